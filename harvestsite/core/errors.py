@@ -1,0 +1,52 @@
+"""Every expected failure. The text of each is a plain message that names the cause and, where it can, the way out."""
+
+
+class HarvestsiteError(Exception):
+    """The root. Commands, the admin and the API show these as a message, never as a traceback."""
+
+
+class InvalidInput(HarvestsiteError):
+    """What a person typed or supplied cannot be used."""
+
+
+class NotFound(HarvestsiteError):
+    """Nothing has the name that was asked for."""
+
+
+class Conflict(HarvestsiteError):
+    """The present state forbids the action."""
+
+
+class RemoteError(HarvestsiteError):
+    """Another server did not give what was asked. The subclass says what to do about it."""
+
+    def __init__(self, message: str, *, url: str = "", status: int | None = None, raw: bytes = b"") -> None:
+        super().__init__(message)
+        self.url = url
+        self.status = status
+        self.raw = raw
+
+
+class Temporary(RemoteError):
+    """It may pass: ask again after a pause."""
+
+    progressed = False
+    """Part of a file arrived and was kept, so the attempt does not count against the request."""
+
+
+class Unreachable(Temporary):
+    """No connection could be made, so the request itself is not to blame."""
+
+
+class Busy(Temporary):
+    """429 or 503. `wait` is the seconds that `Retry-After` asked for, if it came."""
+
+    wait: float | None = None
+
+
+class Refused(RemoteError):
+    """Asking again at once will not help, though asking much later might."""
+
+
+class Misconfigured(RemoteError):
+    """Waiting cannot mend it: a person must change a setting."""
