@@ -1,0 +1,174 @@
+import io
+import random
+import stat
+import struct
+import tarfile
+import warnings
+import zipfile
+import zlib
+
+import pytest
+
+from harvestsite.core.archives import BadArchive, Limits, declared_size, members
+
+ROOMY = Limits(max_bytes=10**9)
+FILES = [("a.txt", b"first" * 300), ("sub/Résumé.txt", b"second" * 300), ("empty", b"")]
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive, warnings.catch_warnings(action="ignore"):
+        for name, content in files:
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def tarred(files, packing="", **options):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode=f"w:{packing}", **options) as archive:
+        for name, content in files:
+            info = name if isinstance(name, tarfile.TarInfo) else tarfile.TarInfo(name)
+            info.size = len(content)
+            archive.addfile(info, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+PACKERS = {
+    "zip": zipped,
+    "zip-stored": lambda files: zipped(files, zipfile.ZIP_STORED),
+    "zip-bzip2": lambda files: zipped(files, zipfile.ZIP_BZIP2),
+    "tar": tarred,
+    "tar-gzip": lambda files: tarred(files, "gz"),
+    "tar-bzip2": lambda files: tarred(files, "bz2"),
+}
+every_format = pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, limits=ROOMY, **options):
+        (tmp_path / "archive").write_bytes(content)
+        return [(member.path, member.stream.read()) for member in members(tmp_path / "archive", limits, **options)]
+
+    return read
+
+
+@every_format
+def test_files_come_out_as_they_went_in(read, pack):
+    assert read(pack(FILES)) == FILES
+
+
+def test_folders_are_skipped_and_windows_separators_understood(read):
+    assert read(zipped([("sub/", b""), ("./sub\\a", b"1")])) == [("sub/a", b"1")]
+
+
+@pytest.mark.parametrize("name", ["../x", "a/../../x", "/etc/x", "..\\x", "C:\\x", "a\nb"])
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_an_unsafe_path_is_refused_by_name(read, pack, name):
+    with pytest.raises(BadArchive) as refusal:
+        read(pack([(name, b"x")]))
+    assert repr(name) in str(refusal.value)
+
+
+@pytest.mark.parametrize("names", [("a", "a"), ("a", "./a"), ("a", "a/b"), ("a/b", "a"), ("é", "e\u0301")])
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_two_things_with_one_name_are_refused(read, pack, names):
+    with pytest.raises(BadArchive, match=r"Two files|both a file and a folder"):
+        read(pack([(name, b"x") for name in names]))
+
+
+@pytest.mark.parametrize("kind", [tarfile.SYMTYPE, tarfile.LNKTYPE, tarfile.FIFOTYPE])
+def test_tar_links_and_devices_are_refused(read, kind):
+    info = tarfile.TarInfo("odd")
+    info.type, info.linkname = kind, "a"
+    with pytest.raises(BadArchive, match="'odd'"):
+        read(tarred([("a", b"x"), (info, b"")]))
+
+
+def test_a_zip_link_is_refused(read):
+    info = zipfile.ZipInfo("odd")
+    info.external_attr = (stat.S_IFLNK | 0o777) << 16
+    with pytest.raises(BadArchive, match="'odd' is a link"):
+        read(zipped([(info, b"target")]))
+
+
+def legacy_zip(raw, extra=b""):
+    info = zipfile.ZipInfo("#" * len(raw))
+    info.extra = extra
+    return zipped([(info, b"x")]).replace(b"#" * len(raw), raw)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp437", "cp850", "cp1252"])
+@pytest.mark.parametrize("name", ["Résumé.txt", "Müller Größe.txt", "año.txt"])
+def test_zip_names_without_the_utf8_flag_are_read(read, name, encoding):
+    assert read(legacy_zip(name.encode(encoding))) == [(name, b"x")]
+
+
+def test_other_scripts_are_read_from_the_unicode_field_or_a_named_encoding(read):
+    raw = "表.txt".encode("cp932")
+    field = b"\1" + struct.pack("<I", zlib.crc32(raw)) + "表.txt".encode()
+    assert read(legacy_zip(raw, struct.pack("<HH", 0x7075, len(field)) + field)) == [("表.txt", b"x")]
+    assert read(legacy_zip(raw), name_encoding="cp932") == [("表.txt", b"x")]
+
+
+def test_latin1_tar_names_are_read(read):
+    assert read(tarred([("café", b"x")], format=tarfile.GNU_FORMAT, encoding="latin-1")) == [("café", b"x")]
+
+
+@every_format
+@pytest.mark.parametrize("limits", [Limits(max_bytes=2000), Limits(10**9, max_files=2)])
+def test_limits_hold(read, pack, limits):
+    with pytest.raises(BadArchive, match="limit"):
+        read(pack(FILES), limits)
+
+
+def test_a_bomb_is_refused_by_its_ratio(read):
+    with pytest.raises(BadArchive, match="zip bomb"):
+        read(zipped([("zeros", bytes(2_000_000))]), Limits(10**9, ratio_floor=1_000_000))
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_member_cannot_outgrow_its_declared_size(read, method):
+    lying = zipped([("zeros", bytes(123_456))], method).replace(struct.pack("<I", 123_456), struct.pack("<I", 10))
+    with pytest.raises(BadArchive, match="'zeros'"):
+        read(lying)
+
+
+def test_an_unreadable_method_is_named(read):
+    with pytest.raises(BadArchive, match="LZMA"):
+        read(zipped(FILES, zipfile.ZIP_LZMA))
+
+
+def test_what_is_no_archive_is_refused(read):
+    with pytest.raises(BadArchive, match="not a zip"):
+        read(b"plain text")
+
+
+@every_format
+def test_a_cut_archive_never_loses_files_silently(read, pack):
+    whole = pack(FILES)
+    for length in range(0, len(whole), 512 if pack is tarred else 7):
+        try:
+            found = read(whole[:length])
+        except BadArchive:
+            continue
+        assert found == FILES
+
+
+@pytest.mark.parametrize("kind", ["zip", "zip-bzip2", "tar-gzip", "tar-bzip2"])
+def test_a_flipped_bit_never_gives_wrong_content(read, kind):
+    whole, dice = PACKERS[kind](FILES), random.Random(1)
+    for _ in range(300):
+        damaged = bytearray(whole)
+        damaged[dice.randrange(len(whole))] ^= 1 << dice.randrange(8)
+        try:
+            found = read(damaged)
+        except BadArchive:
+            continue
+        assert [content for _, content in found] == [content for _, content in FILES]
+
+
+def test_only_a_zip_declares_its_size(tmp_path):
+    (tmp_path / "z").write_bytes(zipped(FILES))
+    (tmp_path / "t").write_bytes(tarred(FILES, "gz"))
+    assert (declared_size(tmp_path / "z"), declared_size(tmp_path / "t")) == (3300, None)
