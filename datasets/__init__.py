@@ -1,0 +1,1 @@
+"""Datasets and their records: storing, export, field mapping, search and Solr indexing."""

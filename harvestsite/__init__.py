@@ -1,0 +1,1 @@
+"""The site: settings, the Celery app, URLs, the command line and the embedded stack."""

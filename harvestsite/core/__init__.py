@@ -1,0 +1,1 @@
+"""What the apps share. Nothing here imports an app."""

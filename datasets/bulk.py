@@ -1,0 +1,119 @@
+"""The SQL behind `store`. It goes around the ORM, which would spend longer on each record than the database does."""
+
+import json
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from django.db import connection
+from django.db.models import QuerySet
+
+from harvestsite.core.db import rows
+
+from .incoming import Packed
+from .models import Record
+
+TABLE = Record._meta.db_table
+MOST_PARAMETERS = 900
+# The columns that a change rewrites, then those that only an insert sets, each with its type for binary COPY.
+# `sets` goes as bytes, which are already in jsonb's wire format.
+CHANGING = {
+    "datestamp": "text",
+    "sets": "bytea",
+    "deleted": "bool",
+    "change": "int8",
+    "seen_in": "int4",
+    "seen_in_pass": "int4",
+    "updated_at": "timestamptz",
+    "digest": "bytea",
+    "packed": "bytea",
+}
+COLUMNS = CHANGING | {"dataset_id": "int8", "key": "bytea", "identifier": "text", "created_at": "timestamptz"}
+
+
+class Held(NamedTuple):
+    id: int
+    """0 until the row is inserted."""
+    digest: bytes
+    """Empty for a tombstone."""
+    datestamp: str
+    change: int
+    seen_in: int
+    seen_in_pass: int
+
+
+def _run_in(sql: str, values: Sequence[Any], among: Sequence[Any], kind: str) -> list[tuple[Any, ...]]:
+    """Run a statement that ends in a column name, for the rows where that column is among some values."""
+    if not among:
+        return []
+    if connection.vendor == "postgresql":
+        with _binding_cursor() as cursor, connection.wrap_database_errors:
+            cursor.execute(f"{sql} = ANY(%b::{kind}[])", [*values, list(among)], binary=True)
+            return list(cursor.fetchall()) if cursor.description else []
+    parts = (among[start : start + MOST_PARAMETERS] for start in range(0, len(among), MOST_PARAMETERS))
+    return [row for part in parts for row in rows.query(f"{sql} IN ({rows.marks(len(part))})", [*values, *part])]
+
+
+def _binding_cursor() -> Any:
+    """Django's own cursor spells every value out in the statement."""
+    import psycopg
+
+    connection.ensure_connection()
+    return psycopg.Cursor(connection.connection)
+
+
+def _run_many(sql: str, values: Sequence[Sequence[Any]]) -> None:
+    if values:
+        cursor = _binding_cursor() if connection.vendor == "postgresql" else connection.cursor()
+        with cursor, connection.wrap_database_errors:
+            cursor.executemany(sql, values)
+
+
+def find(keys: Sequence[bytes]) -> dict[bytes, Held]:
+    found = _run_in(f"SELECT key, {', '.join(Held._fields)} FROM {TABLE} WHERE key", [], keys, "bytea")
+    return {row[0]: Held(*row[1:]) for row in found}
+
+
+def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:
+    _run_in(f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id", [harvest, list_pass], ids, "int8")
+
+
+def redate(datestamps: Sequence[tuple[str, int]]) -> None:
+    _run_many(f"UPDATE {TABLE} SET datestamp = %s WHERE id = %s", datestamps)
+
+
+def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: datetime) -> None:
+    now = rows.moment(when)
+    inserts: list[tuple[Any, ...]] = []
+    updates: list[tuple[Any, ...]] = []
+    for key, ((record, digest, frame), held) in records.items():
+        sets = json.dumps(record.sets) if record.sets else "[]"
+        values = (record.datestamp, sets, not digest, held.change, held.seen_in, held.seen_in_pass, now, digest, frame)
+        if held.id:
+            updates.append((*values, held.id))
+        else:
+            inserts.append((*values, dataset_id, key, record.identifier, now))
+    _run_many(f"UPDATE {TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s", updates)
+    if connection.vendor != "postgresql":
+        _run_many(f"INSERT INTO {TABLE} ({', '.join(COLUMNS)}) VALUES ({rows.marks(len(COLUMNS))})", inserts)
+    elif inserts:
+        _copy(inserts)
+
+
+def _copy(inserts: Sequence[tuple[Any, ...]]) -> None:
+    """Straight into the table: under the dataset's lock the keys are known to be new, so no upsert is needed."""
+    statement = f"COPY {TABLE} ({', '.join(COLUMNS)}) FROM STDIN (FORMAT BINARY)"
+    with connection.wrap_database_errors, _binding_cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types(list(COLUMNS.values()))
+        for datestamp, sets, *rest in inserts:
+            copy.write_row((datestamp, b"\x01" + sets.encode(), *rest))
+
+
+def bury(records: QuerySet[Record], last_change: int, when: datetime) -> int:
+    chosen, values = records.order_by().values("id").query.sql_with_params()
+    return rows.execute(
+        f"UPDATE {TABLE} SET deleted = %s, digest = %s, packed = %s, updated_at = %s, change = %s + gone.place "
+        f"FROM (SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM ({chosen}) AS chosen) AS gone "
+        f"WHERE {TABLE}.id = gone.id",
+        [True, b"", b"", rows.moment(when), last_change, *values],
+    )

@@ -1,0 +1,66 @@
+"""A record on its way into the store, and its stored form. Protocol modules use this, so it knows no Django."""
+
+import hashlib
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import zstandard
+
+LONGEST_PLAIN_KEY = 400
+
+
+@dataclass(slots=True)
+class Incoming:
+    identifier: str
+    content: bytes | None
+    """UTF-8. None says that the source deleted the record."""
+    datestamp: str = ""
+    sets: tuple[str, ...] = ()
+    other_identifier: str = ""
+    """For sources whose rows have no id of their own: used if this harvest has stored another row as `identifier`."""
+
+
+class Packed(NamedTuple):
+    record: Incoming
+    digest: bytes
+    frame: bytes
+
+
+class _Codecs(threading.local):
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=1).compress
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_codecs = _Codecs()
+
+
+def pack(records: Iterable[Incoming]) -> list[Packed]:
+    """Digest and compress. This is the costly part of storing, so do it before the transaction begins."""
+    compress, packed = _codecs.compress, []
+    for record in records:
+        if record.content is None:
+            packed.append(Packed(record, b"", b""))
+            continue
+        digest = hashlib.sha256(record.content)
+        if record.sets:  # clients filter on sets, so moving between them is a change
+            digest.update("\0".join(["", *sorted(record.sets)]).encode())
+        packed.append(Packed(record, digest.digest()[:16], compress(record.content)))
+    return packed
+
+
+def unpack(frame: bytes | memoryview) -> bytes:
+    return _codecs.decompress(frame) if frame else b""
+
+
+def key_of(dataset_id: int, identifier: str) -> bytes:
+    """The identifier itself where it fits an index, since sources list in rough id order and inserts then cluster.
+
+    The dataset is part of the key, not a second column, so that no query planner can prefer another index.
+    """
+    name = identifier.encode(errors="surrogatepass")
+    if len(name) > LONGEST_PLAIN_KEY:
+        name = name[:LONGEST_PLAIN_KEY] + hashlib.sha256(name).digest()
+    return dataset_id.to_bytes(6) + name

@@ -1,0 +1,54 @@
+import difflib
+
+from django.core.validators import RegexValidator
+from django.db import models
+
+from harvestsite.core.db import rows
+from harvestsite.core.errors import NotFound
+from harvestsite.core.text import one_line, printable
+
+validate_name = RegexValidator(
+    r"\A\w[\w.-]*\Z",
+    "A name has only letters, digits, dots, hyphens and underscores, and starts with no dot or hyphen.",
+)
+
+
+class DatasetState(models.TextChoices):
+    IDLE = "idle"
+    HARVESTING = "harvesting"
+    RETRYING = "retrying"
+    ERROR = "error"
+
+
+class Dataset(models.Model):
+    """A named collection of records. Its row is the lock for changing them, and for changing its harvests' states."""
+
+    name = models.CharField(max_length=100, unique=True, validators=[validate_name])
+    title = models.CharField(max_length=300, blank=True)
+    state = models.CharField(max_length=20, choices=DatasetState, default=DatasetState.IDLE, editable=False)
+    record_count = models.BigIntegerField(default=0, editable=False, help_text="Live records.")
+    last_change = models.BigIntegerField(default=0, editable=False, help_text="The highest `change` of its records.")
+    last_success_at = models.DateTimeField(null=True, editable=False)
+    solr_url = models.TextField("Solr URL", blank=True)
+    custom_fields = models.JSONField(default=dict, blank=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+    updated_at = models.DateTimeField(null=True, editable=False, help_text="When a record last changed.")
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def locked(cls, pk: int) -> "Dataset":
+        """Read the row and hold it until the transaction ends."""
+        return rows.get(cls, id=pk, lock=True)
+
+    @classmethod
+    def named(cls, name: str) -> "Dataset":
+        if dataset := cls.objects.filter(name=printable(name)).first():
+            return dataset
+        near = difflib.get_close_matches(name, cls.objects.values_list("name", flat=True), 1)
+        hint = f"Did you mean {near[0]!r}?" if near else "`harvestsite status` lists them."
+        raise NotFound(f"No dataset is named {one_line(name)!r}. {hint}")

@@ -1,0 +1,46 @@
+from django.db import models
+
+from ..incoming import key_of, unpack
+from .dataset import Dataset
+
+
+class RecordQuerySet(models.QuerySet["Record"]):
+    def live(self) -> "RecordQuerySet":
+        return self.filter(deleted=False)
+
+    def identified(self, dataset_id: int, identifier: str) -> "RecordQuerySet":
+        return self.filter(key=key_of(dataset_id, identifier))
+
+
+class Record(models.Model):
+    """Written only by `datasets.store`."""
+
+    # No constraint: writers hold the dataset's row anyway, and checking each record slows PostgreSQL's inserts.
+    dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="records", db_index=False, db_constraint=False)
+    key = models.BinaryField(help_text="Dataset and identifier, short enough to index.")
+    identifier = models.TextField()
+    datestamp = models.TextField(blank=True, help_text="As the source gave it.")
+    sets = models.JSONField(default=list)
+    deleted = models.BooleanField(default=False)
+    change = models.BigIntegerField(help_text="Rises within the dataset, in the order of commits, with every change.")
+    seen_in = models.IntegerField(default=0, help_text="The number of the last harvest that met the record.")
+    seen_in_pass = models.IntegerField(default=0, help_text="Which walk through a list, within that harvest.")
+    created_at = models.DateTimeField()
+    updated_at = models.DateTimeField()
+    digest = models.BinaryField()
+    packed = models.BinaryField(help_text="The content in UTF-8, as a zstd frame. Empty for a tombstone.")
+
+    objects = RecordQuerySet.as_manager()
+
+    class Meta:
+        default_permissions = ("view",)
+        constraints = [models.UniqueConstraint(fields=["key"], name="record_key")]
+        indexes = [models.Index(fields=["dataset", "change"], name="record_changes")]
+
+    def __str__(self) -> str:
+        return self.identifier
+
+    @property
+    def content(self) -> str:
+        """XML, or JSON for a holding. Empty for a tombstone."""
+        return unpack(self.packed).decode()

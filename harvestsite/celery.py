@@ -1,0 +1,19 @@
+"""The Celery app."""
+
+import os
+from typing import Any
+
+from celery import Celery, signals
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "harvestsite.settings")
+os.environ.setdefault("CELERY_SKIP_CHECKS", "1")  # the commands that start workers have run them
+
+app = Celery("harvestsite")
+app.config_from_object("django.conf:settings", namespace="CELERY")
+app.autodiscover_tasks(["harvestsite.core", "datasets", "harvesting", "queues"])
+app.set_default()
+
+
+@signals.setup_logging.connect
+def keep_django_logging(**_: Any) -> None:
+    """Any receiver of this signal stops Celery from replacing the handlers."""

@@ -1,0 +1,88 @@
+"""The `harvestsite` command: Django's management commands, with ours first and failures in plain words."""
+
+import os
+import sys
+
+from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.version import VERSION
+
+HELP = """\
+usage: harvestsite COMMAND [OPTIONS]
+
+Harvest
+  harvest URL-or-NAME        Copy a source into a dataset, or bring the copy up to date
+  check-source URL-or-NAME   Test a source and show what it offers; stores nothing
+  status [NAME]              State, counts and retry countdown
+  export NAME                Write the live records as jsonl, xml, csv or zip
+  errors NAME                Write the last harvest's errors.zip and errors.txt
+  retry NAME                 Retry now, stop retrying, clear an error, or retry the failed records
+  cancel NAME                Stop a running harvest
+
+Find
+  search WORDS               Search the records
+  index NAME                 Bring the built-in index and Solr up to date
+
+Deposit
+  ingest FILE                Store a file, an archive or a manifest's objects
+  fixity                     Check stored objects against their digests
+
+Run
+  demo                       Everything, with sample sources to try it on
+  up                         Web, workers, beat and Redis on this machine
+  worker, beat, web          One role each, for deployments
+
+`harvestsite COMMAND --help` lists a command's options.
+`harvestsite help --all` also lists Django's commands, such as createsuperuser and migrate.
+"""
+
+# Django's commands that work without a migrated database.
+NEED_NO_SCHEMA = {"check", "collectstatic", "dbshell", "diffsettings", "makemigrations", "migrate", "showmigrations"}
+
+
+def main() -> None:
+    args = sys.argv[1:]
+    if args in ([], ["help"], ["--help"], ["-h"]):
+        print(HELP, end="")
+    elif args in (["--version"], ["version"]):
+        print(VERSION)
+    else:
+        try:
+            _run(args)
+        except KeyboardInterrupt:
+            sys.exit(130)
+        except BrokenPipeError:  # as in `export | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(141)
+
+
+def _run(args: list[str]) -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "harvestsite.settings")
+    import django
+    from django.core import management
+    from django.core.exceptions import ImproperlyConfigured
+    from django.db import OperationalError
+
+    from .base import EXIT_USAGE, database_trouble, fail
+
+    try:
+        django.setup()
+    except ImproperlyConfigured as error:
+        fail(error, EXIT_USAGE)
+    if args[0] == "help":
+        args = ["help"] if args[1] == "--all" else [args[1], "--help"]
+    name, commands = args[0].replace("-", "_"), management.get_commands()
+    if name != "help" and name not in commands:
+        fail(f"There is no command {args[0]!r}. `harvestsite help` lists them.", EXIT_USAGE)
+    try:
+        if commands.get(name, "harvestsite") != "harvestsite" and "--help" not in args:
+            from harvestsite.stack import schema
+
+            schema.create_home() if name in NEED_NO_SCHEMA else schema.prepare_database()
+        if name == "help":
+            management.execute_from_command_line(["harvestsite", name])
+        else:
+            management.load_command_class(commands[name], name).run_from_argv(["harvestsite", *args])
+    except HarvestsiteError as error:
+        fail(error)
+    except OperationalError as error:
+        fail(database_trouble(error))

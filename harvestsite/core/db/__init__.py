@@ -1,0 +1,1 @@
+"""Django's two database backends, adjusted for many processes that may die or freeze."""

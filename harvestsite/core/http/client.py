@@ -1,0 +1,121 @@
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from urllib.parse import quote, unquote_plus, urlencode
+
+import httpx
+
+from ..errors import Misconfigured, Refused
+from ..version import VERSION
+from . import failures, transports
+from .credentials import Credentials
+from .guard import Guard, Network, Resolver, is_public, resolve
+from .responses import Response, Stream
+from .urls import origin_of, parse_url
+
+MOST_REDIRECTS = 5
+REDIRECTS = (301, 302, 303, 307, 308)
+CONNECT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Manners:
+    contact: str = ""
+    timeout: float = 180
+    """The longest silence."""
+    deadline: float = 900
+    """The longest time for a whole body, and `max_bytes` its size. Neither applies to `Client.stream`."""
+    max_bytes: int = 64 * 1024**2
+    ca_bundle: str = ""
+    allowed_networks: tuple[Network, ...] = ()
+    resolver: Resolver = resolve
+
+
+class Client:
+    """Makes one request and follows its redirects. It never retries or sleeps: that is the work model's business.
+
+    Every failure is a `RemoteError`. A status is not a failure until the caller says `raise_for_status`.
+    """
+
+    def __init__(self, manners: Manners, credentials: Credentials | None = None, *, trusted: bool = True) -> None:
+        self.manners, self.trusted = manners, trusted
+        self.credentials = credentials or Credentials()
+        contact = f" ({manners.contact})" if manners.contact else ""
+        self.headers = {"User-Agent": f"Harvestsite/{VERSION}{contact}", "Accept": "*/*", "Accept-Encoding": "gzip"}
+        if manners.contact:
+            self.headers["From"] = manners.contact
+
+    def get(self, url: str, params: Mapping[str, object] | None = None) -> Response:
+        return self.request("GET", with_query(url, params or {}))
+
+    def request(
+        self, method: str, url: str, *, headers: Mapping[str, str] | None = None, content: bytes | None = None
+    ) -> Response:
+        with self.stream(method, url, headers=headers, content=content) as stream:
+            return stream.read(self.manners.max_bytes, self.manners.deadline)
+
+    @contextmanager
+    def stream(
+        self, method: str, url: str, *, headers: Mapping[str, str] | None = None, content: bytes | None = None
+    ) -> Iterator[Stream]:
+        target, credentials = parse_url(url), self.credentials
+        if target.userinfo:
+            credentials = Credentials(target.username, target.password, credentials.headers, credentials.query)
+            target = target.copy_with(userinfo=b"")
+        home, allow_private = origin_of(target), self.trusted
+        for _ in range(MOST_REDIRECTS + 1):
+            shown = str(target)
+            request = self._build(method, target, headers, content, credentials if origin_of(target) == home else None)
+            guard = Guard(allow_private, self.manners.allowed_networks, self.manners.resolver)
+            with failures.translated(shown, self.manners.timeout):
+                response, address = transports.send(request, guard, self.manners.ca_bundle)
+            with closing(response):
+                if response.status_code not in REDIRECTS:
+                    yield Stream(response, shown, self.manners.timeout)
+                    return
+            # A public server must not be able to send us into the private network.
+            allow_private = allow_private and address is not None and not is_public(address)
+            target = self._redirected(target, response)
+            if response.status_code == 303 and method != "HEAD":
+                method, content = "GET", None
+        raise Refused(f"{shown} still redirects after {MOST_REDIRECTS} redirects.", url=shown)
+
+    def _build(
+        self,
+        method: str,
+        url: httpx.URL,
+        extra: Mapping[str, str] | None,
+        content: bytes | None,
+        credentials: Credentials | None,
+    ) -> httpx.Request:
+        headers = httpx.Headers(self.headers, encoding="utf-8")
+        if credentials and (secret := credentials.as_headers()):
+            headers.update(httpx.Headers(secret, encoding="utf-8"))
+        if credentials and credentials.query:
+            url = httpx.URL(with_query(str(url), credentials.query))
+        if extra:
+            headers.update(httpx.Headers(extra, encoding="utf-8"))
+        seconds = self.manners.timeout
+        timeout = {"connect": min(seconds, CONNECT_SECONDS), "read": seconds, "write": seconds, "pool": seconds}
+        return httpx.Request(method, url, headers=headers, content=content, extensions={"timeout": timeout})
+
+    def _redirected(self, url: httpx.URL, response: httpx.Response) -> httpx.URL:
+        status, location = response.status_code, response.headers.get("location")
+        if not location:
+            raise Refused(f"{url} answered {status}, a redirect, without saying where to.", url=str(url), status=status)
+        try:
+            target = parse_url(str(url.join(location))).copy_with(userinfo=b"", fragment=None)
+        except (httpx.InvalidURL, ValueError, Misconfigured):
+            raise Refused(f"{url} redirects to something that is not a web address.", url=str(url)) from None
+        if self.credentials.query:  # servers copy the query, and so the password, into Location
+            pairs = target.query.decode().split("&")
+            kept = [pair for pair in pairs if unquote_plus(pair.partition("=")[0]) not in self.credentials.query]
+            target = target.copy_with(query="&".join(kept).encode() or None)
+        return target
+
+
+def with_query(url: str, params: Mapping[str, object]) -> str:
+    """Add parameters, encoded exactly once, and leave those that are there untouched."""
+    if not params:
+        return url
+    return url + ("&" if "?" in url else "?") + urlencode(params, quote_via=quote)

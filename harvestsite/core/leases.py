@@ -1,0 +1,150 @@
+"""Claim a row, keep the lease alive, and commit only while it is still ours.
+
+with claim(Page, page_id) as lease:
+    if lease:
+        result = slow_work(lease.row)       # outside any transaction
+        with transaction.atomic():
+            lease.release(state="done")     # raises LeaseLost, and so rolls back, if the row was taken over
+            save(result)
+"""
+
+import logging
+import os
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from typing import Any, Generic, TypeVar
+
+from django.apps import apps
+from django.conf import settings
+from django.db import Error, connection, transaction
+from django.db.models import F, QuerySet
+from django.utils import timezone
+
+from .db import rows
+from .models import Leased
+
+logger = logging.getLogger(__name__)
+Row = TypeVar("Row", bound=Leased)
+
+MOST_CLAIMS = 8
+"""A row that is claimed this often without once being released is killing its workers."""
+
+UNLEASED: dict[str, Any] = {"queued_at": None, "lease_token": "", "lease_expires_at": None}
+AT_REST: dict[str, Any] = UNLEASED | {"due_at": None, "claims": 0}
+"""Changes that take a row away from its worker, as cancelling does."""
+
+NODE_VARIABLE = "HARVESTSITE_NODE"
+
+
+class LeaseLost(Exception):
+    """The row was cancelled or taken over. Tasks end quietly on this."""
+
+
+class Lease(Generic[Row]):
+    def __init__(self, row: Row) -> None:
+        self.row = row
+        self.token = row.lease_token
+        self.lost = False
+
+    @property
+    def keeps_killing_workers(self) -> bool:
+        """True when the caller should fail the row instead of working on it."""
+        return self.row.claims > MOST_CLAIMS
+
+    def check(self) -> None:
+        """Lets long work stop early. It costs no query, and guards nothing: only `update` and `release` do."""
+        if self.lost:
+            raise LeaseLost(str(self.row.pk))
+
+    def update(self, **changes: Any) -> None:
+        """Change the row and renew the lease. In a transaction, this guards everything else that it writes."""
+        changes = {"lease_expires_at": _expiry()} | changes
+        if not rows.update(type(self.row), changes, id=self.row.pk, lease_token=self.token):
+            self.lost = True
+            self.check()
+        for name, value in changes.items():
+            setattr(self.row, name, value)
+
+    def release(self, *, due_at: datetime | None = None, **changes: Any) -> None:
+        """Give the row back: at rest, or due again at `due_at`."""
+        self.update(**AT_REST | {"due_at": due_at} | changes)
+
+
+def _expiry() -> datetime:
+    return timezone.now() + timedelta(seconds=settings.LEASE_SECONDS)
+
+
+@contextmanager
+def claim(model: type[Row], pk: object, *, only_queued: bool = False) -> Iterator[Lease[Row] | None]:
+    """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick."""
+    token = f"{os.environ.get(NODE_VARIABLE, '')}/{secrets.token_hex(8)}"
+    now = rows.moment(timezone.now())
+    with transaction.atomic():
+        claimed = rows.execute(
+            f"UPDATE {model._meta.db_table} SET lease_token = %s, lease_expires_at = %s, claims = claims + 1 "
+            "WHERE id = %s AND due_at <= %s AND (lease_token = '' OR lease_expires_at < %s)"
+            + (" AND queued_at IS NOT NULL" if only_queued else ""),
+            [token, rows.moment(_expiry()), rows.prepare(model, "id", pk), now, now],
+        )
+        lease = Lease(rows.get(model, id=pk)) if claimed else None
+    if lease is None:
+        yield None
+        return
+    with _renewer.renewing(lease):
+        yield lease
+
+
+class _Renewer:
+    """One thread a process renews its leases, so that a task blocked on a slow server keeps its row."""
+
+    def __init__(self) -> None:
+        self.held: dict[Lease[Any], float] = {}
+        self.pid = 0
+
+    @contextmanager
+    def renewing(self, lease: Lease[Any]) -> Iterator[None]:
+        if self.pid != os.getpid():  # threads do not survive a fork
+            self.pid, self.held = os.getpid(), {}
+            threading.Thread(target=self.run, name="lease-renewer", daemon=True).start()
+        self.held[lease] = time.monotonic()
+        try:
+            yield
+        finally:
+            del self.held[lease]
+
+    def run(self) -> None:
+        while True:
+            time.sleep(pause := settings.LEASE_RENEWAL_SECONDS)
+            due = [lease for lease, since in self.held.copy().items() if time.monotonic() - since > pause / 2]
+            try:
+                for lease in due:
+                    with transaction.atomic():
+                        changes = {"lease_expires_at": _expiry()}
+                        lease.lost = not rows.update(type(lease.row), changes, id=lease.row.pk, lease_token=lease.token)
+            except Error as error:
+                logger.warning("Could not renew a lease: %s", error)
+            finally:
+                connection.close()  # or every worker slot would hold two of PostgreSQL's connections
+
+
+_renewer = _Renewer()
+
+
+def leased_models() -> list[type[Leased]]:
+    return [model for model in apps.get_models() if issubclass(model, Leased) and not model._meta.proxy]
+
+
+def unfinished(model: type[Row]) -> QuerySet[Row]:
+    return model._base_manager.filter(due_at__isnull=False)
+
+
+def hand_back(node: str) -> None:
+    """Free the rows of a node that has stopped, so that they need not wait for their leases to expire."""
+    for model in leased_models():
+        unfinished(model).filter(lease_token__startswith=f"{node}/").update(**UNLEASED, claims=F("claims") - 1)
+        # The node may have taken messages that it never started on. Sending one twice is harmless.
+        unfinished(model).filter(lease_token="", queued_at__isnull=False).update(queued_at=None)

@@ -1,0 +1,17 @@
+from . import mail, ticks
+from .messages import Queue, task
+
+
+@task(Queue.CONTROL)
+def tick() -> None:
+    ticks.run_tick()
+
+
+@task(Queue.MAIL)
+def deliver_mail(mail_id: int) -> None:
+    mail.deliver(mail_id)
+
+
+@ticks.on_tick
+def tend_outbox() -> None:
+    mail.tend_outbox()

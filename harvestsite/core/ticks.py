@@ -1,0 +1,74 @@
+"""The tick: beat's one periodic task, which brings back whatever was dropped and starts whatever is due.
+
+An app takes part with `@on_tick` in its tasks module. Two ticks may run at once.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from .leases import UNLEASED, unfinished
+from .messages import DATABASE_AWAY, Queue
+from .models import Heartbeat, Leased
+
+logger = logging.getLogger(__name__)
+Step = Callable[[], None]
+TICK = "tick"
+
+_steps: list[Step] = []
+
+
+def on_tick(step: Step) -> Step:
+    _steps.append(step)
+    return step
+
+
+def run_tick() -> None:
+    for step in _steps:
+        try:
+            step()
+        except DATABASE_AWAY:
+            raise
+        except Exception:
+            logger.exception("The tick's step %s failed", step.__name__)  # the other steps must still run
+    Heartbeat.objects.update_or_create(name=TICK, defaults={"at": timezone.now()})
+
+
+def last_tick() -> datetime | None:
+    return Heartbeat.objects.filter(name=TICK).values_list("at", flat=True).first()
+
+
+def is_time_for(chore: str, every: timedelta) -> bool:
+    """True for one tick in each period, across all hosts."""
+    now = timezone.now()
+    _, first = Heartbeat.objects.get_or_create(name=chore, defaults={"at": now})
+    return first or bool(Heartbeat.objects.filter(name=chore, at__lte=now - every).update(at=now))
+
+
+def requeue(model: type[Leased], queue: Queue) -> int:
+    """Free the rows whose lease expired or whose message was lost, so that the app's dispatcher sends them again.
+
+    Queues are first in, first out. A row that was queued before the oldest waiting message, and that nobody has
+    claimed, has no message left. Rows behind a backlog are left alone, so a backlog is never flooded.
+    """
+    from . import broker
+
+    oldest = broker.oldest_message_time(queue)
+    lost_before = datetime.fromtimestamp((time.time() if oldest is None else oldest) - settings.TICK_SECONDS, UTC)
+    dropped = unfinished(model).filter(
+        Q(lease_expires_at__lt=timezone.now()) | Q(lease_token="", queued_at__lt=lost_before)
+    )
+    if not dropped.exists():
+        return 0
+    with transaction.atomic():
+        # A locked row is being worked on, and waiting for it could deadlock.
+        ids = list(dropped.select_for_update(skip_locked=True, no_key=True).values_list("pk", flat=True)[:5000])
+        freed = model._base_manager.filter(pk__in=ids).update(**UNLEASED)
+    logger.warning("Requeued %d %s after an expired lease or a lost message", freed, model._meta.verbose_name_plural)
+    return freed

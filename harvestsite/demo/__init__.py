@@ -1,0 +1,1 @@
+"""Generated sample sources on loopback, for `harvestsite demo` and for the tests."""

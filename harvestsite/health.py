@@ -1,0 +1,67 @@
+"""Whether work is getting done. A worker can answer a ping while it consumes nothing, so this looks at the rows."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import Error
+from django.db.models import Min
+from django.http import HttpRequest, JsonResponse
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_safe
+
+from harvestsite.core import broker, leases, ticks
+from harvestsite.core.models import Leased
+from harvestsite.core.text import duration
+
+
+@dataclass
+class Health:
+    problems: dict[str, str] = field(default_factory=dict)
+    """By part: database, redis, beat, workers or queue."""
+    last_tick: datetime | None = None
+    nodes: list[broker.Node] = field(default_factory=list)
+    longest_wait: float = 0
+    """Seconds for which the oldest row that a worker should have taken has waited."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+
+def longest_wait(model: type[Leased]) -> float:
+    """Rows without a message are not counted: those wait for a connection or for their turn, by design."""
+    waiting = leases.unfinished(model).filter(lease_token="", queued_at__isnull=False)
+    oldest = waiting.aggregate(oldest=Min("queued_at"))["oldest"]
+    return max((timezone.now() - oldest).total_seconds(), 0) if oldest else 0
+
+
+def check_health() -> Health:
+    health = Health(nodes=broker.live_nodes())
+    if not broker.is_reachable():
+        health.problems["redis"] = "Redis cannot be reached."
+    elif not any("workers" in node.roles for node in health.nodes):
+        health.problems["workers"] = "No worker is running."
+    try:
+        health.last_tick = ticks.last_tick()
+        health.longest_wait = max(map(longest_wait, leases.leased_models()))
+    except Error:
+        health.problems["database"] = "The database cannot be reached."
+        return health
+    silence = timezone.now() - health.last_tick if health.last_tick else None
+    if silence is None:
+        health.problems["beat"] = "The tick has not run yet. Is beat running?"
+    elif silence > timedelta(seconds=3 * settings.TICK_SECONDS + 5):
+        health.problems["beat"] = f"The tick last ran {duration(silence.total_seconds())} ago. Is beat running?"
+    if health.longest_wait > settings.STALL_SECONDS:
+        health.problems["queue"] = f"Work has waited {duration(health.longest_wait)} for a worker."
+    return health
+
+
+@require_safe
+@never_cache
+def healthz(request: HttpRequest) -> JsonResponse:
+    health = check_health()
+    body = {"status": "ok" if health.ok else "unhealthy", "problems": health.problems}
+    return JsonResponse(body, status=200 if health.ok else 503)

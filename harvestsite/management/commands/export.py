@@ -1,0 +1,32 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from datasets.export import FORMATS, export
+from datasets.models import Dataset
+from harvestsite.cli import base
+from harvestsite.cli.output import write_file
+from harvestsite.core.errors import InvalidInput
+
+
+class Command(base.Command):
+    help = "Write a dataset's live records."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--format", choices=FORMATS, help="default: by the output's extension, else jsonl")
+        parser.add_argument("--output", "-o", type=Path, metavar="PATH", help="default: stdout")
+
+    def handle(self, *, name: str, format: str | None, output: Path | None, **_: Any) -> None:
+        extension = output.suffix[1:].lower() if output else ""
+        format = format or (extension if extension in FORMATS else "jsonl")
+        blocks = export(Dataset.named(name), format)
+        if output and str(output) != "-":
+            write_file(output, blocks)
+        elif format == "zip" and sys.stdout.isatty():
+            raise InvalidInput("A zip is not for a terminal. Give --output PATH.")
+        else:
+            sys.stdout.buffer.writelines(blocks)
+            sys.stdout.flush()

@@ -1,0 +1,24 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from harvestsite.cli.base import say
+from harvestsite.cli.serving import RoleCommand, create_first_admin, web_address
+from harvestsite.stack import foreground, roles
+
+
+class Command(RoleCommand):
+    help = "Run the web server, workers, beat and Redis in the foreground."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        self.add_web_arguments(parser)
+        self.add_worker_arguments(parser)
+
+    def handle(self, *, host: str, port: int, workers: int, **_: Any) -> None:
+        address = web_address(host, port)
+        everything = roles.web(host, port) | roles.workers(workers) | roles.beat()
+        foreground.serve(everything, slots=workers, on_start=lambda: self.on_start(address))
+
+    def on_start(self, address: str) -> None:
+        say(f"Harvestsite is at {address}/  (Ctrl-C stops it)")
+        create_first_admin()

@@ -1,0 +1,17 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from harvestsite.cli.base import say
+from harvestsite.cli.serving import RoleCommand
+from harvestsite.stack import foreground, roles
+
+
+class Command(RoleCommand):
+    help = "Run Celery workers for every queue."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        self.add_worker_arguments(parser)
+
+    def handle(self, *, workers: int, **_: Any) -> None:
+        foreground.serve(roles.workers(workers), slots=workers, on_start=lambda: say(f"Working with {workers} slots."))

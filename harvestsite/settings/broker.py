@@ -1,0 +1,62 @@
+"""Celery, Redis and the timing of the work model."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from django.core.exceptions import ImproperlyConfigured
+
+from . import environment as env
+
+LEASE_SECONDS = env.number("LEASE_SECONDS", 60, least=0.1)
+LEASE_RENEWAL_SECONDS = env.number("LEASE_RENEWAL_SECONDS", LEASE_SECONDS / 4, least=0.01)
+TICK_SECONDS = env.number("TICK_SECONDS", 10, least=0.05)
+WORKERS = env.integer("WORKERS", 8, least=1)
+STALL_SECONDS = env.number("STALL_SECONDS", 5 * LEASE_SECONDS, least=0.1)
+
+
+def _socket() -> Path:
+    """A unix socket's path may have only about 100 bytes, so a deep home gets a short folder elsewhere."""
+    inside = env.HOME / "run" / "redis.sock"
+    if len(bytes(inside)) < 100 and not set("?#%;") & set(str(inside)):
+        return inside
+    return Path(f"/tmp/harvestsite-{os.getuid()}-{hashlib.sha256(bytes(env.HOME)).hexdigest()[:16]}/redis.sock")
+
+
+_url = os.environ.get("REDIS_URL", "").strip()
+if _url and not _url.startswith(("redis://", "rediss://", "unix://")):
+    raise ImproperlyConfigured("REDIS_URL must look like redis://:PASSWORD@HOST:6379/0.")
+if _url.startswith("rediss://") and "ssl_cert_reqs" not in _url:
+    _url += ("&" if "?" in _url else "?") + "ssl_cert_reqs=required"  # Celery would not verify the certificate
+
+PRIVATE_REDIS_SOCKET = None if _url else _socket()
+REDIS_URL = _url or f"unix://{PRIVATE_REDIS_SOCKET}"
+
+CELERY_BROKER_URL = CELERY_RESULT_BACKEND = REDIS_URL.replace("unix://", "redis+socket://").replace(
+    "?db=", "?virtual_host="
+)
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CHANNEL_ERROR_RETRY = True
+# A sender gives up at once when Redis is away: the row is saved, and the tick sends its message again.
+CELERY_TASK_PUBLISH_RETRY_POLICY = {"max_retries": 1, "interval_start": 0, "interval_step": 0}
+CELERY_BROKER_TRANSPORT_OPTIONS = {
+    "max_retries": 0,
+    "socket_timeout": 10,
+    "socket_connect_timeout": 3,
+    "visibility_timeout": 6 * 3600,
+}
+CELERY_RESULT_BACKEND_TRANSPORT_OPTIONS = {"retry_policy": CELERY_TASK_PUBLISH_RETRY_POLICY}
+CELERY_REDIS_SOCKET_TIMEOUT = 10
+CELERY_REDIS_SOCKET_CONNECT_TIMEOUT = 3
+
+CELERY_TASK_IGNORE_RESULT = True  # the backend only counts the members of chords
+CELERY_TASK_ACKS_LATE = True  # with a prefetch of 1, a worker takes a message only when it has a free slot
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False  # their leases still guard them
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_ENABLE_PREFETCH_COUNT_REDUCTION = False
+CELERY_WORKER_PROC_ALIVE_TIMEOUT = 60
+CELERY_TASK_DEFAULT_QUEUE = "control"
+CELERY_BEAT_SCHEDULER = "harvestsite.stack.beat:TickScheduler"
+CELERY_DB_REUSE_MAX = 100_000

@@ -1,0 +1,9 @@
+"""Harvests."""
+
+from . import environment as env
+
+RETRY_INTERVAL_MINUTES = env.number("RETRY_INTERVAL_MINUTES", 60)
+MAX_DOWNLOAD_BYTES = int(env.number("MAX_DOWNLOAD_GB", 50, least=1e-6) * env.GIGABYTE)
+SNAPSHOT_DEADLINE_MINUTES = env.number("SNAPSHOT_DEADLINE_MINUTES", 360)
+KEEP_PAGES_DAYS = env.number("KEEP_PAGES_DAYS", 7)
+KEEP_HISTORY_DAYS = env.number("KEEP_HISTORY_DAYS", 365)

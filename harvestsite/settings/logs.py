@@ -1,0 +1,20 @@
+"""Log lines go to stderr. The embedded stack sends its own to logs/ in the home."""
+
+import logging
+
+from . import environment as env
+
+LOG_LEVEL = env.text("LOG_LEVEL", "INFO").upper()
+if LOG_LEVEL not in logging.getLevelNamesMapping():
+    raise env.refuse("LOG_LEVEL", "DEBUG, INFO, WARNING or ERROR")
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "filters": {"context": {"()": "harvestsite.core.logs.ContextFilter"}},
+    "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s%(context)s %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line", "filters": ["context"]}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},  # at INFO, httpx would log URLs with their credentials
+    "loggers": {name: {"level": LOG_LEVEL} for name in ("harvestsite", "harvesting", "datasets", "queues")}
+    | {"django": {"handlers": [], "level": "WARNING"}},
+}

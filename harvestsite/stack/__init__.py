@@ -1,0 +1,1 @@
+"""The processes behind the commands: the private Redis, workers, beat and the web server."""

@@ -1,0 +1,59 @@
+"""What the supervisor can run."""
+
+import gc
+import socket
+from functools import partial
+from typing import Any
+
+from harvestsite.celery import app
+from harvestsite.core import messages, tasks
+from harvestsite.core.messages import Queue
+
+from .supervisor import Role
+
+CONTROL_SLOTS = 2
+
+
+def workers(slots: int) -> dict[str, Role]:
+    """The control queue has a worker of its own, so that busy pages and jobs cannot starve the tick."""
+    app.loader.import_default_modules()  # before forking, so that it is done once and the memory is shared
+    app.finalize()
+    gc.freeze()
+    work = [queue for queue in Queue if queue != Queue.CONTROL]
+    return {"workers": partial(_work, "work", work, slots), "control": _control}
+
+
+def _work(name: str, queues: list[Queue], slots: int) -> None:
+    worker: Any = app.Worker(  # type: ignore[attr-defined]
+        hostname=f"{name}@{socket.gethostname()}",
+        queues=[queue.value for queue in queues],
+        concurrency=slots,
+        pool_cls="prefork",
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+        redirect_stdouts=False,
+    )
+    worker.start()
+
+
+def _control() -> None:
+    messages.publish(tasks.tick)  # take up what the last stack left, without waiting for beat
+    _work("control", [Queue.CONTROL], CONTROL_SLOTS)
+
+
+def beat() -> dict[str, Role]:
+    return {"beat": _beat}
+
+
+def _beat() -> None:
+    from celery.beat import Service
+
+    Service(app).start()
+
+
+def web(host: str, port: int) -> dict[str, Role]:
+    from . import web_server
+
+    return {"web": partial(web_server.serve, web_server.listen(host, port))}

@@ -1,0 +1,50 @@
+"""gunicorn, inside the supervisor."""
+
+import os
+import socket
+from typing import Any
+
+from gunicorn.app.base import BaseApplication
+
+from harvestsite.core.errors import HarvestsiteError
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Bound before anything starts, so that a taken port is one plain message."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        reason = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else str(error)
+        raise HarvestsiteError(
+            f"Cannot listen on {host}:{port}: {reason}. Choose another with --port or --host."
+        ) from None
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(self, listener: socket.socket) -> None:
+        self.listener = listener
+        super().__init__()
+
+    def load_config(self) -> None:
+        options = {
+            "bind": f"fd://{os.dup(self.listener.fileno())}",
+            "workers": 2,
+            "worker_class": "gthread",  # a long upload or export holds only a thread, and is not timed out
+            "threads": 8,
+            "preload_app": True,
+            "graceful_timeout": 2,
+            "loglevel": "warning",
+            "control_socket_disable": True,
+        }
+        for name, value in options.items():
+            if name in self.cfg.settings:
+                self.cfg.set(name, value)
+
+    def load(self) -> Any:
+        from harvestsite.wsgi import application
+
+        return application
+
+
+def serve(listener: socket.socket) -> None:
+    _Server(listener).run()

@@ -1,0 +1,29 @@
+"""Runs workers and beat while a one-off command needs them."""
+
+import os
+
+import django
+from django.conf import settings
+
+from .service import Service
+
+
+def main() -> None:
+    django.setup()
+    from . import roles
+    from .private_redis import Redis
+    from .supervisor import Supervisor
+
+    redis = Redis()
+    redis.keep()
+    supervisor = Supervisor(roles.workers(settings.WORKERS) | roles.beat(), slots=settings.WORKERS, temporary=True)
+    service = Service(settings.HOME, "workers")
+    service.when_unused(supervisor.stop)
+    supervisor.run(grace=0, every_second=redis.keep)
+    if redis.service.membership:
+        redis.service.membership.close()  # before the command, which waits for us, looks whether Redis has users
+    os._exit(0)  # tearing the interpreter down would only keep the command waiting
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+import contextlib
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from tests.support.pump import Pump
+from tests.support.site import Site
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+hypothesis_settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "site" in item.fixturenames:
+            item.add_marker("e2e")
+
+
+@pytest.fixture
+def site():
+    """An installation of its own, driven through the command line, with real workers and Redis."""
+    with Site() as site:
+        yield site
+
+
+@pytest.fixture
+def pump(transactional_db):
+    """Holds the messages that the code under test sends, and runs their tasks in this process when told to."""
+    with Pump() as pump:
+        yield pump
+
+
+@pytest.fixture
+def serve():
+    """Starts a server from tests.support for the length of the test."""
+    with contextlib.ExitStack() as servers:
+        yield servers.enter_context

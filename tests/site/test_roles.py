@@ -1,0 +1,38 @@
+import httpx
+
+from tests.support.site import free_port, wait_for
+
+
+def test_up_becomes_healthy_prints_a_login_once_and_leaves_nothing_behind(site):
+    for _ in range(2):
+        process = site.up()
+        site.stop(process)
+        assert process.returncode == 0
+        assert site.processes() == []
+    assert site.logs().count("with the password") == 1
+    assert "Traceback" not in site.logs()
+
+
+def test_killing_up_outright_leaves_nothing_behind(site):
+    process = site.up()
+    assert len(site.processes()) > 5
+    process.kill()
+    wait_for(lambda: site.processes() == [], "every process to end")
+
+
+def test_roles_run_apart_and_health_names_the_missing_one(site):
+    port = free_port()
+    site.start("web", "--port", port)
+
+    def problems():
+        try:
+            return set(httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).json()["problems"])
+        except httpx.TransportError:
+            return None
+
+    wait_for(lambda: problems() == {"workers", "beat"}, "web alone")
+    site.start("beat")
+    worker = site.start("worker", "--workers", 1)
+    wait_for(lambda: problems() == set(), "health")
+    site.stop(worker)
+    assert "workers" in problems()
