@@ -1,0 +1,1 @@
+"""What depositors send and get back, as plain values. Nothing here knows Django or Celery."""

@@ -1,0 +1,53 @@
+"""ARKs and local ids."""
+
+import re
+import secrets
+
+from harvestsite.core.errors import InvalidInput
+
+BETANUMERIC = "0123456789bcdfghjkmnpqrstvwxz"
+DEFAULT_SHOULDER = "ark:/99999/fk4"
+MAX_LENGTH = 255
+_ARK = re.compile(r"(?:https?://[^/]+/)?ark:/?([0-9a-z]+)/([!-~]*)", re.IGNORECASE | re.ASCII)
+
+
+def check_character(naan_and_name: str) -> str:
+    """NOID's check character, which catches any one wrong character and any swap of two."""
+    total = sum(place * max(BETANUMERIC.find(letter), 0) for place, letter in enumerate(naan_and_name, 1))
+    return BETANUMERIC[total % len(BETANUMERIC)]
+
+
+def mint(shoulder: str) -> str:
+    """A random ARK: unlike a counter, it makes no worker wait, and repeats nothing after a database is restored."""
+    ark = parse_shoulder(shoulder) + "".join(secrets.choice(BETANUMERIC) for _ in range(10))
+    return ark + check_character(ark.removeprefix("ark:/"))
+
+
+def parse_shoulder(text: str) -> str:
+    match = _ARK.fullmatch(text.strip())
+    if not match or len(text) > MAX_LENGTH:
+        raise InvalidInput(f"{text!r} is not an ARK shoulder such as {DEFAULT_SHOULDER}.")
+    return f"ark:/{match[1].lower()}/{match[2]}"
+
+
+def is_ark(text: str) -> bool:
+    match = _ARK.fullmatch(text.strip())
+    return bool(match and match[2] and len(text) < MAX_LENGTH)
+
+
+def parse_ark(text: str) -> str:
+    """The ARK in the one spelling that is stored, `ark:/NAAN/name`. Empty text stays empty."""
+    if not text.strip():
+        return ""
+    if not is_ark(text):
+        raise InvalidInput(f"{text!r} is not an ARK such as {DEFAULT_SHOULDER}x7b2. Other identifiers are local ids.")
+    return parse_shoulder(text)
+
+
+def parse_local_ids(*texts: str) -> list[str]:
+    """Each id once, in the order given."""
+    ids = dict.fromkeys(part.strip() for text in texts for part in text.split(";"))
+    for value in ids:
+        if len(value) > MAX_LENGTH:
+            raise InvalidInput(f"The local id {value[:40]!r}… is longer than {MAX_LENGTH} characters.")
+    return [value for value in ids if value not in ("", "(:unas)")]

@@ -1,0 +1,52 @@
+"""Text files as spreadsheets and editors save them."""
+
+import codecs
+import re
+
+from harvestsite.core.errors import InvalidInput
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_WIDE_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32 if the bytes are that, known by the byte-order mark or by where the first zeros fall."""
+    for mark, encoding in _WIDE_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    zeros = "".join("x" if byte else "0" for byte in raw[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
+
+
+def read_lines(raw: bytes) -> list[str]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    if encoding := wide_encoding(raw):
+        try:
+            raw = raw.decode(encoding).encode()
+        except UnicodeDecodeError:
+            raise InvalidInput(f"The file begins as {encoding.upper()} but is damaged or cut off.") from None
+    # Bytes split only at CR and LF. Text would also split at characters that may stand in a title.
+    return [_decode(line, number) for number, line in enumerate(raw.rstrip(b"\x1a").splitlines(), 1)]
+
+
+def _decode(line: bytes, number: int) -> str:
+    # Line by line, since rows pasted from two sources can differ in encoding.
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            text = line.removeprefix(codecs.BOM_UTF8).decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InvalidInput(f"Line {number} is not text in UTF-8 or Windows-1252. Save the file as UTF-8.")
+
+
+def xml_safe(text: str) -> str:
+    """The text with U+FFFD for each character that XML cannot hold."""
+    return _NOT_IN_XML.sub("\ufffd", text)

@@ -1,0 +1,70 @@
+"""Writing that survives a power cut."""
+
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO
+
+CHUNK = 1 << 20
+_WRITE_BEHIND = 32 * CHUNK
+
+
+def chunks(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(CHUNK), b"")
+
+
+def file_chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb", buffering=0) as file:
+        yield from chunks(file)
+
+
+def sync(path: Path | str) -> None:
+    """Flushes a file's content, or the names in a folder."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_new(path: Path, content: Iterable[bytes]) -> tuple[str, int]:
+    """Writes and flushes a file that must not exist yet. Returns its sha512 and size, and leaves nothing on failure."""
+    sha512, size, flushed = hashlib.sha512(), 0, 0
+    with path.open("xb") as file:
+        try:
+            for chunk in content:
+                sha512.update(chunk)
+                size += file.write(chunk)
+                if size - flushed >= _WRITE_BEHIND and hasattr(os, "posix_fadvise"):
+                    # Starts the disk on what has arrived, so that the last fsync has little to wait for.
+                    os.posix_fadvise(file.fileno(), flushed, size - flushed, os.POSIX_FADV_DONTNEED)
+                    flushed = size
+            file.flush()
+            os.fsync(file.fileno())
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
+    return sha512.hexdigest(), size
+
+
+def replace(path: Path, content: bytes) -> None:
+    """Readers see the old content or the new, never a part."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.part")
+    write_new(draft, [content])
+    draft.replace(path)
+    sync(path.parent)
+
+
+def remove_tree(folder: Path) -> None:
+    """Removes a folder, if it is there. Its name goes at once, so that a late writer can add nothing to it."""
+    doomed = folder.with_name(f"{folder.name[:80]}.{uuid.uuid4().hex}.removed")
+    try:
+        folder.rename(doomed)
+    except FileNotFoundError:
+        return
+    except OSError:
+        doomed = folder  # on a full disk even a new name may find no room
+    shutil.rmtree(doomed, ignore_errors=True)
