@@ -56,6 +56,14 @@ def begins_as_checkm(start: bytes) -> bool:
     return bool(re.match(r'(?:[\s\ufeff",;]|#(?!%)[^\r\n]*[\r\n])*#%\s*checkm', text, re.IGNORECASE))
 
 
+def declared_type(start: bytes) -> str:
+    """The payload type that a manifest's first lines name, however broken the rest is. Empty if they name none."""
+    match = _PROFILE_URL.search(
+        start.decode(wide_encoding(start) or "utf-8", "replace").lower().partition("#%profile")[2]
+    )
+    return PAYLOAD_TYPES.get(match[1], "") if match else ""
+
+
 def parse(raw: bytes, max_rows: int = 200_000) -> Manifest:
     """Raises `InvalidInput`, with the line number, for a manifest that cannot be trusted as a whole."""
     lines = _cells(read_lines(raw))

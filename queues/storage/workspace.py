@@ -8,7 +8,7 @@ import json
 import os
 import threading
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -82,19 +82,23 @@ class Workspace:
         with self._journal_lock, self._journal.open("a") as journal:
             journal.write(json.dumps([key, *astuple(file)]) + "\n")
 
+    def drop_unfinished(self, check_lease: Callable[[], None]) -> None:
+        """Frees the space of files that earlier attempts left half written."""
+        if parts := list(self.folder.glob("*.part")):
+            check_lease()  # after the listing, so that a thawed worker cannot take its successor's files for those
+            for part in parts:
+                part.unlink(missing_ok=True)
+
     def noted(self) -> dict[str, WorkingFile]:
-        """The finished downloads of all attempts. Also frees the space of those that were cut short."""
+        """The finished downloads of all attempts."""
         found = {}
-        for name in os.listdir(self.folder):  # noqa: PTH208 - a Path for each of many files is slow
-            if name.endswith(".part"):
-                (self.folder / name).unlink(missing_ok=True)
-            elif name.endswith(".journal"):
-                for line in (self.folder / name).read_bytes().splitlines():
-                    try:
-                        key, *values = json.loads(line)
-                    except ValueError:
-                        continue  # cut short by a kill: that file is fetched again
-                    found[key] = WorkingFile(*values)
+        for journal in self.folder.glob("*.journal"):
+            for line in journal.read_bytes().splitlines():
+                try:
+                    key, *values = json.loads(line)
+                except ValueError:
+                    continue  # cut short by a kill: that file is fetched again
+                found[key] = WorkingFile(*values)
         return {key: file for key, file in found.items() if self.file(file.sha512).exists()}
 
     def seal(self, files: Iterable[WorkingFile]) -> None:

@@ -1,0 +1,135 @@
+import getpass
+import time
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from harvestsite.cli.base import Command as BaseCommand
+from harvestsite.cli.base import exit_for, print_json, say
+from harvestsite.cli.progress import Progress
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.paths import decode_name
+from harvestsite.core.text import count, one_line
+from harvestsite.stack.on_demand import running_stack
+from queues import reports
+from queues.models import Batch, Job, PayloadType
+from queues.states import ENDED, BatchState, JobState
+from queues.submission import profile_named, submit
+
+PROGRESS_SECONDS = 1
+
+
+class Command(BaseCommand):
+    help = "Store a file, an archive or the objects of a Checkm manifest, and wait for the end."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE")
+        parser.add_argument("--profile", required=True, metavar="NAME", help="the collection; made if it is missing")
+        parser.add_argument("--type", choices=PayloadType.values, default="", help="default: told from the file")
+        parser.add_argument(
+            "--local-id", action="append", default=[], metavar="ID", help="your own id for the object; may be repeated"
+        )
+        parser.add_argument("--ark", default="", help="the object's ARK; default: found by local id, or minted")
+        parser.add_argument("--update", action="store_true", help="keep the object's other files")
+        parser.add_argument("--digest", default="", metavar="ALG:HEX", help="fail unless FILE has this digest")
+        for name in ("title", "creator", "date"):
+            parser.add_argument(f"--{name}", default="", help=f"the object's {name}")
+        self.add_json_argument(parser)
+
+    def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
+        return {"batch_id": None, "state": "failed", "error_message": message, "jobs": []}
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        path: Path = options["file"]
+        algorithm, colon, digest = options["digest"].partition(":")
+        if options["digest"] and not colon:
+            raise InvalidInput("Write --digest as ALG:HEX, such as sha256:9f86d0….")
+        if path.is_dir():
+            raise InvalidInput(f"{path} is a folder. Pack it as a zip or a tar, and submit that.")
+        try:
+            payload = path.open("rb")
+        except OSError as error:
+            raise InvalidInput(f"Cannot read {path}: {error.strerror}.") from None
+        with payload, running_stack() as stack, Progress() as progress:
+            progress.show(f"Copying {path.name}")
+            batch = submit(
+                profile_named(options["profile"]),
+                payload,
+                decode_name(bytes(path).rpartition(b"/")[2], "cp1252"),
+                submitter=_login_name(),
+                payload_type=options["type"],
+                update=options["update"],
+                ark=options["ark"],
+                local_ids=";".join(options["local_id"]),
+                digest_type=algorithm,
+                digest_value=digest,
+                **{name: options[name] for name in ("title", "creator", "date")},
+            )
+            progress.note(f"Submitted batch {batch.pk}.")
+            stack.wait(_Watch(batch, progress).has_settled)
+        _report(batch, as_json=options["json"])
+        exit_for(batch.state if batch.state in ENDED else "incomplete")
+
+
+class _Watch:
+    def __init__(self, batch: Batch, progress: Progress) -> None:
+        self.batch, self.progress, self.next_look = batch, progress, 0.0
+
+    def has_settled(self) -> bool:
+        """True once the batch has ended, or only a person can move it on."""
+        batch = self.batch
+        batch.refresh_from_db(fields=["state", "error_message"])
+        if batch.state in (*ENDED, BatchState.HELD):
+            return True
+        if time.monotonic() < self.next_look:
+            return False
+        self.next_look = time.monotonic() + PROGRESS_SECONDS
+        counts = batch.job_counts()
+        if counts:
+            states = ", ".join(f"{counts[state]:,} {state}" for state in JobState.values if state in counts)
+            self.progress.show(f"Jobs: {states}", sum(counts.get(state, 0) for state in ENDED), sum(counts.values()))
+        if JobState.PROVISIONING in counts:
+            waiting = batch.jobs.filter(state=JobState.PROVISIONING).exclude(resource_to_provision="").first()
+            self.progress.note(waiting.resource_to_provision if waiting else "")
+        return JobState.HELD in counts and not reports.unended_jobs(batch.pk).exclude(state=JobState.HELD).exists()
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"
+
+
+def _report(batch: Batch, *, as_json: bool) -> None:
+    jobs = list(batch.jobs.order_by("position"))
+    if as_json:
+        summary = {"batch_id": batch.pk, "state": batch.state, "error_message": batch.error_message or None}
+        print_json(summary | {"jobs": [_job_object(job) for job in jobs]})
+    else:
+        for job in jobs:
+            outcome = job.error_message or (f"{job.ark} version {job.version} in {job.object_path}" if job.ark else "")
+            print(one_line(f"{job.payload_filename}: {job.state}. {outcome}", 10_000))
+    completed = sum(job.state == JobState.COMPLETED for job in jobs)
+    if batch.state not in ENDED:
+        say(f"The profile {batch.profile} is on hold. The batch goes on when it is released in the admin or the API.")
+    elif jobs:
+        say(f"Batch {batch.state}: {completed:,} of {count(len(jobs), 'job')} completed.")
+    else:
+        say(f"Batch {batch.state}: {batch.error_message}")
+    if any(job.resumes_at for job in jobs):
+        say("Once the cause is mended, resume the failed jobs in the admin or the API.")
+
+
+def _job_object(job: Job) -> dict[str, Any]:
+    return {
+        "job_id": job.pk,
+        "state": job.state,
+        "ark": job.ark or None,
+        "version": job.version,
+        "object_path": job.object_path,
+        "error_message": job.error_message or None,
+        "file_name": job.payload_filename,
+        "local_ids": job.local_ids,
+    }

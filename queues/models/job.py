@@ -1,0 +1,76 @@
+import uuid
+from functools import cached_property
+from pathlib import Path
+
+from django.db import models
+
+from harvestsite.core.db import rows
+from harvestsite.core.models import Leased
+from queues.states import RESUMES_AT, JobState
+
+from .batch import Batch, Deposit, PayloadType
+from .inventory import StoredObject, store
+from .profile import Profile
+
+UPLOAD = "upload:"
+"""The scheme of a payload URL that stands for the batch's own upload."""
+
+_WAITING = models.Q(due_at__isnull=False, queued_at__isnull=True)
+
+
+def new_job_id() -> str:
+    return f"jid-{uuid.uuid4()}"
+
+
+class Job(Deposit):
+    """The making of one version of one object."""
+
+    id = models.CharField(primary_key=True, max_length=40, default=new_job_id, editable=False)
+    batch = models.ForeignKey(Batch, models.CASCADE, related_name="jobs", db_index=False)
+    position = models.PositiveIntegerField(default=1, help_text="Its place in the batch, from 1.")
+    state = models.CharField(max_length=20, choices=JobState, default=JobState.PENDING, editable=False)
+    last_successful_state = models.CharField(max_length=20, choices=JobState, blank=True, editable=False)
+    reported_state = models.CharField(
+        max_length=20, choices=JobState, blank=True, editable=False, help_text="Its state in the batch's last mail."
+    )
+    priority = models.PositiveSmallIntegerField(help_text="From 0 (first) to 99.")
+    payload_url = models.TextField("payload URL")
+    payload_type = models.CharField(max_length=30, choices=PayloadType)
+    payload_version = models.CharField(max_length=20, blank=True, help_text="Of Checkm, if it came from a manifest.")
+    retry_count = models.PositiveIntegerField(default=0, help_text="How often a person has resumed it.")
+    reported_retry_count = models.PositiveIntegerField(default=0, editable=False)
+    failures = models.PositiveIntegerField(default=0, editable=False, help_text="Failed tries at the present step.")
+    space_needed = models.PositiveBigIntegerField(default=0, help_text="Bytes.")
+    resource_to_provision = models.TextField(blank=True, help_text="What it is waiting for, if anything.")
+    stored_object = models.ForeignKey(StoredObject, models.PROTECT, null=True, blank=True, related_name="jobs")
+    version = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it stored.")
+
+    class Meta(Deposit.Meta):
+        ordering = ["created_at", "position"]
+        indexes = [
+            *Leased.Meta.indexes,
+            models.Index(fields=["state"], name="job_state"),
+            # With these three, choosing the next job costs the same however many are waiting.
+            models.Index(fields=["priority", "created_at", "position"], condition=_WAITING, name="job_by_priority"),
+            models.Index(fields=["created_at", "position"], condition=_WAITING, name="job_by_age"),
+            models.Index(fields=["queued_at"], condition=models.Q(queued_at__isnull=False), name="job_in_flight"),
+        ]
+        constraints = [models.UniqueConstraint(fields=["batch", "position"], name="one_job_per_row")]
+
+    @cached_property
+    def profile(self) -> Profile:
+        ((profile_id,),) = rows.query(f"SELECT profile_id FROM {Batch._meta.db_table} WHERE id = %s", [self.batch_id])
+        return rows.get(Profile, id=profile_id)
+
+    @property
+    def resumes_at(self) -> JobState | None:
+        """The step that resuming would run, or None if it cannot be resumed."""
+        return RESUMES_AT.get(self.last_successful_state) if self.state == JobState.FAILED else None
+
+    @property
+    def is_upload(self) -> bool:
+        return self.payload_url.startswith(UPLOAD)
+
+    @property
+    def object_path(self) -> Path | None:
+        return store().object_path(self.ark) if self.version else None

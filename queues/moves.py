@@ -1,0 +1,62 @@
+"""Changes of state. Each is checked against its table, made by a conditional UPDATE, and logged."""
+
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from harvestsite.core.db import rows
+from harvestsite.core.errors import Conflict
+from harvestsite.core.leases import Lease
+from harvestsite.core.text import printable
+from queues.models import Batch, Job, Transition
+from queues.states import BATCHES, JOBS, BatchState, JobState
+
+WORKER = "worker"
+
+
+def move_batch(batch: Batch, end: BatchState, actor: str, reason: str, **changes: Any) -> None:
+    """Call it in a transaction, as all of these."""
+    start = batch.state
+    BATCHES.move(batch, end, state_changed_at=timezone.now(), **changes)
+    entry(batch, start, actor, reason).save()
+
+
+def move_job(job: Job, end: JobState, actor: str, reason: str, **changes: Any) -> None:
+    start = job.state
+    JOBS.move(job, end, state_changed_at=timezone.now(), **changes)
+    entry(job, start, actor, reason).save()
+
+
+def move_leased_job(lease: Lease[Job], end: JobState, reason: str, **changes: Any) -> None:
+    """Moves a job and gives it back in one statement. Whatever else moves a job takes its lease away."""
+    start = lease.row.state
+    if not JOBS.allows(start, end):
+        raise Conflict(f"The job is {start}, so it cannot become {end}.")
+    lease.release(state=end, state_changed_at=timezone.now(), **changes)
+    entry(lease.row, start, WORKER, reason).save()
+
+
+def confirm(lease: Lease[Job]) -> None:
+    """Raises `LeaseLost` unless the database says that the job is still this worker's."""
+    with transaction.atomic():
+        lease.update()
+
+
+def entry(row: Batch | Job, start: str, actor: str, reason: str) -> Transition:
+    """The unsaved log entry for the move that the row has just made."""
+    batch_id, job_id = (row.batch_id, row.pk) if isinstance(row, Job) else (row.pk, None)
+    return Transition(
+        batch_id=batch_id,
+        job_id=job_id,
+        from_state=start,
+        to_state=row.state,
+        at=row.state_changed_at,
+        actor=printable(actor),
+        reason=printable(reason),
+    )
+
+
+def locked_batch(batch_id: str) -> Batch:
+    """The batch as it is now. Whoever reports on a batch or revives its jobs holds this lock, so they never cross."""
+    return rows.get(Batch, lock=True, id=batch_id)

@@ -1,0 +1,11 @@
+from harvestsite.core.leases import Lease
+from queues.models import Job
+from queues.states import JobState
+
+from .outcomes import Done
+
+
+def check_hold(lease: Lease[Job]) -> Done:
+    if lease.row.profile.on_hold:
+        return Done(JobState.HELD, "The profile is on hold.")
+    return Done(JobState.ESTIMATING, "The profile is not on hold.")

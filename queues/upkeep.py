@@ -1,0 +1,68 @@
+"""The ingest queue's part of the tick."""
+
+import time
+from datetime import timedelta
+from pathlib import Path
+
+from django.conf import settings
+from django.db.models import Exists, OuterRef
+
+from harvestsite.core.messages import Queue, publish, take_due
+from harvestsite.core.ticks import is_time_for, requeue
+from queues import reports, scheduling, tasks
+from queues.models import Batch, Job, StoredObject
+from queues.models.inventory import store
+from queues.states import BatchState
+from queues.storage import durable
+
+ABANDONED_AFTER = timedelta(days=2)
+_FINAL = ("completed", "deleted")
+
+
+def tend() -> None:
+    """Brings back what was dropped, starts what is due, and reports what has ended."""
+    for model in (Batch, Job, StoredObject):
+        requeue(model, Queue.INGEST)
+    for batch_id in take_due(Batch.objects.order_by("created_at"), 100):
+        scheduling.prompt_batch(batch_id)
+    for object_id in take_due(StoredObject.objects.order_by("due_at"), 100):
+        publish(tasks.check_fixity, object_id)
+    scheduling.fill_slots()
+    scheduling.start_overdue()
+    busy = Exists(Job.objects.filter(batch=OuterRef("pk"), due_at__isnull=False))
+    for batch_id in Batch.objects.filter(~busy, state=BatchState.PROCESSING, due_at=None).values_list("pk", flat=True):
+        reports.report_if_ended(batch_id)
+    if is_time_for("sweep ingest folders", timedelta(hours=1)):
+        publish(tasks.sweep_folders)
+
+
+def sweep_folders() -> None:
+    """Removes what killed processes left in the working and staging folders. A row that needs its folder keeps it."""
+    for entry in _entries(settings.INGEST_WORK_DIR):
+        if not entry.name.startswith(("bid-", "jid-", "upload-")):
+            continue
+        owners = Batch.objects if entry.name.startswith("bid-") else Job.objects
+        state = owners.filter(pk=entry.name).values_list("state", flat=True).first()
+        # Without a row it may be a submission that is still arriving.
+        if state in _FINAL or (state is None and _is_abandoned(entry)):
+            _remove(entry)
+    for entry in filter(_is_abandoned, _entries(store().staging)):
+        _remove(entry)
+
+
+def _entries(folder: Path) -> list[Path]:
+    return list(folder.iterdir()) if folder.is_dir() else []
+
+
+def _is_abandoned(entry: Path) -> bool:
+    try:
+        return time.time() - entry.stat().st_mtime > ABANDONED_AFTER.total_seconds()
+    except FileNotFoundError:
+        return False
+
+
+def _remove(entry: Path) -> None:
+    if entry.is_dir():
+        durable.remove_tree(entry)
+    else:
+        entry.unlink(missing_ok=True)
