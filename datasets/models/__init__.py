@@ -1,4 +1,5 @@
 from .dataset import Dataset, DatasetState
+from .indexing import Index, SearchEntry, SkippedRecord
 from .record import Record
 
-__all__ = ["Dataset", "DatasetState", "Record"]
+__all__ = ["Dataset", "DatasetState", "Index", "Record", "SearchEntry", "SkippedRecord"]

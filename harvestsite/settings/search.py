@@ -1,1 +1,20 @@
 """Search and Solr."""
+
+import os
+
+from django.core.exceptions import ImproperlyConfigured
+
+from . import environment as env
+
+SOLR_URL = os.environ.get("SOLR_URL", "").strip() or env.text("SOLR_URL")
+if SOLR_URL:
+    from datasets.indexing.solr.address import read_address
+    from harvestsite.core.errors import InvalidInput
+
+    try:
+        read_address(SOLR_URL)
+    except InvalidInput as error:
+        raise ImproperlyConfigured(f"SOLR_URL: {error}") from None
+
+SOLR_TIMEOUT_SECONDS = env.number("SOLR_TIMEOUT_SECONDS", env.number("REQUEST_TIMEOUT_SECONDS", 180), least=0.01)
+INDEX_SHARE = min(env.number("INDEX_PERCENT_WHILE_HARVESTING", 8, least=1), 100) / 100

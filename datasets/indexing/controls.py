@@ -1,0 +1,93 @@
+"""What a person can do about indexing. Each call saves the wish and returns; workers carry it out."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from datasets.indexing import schedule, targets
+from datasets.indexing.solr.address import read_address
+from datasets.models import Dataset, Index, SkippedRecord
+from harvestsite.core.encryption import encrypt
+from harvestsite.core.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from datasets.indexing.solr.check import SolrCheck
+
+
+def set_solr_url(dataset: Dataset, url: str) -> None:
+    """Blank means the installation's SOLR_URL, if any. Another core gets every record; the old one keeps its own.
+
+    `user:password@` is taken out of the URL and stored encrypted. The same URL without it keeps what is stored.
+    """
+    address = read_address(url) if url.strip() else None
+    dataset.solr_url = address.url if address else ""
+    with transaction.atomic():
+        dataset.save(update_fields=["solr_url"])
+        targets.align(dataset.pk)
+        row = dataset.indexes.filter(target=Index.Target.SOLR)
+        if not address:
+            row.update(credentials="")
+        elif address.username:
+            row.update(credentials=encrypt({"username": address.username, "password": address.password}))
+        row.update(not_before=None)
+    schedule.dispatch()
+
+
+def set_custom_fields(dataset: Dataset, fields: Mapping[str, str]) -> None:
+    """Replace the dataset's XPath fields. If that changes them, every record is indexed again."""
+    from datasets.mapping.preview import validate_fields
+
+    dataset.custom_fields = validate_fields(dataset, fields)
+    with transaction.atomic():
+        dataset.save(update_fields=["custom_fields"])
+        targets.align(dataset.pk)
+    schedule.dispatch()
+
+
+def reindex(dataset: Dataset, target: str | None = None) -> None:
+    """Send every record again. What is in the index stays searchable meanwhile."""
+    with transaction.atomic():
+        targets.start_over(_indexes(dataset, target))
+    schedule.dispatch()
+
+
+def retry_skipped(dataset: Dataset, target: str | None = None) -> int:
+    """Gives the number of records that are pending again."""
+    from datasets.indexing.status import skipped_records
+
+    with transaction.atomic():
+        skips = skipped_records(dataset).filter(index__in=_indexes(dataset, target)).values("pk")
+        retried = SkippedRecord.objects.filter(pk__in=skips).update(retry=True)
+    resume(dataset, target)
+    return retried
+
+
+def resume(dataset: Dataset, target: str | None = None) -> None:
+    """End a pause or a back-off now. The count of 500s stays, so that a document which causes them is still found."""
+    with transaction.atomic():
+        _indexes(dataset, target).update(paused=False, failures=0, message="", not_before=None)
+    schedule.dispatch()
+
+
+def check_solr(dataset: Dataset | None = None, url: str = "") -> "SolrCheck":
+    """Ping a core and read its schema: that at `url`, else the dataset's, else the installation's. Stores nothing."""
+    from datasets.indexing.solr.check import check_core
+    from datasets.indexing.to_solr import connect
+
+    if not (chosen := url.strip() or targets.solr_url_of(dataset or Dataset())):
+        raise InvalidInput("No Solr is set. Give a core's URL, for the dataset or in SOLR_URL.")
+    address = read_address(chosen)
+    index = dataset.indexes.filter(url=address.url).first() if dataset else None
+    credentials = index.credentials if index else ""
+    if address.username:
+        credentials = encrypt({"username": address.username, "password": address.password})
+    return check_core(connect(address.url, credentials), dataset.custom_fields if dataset else ())
+
+
+def _indexes(dataset: Dataset, target: str | None) -> QuerySet[Index]:
+    indexes = targets.align(dataset.pk)
+    if target and target not in indexes:
+        raise InvalidInput(f"{dataset.name} has no index {target!r}. It has {' and '.join(indexes)}.")
+    return Index.objects.filter(pk__in=[index.pk for name, index in indexes.items() if target in (None, "", name)])

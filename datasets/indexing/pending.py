@@ -1,0 +1,88 @@
+"""Reads the records that an index has yet to take, and notes how far it has come."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from datasets.models import Dataset, Index, Record, SkippedRecord
+from harvestsite.core.db import rows
+from harvestsite.core.text import one_line
+
+BATCH_RECORDS = 1000
+BATCH_BYTES = 2 * 1024**2
+"""Compressed. A batch of large records ends early, to bound memory and the size of a request."""
+READ_RECORDS = 250
+
+
+class Version(NamedTuple):
+    """A record as it was when it was read."""
+
+    id: int
+    change: int
+    identifier: str
+    sets: list[str]
+    packed: bytes
+    """Empty for a tombstone."""
+
+
+def versions(records: QuerySet[Record], most: int) -> list[Version]:
+    return [Version(*row) for row in records.values_list(*Version._fields)[:most]]
+
+
+@dataclass
+class Progress:
+    """What a round has read, and which of it was refused."""
+
+    position: int
+    record_ids: list[int] = field(default_factory=list)
+    refused: dict[int, tuple[int, str]] = field(default_factory=dict)
+
+    def refuse(self, version: Version, message: str) -> None:
+        self.refused[version.id] = (max(version.change, self.refused.get(version.id, (0,))[0]), message)
+
+
+def batches(index: Index, progress: Progress) -> Iterator[list[Version]]:
+    """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
+    retries = list(index.skipped.filter(retry=True).values_list("record_id", flat=True)[:READ_RECORDS])
+    if retries:
+        progress.record_ids += retries
+        yield versions(Record.objects.filter(pk__in=retries, change__lte=index.position), READ_RECORDS)
+    while batch := _next_batch(index.dataset_number, progress):
+        progress.record_ids += [version.id for version in batch]
+        yield batch
+
+
+def _next_batch(dataset_id: int, progress: Progress) -> list[Version]:
+    # Read before the records: changes commit in order, so none up to this one can turn up later.
+    last_change = Dataset.objects.filter(pk=dataset_id).values_list("last_change", flat=True).first() or 0
+    records = Record.objects.filter(dataset_id=dataset_id, change__lte=last_change).order_by("change")
+    batch: list[Version] = []
+    size = 0
+    while progress.position < last_change and len(batch) < BATCH_RECORDS and size < BATCH_BYTES:
+        read = versions(records.filter(change__gt=progress.position), READ_RECORDS)
+        progress.position = read[-1].change if len(read) == READ_RECORDS else last_change
+        size += sum(len(version.packed) for version in read)
+        batch += read
+    return batch
+
+
+def advance(index: Index, progress: Progress) -> bool:
+    """In a transaction: mark what was read as done. False if the index was reset or moved on meanwhile."""
+    start = {"id": index.pk, "generation": index.generation, "position": index.position}
+    if not rows.update(Index, {"position": progress.position}, **start):
+        return False
+    index.position = progress.position
+    if index.skipped.exists():
+        _forget_skips(index, progress.record_ids)
+    SkippedRecord.objects.bulk_create(
+        SkippedRecord(index=index, record_id=record_id, change=change, message=one_line(message, 1000))
+        for record_id, (change, message) in progress.refused.items()
+    )
+    return True
+
+
+def _forget_skips(index: Index, record_ids: Sequence[int]) -> None:
+    for start in range(0, len(record_ids), BATCH_RECORDS):
+        index.skipped.filter(record_id__in=record_ids[start : start + BATCH_RECORDS]).delete()

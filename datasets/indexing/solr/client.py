@@ -1,0 +1,82 @@
+"""Requests to one Solr core, with each answer turned into what to do about it."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Temporary
+from harvestsite.core.http import Client, Response
+from harvestsite.core.http.failures import for_status
+from harvestsite.core.text import one_line
+
+BLAMES_THE_BODY = (400, 409, 413)
+LONGEST_MESSAGE = 600
+
+
+class Solr:
+    """Raises Refused if the body is to blame, Misconfigured if a setting is, and Temporary for the rest."""
+
+    def __init__(self, url: str, http: Client) -> None:
+        self.url = url
+        self.http = http
+
+    def add(self, documents: Sequence[bytes]) -> dict[str, str]:
+        """Takes each document as JSON. Gives the message for each id that a tolerant processor dropped."""
+        return self._update(b"[" + b",".join(documents) + b"]")
+
+    def delete(self, ids: Sequence[str]) -> dict[str, str]:
+        return self._update(json.dumps({"delete": ids}).encode())
+
+    def delete_matching(self, query: str) -> None:
+        if errors := self._update(json.dumps({"delete": {"query": query}}).encode()):
+            raise Temporary(f"Solr did not delete {query}: {next(iter(errors.values()))}")
+
+    def commit(self) -> None:
+        try:
+            self._ask("/update?commit=true", b"[]")
+        except (Refused, Temporary) as error:
+            # It is raised without a status, so that it cannot count against a document.
+            failure = Busy(f"The commit failed: {error}")
+            failure.wait = getattr(error, "wait", None)
+            raise failure from None
+
+    def ping(self) -> None:
+        self._ask("/admin/ping")
+
+    def schema(self) -> dict[str, Any]:
+        return dict(self._ask("/schema").get("schema") or {})
+
+    def _update(self, body: bytes) -> dict[str, str]:
+        errors = self._ask("/update", body)["responseHeader"].get("errors") or ()
+        return {str(error.get("id")): self._quoted(error.get("message") or "Solr dropped it.") for error in errors}
+
+    def _ask(self, path: str, body: bytes | None = None) -> dict[str, Any]:
+        headers = {"Accept": "application/json"} | ({"Content-Type": "application/json"} if body else {})
+        try:
+            response = self.http.request("POST" if body else "GET", self.url + path, headers=headers, content=body)
+        except Refused as error:  # a redirect that leads nowhere, for which no document is to blame
+            raise Misconfigured(str(error)) from None
+        try:
+            reply = json.loads(response.body)
+        except ValueError:
+            reply = None
+        if not response.ok:
+            raise self._failure(response, reply)
+        # A login page or a proxy's notice also comes with 200, and must not pass for Solr's word.
+        if not isinstance(reply, dict) or not isinstance(reply.get("responseHeader"), dict):
+            raise Misconfigured(f"{response.url} does not answer as Solr does. Check that the URL is that of a core.")
+        if reply["responseHeader"].get("status"):
+            raise Temporary(f"{response.url} reported status {self._quoted(reply['responseHeader']['status'])}.")
+        return reply
+
+    def _failure(self, response: Response, reply: Any) -> RemoteError:
+        error = reply.get("error") if isinstance(reply, dict) else None
+        said = self._quoted((error.get("msg") or error.get("trace") or "") if isinstance(error, dict) else error or "")
+        if response.status in BLAMES_THE_BODY:
+            plain = "It is too large for Solr (413)." if response.status == 413 else f"Solr answered {response.status}."
+            return Refused(said or plain, url=response.url, status=response.status)
+        failure = for_status(response.status, response.headers, response.url, detail=said)
+        return Misconfigured(str(failure), status=response.status) if isinstance(failure, Refused) else failure
+
+    def _quoted(self, text: object) -> str:
+        return one_line(self.http.credentials.hide(str(text)), LONGEST_MESSAGE)

@@ -1,0 +1,73 @@
+"""Which indexes a dataset should have, and keeping their rows in line with its settings."""
+
+import json
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import F, QuerySet
+
+from datasets.indexing.solr.address import read_address
+from datasets.models import Dataset, Index
+
+MAPS_VERSION = 1
+"""Raise it when a built-in map, the word splitting or the documents change: every dataset is then indexed again."""
+
+HEALTHY: dict[str, Any] = {"paused": False, "failures": 0, "crashes": 0, "message": "", "not_before": None}
+
+
+def solr_url_of(dataset: Dataset) -> str:
+    """The core that the dataset goes to, without credentials; or nothing."""
+    return dataset.solr_url or (read_address(settings.SOLR_URL).url if settings.SOLR_URL else "")
+
+
+def wanted(dataset: Dataset) -> dict[str, dict[str, str]]:
+    """For each target, what its row must say for its position to hold."""
+    mapping = json.dumps([MAPS_VERSION, dataset.custom_fields], sort_keys=True)
+    rows = {Index.Target.BUILT_IN.value: {"mapping": mapping}}
+    if url := solr_url_of(dataset):
+        rows[Index.Target.SOLR.value] = {"mapping": mapping, "url": url, "dataset_name": dataset.name}
+    return rows
+
+
+def holds(index: Index | None, values: dict[str, str]) -> bool:
+    return index is not None and all(getattr(index, name) == value for name, value in values.items())
+
+
+def align_all() -> None:
+    """Settings change behind our back too: by a new SOLR_URL, a new release, or a rename."""
+    indexes = {(index.dataset_id, index.target): index for index in Index.objects.exclude(dataset=None)}
+    for dataset in Dataset.objects.all():
+        if not all(holds(indexes.get((dataset.pk, target)), values) for target, values in wanted(dataset).items()):
+            align(dataset.pk)
+
+
+def align(dataset_id: int) -> dict[str, Index]:
+    """Create the dataset's missing rows, and start over with those whose settings have changed."""
+    with transaction.atomic():
+        # Read under the lock, or a tick could put back the settings that a person has just replaced.
+        dataset = Dataset.objects.select_for_update(no_key=True).filter(pk=dataset_id).first()
+        return {target: _align(dataset, target, row) for target, row in wanted(dataset).items()} if dataset else {}
+
+
+def _align(dataset: Dataset, target: str, values: dict[str, str]) -> Index:
+    row = Index.objects.filter(dataset=dataset, target=target)
+    index = row.first()
+    if index and holds(index, values):
+        return index
+    credentials = index.credentials if index and index.url == values.get("url") else ""
+    if index and index.dataset_name == values.get("dataset_name", index.dataset_name):
+        start_over(row, credentials=credentials, **values)
+        return row.get()
+    # A new name means new ids, so the old row is left to remove the old documents.
+    row.update(dataset=None, generation=F("generation") + 1)
+    new = {"dataset_name": dataset.name, "credentials": credentials} | values
+    return Index.objects.create(dataset=dataset, dataset_number=dataset.pk, target=target, **new)
+
+
+def start_over(indexes: QuerySet[Index], **changes: Any) -> None:
+    """Every record is pending again. The lease stays, so that a round in flight ends before the next begins."""
+    with transaction.atomic():
+        indexes.update(position=0, generation=F("generation") + 1, **HEALTHY | changes)
+        for index in indexes:
+            index.skipped.all().delete()

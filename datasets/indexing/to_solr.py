@@ -1,0 +1,96 @@
+"""Sends an index's pending records to Solr, and commits them."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
+
+from django.conf import settings
+
+from datasets.incoming import unpack
+from datasets.indexing import pending
+from datasets.indexing.pending import Progress, Version
+from datasets.indexing.solr.address import read_address
+from datasets.indexing.solr.client import Solr
+from datasets.indexing.solr.delivery import Delivery, Update
+from datasets.indexing.solr.documents import document_id, solr_fields, term
+from datasets.mapping.mapper import Mapper
+from datasets.models import Index, Record
+from harvestsite.core.encryption import decrypt
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.http import Credentials
+from harvestsite.core.http.configured import operator_client
+
+CRASHES_BEFORE_ISOLATING = 2
+WITNESSES = 3
+encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+Prepared = list[tuple[Version, Update, str]]
+"""Each record, what to send for it, and why it could not be mapped if it could not."""
+
+
+def connect(url: str, stored_credentials: str = "") -> Solr:
+    login = decrypt(stored_credentials)
+    if not login and settings.SOLR_URL and (address := read_address(settings.SOLR_URL)).url == url:
+        login = {"username": address.username, "password": address.password}
+    http = operator_client(Credentials(**login))
+    http.manners = replace(http.manners, timeout=settings.SOLR_TIMEOUT_SECONDS)
+    return Solr(url, http)
+
+
+def send(index: Index, most_batches: int, before_each: Callable[[], None]) -> Progress:
+    """What this returns has been committed or refused for good. If it raises, all of it is still pending."""
+    solr, progress = connect(index.url, index.credentials), Progress(index.position)
+    delivery = Delivery(solr, lambda: _witnesses(index), isolate=index.crashes >= CRASHES_BEFORE_ISOLATING)
+    for batch in _prepared_ahead(index, islice(pending.batches(index, progress), most_batches)):
+        before_each()
+        refused = delivery.send([update for _, update, _ in batch])
+        for version, update, unmapped in batch:
+            if message := unmapped or refused.get(update.id):
+                progress.refuse(version, message)
+    solr.commit()
+    return progress
+
+
+def remove_all(index: Index) -> None:
+    solr = connect(index.url, index.credentials)
+    solr.delete_matching(f"index_s:{index.token.hex}")
+    solr.commit()
+
+
+def _prepared_ahead(index: Index, batches: Iterable[list[Version]]) -> Iterator[Prepared]:
+    """Map the next batch while Solr works on this one. The thread touches no database."""
+    with ThreadPoolExecutor(1) as thread:
+        ahead = None
+        for batch in batches:
+            ready = ahead.result() if ahead else None
+            ahead = thread.submit(_prepare, index, batch)
+            if ready:
+                yield ready
+        if ahead:
+            yield ahead.result()
+
+
+def _prepare(index: Index, batch: list[Version]) -> Prepared:
+    mapper = Mapper(json.loads(index.mapping)[1])
+    shared = {"dataset_s": index.dataset_name, "index_s": index.token.hex}
+    prepared: Prepared = []
+    for version in batch:
+        key, document, unmapped = document_id(index.dataset_name, version.identifier), None, ""
+        if version.packed:
+            own = {"id": key, "record_id_s": term(version.identifier), "sets_ss": list(map(term, version.sets))}
+            try:
+                document = encode(own | shared | solr_fields(mapper.map(unpack(version.packed)))).encode()
+            except InvalidInput as error:
+                unmapped = str(error)
+        prepared.append((version, Update(key, document), unmapped))
+    return prepared
+
+
+def _witnesses(index: Index) -> list[Update]:
+    """Records that Solr has taken before, then the newest. Sending one early or again does no harm."""
+    live = Record.objects.filter(dataset_id=index.dataset_number).live().exclude(pk__in=index.skipped.values("record"))
+    chosen = pending.versions(live.filter(change__lte=index.position).order_by("-change"), WITNESSES)
+    chosen += pending.versions(live.filter(change__gt=index.position).order_by("-change"), WITNESSES)
+    return [update for _, update, _ in _prepare(index, chosen) if update.document]

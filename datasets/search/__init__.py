@@ -1,0 +1,1 @@
+"""Full-text search in the database itself. `results.search` is the way in."""

@@ -1,0 +1,37 @@
+"""What the two databases' indexes have in common."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from django.db import connection
+
+from datasets.search.query import Query
+
+
+class Entry(NamedTuple):
+    record_id: int
+    dataset_id: int
+    title_length: int
+    words: Any
+    """As `Backend.pack` gave them."""
+
+
+Match = tuple[int, int, int]
+"""An entry without its words."""
+
+
+class Backend(Protocol):
+    def pack(self, words: list[str]) -> object:
+        """The slow part of adding an entry, to be done before the transaction."""
+
+    def add(self, entries: Sequence[Entry]) -> None: ...
+
+    def remove(self, record_ids: Sequence[int]) -> None: ...
+
+    def matches(self, query: Query, most: int) -> list[Match]: ...
+
+
+def current() -> Backend:
+    from datasets.search import postgresql, sqlite
+
+    return sqlite if connection.vendor == "sqlite" else postgresql

@@ -1,0 +1,55 @@
+"""FTS5. Its table keeps no text, and needs an entry's words to remove it, so the entry keeps them compressed."""
+
+import zlib
+from collections.abc import Sequence
+
+from django.db import connection
+
+from datasets.search.backend import Entry, Match
+from datasets.search.query import Query, Term
+from harvestsite.core.db import rows
+
+
+def pack(words: list[str]) -> tuple[str, bytes]:
+    text = " ".join(words)
+    return text, zlib.compress(text.encode(), 1)
+
+
+def add(entries: Sequence[Entry]) -> None:
+    entries = sorted(entries)  # FTS5 writes a new segment each time that the row id falls
+    with connection.cursor() as cursor:
+        cursor.executemany(
+            "INSERT INTO datasets_searchentry (record_id, dataset_id, title_length, words) VALUES (%s, %s, %s, %s)",
+            [(*entry[:3], entry.words[1]) for entry in entries],
+        )
+        cursor.executemany(
+            "INSERT INTO datasets_searchwords (rowid, words) VALUES (%s, %s)",
+            [(entry.record_id, entry.words[0]) for entry in entries],
+        )
+
+
+def remove(record_ids: Sequence[int]) -> None:
+    chosen = f"FROM datasets_searchentry WHERE record_id IN ({rows.marks(len(record_ids))})"
+    if old := rows.query(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids):
+        with connection.cursor() as cursor:
+            cursor.executemany(
+                "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)",
+                [(record_id, zlib.decompress(words).decode()) for record_id, words in old],
+            )
+        rows.execute(f"DELETE {chosen}", record_ids)
+
+
+def matches(query: Query, most: int) -> list[Match]:
+    wanted = " AND ".join(_any_of(group) for group in query.groups)
+    return rows.query(
+        "SELECT record_id, dataset_id, title_length FROM datasets_searchwords "
+        "CROSS JOIN datasets_searchentry ON record_id = datasets_searchwords.rowid "
+        "WHERE datasets_searchwords MATCH %s ORDER BY datasets_searchwords.rowid DESC LIMIT %s",
+        [f"({wanted}) NOT {_any_of(query.excluded)}" if query.excluded else wanted, most],
+    )
+
+
+def _any_of(terms: Sequence[Term]) -> str:
+    # Words hold no punctuation, so nothing in them can end the quotes.
+    phrases = (f'"{" ".join(term.marked_words)}"{"*" if term.is_prefix else ""}' for term in terms)
+    return f"({' OR '.join(phrases)})"
