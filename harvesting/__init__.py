@@ -1,0 +1,1 @@
+"""Sources, harvests and their pages: recovery, retry mode and schedules."""

@@ -6,7 +6,11 @@ class HarvestsiteError(Exception):
 
 
 class InvalidInput(HarvestsiteError):
-    """What a person typed or supplied cannot be used."""
+    """What a person typed or supplied cannot be used. `field` names the setting at fault, for forms."""
+
+    def __init__(self, message: str, *, field: str = "") -> None:
+        super().__init__(message)
+        self.field = field
 
 
 class NotFound(HarvestsiteError):

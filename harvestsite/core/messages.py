@@ -6,12 +6,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from celery import chord, current_task, shared_task, signals
 from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
+from django.utils.functional import SimpleLazyObject
+from django.utils.module_loading import import_string
 
 from .leases import LeaseLost, Row
 
@@ -58,6 +60,11 @@ def task(queue: Queue) -> Callable[[Callable[..., None]], "AnyTask"]:
         return shared_task(name=f"{function.__module__}.{function.__name__}", queue=queue.value, typing=False)(run)
 
     return decorate
+
+
+def task_named(path: str) -> "AnyTask":
+    """A task that is imported when it is first used."""
+    return cast("AnyTask", SimpleLazyObject(lambda: import_string(path)))
 
 
 @signals.before_task_publish.connect

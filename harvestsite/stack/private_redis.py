@@ -60,10 +60,12 @@ class Redis:
 
 
 @contextmanager
-def using_redis() -> Iterator[Redis]:
+def using_redis(*, required: bool = True) -> Iterator[Redis]:
+    """A command whose messages the tick can make up for need not fail when an outside Redis is away."""
     redis = Redis()
     try:
-        redis.wait_until_reachable()
+        if required or settings.PRIVATE_REDIS_SOCKET:
+            redis.wait_until_reachable()
         yield redis
     finally:
         redis.service.leave()

@@ -87,3 +87,26 @@ def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
     for index, convert, column in converters:
         row[index] = convert(row[index], column, connection)
     return model.from_db(DEFAULT_DB_ALIAS, names, row)
+
+
+def insert_new(instances: Sequence[Model]) -> int:
+    """Insert rows of one model, passing over those that are there already. Returns how many were new."""
+    if not instances:
+        return 0
+    model, connection = type(instances[0]), connections[DEFAULT_DB_ALIAS]
+    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    columns = ", ".join(f'"{field.column}"' for field in fields)
+    values = [[field.get_db_prep_save(field.pre_save(row, True), connection) for field in fields] for row in instances]
+    with connection.cursor() as cursor:
+        sql = f"INSERT INTO {model._meta.db_table} ({columns}) VALUES ({marks(len(fields))}) ON CONFLICT DO NOTHING"
+        cursor.execute(sql, values[0]) if len(values) == 1 else cursor.executemany(sql, values)
+        inserted: int = cursor.rowcount
+    return inserted
+
+
+def save(row: Model, **changes: Any) -> None:
+    """Set fields of a row that the caller has locked, and write just those."""
+    for name, value in changes.items():
+        setattr(row, name, value)
+    if changes:
+        update(type(row), changes, **{row._meta.pk.attname: row.pk})

@@ -1,0 +1,104 @@
+"""What a person can do with a dataset's harvests. Each raises `Conflict` where the state forbids it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import transaction
+
+from datasets.models import Dataset, DatasetState
+from harvestsite.core.db import rows
+from harvestsite.core.errors import Conflict, NotFound
+from harvestsite.core.text import count
+
+from . import dispatch, outcomes, starting
+from .models import Harvest, HarvestState, Origin, Source, Trigger
+from .starting import Request
+
+STATE_WORDS = {
+    DatasetState.IDLE: "is idle",
+    DatasetState.HARVESTING: "is being harvested",
+    DatasetState.RETRYING: "is in retry mode",
+    DatasetState.ERROR: "has a blocking error",
+}
+
+
+@contextmanager
+def locked(source: Source, *states: DatasetState, otherwise: str = "") -> Iterator[Source]:
+    """The source as it is now, with its dataset locked. With states, the dataset must be in one of them."""
+    with transaction.atomic():
+        try:
+            dataset = Dataset.locked(source.pk)
+        except Dataset.DoesNotExist:
+            raise NotFound("The dataset has been deleted.") from None
+        if states and dataset.state not in states:
+            raise Conflict(f"{dataset} {STATE_WORDS[DatasetState(dataset.state)]}, so {otherwise}.")
+        fresh = Source.objects.select_related("last_harvest").get(pk=source.pk)
+        fresh.dataset = dataset
+        yield fresh
+
+
+def start_harvest(source: Source, request: Request | None = None, *, join: bool = True) -> Harvest:
+    """Start one, or resume what is unfinished. A running harvest is joined, or without `join` is a conflict."""
+    at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
+    with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
+        return starting.start(source, request or Request(), Trigger.PERSON)
+
+
+def retry_now(source: Source) -> Harvest:
+    with locked(source, DatasetState.RETRYING, DatasetState.ERROR, otherwise="there is nothing to retry") as source:
+        return retry(source, Trigger.PERSON)
+
+
+def retry(source: Source, trigger: Trigger) -> Harvest:
+    """Of a source that the caller has locked: the same harvest again, with the bounds that it had."""
+    request = Request.of(source.last_harvest) if source.last_harvest else Request()
+    return starting.start(source, request if source.protocol.has_increments else Request(request.full), trigger)
+
+
+def retry_failed_records(source: Source) -> Harvest:
+    """Where records cannot be fetched singly, or one has no identifier, that takes an ordinary harvest."""
+    with locked(source, DatasetState.IDLE, otherwise="its next attempt takes in the failed records") as source:
+        failed = source.dataset.failed_records
+        if not failed.exists():
+            raise Conflict(f"{source} has no failed records.")
+        singly = source.protocol.has_recovery and not failed.filter(identifier="").exists()
+        return starting.start(source, Request(only_failed=singly), Trigger.PERSON)
+
+
+def stop_retrying(source: Source) -> None:
+    """Also during an attempt, which is cancelled: a short interval leaves a person no other moment."""
+    with locked(source) as source:
+        failures, error = source.failures, source.error
+        if not failures or source.dataset.state == DatasetState.ERROR:
+            raise Conflict(f"{source} {STATE_WORDS[DatasetState(source.dataset.state)]}, so it is not being retried.")
+        if source.dataset.state == DatasetState.HARVESTING:
+            _cancel(source)
+            rows.save(source, failures=failures)
+        outcomes.block(source, f"Retrying was stopped after {count(failures, 'attempt')}. The last error: {error}")
+
+
+def clear_error(source: Source) -> None:
+    with locked(source, DatasetState.RETRYING, DatasetState.ERROR, otherwise="there is no error to clear") as source:
+        rows.save(source, **outcomes.NO_RETRY)
+        rows.save(source.dataset, state=DatasetState.IDLE)
+
+
+def cancel(source: Source) -> Harvest:
+    """What was stored stays. Pages under way lose their leases, and so write nothing more."""
+    with locked(source, DatasetState.HARVESTING, otherwise="there is no harvest to cancel") as source:
+        return _cancel(source)
+
+
+def _cancel(source: Source) -> Harvest:
+    running = source.dataset.harvests.get(state=HarvestState.RUNNING)
+    origin, harvest = Origin.locked(running.origin_id), Harvest.locked(running.pk)
+    outcomes.end(source, harvest, HarvestState.CANCELLED)
+    dispatch.dispatch(origin)
+    return harvest
+
+
+def delete_dataset(source: Source) -> None:
+    """With its records and history. Documents that it put in Solr stay there."""
+    at_rest = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
+    with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
+        source.dataset.delete()

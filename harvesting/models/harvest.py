@@ -1,0 +1,133 @@
+from django.db import models
+
+from datasets.models import Dataset
+from harvestsite.core.db import rows
+from harvestsite.core.states import Machine
+
+from .origin import Origin
+
+
+class HarvestState(models.TextChoices):
+    RUNNING = "running"
+    COMPLETED = "completed"
+    INCOMPLETE = "incomplete"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+HARVEST = Machine(
+    {
+        HarvestState.RUNNING: {
+            HarvestState.COMPLETED,
+            HarvestState.INCOMPLETE,
+            HarvestState.FAILED,
+            HarvestState.CANCELLED,
+        },
+        HarvestState.FAILED: {HarvestState.RUNNING},
+        HarvestState.INCOMPLETE: {HarvestState.RUNNING},
+    }
+)
+
+
+class Trigger(models.TextChoices):
+    PERSON = "person"
+    SCHEDULE = "schedule"
+    RETRY = "retry"
+
+
+class Harvest(models.Model):
+    """One reading of a source. A retry reopens it, so its counts cover all of its attempts."""
+
+    dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="harvests")
+    number = models.IntegerField(help_text="Rises within the dataset.")
+    origin = models.ForeignKey(Origin, models.PROTECT, related_name="harvests")
+    state = models.CharField(max_length=20, choices=HarvestState, default=HarvestState.RUNNING)
+    attempt = models.IntegerField(default=1)
+    replaces = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+", help_text="One that went stale.")
+    started_at = models.DateTimeField()
+    finished_at = models.DateTimeField(null=True)
+    updated_at = models.DateTimeField()
+
+    is_full = models.BooleanField("full", default=False, help_text="It lists everything, so it may delete by absence.")
+    is_forced = models.BooleanField(default=False, help_text="A full harvest was asked for.")
+    only_failed = models.BooleanField(default=False, help_text="It retries the failed records and nothing else.")
+    allow_deletions = models.BooleanField(default=False)
+    start = models.DateTimeField("from", null=True)
+    until = models.DateTimeField(null=True)
+    mark = models.JSONField(null=True, help_text="The source's mark when it started.")
+    first_change = models.BigIntegerField(default=0, help_text="The dataset's last change when it started.")
+    records_before = models.BigIntegerField(default=0)
+    had_failed_records = models.BooleanField(default=False, help_text="Some were on file when it started.")
+
+    added = models.BigIntegerField(default=0)
+    changed = models.BigIntegerField(default=0)
+    unchanged = models.BigIntegerField(default=0)
+    deleted = models.BigIntegerField(default=0)
+    failed = models.BigIntegerField(default=0)
+    distinct = models.BigIntegerField(default=0, help_text="Identifiers stored or confirmed, tombstones included.")
+    total = models.BigIntegerField(null=True, help_text="As the source announced it.")
+    pages_done = models.IntegerField(default=0)
+    total_pages = models.IntegerField(null=True)
+    recoveries_submitted = models.IntegerField(default=0)
+    recoveries_processed = models.IntegerField(default=0)
+    phase = models.CharField(max_length=100, default="Starting")
+    trouble = models.TextField(blank=True, help_text="The latest failed request, until one succeeds.")
+    warnings = models.JSONField(default=list)
+    error = models.TextField(blank=True, help_text="Why it failed, or what is missing. Set while running, it halts.")
+
+    facts = models.JSONField(default=dict, help_text="The protocol's own memory.")
+    verdict = models.JSONField(null=True, help_text="The protocol's, kept while failed records are tried again.")
+    failing_pages = models.IntegerField(default=0, help_text="Pages that have failed since one last succeeded.")
+    not_before = models.DateTimeField(null=True, help_text="No page starts sooner, nor does a retry.")
+    is_blocking = models.BooleanField(default=False, help_text="Waiting cannot mend its error.")
+    is_resumable = models.BooleanField(default=True)
+    resumed_at = models.DateTimeField(help_text="When the present attempt began.")
+    resumed_with = models.BigIntegerField(default=0, help_text="`distinct` at that moment.")
+
+    class Meta:
+        default_permissions = ("view",)
+        ordering = ["-id"]
+        constraints = [
+            # Two at once would each take the other's records for absent.
+            models.UniqueConstraint(
+                fields=["dataset"], condition=models.Q(state="running"), name="one_running_harvest"
+            ),
+            models.UniqueConstraint(fields=["dataset", "number"], name="harvest_number"),
+        ]
+        indexes = [models.Index(fields=["origin"], condition=models.Q(state="running"), name="harvest_running")]
+
+    def __str__(self) -> str:
+        return f"Harvest {self.number} of {self.dataset}"
+
+    @classmethod
+    def locked(cls, pk: int) -> "Harvest":
+        """Locks are taken in the order dataset, origin, harvest, page."""
+        return rows.get(cls, id=pk, lock=True)
+
+    @property
+    def is_running(self) -> bool:
+        return self.state == HarvestState.RUNNING
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self.start or self.until)
+
+
+class Attempt(models.Model):
+    """One stretch of a harvest, from its start or a retry to an outcome."""
+
+    harvest = models.ForeignKey(Harvest, models.CASCADE, related_name="attempts")
+    number = models.IntegerField()
+    trigger = models.CharField(max_length=20, choices=Trigger)
+    state = models.CharField(max_length=20, choices=HarvestState, default=HarvestState.RUNNING)
+    started_at = models.DateTimeField()
+    finished_at = models.DateTimeField(null=True)
+    error = models.TextField(blank=True)
+
+    class Meta:
+        default_permissions = ()
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["harvest", "number"], name="attempt_number")]
+
+    def __str__(self) -> str:
+        return f"Attempt {self.number}"

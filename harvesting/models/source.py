@@ -1,0 +1,102 @@
+import builtins
+from typing import Any
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+
+from datasets.models import Dataset
+from harvestsite.core.errors import NotFound
+
+from ..sources import PROTOCOLS, Protocol
+
+
+def protocol_choices() -> list[tuple[str, str]]:
+    return [(name, protocol.label) for name, protocol in PROTOCOLS.items()]
+
+
+def between(least: float, most: float) -> list[Any]:
+    return [MinValueValidator(least), MaxValueValidator(most)]
+
+
+class Source(models.Model):
+    """Where a dataset's records come from, and how its harvests are run. Change it through `configure`."""
+
+    dataset = models.OneToOneField(Dataset, models.CASCADE, primary_key=True, related_name="source")
+    type = models.CharField(max_length=30, choices=protocol_choices, default="oai-pmh")
+    url = models.TextField("URL")
+    options = models.JSONField(default=dict, blank=True, help_text="Those that the protocol declares.")
+    encrypted_credentials = models.TextField(blank=True, editable=False)
+    is_local_file = models.BooleanField(default=False, editable=False, help_text="A path from the command line.")
+
+    connections = models.IntegerField(default=2, validators=between(1, 64), help_text="Requests open at once.")
+    pause_seconds = models.FloatField(default=0, validators=between(0, 240), help_text="Least time between requests.")
+    continue_on_error = models.BooleanField(default=False, help_text="Break a page that stays bad into single records.")
+    error_threshold = models.FloatField(
+        default=10, validators=between(0, 100), help_text="Fail once this percentage of records has. 0: no limit."
+    )
+
+    every = models.CharField(
+        max_length=20, blank=True, help_text="Harvest at this interval, such as 15m, 6h, 1d or 2w."
+    )
+    crontab = models.CharField(max_length=200, blank=True, help_text="Or at these times, such as 30 2 * * 1-5.")
+    full_every = models.IntegerField(
+        default=0, validators=between(0, 100_000), help_text="Make every Nth harvest a full one. 0: never."
+    )
+    next_harvest_at = models.DateTimeField(null=True, editable=False, db_index=True)
+
+    retry_interval_minutes = models.FloatField(
+        null=True, blank=True, validators=between(0, 50_000), help_text="Between attempts. Blank: the site's setting."
+    )
+    retry_backoff = models.FloatField(
+        "retry back-off", default=1, validators=between(1, 10), help_text="Each interval is this many times the last."
+    )
+    max_attempts = models.IntegerField(
+        default=0, validators=between(0, 100_000), help_text="Stop retrying after this many failures. 0: never."
+    )
+    mail_after = models.IntegerField(
+        default=3, validators=between(0, 100_000), help_text="Send mail after this many failures in a row. 0: never."
+    )
+    mail_to = models.TextField(blank=True, help_text="Addresses separated by commas. Blank: the site's operators.")
+
+    failures = models.IntegerField(default=0, editable=False, help_text="Failed attempts since the last success.")
+    retry_at = models.DateTimeField(null=True, editable=False, db_index=True)
+    last_attempt_at = models.DateTimeField(null=True, editable=False)
+    error = models.TextField(blank=True, editable=False)
+
+    mark = models.JSONField(null=True, editable=False, help_text="Where the next increment starts.")
+    increments = models.IntegerField(default=0, editable=False, help_text="Harvests since the last full one.")
+    last_harvest = models.ForeignKey("Harvest", models.SET_NULL, null=True, editable=False, related_name="+")
+    harvest_count = models.IntegerField(default=0, editable=False)
+
+    class Meta:
+        ordering = ["dataset__name"]
+        permissions = [
+            ("run_harvest", "Can start, cancel and retry harvests"),
+            ("load_holdings", "Can start a holdings load"),
+            ("view_holdings_status", "Can view the status of a holdings load"),
+        ]
+
+    def __str__(self) -> str:
+        return self.dataset.name
+
+    @classmethod
+    def named(cls, name: str) -> "Source":
+        source = cls.objects.select_related("dataset", "last_harvest").filter(dataset=Dataset.named(name)).first()
+        if source is None:
+            raise NotFound(f"The dataset {name!r} has no source: its records are deposited, not harvested.")
+        return source
+
+    @property
+    def protocol(self) -> "builtins.type[Protocol]":
+        return PROTOCOLS[self.type]
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        """With the defaults filled in."""
+        return {option.name: self.options.get(option.name, option.default) for option in self.protocol.declared}
+
+    @property
+    def selection(self) -> list[Any]:
+        """Everything that decides which records the dataset holds."""
+        options = self.all_options
+        return [self.type, self.url, *(options[option.name] for option in self.protocol.declared if option.selects)]

@@ -1,0 +1,149 @@
+"""A page, from its claim to its records: ask, pass the connection on, then store while the next page is fetched."""
+
+import logging
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+
+from django.db import transaction
+from django.utils import timezone
+
+from datasets import store
+from datasets.incoming import Incoming, pack
+from datasets.models import Dataset
+from harvestsite.core.db import rows
+from harvestsite.core.errors import RemoteError
+from harvestsite.core.leases import LeaseLost, claim
+from harvestsite.core.logs import log_context
+from harvestsite.core.messages import DATABASE_AWAY
+
+from . import failed_records, manners, setbacks
+from .models import Harvest, Origin, Page, PageState, Source
+from .sources.base import RECOVERY, BadRecord, Item, Reading, Stale
+from .turn import Turn
+
+logger = logging.getLogger(__name__)
+BATCH_RECORDS, BATCH_BYTES = 1000, 4 * 1024**2
+"""What a stream stores in one transaction."""
+LOOP_PAGES = 5
+"""This many pages in a row with nothing but repeats are a loop. For a stream, batches."""
+
+
+def run_page(page_id: int) -> None:
+    with claim(Page, page_id, only_queued=True) as lease:
+        if lease is None:
+            return
+        harvest = rows.get(Harvest, id=lease.row.harvest_id)
+        turn = Turn(lease, harvest, rows.get(Source, dataset_id=harvest.dataset_id))
+        [(name,)] = rows.query(f"SELECT name FROM {Dataset._meta.db_table} WHERE id = %s", [harvest.dataset_id])
+        with log_context(dataset=name, harvest=harvest.number, page=page_id):
+            try:
+                if lease.keeps_killing_workers:
+                    setbacks.halt(
+                        turn,
+                        f"Every worker that took page '{turn.page}' died, perhaps for want of memory.",
+                        is_blocking=True,
+                    )
+                elif _may_ask(turn):
+                    _read(turn)
+            except RemoteError as error:
+                setbacks.handle(turn, error)
+            except (LeaseLost, *DATABASE_AWAY):
+                raise
+            except Exception as error:
+                logger.exception("The page could not be processed")
+                setbacks.halt(turn, f"Harvestsite itself failed, and its log says more: {error!r}", is_blocking=True)
+
+
+def _may_ask(turn: Turn) -> bool:
+    """Since the message was sent, the harvest may have halted or the origin may have asked for a rest."""
+    origin = rows.get(Origin, id=turn.harvest.origin_id)
+    if not (turn.harvest.error or origin.pause_seconds or manners.is_closed(origin)):
+        return True
+    with turn.at_origin() as origin:
+        if turn.harvest.error or manners.is_closed(origin):
+            turn.lease.release(due_at=turn.page.due_at)
+            return False
+        manners.note_start(origin)
+    return True
+
+
+def _read(turn: Turn) -> None:
+    page = turn.page
+    reading = turn.protocol.read(page.step, is_repeat=bool(page.claims > 1 or page.error))
+    if reading.listed:
+        missing = store.not_seen(turn.harvest.dataset_id, turn.harvest.number, reading.listed)
+        missing = failed_records.not_failed(turn.harvest, missing)
+        reading.follow += filter(None, map(turn.protocol.recovery_for, missing))
+        reading.notes["missing"] = len(missing)
+    with turn.at_origin() as origin:
+        turn.follow(reading)
+        turn.lease.update(queued_at=page.queued_at if reading.is_streaming else None)
+        manners.note_success(origin)
+    page.records = page.repeated = 0
+    if not reading.is_streaming:
+        _store(turn, reading, list(reading.items), is_last=True)
+        return
+    stale_batches = 0
+    for batch in _batches(iter(reading.items)):
+        stale_batches = stale_batches + 1 if _store(turn, reading, batch, is_last=False) else 0
+        if stale_batches >= LOOP_PAGES and page.repeated > 10 * (page.records - page.repeated):
+            raise Stale(f"{reading.url} keeps repeating the same records, so it may never end.", url=reading.url)
+        if turn.harvest.error:
+            turn.lease.release(due_at=page.due_at)
+            return
+    _store(turn, reading, [], is_last=True)
+    with turn.at_origin():
+        logger.debug("The stream has ended")
+
+
+def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
+    while True:
+        batch, size = [], 0
+        for item in islice(items, BATCH_RECORDS):
+            batch.append(item)
+            if (size := size + len(item.raw if isinstance(item, BadRecord) else item.content or b"")) > BATCH_BYTES:
+                break
+        if not batch:
+            return
+        yield batch
+
+
+def _store(turn: Turn, reading: Reading, items: list[Item], *, is_last: bool) -> bool:
+    """Records, counts and the page's state commit together or not at all. True if every record was a repeat."""
+    page, packed = turn.page, pack(item for item in items if isinstance(item, Incoming))
+    # A stream that starts again meets its own records again, and those are no repeats.
+    list_pass = zlib.crc32((page.chain + turn.lease.token * reading.is_streaming).encode()) >> 1
+    with transaction.atomic():
+        dataset, harvest = Dataset.locked(turn.harvest.dataset_id), turn.lock_harvest()
+        tally = store.store(dataset, packed, store.Sighting(harvest.number, list_pass, harvest.first_change))
+        progress = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
+        if is_last:
+            notes = {name: value for name, value in reading.notes.items() if value is not None}
+            turn.lease.release(state=PageState.DONE, url=turn.plain(reading.url), error="", notes=notes, **progress)
+        else:
+            turn.lease.update(**progress)
+        counts = ("added", "changed", "unchanged", "deleted", "distinct")
+        changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
+        changes |= failed_records.update(turn, reading.url, items)
+        if is_last:
+            done = "recoveries_processed" if page.kind == RECOVERY else "pages_done"
+            changes[done] = getattr(harvest, done) + 1
+        if reading.warnings:
+            changes["warnings"] = turn.warnings_with(reading)
+        is_all_repeats = 0 < len(packed) == tally.repeated
+        if is_all_repeats and reading.follow and not harvest.error and _is_loop(page):
+            changes |= {
+                "error": turn.plain(
+                    f"{reading.url} keeps repeating records that it has given, so the list never ends."
+                ),
+                "is_resumable": False,
+            }
+        rows.save(harvest, failing_pages=0, trouble="", updated_at=timezone.now(), **changes)
+    return is_all_repeats
+
+
+def _is_loop(page: Page) -> bool:
+    chain = Page.objects.filter(harvest_id=page.harvest_id, chain=page.chain, state=PageState.DONE, records__gt=0)
+    latest = list(chain.order_by("-number").values_list("records", "repeated")[:LOOP_PAGES])
+    return len(latest) == LOOP_PAGES and all(records == repeated for records, repeated in latest)

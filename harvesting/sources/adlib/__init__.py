@@ -1,0 +1,5 @@
+"""AdLib / Axiell WebAPI."""
+
+from .protocol import Adlib
+
+__all__ = ["Adlib"]

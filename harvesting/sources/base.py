@@ -1,0 +1,237 @@
+"""What a protocol is given and what it gives back.
+
+A harvest is a set of steps, each of which becomes a page. `begin` gives the first. `read` performs one and may give
+more. `rescue` may give others in place of one that stays bad. When none is left, `review` gives more, or a verdict.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, ClassVar
+
+from datasets.incoming import Incoming
+from harvestsite.core.errors import Refused, RemoteError
+from harvestsite.core.http import Client
+
+from .options import Option
+
+Json = dict[str, Any]
+RECOVERY = "recovery"
+"""The kind of a step that asks for one record. If it stays bad, that record fails and the harvest goes on."""
+
+
+class Rank(IntEnum):
+    """Which waiting page gets a free connection first."""
+
+    CHAIN = 0
+    """It holds a token that may expire."""
+    PAGE = 1
+    RECORD = 2
+
+
+@dataclass(frozen=True)
+class Step:
+    kind: str
+    chain: str
+    """With `number`, the step's identity within its harvest: finding it twice makes one page."""
+    number: int = 0
+    position: Json = field(default_factory=dict)
+    """Whatever the protocol needs to make the request. A recovery has `identifier` if that is known."""
+    rank: Rank = Rank.PAGE
+    delay: float = 0
+
+
+@dataclass(frozen=True)
+class BadRecord:
+    error: str
+    identifier: str = ""
+    position: str = ""
+    """Where it stands, in words. It identifies a record that has no identifier."""
+    raw: bytes = b""
+
+
+Item = Incoming | BadRecord
+
+
+@dataclass
+class Reading:
+    """What one step yields. `follow`, `facts`, `phase` and the totals are saved before `items` is touched."""
+
+    url: str = ""
+    items: Iterable[Item] = ()
+    follow: list[Step] = field(default_factory=list)
+    listed: list[str] = field(default_factory=list)
+    """Identifiers that the source has. Each that the harvest has not met gets a recovery."""
+    facts: Json = field(default_factory=dict)
+    """For the later steps of this harvest."""
+    notes: Json = field(default_factory=dict)
+    """Kept with the page, for `review`."""
+    warnings: list[str] = field(default_factory=list)
+    phase: str = ""
+    total: int | None = None
+    total_pages: int | None = None
+    is_streaming: bool = False
+    """`items` still reads from the network, so the connection stays taken."""
+    is_skipped: bool = False
+    """From `rescue`: go on without this page, and fetch it again in retry mode."""
+
+
+@dataclass(frozen=True)
+class Noted:
+    kind: str
+    chain: str
+    notes: Json
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """What the rows say once no page is left."""
+
+    pages: Sequence[Noted]
+    """All but the recoveries without notes, oldest first."""
+    distinct: int
+    """Identifiers met, those of tombstones and failed records included."""
+    repeated: int
+    unidentified: int
+    """Failed records without an identifier."""
+    skipped: int
+
+    def has(self, chain: str) -> bool:
+        return any(page.chain == chain for page in self.pages)
+
+    def noted(self, name: str) -> list[Any]:
+        return [page.notes[name] for page in self.pages if page.notes.get(name) is not None]
+
+
+@dataclass
+class Verdict:
+    mark: Json | None
+    """Where the next harvest starts. None leaves the mark where it is."""
+    gaps: list[str] = field(default_factory=list)
+    """What is known or suspected to be missing. Any makes the harvest incomplete, and stops deletion by absence."""
+    doubt: str = ""
+    """Why absence proves nothing, although nothing is known to be missing. It completes "… because"."""
+    warnings: list[str] = field(default_factory=list)
+    wants_retry: bool = False
+    is_stale: bool = False
+    """A retry must start over."""
+    is_unchanged: bool = False
+    """The source said so, and sent nothing."""
+
+
+class Gone(Refused):
+    """The source says that it does not have the record that a recovery asked for."""
+
+
+class Stale(Refused):
+    """The harvest's position is no use any more, so a retry must start over."""
+
+
+@dataclass
+class Report:
+    """What `check-source` shows."""
+
+    name: str = ""
+    details: dict[str, str] = field(default_factory=dict)
+    formats: list[dict[str, str]] = field(default_factory=list)
+    """Each with `prefix` and `namespace`."""
+    sets: list[dict[str, str]] = field(default_factory=list)
+    """Each with `spec` and `name`."""
+    total: int | None = None
+    sample: Incoming | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def as_json(self) -> Json:
+        record = self.sample
+        sample = record and {
+            "id": record.identifier,
+            "datestamp": record.datestamp,
+            "sets": list(record.sets),
+            "content": (record.content or b"").decode(),
+        }
+        return vars(self) | {"sample": sample}
+
+
+@dataclass(frozen=True)
+class Limits:
+    scratch: Path
+    """A folder on this host for partial downloads."""
+    file_roots: Sequence[Path] = ()
+    download_bytes: int = 50 * 1024**3
+    poll_seconds: float = 5
+    snapshot_seconds: float = 6 * 3600
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What one harvest asks for."""
+
+    mark: Json | None = None
+    """None for a full harvest of a protocol that has increments."""
+    is_forced: bool = False
+    """Read the source even if it says that nothing has changed."""
+    start: datetime | None = None
+    until: datetime | None = None
+    attempt: int = 1
+    name: str = "check"
+    """Unique to the harvest, and fit for a file name."""
+
+
+@dataclass
+class Protocol(ABC):
+    url: str
+    options: Mapping[str, Any]
+    http: Client
+    limits: Limits
+    connections: int = 1
+    continue_on_error: bool = False
+    scope: Scope = field(default_factory=Scope)
+    facts: Json = field(default_factory=dict)
+
+    label: ClassVar[str]
+    declared: ClassVar[Sequence[Option]]
+    has_increments: ClassVar[bool] = True
+    """If not, every harvest lists everything, and dates cannot bound it."""
+    has_recovery: ClassVar[bool] = True
+    needs_api_key: ClassVar[bool] = False
+    reads_files: ClassVar[bool] = False
+
+    @classmethod
+    def split_url(cls, url: str) -> tuple[str, Json]:
+        """The base address of a URL that someone pasted, and the options that were attached to it."""
+        return url, {}
+
+    @abstractmethod
+    def check(self) -> Report: ...
+
+    @abstractmethod
+    def begin(self) -> list[Step]: ...
+
+    @abstractmethod
+    def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
+        """Raises a `RemoteError`. `is_repeat` says that the same request may have been answered before."""
+
+    @abstractmethod
+    def review(self, ledger: Ledger) -> list[Step] | Verdict:
+        """Makes no request."""
+
+    def rescue(self, step: Step, error: RemoteError) -> Reading | None:
+        """A way around a step that stays bad, if there is one. Makes no request."""
+        return None
+
+    def has_records(self, step: Step) -> bool:
+        """Whether the step is a page of records, which `continue_on_error` could break up."""
+        return True
+
+    def probe(self) -> None:
+        """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""
+        return
+
+    def recovery_for(self, identifier: str) -> Step | None:
+        """The step that fetches one record, if the protocol can."""
+        if not self.has_recovery:
+            return None
+        return Step(RECOVERY, f"record {identifier}", position={"identifier": identifier}, rank=Rank.RECORD)

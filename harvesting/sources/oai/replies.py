@@ -1,0 +1,130 @@
+"""One OAI-PMH request, and the parts of its reply."""
+
+import html
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from datasets.incoming import Incoming
+from harvestsite.core import xml
+from harvestsite.core.errors import Refused, Temporary
+from harvestsite.core.http import Client, Response
+from harvestsite.core.text import one_line
+
+from ..base import BadRecord, Item
+from ..replies import read_xml
+
+NAMESPACE = "http://www.openarchives.org/OAI/2.0/"
+RAW_IDENTIFIER = re.compile(r"<(?:[\w.-]+:)?header[\s>].*?<(?:[\w.-]+:)?identifier>([^<]+)</", re.S)
+
+
+class OaiError(Refused):
+    code = ""
+
+
+@dataclass
+class Reply:
+    response: Response
+    root: xml.Element
+    body: xml.Element
+    """The element that is named for the verb."""
+    ns: str
+    """The root's namespace in braces. A few servers use none, or misspell it."""
+    repairs: list[str]
+
+    def text(self, name: str) -> str:
+        return xml.text_of(self.body.find(self.ns + name))
+
+    @property
+    def token(self) -> str:
+        return self.text("resumptionToken")
+
+    @property
+    def size(self) -> int | None:
+        token = self.body.find(self.ns + "resumptionToken")
+        size = "" if token is None else token.get("completeListSize", "").strip()
+        return int(size) or None if re.fullmatch(r"[0-9]{1,12}", size) else None
+
+    def entries(self) -> list[xml.Element]:
+        """The records or headers. An unexpected element is among them, so that it fails rather than vanishes."""
+        token = self.ns + "resumptionToken"
+        return [child for child in self.body.iterchildren("*") if child.tag != token]
+
+    def datestamps(self) -> list[str]:
+        parents = self.ns + "header" if xml.local_name(self.body) == "ListIdentifiers" else f"*/{self.ns}header"
+        return [stamp.text or "" for stamp in self.body.iterfind(f"{parents}/{self.ns}datestamp")]
+
+    def items(self, place: str) -> Iterator[Item]:
+        for number, element in enumerate(self.entries(), 1):
+            yield read_record(element, self.ns, f"record {number} of {place}")
+
+
+def ask(http: Client, url: str, verb: str, params: Mapping[str, str], *, split: bool = False) -> Reply:
+    response = http.get(url, {"verb": verb, **params})
+    root, repairs = read_xml(response, "OAI-PMH", "OAI-PMH", split=split)
+    ns = str(root.tag).removesuffix("OAI-PMH")
+    errors = root.findall(ns + "error")
+    # OAI's errors come with all kinds of status, so the body counts first. A server in trouble may also say
+    # noRecordsMatch, though, and believing that would end the list early.
+    is_expired = response.status == 500 and any(error.get("code") == "badResumptionToken" for error in errors)
+    if (response.status in (408, 429) or response.status >= 500) and not is_expired:
+        response.raise_for_status()
+    if errors:
+        raise _error(errors, response)
+    response.raise_for_status()
+    body = root.find(ns + verb)
+    if body is None:
+        raise Temporary(f"The reply from {response.url} has no <{verb}>.", url=response.url, raw=response.body)
+    return Reply(response, root, body, ns, repairs)
+
+
+def _error(elements: list[xml.Element], response: Response) -> OaiError | Temporary:
+    element = min(elements, key=lambda each: each.get("code") == "noRecordsMatch")
+    code, text = element.get("code", "").strip(), one_line(xml.text_of(element)).rstrip(".")
+    message = f"{response.url} answered {one_line(code) or 'an error'}" + (
+        f": {text}." if text not in ("", code) else "."
+    )
+    if not re.match("bad|no|cannot|idDoes", code):  # not one of the protocol's own, such as a database error
+        return Temporary(message, url=response.url, raw=response.body)
+    error = OaiError(message, url=response.url, status=response.status, raw=response.body)
+    error.code = code
+    return error
+
+
+def read_header(header: xml.Element, ns: str) -> Incoming:
+    """With empty content, or None if it says that the record is deleted."""
+    record = Incoming("", None if header.get("status", "").strip().lower() == "deleted" else b"")
+    for child in header:
+        tag = child.tag
+        if tag == ns + "identifier":
+            record.identifier = record.identifier or xml.text_of(child)
+        elif tag == ns + "datestamp":
+            record.datestamp = xml.text_of(child)
+        elif tag == ns + "setSpec" and (spec := xml.text_of(child)):
+            record.sets += (spec,)
+    return record
+
+
+def read_record(element: xml.Element, ns: str, position: str) -> Item:
+    header = metadata = None
+    for child in element:
+        tag = child.tag
+        if tag == ns + "header" and header is None:
+            header = child
+        elif tag == ns + "metadata" and metadata is None:
+            metadata = child
+    if header is None and (broken := xml.broken_record(element)):
+        found = RAW_IDENTIFIER.search(broken.text)
+        return BadRecord(broken.error, html.unescape(found[1]).strip() if found else "", position, broken.text.encode())
+    record = None if header is None else read_header(header, ns)
+    if record is None or not record.identifier:
+        return BadRecord("The record has no header with an identifier.", "", position, xml.serialise(element))
+    if record.content is None or element.get("status") == "deleted":
+        record.content = None
+        return record
+    content = [] if metadata is None else list(metadata.iterchildren("*"))
+    if metadata is None or not (content or xml.text_of(metadata)):
+        return BadRecord("The record has no metadata.", record.identifier, position, xml.serialise(element))
+    # The protocol allows one element. Where there are more, or only text, keeping the wrapper loses nothing.
+    record.content = xml.serialise(content[0] if len(content) == 1 else metadata)
+    return record

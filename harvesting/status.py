@@ -1,0 +1,109 @@
+"""A dataset's and a harvest's state in plain values, for the command line, the admin and the API."""
+
+import math
+from typing import Any
+
+from django.utils import timezone
+
+from datasets.models import Dataset, DatasetState
+from harvestsite.core.text import count, duration
+
+from .models import Harvest, Source
+
+COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
+
+
+def progress_of(harvest: Harvest) -> dict[str, Any]:
+    """`rate` is records a second in the present attempt. It and `seconds_left` are None where they are not known."""
+    done = harvest.distinct + harvest.failed
+    elapsed = ((harvest.finished_at or timezone.now()) - harvest.resumed_at).total_seconds()
+    rate = (harvest.distinct - harvest.resumed_with) / elapsed if elapsed > 0 else 0
+    total = harvest.total if harvest.total is None else max(harvest.total, done)
+    return {
+        "phase": harvest.phase,
+        "records_done": done,
+        "records_total": total,
+        "pages_done": harvest.pages_done,
+        "pages_total": harvest.total_pages and max(harvest.total_pages, harvest.pages_done),
+        "rate": round(rate, 1) or None,
+        "seconds_left": round((total - done) / rate) if total and rate and harvest.is_running else None,
+        "failed": harvest.failed,
+        "recoveries_submitted": harvest.recoveries_submitted,
+        "recoveries_processed": harvest.recoveries_processed,
+        "trouble": harvest.trouble or None,
+    }
+
+
+def progress_line(harvest: Harvest) -> str:
+    now = progress_of(harvest)
+
+    def out_of(done: int, total: int | None, noun: str) -> str:
+        return f"{done:,} of {count(total, noun)}" if total else count(done, noun)
+
+    parts = [
+        out_of(now["records_done"], now["records_total"], "record"),
+        out_of(now["pages_done"], now["pages_total"], "page"),
+    ]
+    parts += [f"{now['rate']:,.0f} a second"] if now["rate"] else []
+    parts += [f"{duration(now['seconds_left'])} left"] if now["seconds_left"] else []
+    parts += [f"{harvest.failed:,} failed"] if harvest.failed else []
+    if harvest.recoveries_submitted:
+        parts.append(
+            f"{harvest.recoveries_processed:,} of {count(harvest.recoveries_submitted, 'recovery', 'recoveries')}"
+        )
+    return f"{harvest.phase}: {', '.join(parts)}"
+
+
+def summary_of(harvest: Harvest) -> dict[str, Any]:
+    return {
+        "dataset": harvest.dataset.name,
+        "state": harvest.state,
+        **{name: getattr(harvest, name) for name in COUNTS},
+        "warnings": harvest.warnings,
+        "error": harvest.error or None,
+        "number": harvest.number,
+        "attempt": harvest.attempt,
+        "full": harvest.is_full,
+        "started_at": harvest.started_at,
+        "finished_at": harvest.finished_at,
+        "progress": progress_of(harvest),
+    }
+
+
+def counts_line(harvest: Harvest) -> str:
+    return ", ".join(f"{getattr(harvest, name):,} {name}" for name in COUNTS)
+
+
+def retry_of(source: Source) -> dict[str, Any] | None:
+    """None unless the dataset is in retry mode."""
+    if source.dataset.state != DatasetState.RETRYING or source.retry_at is None:
+        return None
+    minutes = max(math.ceil((source.retry_at - timezone.now()).total_seconds() / 60), 0)
+    return {
+        "attempt": source.failures,
+        "next_at": source.retry_at,
+        "message": f"Harvest failed, next retry in {minutes} minute{'s' * (minutes != 1)} (attempt #{source.failures})",
+        "last_attempt_at": source.last_attempt_at,
+        "error": source.error,
+    }
+
+
+def status_of(dataset: Dataset) -> dict[str, Any]:
+    """Select `source__last_harvest` with the dataset, and this makes no query."""
+    source: Source | None = getattr(dataset, "source", None)
+    last = source.last_harvest if source else None
+    if last:
+        last.dataset = dataset
+    return {
+        "dataset": dataset.name,
+        "state": dataset.state,
+        "records": dataset.record_count,
+        "retry": retry_of(source) if source else None,
+        "last_harvest": summary_of(last) if last else None,
+        "error": (source and source.error) or None,
+        "type": source and source.type,
+        "url": source and source.url,
+        "next_harvest_at": source and source.next_harvest_at,
+        "last_success_at": dataset.last_success_at,
+        "updated_at": dataset.updated_at,
+    }

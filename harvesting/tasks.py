@@ -1,0 +1,46 @@
+from datetime import timedelta
+
+from harvestsite.core.messages import Queue, publish, task
+from harvestsite.core.ticks import is_time_for, on_tick
+
+from . import dispatch, finisher, pages, upkeep
+
+
+@task(Queue.HARVEST)
+def run_page(page_id: int) -> None:
+    """A page or a single-record recovery."""
+    pages.run_page(page_id)
+
+
+@task(Queue.CONTROL)
+def advance_harvest(harvest_id: int) -> None:
+    """The callback and the errback of every chord of pages."""
+    finisher.advance(harvest_id)
+
+
+@task(Queue.CONTROL)
+def wake_origin(origin_id: int) -> None:
+    dispatch.wake(origin_id)
+
+
+@task(Queue.HARVEST)
+def prune() -> None:
+    if upkeep.prune():
+        publish(prune)
+
+
+@on_tick
+def tend_harvests() -> None:
+    upkeep.tend_harvests()
+
+
+@on_tick
+def start_due_harvests() -> None:
+    upkeep.start_due_retries()
+    upkeep.start_due_schedules()
+
+
+@on_tick
+def start_pruning() -> None:
+    if is_time_for("prune harvests", timedelta(hours=1)):
+        publish(prune)

@@ -1,0 +1,79 @@
+"""Waits for a harvest and reports it."""
+
+import sys
+from typing import NoReturn
+
+from django.utils import timezone
+
+from datasets.models import DatasetState
+from harvesting import status
+from harvesting.models import Harvest, Source
+from harvestsite.core.db import rows
+from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.text import count
+from harvestsite.stack.on_demand import Stack, has_lasting_stack
+
+from .base import exit_for, print_json, say
+from .progress import Progress
+
+NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
+
+
+def follow(stack: Stack, harvest: Harvest) -> Harvest:
+    """The harvest when this attempt has ended, or the one that took its place if it had to start over."""
+    attempt = harvest.attempt
+
+    def has_ended() -> bool:
+        nonlocal harvest, attempt
+        harvest = rows.get(Harvest, id=harvest.pk)
+        if harvest.is_running and harvest.attempt == attempt:
+            now = status.progress_of(harvest)
+            progress.note(harvest.trouble)
+            progress.show(status.progress_line(harvest), now["records_done"], now["records_total"])
+            return False
+        ended = harvest.attempts.get(number=attempt)
+        if successor := Harvest.objects.filter(dataset_id=harvest.dataset_id, replaces=harvest).first():
+            progress.note("The source's position had gone stale, so the harvest starts over.")
+            harvest, attempt = successor, 1
+            return False
+        harvest.state, harvest.error = ended.state, ended.error  # a retry may have reopened it already
+        return True
+
+    try:
+        with Progress() as progress:
+            stack.wait(has_ended)
+    except KeyboardInterrupt:
+        name = harvest.dataset.name
+        way_on = (
+            "It goes on in the running stack." if has_lasting_stack() else f"`harvestsite harvest {name}` resumes it."
+        )
+        say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {name}` ends it.")
+        sys.exit(130)
+    except Harvest.DoesNotExist:
+        raise HarvestsiteError("The dataset was deleted meanwhile.") from None
+    return harvest
+
+
+def what_is_left(harvest: Harvest) -> list[str]:
+    """Retries and schedules that this command leaves behind. Call it while the broker is still there."""
+    source = Source.objects.select_related("dataset").get(pk=harvest.dataset_id)
+    lines = []
+    if retry := status.retry_of(source):
+        lines.append(f"{retry['message']}.")
+    elif source.next_harvest_at and source.dataset.state != DatasetState.ERROR:
+        lines.append(f"The next harvest is due at {timezone.localtime(source.next_harvest_at):%Y-%m-%d %H:%M %Z}.")
+    return [f"{line} {NEEDS_A_STACK}" for line in lines] if lines and not has_lasting_stack() else lines
+
+
+def report(harvest: Harvest, left: list[str], *, as_json: bool) -> NoReturn:
+    for warning in harvest.warnings:
+        if warning not in harvest.error:
+            say(f"Warning: {warning}")
+    if as_json:
+        print_json(status.summary_of(harvest))
+    else:
+        held = count(harvest.dataset.record_count, "record")
+        print(f"{harvest.dataset}: {harvest.state}. {status.counts_line(harvest)}; it holds {held}.", flush=True)
+    for line in filter(None, [harvest.error, *left]):
+        say(line)
+    exit_for(harvest.state)

@@ -1,0 +1,20 @@
+"""XML from any source: parsed strictly, and after a few named repairs if that fails. Never with lxml's `recover`."""
+
+from .boundaries import BrokenRecord, broken_record
+from .parsing import Element, MalformedXml, describe, local_name, parse_page, serialise, strict_parser, text_of
+from .streaming import NoRecordInSight, stream_records
+
+__all__ = [
+    "BrokenRecord",
+    "Element",
+    "MalformedXml",
+    "NoRecordInSight",
+    "broken_record",
+    "describe",
+    "local_name",
+    "parse_page",
+    "serialise",
+    "stream_records",
+    "strict_parser",
+    "text_of",
+]

@@ -1,0 +1,124 @@
+import re
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from lxml import etree
+
+from ..errors import Refused, RemoteError, Temporary
+from ..text import one_line
+from . import boundaries, decoding, repairs
+
+Element = etree._Element
+
+# libxml2 still bounds the expansion of entities under huge_tree, which lifts its limit on the length of a text.
+# Without collect_ids, two records of a page may use the same xml:id.
+OPTIONS: dict[str, Any] = {"resolve_entities": "internal", "no_network": True, "huge_tree": True, "collect_ids": False}
+HTML = re.compile(r"<(!doctype\s+html|html|head|body)[\s>]", re.I)
+
+
+class MalformedXml(Temporary):
+    """The document begins as it should, but is cut off or cannot be repaired."""
+
+
+class NothingOutside(etree.Resolver):
+    def resolve(self, system_url: str | None, public_id: str | None, context: object) -> Any:
+        return self.resolve_string("", context)
+
+
+class _Parsers(threading.local):
+    def __init__(self) -> None:
+        self.strict = etree.XMLParser(**OPTIONS)
+        self.strict.resolvers.add(NothingOutside())
+
+
+_parsers = _Parsers()
+
+
+def strict_parser() -> "etree.XMLParser[Element]":
+    """This thread's parser, which reads neither files nor the network."""
+    return _parsers.strict
+
+
+def parse_strictly(document: bytes) -> Element:
+    return etree.fromstring(document, strict_parser())
+
+
+def local_name(element: Element) -> str:
+    """Empty for a comment or a processing instruction."""
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def text_of(element: Element | None) -> str:
+    if element is None:
+        return ""
+    return ("".join(element.itertext()) if len(element) else element.text or "").strip()
+
+
+def serialise(element: Element) -> bytes:
+    """XML that parses alone. It has every namespace in scope, since values such as xsi:type use prefixes too."""
+    return etree.tostring(element, encoding="utf-8", with_tail=False)
+
+
+def readings(
+    chunks: Callable[[], Iterator[bytes]], root: str, record: str, charset: str, limit: int, done: set[str]
+) -> Iterator[Iterator[bytes]]:
+    """The ways to read a document, in the order to try them: as it is, repaired, and with broken records set aside."""
+
+    def repaired() -> Iterator[repairs.Piece]:
+        return repairs.repair(decoding.decode(chunks(), charset, done), root, limit, done)
+
+    yield chunks()
+    yield (piece.text.encode() for piece in repaired())
+    if record:
+        yield (text.encode() for text in boundaries.set_aside_broken(repaired(), record, parse_strictly, limit, done))
+
+
+def is_hostile(error: etree.XMLSyntaxError) -> bool:
+    return bool(re.search("amplification|entity reference loop|entity nesting|Excessive depth", error.msg or ""))
+
+
+def refusal(error: Exception, name: str, raw: bytes = b"") -> RemoteError:
+    if isinstance(error, etree.XMLSyntaxError) and is_hostile(error):
+        return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=name, raw=raw)
+    reason = f"is not well-formed XML: {one_line(error.msg)}" if isinstance(error, etree.XMLSyntaxError) else error
+    return MalformedXml(f"The reply from {name} {reason}.", url=name, raw=raw)
+
+
+def describe(head: bytes) -> str:
+    """What came in place of the XML that was wanted."""
+    text = head[:4096].decode(decoding.encoding_of(head[:4096]), "replace")
+    if not text.strip():
+        return "an empty reply"
+    if HTML.search(text):
+        title = re.search(r"<(title|h1)[^>]*>([^<]+)", text, re.I)
+        return f"a web page titled {one_line(title[2], 80)!r}" if title else "a web page"
+    tag = repairs.START_TAG.search(text)
+    return f"XML that begins with <{tag[1]}>" if tag else f"the text {one_line(text, 80)!r}"
+
+
+def parse_page(
+    body: bytes, url: str, root: str, *, record: str = "", charset: str = ""
+) -> tuple[Element, list[str]] | None:
+    """The root and the repairs that it took, or None if the body is not a document with that root's local name.
+
+    With `record`, an element of that name that stays malformed is replaced by a stand-in: see `broken_record`.
+    """
+    done: set[str] = set()
+    failure: Exception | None = None
+    for reading in readings(lambda: iter([body]), root, record, charset, len(body) * 2, done):
+        try:
+            element = parse_strictly(b"".join(reading))
+        except etree.XMLSyntaxError as error:
+            failure = error
+            if is_hostile(error):
+                break
+        except repairs.NoRoot:
+            return None
+        except repairs.Unrepairable as error:
+            failure = error
+            break
+        else:
+            return (element, sorted(done)) if local_name(element) == root else None
+    assert failure is not None
+    raise refusal(failure, url, body)

@@ -1,0 +1,70 @@
+"""An AdLib WebAPI with one database, `collect`. Its searches are clauses joined by `and`."""
+
+import operator
+import re
+from datetime import UTC, datetime
+from xml.sax.saxutils import escape
+
+from .catalogue import entry
+from .server import Reply, Request, Server
+
+SIGNS = {"=": operator.eq, ">": operator.gt, "<": operator.lt}
+
+
+class AdlibSource(Server):
+    path = "/wwwopac.ashx"
+
+    def __init__(self, count: int, latency: float = 0) -> None:
+        super().__init__(latency)
+        self.broken: set[int] = set()
+        """Each of these breaks any page that it is on."""
+        self.largest_page = 10_000
+        self.items: dict[int, dict[str, str]] = {}
+        for priref in range(1, count + 1):
+            self.put(priref, modification="2020-06-01 09:00:00")
+
+    def put(self, priref: int, **fields: str) -> None:
+        said, now = entry(priref), f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+        usual = {"title": said.title, "creator": said.creator, "object_name": said.subjects[0], "public": "yes"}
+        with self.lock:
+            self.items[priref] = usual | {"modification": now} | fields
+
+    def live(self) -> set[str]:
+        return {str(priref) for priref in self.items.keys() - self.broken}
+
+    @staticmethod
+    def error(message: str) -> Reply:
+        error = f"<error><info>An error occurred</info><message>{escape(message)}</message></error>"
+        return Reply(f"<adlibXML><diagnostic>{error}</diagnostic></adlibXML>".encode())
+
+    def matching(self, search: str) -> list[int] | None:
+        found = sorted(self.items)
+        for clause in [] if search == "all" else search.split(" and "):
+            if not (parts := re.fullmatch(r"\(?(priref|public|modification) ?([=<>]) ?'([^']*)'\)?", clause)):
+                return None
+            field, holds, text = parts[1], SIGNS[parts[2]], parts[3]
+            found = [
+                p for p in found if (holds(p, int(text)) if field == "priref" else holds(self.items[p][field], text))
+            ]
+        return found
+
+    def answer(self, request: Request) -> Reply:
+        query = request.query
+        with self.lock:
+            found = self.matching(query.get("search", ""))
+            if query.get("database") != "collect" or found is None:
+                return self.error("The database or the search is not known")
+            first, ids_only = int(query.get("startfrom", 1)) - 1, query.get("fields") == "priref"
+            page = found[first : first + min(int(query.get("limit", 10)), self.largest_page)]
+            if not ids_only and (bad := self.broken.intersection(page)):
+                return self.error(f"A link in record {min(bad)} cannot be resolved")
+            records = "".join(self._record(priref, ids_only) for priref in page)
+        listing = f"<recordList>{records}</recordList>" if page else ""
+        body = f"<adlibXML>{listing}<diagnostic><hits>{len(found)}</hits></diagnostic></adlibXML>"
+        return Reply(body.encode(), carries=[] if ids_only else list(page))
+
+    def _record(self, priref: int, ids_only: bool) -> str:
+        fields = {} if ids_only else dict(self.items[priref])
+        changed = fields.pop("modification", "").replace(" ", "T")
+        elements = "".join(f"<{name}>{escape(text)}</{name}>" for name, text in fields.items())
+        return f'<record priref="{priref}" modification="{changed}"><priref>{priref}</priref>{elements}</record>'

@@ -1,0 +1,73 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+from django.db import transaction
+
+from harvesting import configuration, controls, status, timetable
+from harvesting.starting import Request
+from harvestsite.cli import base, harvests
+from harvestsite.cli.sources import SWITCH, add_column_argument, add_source_arguments, read_source_arguments
+from harvestsite.core.errors import InvalidInput
+from harvestsite.stack.on_demand import running_stack
+
+
+class Command(base.Command):
+    help = "Copy a source into a dataset, or bring the copy up to date. Unfinished work is resumed."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--name", help="the dataset's; default: made from the address")
+        parser.add_argument("--title", help="a longer name, for people")
+        self.add_json_argument(parser)
+        add_source_arguments(parser)
+
+        group = parser.add_argument_group("this harvest only")
+        group.add_argument("--from", dest="start", metavar="DATE", help="only records changed on or after this")
+        group.add_argument("--until", metavar="DATE", help="only records changed on or before this")
+        group.add_argument("--full", action="store_true", help="read everything, and delete what is no longer there")
+        group.add_argument("--allow-deletions", action="store_true", help="as --full, however many would be deleted")
+
+        group = parser.add_argument_group("manners and errors (saved)")
+        add_column_argument(group, "connections", type=int, metavar="N")
+        add_column_argument(group, "pause_seconds", type=float, metavar="SECONDS")
+        add_column_argument(group, "continue_on_error", action=SWITCH)
+        add_column_argument(group, "error_threshold", type=percentage, metavar="PERCENT")
+
+        group = parser.add_argument_group("running unattended (saved)")
+        add_column_argument(group, "every", metavar="DURATION")
+        add_column_argument(group, "crontab", metavar="'M H DOM MON DOW'")
+        group.add_argument(
+            "--no-every", "--no-crontab", dest="no_schedule", action="store_true", help="End the schedule."
+        )
+        add_column_argument(group, "full_every", type=int, metavar="N")
+        add_column_argument(group, "retry_interval_minutes", type=float, metavar="MINUTES")
+        add_column_argument(group, "retry_backoff", type=float, metavar="FACTOR")
+        add_column_argument(group, "max_attempts", type=int, metavar="N")
+        add_column_argument(group, "mail_after", type=int, metavar="N")
+        add_column_argument(group, "mail_to", metavar="ADDRESSES")
+
+    def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
+        nothing = dict.fromkeys(status.COUNTS, 0)
+        return {"dataset": options["name"], "state": "failed", **nothing, "warnings": [], "error": message}
+
+    def handle(self, **options: Any) -> None:
+        saved, changes = read_source_arguments(options)
+        if saved and options["name"] not in (None, saved.dataset.name):
+            raise InvalidInput(f"{saved} is a dataset already, so --name has no use. Give an address to make another.")
+        if options["no_schedule"]:
+            changes = {"every": "", "crontab": ""} | changes
+        start, until = (
+            options[end] and timetable.bound(options[end], is_end=end == "until") for end in ("start", "until")
+        )
+        request = Request(options["full"], options["allow_deletions"], start or None, until or None)
+        name = saved.dataset.name if saved else options["name"] or configuration.name_for(changes)
+        with transaction.atomic():
+            source = configuration.configure(name, changes)
+            request.check(source)
+        with running_stack() as stack:
+            harvest = harvests.follow(stack, controls.start_harvest(source, request))
+            left = harvests.what_is_left(harvest)
+        harvests.report(harvest, left, as_json=options["json"])
+
+
+def percentage(text: str) -> float:
+    return float(text.removesuffix("%"))

@@ -1,0 +1,69 @@
+from datetime import datetime
+from typing import Any
+
+from django.core.management.base import CommandParser
+from django.utils import timezone
+
+from datasets.models import Dataset
+from harvesting import status
+from harvesting.models import Source
+from harvestsite.cli import base, harvests
+from harvestsite.stack.on_demand import has_lasting_stack
+
+
+class Command(base.Command):
+    help = "Show a dataset's state, counts and retry countdown, or list the datasets."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME", nargs="?")
+        self.add_json_argument(parser)
+
+    def handle(self, *, name: str | None, json: bool, **_: Any) -> None:
+        datasets = Dataset.objects.select_related("source__last_harvest")
+        if name:
+            dataset = datasets.get(pk=Dataset.named(name).pk)
+            base.print_json(status.status_of(dataset)) if json else _describe(dataset)
+        elif json:
+            base.print_json({"datasets": [status.status_of(dataset) for dataset in datasets]})
+        else:
+            _list(list(datasets))
+
+
+def _when(moment: datetime | None) -> str:
+    return f"{timezone.localtime(moment):%Y-%m-%d %H:%M %Z}" if moment else ""
+
+
+def _news(dataset: Dataset) -> str:
+    source: Source | None = getattr(dataset, "source", None)
+    if source is None or (last := source.last_harvest) is None:
+        return "not harvested yet" if source else "deposits"
+    if retry := status.retry_of(source):
+        return str(retry["message"])
+    return status.progress_line(last) if last.is_running else f"{last.state} at {_when(last.finished_at)}"
+
+
+def _list(datasets: list[Dataset]) -> None:
+    if not datasets:
+        print("There are no datasets yet. `harvestsite harvest URL` makes one.")
+        return
+    width = max(len(dataset.name) for dataset in [*datasets, Dataset(name="NAME")])
+    print(f"{'NAME':<{width}}  {'STATE':<10}  {'RECORDS':>11}  LAST HARVEST")
+    for dataset in datasets:
+        print(f"{dataset.name:<{width}}  {dataset.state:<10}  {dataset.record_count:>11,}  {_news(dataset)}")
+
+
+def _describe(dataset: Dataset) -> None:
+    lines = [("Dataset", dataset.name), ("State", dataset.state), ("Records", f"{dataset.record_count:,}")]
+    source: Source | None = getattr(dataset, "source", None)
+    if source:
+        lines += [("Source", f"{source.url} ({source.type})"), ("Harvest", _news(dataset))]
+    if source and (last := source.last_harvest):
+        lines += [("Counts", status.counts_line(last)), ("Trouble", last.trouble)]
+        lines += [("Error", source.error), ("Last attempt", _when(source.last_attempt_at if source.error else None))]
+        lines += [("Warning", warning) for warning in last.warnings if warning not in source.error]
+        lines += [("Last success", _when(dataset.last_success_at)), ("Next harvest", _when(source.next_harvest_at))]
+        if (source.retry_at or source.next_harvest_at) and not has_lasting_stack():
+            lines.append(("Note", harvests.NEEDS_A_STACK))
+    for label, value in lines:
+        if value:
+            print(f"{label:<13}{value}")
