@@ -43,6 +43,8 @@ def check_health() -> Health:
         health.problems["redis"] = "Redis cannot be reached."
     elif not any("workers" in node.roles for node in health.nodes):
         health.problems["workers"] = "No worker is running."
+    elif not any("beat" in node.roles for node in health.nodes):
+        health.problems["beat"] = "Beat is not running."
     try:
         health.last_tick = ticks.last_tick()
         health.longest_wait = max(map(longest_wait, leases.leased_models()))

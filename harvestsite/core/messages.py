@@ -41,6 +41,9 @@ class Queue(StrEnum):
     MAIL = "mail"
 
 
+_queues: dict[str, Queue] = {}
+
+
 def task(queue: Queue) -> Callable[[Callable[..., None]], "AnyTask"]:
     """Make a Celery task that takes ids and always returns None, as members of a chord must."""
 
@@ -57,9 +60,16 @@ def task(queue: Queue) -> Callable[[Callable[..., None]], "AnyTask"]:
                 )
                 connection.close()  # connections are reused, so a broken one must go
 
-        return shared_task(name=f"{function.__module__}.{function.__name__}", queue=queue.value, typing=False)(run)
+        name = f"{function.__module__}.{function.__name__}"
+        _queues[name] = queue
+        return shared_task(name=name, typing=False)(run)
 
     return decorate
+
+
+def route(name: str, *_: Any, **__: Any) -> dict[str, str]:
+    """Celery's router."""
+    return {"queue": _queues.get(name, Queue.CONTROL).value}
 
 
 def task_named(path: str) -> "AnyTask":

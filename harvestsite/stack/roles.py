@@ -2,8 +2,11 @@
 
 import gc
 import socket
+import warnings
 from functools import partial
 from typing import Any
+
+from celery.exceptions import SecurityWarning
 
 from harvestsite.celery import app
 from harvestsite.core import messages, tasks
@@ -24,6 +27,7 @@ def workers(slots: int) -> dict[str, Role]:
 
 
 def _work(name: str, queues: list[Queue], slots: int) -> None:
+    warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
     worker: Any = app.Worker(  # type: ignore[attr-defined]
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],
@@ -50,7 +54,7 @@ def beat() -> dict[str, Role]:
 def _beat() -> None:
     from celery.beat import Service
 
-    Service(app).start()
+    Service(app, scheduler_cls=app.conf.beat_scheduler).start()
 
 
 def web(host: str, port: int) -> dict[str, Role]:
