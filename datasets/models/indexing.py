@@ -79,13 +79,14 @@ class WordsField(models.Field):  # type: ignore[type-arg]
 class SearchEntry(models.Model):
     """A live record in the built-in index. Only the backends in `datasets.search` write these."""
 
-    record_id = models.BigIntegerField(primary_key=True)
-    dataset_id = models.BigIntegerField(db_index=True)
+    record_id = models.BigAutoField(primary_key=True)  # always given, but only this type is SQLite's own row id
+    dataset_id = models.BigIntegerField()
     title_length = models.IntegerField()
     words = WordsField()
 
     class Meta:
         default_permissions = ()
+        indexes = [models.Index(fields=["dataset_id", "record_id"], name="entries_of_dataset")]
 
     def __str__(self) -> str:
         return str(self.record_id)

@@ -42,7 +42,9 @@ class Query:
         )
         return replace(self, groups=groups)
 
-    def in_dataset(self, dataset_id: int) -> "Query":
+    def in_dataset(self, dataset_id: int | None) -> "Query":
+        if dataset_id is None:
+            return self
         return replace(self, groups=(*self.groups, (Term((str(dataset_id),), DATASET_MARK),)))
 
 

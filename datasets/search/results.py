@@ -66,7 +66,7 @@ def _ranked(query: Query, dataset: Dataset | None, needed: int) -> tuple[list[in
     existing = {dataset.pk} if dataset else set(Dataset.objects.values_list("pk", flat=True))
 
     def matches(narrowed: Query) -> list[backend.Match]:
-        found = backend.current().matches(narrowed.in_dataset(dataset.pk) if dataset else narrowed, MOST_RESULTS + 1)
+        found = backend.current().matches(narrowed, dataset.pk if dataset else None, MOST_RESULTS + 1)
         return sorted((match for match in found if match[1] in existing), reverse=True)
 
     everywhere = ranked = matches(query)

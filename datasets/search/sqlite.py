@@ -1,10 +1,11 @@
 """FTS5. Its table keeps no text, and needs an entry's words to remove it, so the entry keeps them compressed."""
 
-import zlib
 from collections.abc import Sequence
 
+import zstandard
 from django.db import connection
 
+from datasets.incoming import unpack
 from datasets.search.backend import Entry, Match
 from datasets.search.query import Query, Term
 from harvestsite.core.db import rows
@@ -12,7 +13,7 @@ from harvestsite.core.db import rows
 
 def pack(words: list[str]) -> tuple[str, bytes]:
     text = " ".join(words)
-    return text, zlib.compress(text.encode(), 1)
+    return text, zstandard.compress(text.encode(), 1)
 
 
 def add(entries: Sequence[Entry]) -> None:
@@ -34,16 +35,16 @@ def remove(record_ids: Sequence[int]) -> None:
         with connection.cursor() as cursor:
             cursor.executemany(
                 "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)",
-                [(record_id, zlib.decompress(words).decode()) for record_id, words in old],
+                [(record_id, unpack(words).decode()) for record_id, words in old],
             )
         rows.execute(f"DELETE {chosen}", record_ids)
 
 
-def matches(query: Query, most: int) -> list[Match]:
-    wanted = " AND ".join(_any_of(group) for group in query.groups)
+def matches(query: Query, dataset_id: int | None, most: int) -> list[Match]:
+    wanted = " AND ".join(_any_of(group) for group in query.in_dataset(dataset_id).groups)
     return rows.query(
         "SELECT record_id, dataset_id, title_length FROM datasets_searchwords "
-        "CROSS JOIN datasets_searchentry ON record_id = datasets_searchwords.rowid "
+        "CROSS JOIN datasets_searchentry INDEXED BY datasets_searchrank ON record_id = datasets_searchwords.rowid "
         "WHERE datasets_searchwords MATCH %s ORDER BY datasets_searchwords.rowid DESC LIMIT %s",
         [f"({wanted}) NOT {_any_of(query.excluded)}" if query.excluded else wanted, most],
     )

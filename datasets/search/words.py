@@ -45,7 +45,7 @@ FOLDING = _Folding()
 def words_of(text: str) -> list[str]:
     """Without case, accents or punctuation."""
     words = text.translate(FOLDING).split()
-    if len(text) > LONGEST_WORD // 20 and max(map(len, words), default=0) > LONGEST_WORD:
+    if len(text) > LONGEST_WORD and max(map(len, words), default=0) > LONGEST_WORD:
         return [word[:LONGEST_WORD] for word in words]
     return words
 

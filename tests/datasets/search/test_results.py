@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from datasets.indexing import built_in, controls, status, targets
 from datasets.indexing.waiting import catch_up
 from datasets.models import Dataset, Index, SearchEntry
-from datasets.search import backend, results
+from datasets.search import backend, postgresql, results
 from datasets.search.query import parse
 from datasets.search.results import search
 from tests.datasets.records import numbered, put, settle
@@ -94,6 +94,7 @@ def test_pages_cover_every_match_once():
 
 def test_a_title_match_leads_even_among_more_matches_than_are_counted(monkeypatch):
     monkeypatch.setattr(results, "MOST_RESULTS", 5)
+    monkeypatch.setattr(postgresql, "SAMPLE", 4)
     mentions = [{f"{side}{number}": {"description": "otter"} for number in range(9)} for side in "ab"]
     indexed("a", mentions[0] | {"best": "Otter"} | mentions[1])
     answer = search("otter")
@@ -146,4 +147,4 @@ def test_a_deleted_dataset_is_not_found_and_its_entries_are_removed(pump):
     assert (found("otter"), search("otter").total) == (["kept"], 1)
     settle(pump)
     assert (SearchEntry.objects.count(), Index.objects.count()) == (1, 1)
-    assert len(backend.current().matches(parse("otter"), 10)) == 1
+    assert len(backend.current().matches(parse("otter"), None, 10)) == 1

@@ -1,0 +1,214 @@
+"""Search and indexing, on SQLite or on the PostgreSQL server in DATABASE_URL.
+
+python -m tests.benchmarks.search queries    how long the built-in search takes
+python -m tests.benchmarks.search solr       records a second into a real Solr
+python -m tests.benchmarks.search harvest    how much indexing slows a harvest
+"""
+
+import argparse
+import contextlib
+import itertools
+import os
+import random
+import statistics
+import time
+from datetime import timedelta
+
+import django
+
+from tests.solr.server import SolrServer
+from tests.support.http import Reply, Scripted
+from tests.support.site import QUICK, Site, wait_for
+
+SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprstvz" for vowel in "aeiou"]
+WORDS = ["".join(parts) for parts in itertools.product(SYLLABLES, repeat=3)]
+random.Random(0).shuffle(WORDS)
+PAGE = 500
+
+
+def records(count):
+    """Dublin Core of about 1.3 kB and 110 words, whose frequencies follow Zipf's law as a language's do."""
+    chance = random.Random(1)
+    weights = list(itertools.accumulate(1 / rank for rank in range(1, len(WORDS) + 1)))
+    for number in range(count):
+        words = chance.choices(WORDS, cum_weights=weights, k=100)
+        fields = [
+            ("title", " ".join(words[: 3 + number % 8]).capitalize()),
+            ("creator", f"{words[10]}, {words[11]}{'é' if number % 4 == 0 else ''}".title()),
+            ("subject", words[12]),
+            ("subject", " ".join(words[13:15])),
+            ("description", " ".join(words[17:]).capitalize() + "."),
+            ("publisher", " ".join(words[15:17]).title()),
+            ("date", str(1800 + number % 225)),
+            ("type", "Text"),
+            ("language", "eng"),
+            ("identifier", f"urn:example:{number}"),
+        ]
+        namespaces = 'xmlns="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://purl.org/dc/elements/1.1/"'
+        inner = "".join(f"<dc:{name}>{value}</dc:{name}>" for name, value in fields)
+        yield f"oai:example:{number}", f"<dc {namespaces}>{inner}</dc>"
+
+
+def in_batches(items, size):
+    while batch := list(itertools.islice(items, size)):
+        yield batch
+
+
+def fill(count, names):
+    """Store the records in equal runs for each dataset, and bring the built-in index up to date."""
+    from datasets.incoming import Incoming
+    from datasets.indexing.waiting import catch_up
+    from datasets.models import Dataset
+    from datasets.store import save_records
+
+    datasets = [Dataset.objects.create(name=name) for name in names]
+    for number, batch in enumerate(in_batches(records(count), 1000)):
+        dataset = datasets[number * 1000 * len(names) // count]
+        save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
+    began = time.perf_counter()
+    catch_up(list(Dataset.objects.all()))
+    print(f"Built-in index: {count:,} records at {count / (time.perf_counter() - began):,.0f} a second")
+    return datasets
+
+
+def queries(site, count):
+    from django.db import connection
+
+    from datasets.search.results import search
+
+    first, last = fill(count, ["first", "last"])
+    if connection.vendor == "postgresql":
+        connection.cursor().execute("VACUUM ANALYZE datasets_searchentry")  # as autovacuum does within a minute
+    word = dict(enumerate(WORDS, 1))
+    cases = {
+        "the commonest word": (word[1], None),
+        "a word in 1% of records": (word[800], None),
+        "a rare word": (word[100_000], None),
+        "no match": ("absent", None),
+        "in every record, in no title": ("eng", None),
+        "three common words": (f"{word[1]} {word[2]} {word[3]}", None),
+        "two middling words": (f"{word[60]} {word[200]}", None),
+        "a common and a rare word": (f"{word[1]} {word[20_000]}", None),
+        "a phrase": (f'"{word[2]} {word[500]}"', None),
+        "a phrase of two common words": (f'"{word[1]} {word[2]}"', None),
+        "a prefix": (f"{word[3000][:4]}*", None),
+        "a prefix of the commonest word": (f"{word[1][:4]}*", None),
+        "a word left out": (f"{word[300]} -{word[5]}", None),
+        "an identifier": (f"oai:example:{count // 2}", None),
+        "a common word in the first dataset": (word[1], first),
+        "a common word in the last dataset": (word[1], last),
+    }
+    medians = []
+    for name, (text, dataset) in cases.items():
+        times = []
+        for _ in range(5):
+            began = time.perf_counter()
+            found = search(text, dataset)
+            times.append((time.perf_counter() - began) * 1000)
+        medians.append(statistics.median(times))
+        print(f"{name:<36}{medians[-1]:6.0f} ms  (first {times[0]:4.0f})  {found.total:,}{'+' * found.more} found")
+    print(f"Search on {connection.vendor}: median {statistics.median(medians):.0f} ms, slowest {max(medians):.0f} ms")
+
+
+@contextlib.contextmanager
+def real_solr(site):
+    (site.folder / "solr").mkdir()
+    server = SolrServer(site.folder / "solr", quick_start=False).start()
+    try:
+        yield server
+    finally:
+        server.kill()
+
+
+def solr(site, count):
+    fill(count, ["books"])
+    with real_solr(site) as server:
+        for jvm in ("just started", "warm"):
+            core, began = server.create_core(), time.perf_counter()
+            site.run("index", "books", "--solr", core.url, check=True, seconds=3600)
+            seconds = time.perf_counter() - began
+            assert core.count() == count
+            print(f"Into a Solr that is {jvm}: {count / seconds:,.0f} records a second, the whole command included")
+
+
+def oai_source(count):
+    """Answers at once from pages that are ready, so that the harvest is as fast as the machine allows."""
+
+    def envelope(inner):
+        date = "<responseDate>2025-01-01T00:00:00Z</responseDate>"
+        return Reply(f'<OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/">{date}{inner}</OAI-PMH>'.encode())
+
+    def page(number, batch):
+        listed = "".join(
+            f"<record><header><identifier>{identifier}</identifier><datestamp>2024-01-01</datestamp></header>"
+            f"<metadata>{content}</metadata></record>"
+            for identifier, content in batch
+        )
+        token = number + 1 if (number + 1) * PAGE < count else ""
+        return envelope(f"<ListRecords>{listed}<resumptionToken>{token}</resumptionToken></ListRecords>")
+
+    pages = [page(number, batch) for number, batch in enumerate(in_batches(records(count), PAGE))]
+    identify = envelope("<Identify><granularity>YYYY-MM-DD</granularity></Identify>")
+    return Scripted(
+        lambda r: identify if r.query["verb"] == "Identify" else pages[int(r.query.get("resumptionToken", 0))]
+    )
+
+
+def harvest(site, count):
+    from django.utils import timezone
+
+    from datasets.indexing.status import statuses
+    from datasets.models import Dataset, Index
+
+    def block(urls):
+        """A row that stays leased keeps its lane taken: that is the only way to have no indexing."""
+        now = timezone.now()
+        held = {"due_at": now, "lease_token": "benchmark", "lease_expires_at": now + timedelta(days=1)}
+        for url in urls:
+            Index.objects.create(dataset_number=0, url=url, **held)
+
+    with real_solr(site) as server, oai_source(count) as source:
+        site.up()
+        lanes = ["", server.url]
+        kinds = {"no indexing": lanes, "built-in": lanes[1:], "built-in and Solr": []}
+        seconds = {kind: [] for kind in kinds}
+        for number, kind in enumerate([*kinds, *reversed(kinds), *kinds]):
+            Index.objects.filter(lease_token="benchmark").delete()
+            block(kinds[kind])
+            dataset = Dataset.objects.create(name=f"d{number}", solr_url=server.create_core().url * ("Solr" in kind))
+            process = site.start("harvest", source.url, "--name", dataset.name)
+            row = Dataset.objects.filter(pk=dataset.pk)
+            wait_for(row.filter(state="harvesting").exists)
+            began = time.perf_counter()
+            wait_for(row.exclude(state="harvesting").exists, seconds=3600)
+            seconds[kind].append(time.perf_counter() - began)
+            print(f"{kind}: {seconds[kind][-1]:.1f} s, indexed meanwhile {[s.indexed for s in statuses(dataset)]}")
+            process.terminate()
+            assert row.get().record_count == count, site.logs()
+            # Drop the backlog, so that the next harvest starts on a quiet site.
+            dataset.indexes.update(position=count, generation=1)
+            wait_for(lambda: not Index.objects.exclude(lease_token__in=("", "benchmark")).exists())
+            process.wait()
+    alone = statistics.median(seconds.pop("no indexing"))
+    print(f"A harvest of {count:,} records alone: {count / alone:,.0f} a second")
+    for kind, times in seconds.items():
+        print(f"With {kind}: {statistics.median(times) / alone - 1:+.1%} time (medians of 3)")
+
+
+def main():
+    parts = {"queries": (queries, 1_000_000), "solr": (solr, 100_000), "harvest": (harvest, 200_000)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--records", type=int, help="default: 1,000,000, 100,000 and 200,000")
+    options = parser.parse_args()
+    measure, count = parts[options.part]
+    with Site() as site:
+        site.env = {name: value for name, value in site.env.items() if name not in QUICK or name == "NO_PROXY"}
+        os.environ.pop("SOLR_URL", None)
+        os.environ.update(site.env, DJANGO_SETTINGS_MODULE="harvestsite.settings")
+        django.setup()
+        measure(site, options.records or count)
+
+
+if __name__ == "__main__":
+    main()
