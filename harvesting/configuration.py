@@ -1,5 +1,6 @@
 """Creating and changing a dataset's source. The command line, the admin and the API all come through here."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -89,7 +90,9 @@ def draft(old: Source | None, changes: Changes) -> Source:
     if unknown := changes.keys() - {*COLUMNS, *OPTIONS, *credentials.NAMES, "title"}:
         raise InvalidInput(f"There is no setting {min(unknown)!r}.")
     for name in changes.keys() & set(COLUMNS) - {"url"}:
-        setattr(source, name, printable(value).strip() if isinstance(value := changes[name], str) else value)
+        if isinstance(value := changes[name], float) and math.isnan(value):  # it would pass every bound
+            raise InvalidInput(f"{name.replace('_', ' ').capitalize()} must be a number.", field=name)
+        setattr(source, name, printable(value).strip() if isinstance(value, str) else value)
     with _as_invalid_input():
         source.clean_fields(exclude=["dataset", "url", *(f.name for f in Source._meta.fields if not f.editable)])
     source.options = dict(source.options) if old and old.type == source.type else {}

@@ -98,7 +98,7 @@ def _cancel(source: Source) -> Harvest:
 
 
 def delete_dataset(source: Source) -> None:
-    """With its records and history. Documents that it put in Solr stay there."""
+    """With its records and history. The tick then clears its documents out of the indexes."""
     at_rest = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
     with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
         source.dataset.delete()

@@ -1,11 +1,12 @@
 """Waits for a harvest and reports it."""
 
 import sys
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from django.utils import timezone
 
-from datasets.models import DatasetState
+from datasets.indexing.waiting import wait_for_solr
+from datasets.models import Dataset, DatasetState
 from harvesting import status
 from harvesting.models import Harvest, Source
 from harvestsite.core.db import rows
@@ -19,7 +20,36 @@ from .progress import Progress
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
 
 
-def follow(stack: Stack, harvest: Harvest) -> Harvest:
+class Outcome(NamedTuple):
+    harvest: Harvest
+    left_behind: list[str]
+
+
+def follow(stack: Stack, harvest: Harvest) -> Outcome:
+    """Wait for the harvest, and then for Solr unless that is failing."""
+    try:
+        with Progress() as progress:
+            harvest = _wait(stack, harvest, progress)
+            solr = wait_for_solr(
+                harvest.dataset,
+                stack.wait,
+                lambda done, total: progress.show(f"Sending to Solr: {done:,} of {total:,}", done, total),
+            )
+    except KeyboardInterrupt:
+        name = Dataset.objects.get(pk=harvest.dataset_id).name
+        way_on = (
+            "It goes on in the running stack." if has_lasting_stack() else f"`harvestsite harvest {name}` resumes it."
+        )
+        say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {name}` ends it.")
+        sys.exit(130)
+    except Harvest.DoesNotExist:
+        raise HarvestsiteError("The dataset was deleted meanwhile.") from None
+    if solr and solr.warning:
+        harvest.warnings.append(solr.warning)
+    return Outcome(harvest, _left_behind(harvest))
+
+
+def _wait(stack: Stack, harvest: Harvest, progress: Progress) -> Harvest:
     """The harvest when this attempt has ended, or the one that took its place if it had to start over."""
     attempt = harvest.attempt
 
@@ -39,23 +69,12 @@ def follow(stack: Stack, harvest: Harvest) -> Harvest:
         harvest.state, harvest.error = ended.state, ended.error  # a retry may have reopened it already
         return True
 
-    try:
-        with Progress() as progress:
-            stack.wait(has_ended)
-    except KeyboardInterrupt:
-        name = harvest.dataset.name
-        way_on = (
-            "It goes on in the running stack." if has_lasting_stack() else f"`harvestsite harvest {name}` resumes it."
-        )
-        say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {name}` ends it.")
-        sys.exit(130)
-    except Harvest.DoesNotExist:
-        raise HarvestsiteError("The dataset was deleted meanwhile.") from None
+    stack.wait(has_ended)
     return harvest
 
 
-def what_is_left(harvest: Harvest) -> list[str]:
-    """Retries and schedules that this command leaves behind. Call it while the broker is still there."""
+def _left_behind(harvest: Harvest) -> list[str]:
+    """The retry or the schedule that outlasts this command."""
     source = Source.objects.select_related("dataset").get(pk=harvest.dataset_id)
     lines = []
     if retry := status.retry_of(source):
@@ -65,7 +84,8 @@ def what_is_left(harvest: Harvest) -> list[str]:
     return [f"{line} {NEEDS_A_STACK}" for line in lines] if lines and not has_lasting_stack() else lines
 
 
-def report(harvest: Harvest, left: list[str], *, as_json: bool) -> NoReturn:
+def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
+    harvest, left = outcome
     for warning in harvest.warnings:
         if warning not in harvest.error:
             say(f"Warning: {warning}")

@@ -58,5 +58,5 @@ def date_clauses(scope: Scope, options: Mapping[str, Any]) -> list[str]:
         overlap = max(timedelta(minutes=options["overlap_minutes"]), unit)
         if not options["time_zone"]:
             overlap = max(overlap, 2 * DAY if unit == DAY else DAY)
-        start = min(local(mark), local(mark + hour)) - overlap  # the clock goes back when summer time ends
+        start = min(local(mark), local(mark + hour) - hour) - overlap  # the clock goes back when summer time ends
     return [f"modification {sign} '{when:{pattern}}'" for sign, when in ((">", start), ("<", until)) if when]

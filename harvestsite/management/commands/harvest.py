@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 from django.db import transaction
 
+from datasets.indexing.controls import set_solr_url
 from harvesting import configuration, controls, status, timetable
 from harvesting.starting import Request
 from harvestsite.cli import base, harvests
@@ -32,6 +33,10 @@ class Command(base.Command):
         add_column_argument(group, "continue_on_error", action=SWITCH)
         add_column_argument(group, "error_threshold", type=percentage, metavar="PERCENT")
 
+        group = parser.add_argument_group("indexing (saved)")
+        group.add_argument("--solr", metavar="URL", help="Keep this Solr core current. Default: SOLR_URL, if set.")
+        group.add_argument("--no-solr", dest="solr", action="store_const", const="", help="Forget the dataset's own.")
+
         group = parser.add_argument_group("running unattended (saved)")
         add_column_argument(group, "every", metavar="DURATION")
         add_column_argument(group, "crontab", metavar="'M H DOM MON DOW'")
@@ -60,13 +65,14 @@ class Command(base.Command):
         )
         request = Request(options["full"], options["allow_deletions"], start or None, until or None)
         name = saved.dataset.name if saved else options["name"] or configuration.name_for(changes)
-        with transaction.atomic():
-            source = configuration.configure(name, changes)
-            request.check(source)
         with running_stack() as stack:
-            harvest = harvests.follow(stack, controls.start_harvest(source, request))
-            left = harvests.what_is_left(harvest)
-        harvests.report(harvest, left, as_json=options["json"])
+            with transaction.atomic():  # nothing is saved unless all of it can be
+                source = configuration.configure(name, changes)
+                if options["solr"] is not None:
+                    set_solr_url(source.dataset, options["solr"])
+                harvest = controls.start_harvest(source, request)
+            outcome = harvests.follow(stack, harvest)
+        harvests.report(outcome, as_json=options["json"])
 
 
 def percentage(text: str) -> float:

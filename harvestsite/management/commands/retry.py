@@ -38,9 +38,8 @@ class Command(base.Command):
             if has_lasting_stack() and not (wait or json):
                 base.say(f"The attempt has started. `harvestsite status {source}` shows its progress.")
                 return
-            harvest = harvests.follow(stack, harvest)
-            left = harvests.what_is_left(harvest)
-        harvests.report(harvest, left, as_json=json)
+            outcome = harvests.follow(stack, harvest)
+        harvests.report(outcome, as_json=json)
 
     @staticmethod
     def done(source: Source, message: str, as_json: bool) -> None:

@@ -5,6 +5,7 @@ from django.core.management.base import CommandParser
 from harvestsite.cli.base import say
 from harvestsite.cli.serving import RoleCommand, create_first_admin, web_address
 from harvestsite.stack import foreground, roles
+from harvestsite.stack.supervisor import Role
 
 
 class Command(RoleCommand):
@@ -16,8 +17,11 @@ class Command(RoleCommand):
 
     def handle(self, *, host: str, port: int, workers: int, **_: Any) -> None:
         address = web_address(host, port)
-        everything = roles.web(host, port) | roles.workers(workers) | roles.beat()
+        everything = roles.web(host, port) | roles.workers(workers) | roles.beat() | self.extra_roles()
         foreground.serve(everything, slots=workers, on_start=lambda: self.on_start(address))
+
+    def extra_roles(self) -> dict[str, Role]:
+        return {}
 
     def on_start(self, address: str) -> None:
         say(f"Harvestsite is at {address}/  (Ctrl-C stops it)")

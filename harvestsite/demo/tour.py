@@ -1,0 +1,100 @@
+"""What `demo` does beside running the stack: serve the sample sources, harvest them, and say what happens."""
+
+import gzip
+import signal
+import time
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from django.db import connection
+
+from datasets.models import DatasetState
+from harvesting import configuration, controls, status
+from harvesting.models import Source
+from harvestsite.cli.base import say
+from harvestsite.core.errors import Conflict, NotFound
+from queues.demo import submit_sample_deposit
+
+from .adlib import AdlibSource
+from .files import FileSource, dump
+from .holdings import HoldingsSource
+from .oai import OaiSource
+from .server import Reply
+
+LATENCY = 0.15
+
+
+def _sources(servers: ExitStack) -> dict[str, dict[str, Any]]:
+    clean = servers.enter_context(OaiSource(3000, LATENCY))
+    museum = servers.enter_context(AdlibSource(600, LATENCY))
+    museum.broken = {137, 482}
+    outage = servers.enter_context(OaiSource(800, LATENCY))
+    outage.break_on(outage.id(450), lambda reply: Reply(b"<html><title>Down for maintenance</title></html>"), times=4)
+    files = servers.enter_context(FileSource({"dump.xml.gz": gzip.compress(dump(range(2000)))}))
+    holdings = servers.enter_context(HoldingsSource(1200, LATENCY))
+    return {
+        "sample-repository": {"title": "A repository that works", "url": clean.url, "connections": 4},
+        "sample-museum": {
+            "title": "A museum with two bad records",
+            "type": "adlib",
+            "url": museum.url,
+            "database": "collect",
+            "continue_on_error": True,
+        },
+        "sample-outage": {"title": "A repository that goes down", "url": outage.url, "retry_interval_minutes": 0.4},
+        "sample-dump": {
+            "title": "A gzipped file",
+            "type": "download",
+            "url": f"{files.url}/dump.xml.gz",
+            "record_path": "item",
+            "id_path": "@id",
+        },
+        "sample-holdings": {
+            "title": "E-journal holdings",
+            "type": "holdings",
+            "url": holdings.url,
+            "customer": holdings.customer,
+            "api_key": holdings.key,
+            "page_size": 250,
+        },
+    }
+
+
+def run() -> None:
+    with ExitStack() as servers:
+        sources = []
+        for name, settings in _sources(servers).items():
+            with suppress(NotFound, Conflict):  # an earlier demo was stopped in mid-harvest, and its ports are gone
+                controls.cancel(Source.named(name))
+            sources.append(configuration.configure(name, settings))
+            controls.start_harvest(sources[-1])
+        batch = submit_sample_deposit()
+        say(f"Harvesting {len(sources)} sample sources, and depositing {batch.payload_filename}.")
+        _narrate([source.pk for source in sources])
+        connection.close()
+        signal.pause()
+
+
+def _narrate(ids: list[int]) -> None:
+    said = set()
+    while True:
+        sources = list(Source.objects.filter(pk__in=ids).select_related("dataset", "last_harvest"))
+        for source in sources:
+            if (news := _news(source)) and (source.pk, news) not in said:
+                say(f"  {source}: {news}")
+                said.add((source.pk, news))
+        if all(source.dataset.state in (DatasetState.IDLE, DatasetState.ERROR) for source in sources):
+            say("The tour is over. The console and the sample sources stay up until Ctrl-C.")
+            return
+        time.sleep(0.3)
+
+
+def _news(source: Source) -> str:
+    harvest = source.last_harvest
+    if harvest is None:
+        return ""
+    if source.dataset.state == DatasetState.RETRYING:
+        return f"attempt #{source.failures} failed, and retry mode will resume it by itself."
+    if harvest.is_running:
+        return "a page stays bad, so its records are fetched one by one." if harvest.recoveries_submitted else ""
+    return f"{harvest.state}. {status.counts_line(harvest)}."

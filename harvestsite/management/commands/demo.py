@@ -1,0 +1,20 @@
+from typing import Any
+
+from django.conf import settings
+
+from harvestsite.demo import tour
+from harvestsite.stack.supervisor import Role
+
+from . import up
+
+
+class Command(up.Command):
+    help = "Run everything, with generated sample sources (some of them faulty) and a sample deposit."
+
+    def handle(self, **options: Any) -> None:
+        # At the usual pauses, a page and then its bad record would take over a minute to be given up.
+        settings.PAGE_RETRY_SECONDS = min(settings.PAGE_RETRY_SECONDS, 0.4)
+        super().handle(**options)
+
+    def extra_roles(self) -> dict[str, Role]:
+        return {"samples": tour.run}

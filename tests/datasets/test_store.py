@@ -1,0 +1,51 @@
+from itertools import count
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from datasets import store
+from datasets.incoming import Incoming, pack
+from datasets.models import Dataset
+
+WRITES = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from([b"<a/>", b"<b/>", None])), max_size=6)
+
+
+def test_the_store_agrees_with_a_dictionary_and_the_changes_miss_nothing(db):
+    names = count()
+
+    @given(st.lists(WRITES, max_size=5))
+    def check(pages):
+        dataset, expected, mirror, cursor = Dataset.objects.create(name=f"d{next(names)}"), {}, {}, 0
+        for page in pages:
+            store.save_records(dataset.pk, [Incoming(*write) for write in page])
+            expected |= dict(page)
+            for record in dataset.records.filter(change__gt=cursor).order_by("change"):
+                mirror[record.identifier], cursor = None if record.deleted else record.content.encode(), record.change
+            assert mirror == expected
+        dataset.refresh_from_db()
+        assert (dataset.record_count, dataset.last_change) == (sum(map(bool, expected.values())), cursor)
+
+    check()
+
+
+def test_a_change_is_told_by_content_and_sets_never_by_the_datestamp(db):
+    dataset = Dataset.objects.create(name="d")
+    store.save_records(dataset.pk, [Incoming("a", b"<a/>", "2020", ("x", "y"))])
+    before = dataset.records.get()
+    assert store.save_records(dataset.pk, [Incoming("a", b"<a/>", "2021", ("y", "x"))]).unchanged == 1
+    after = dataset.records.get()
+    assert (after.datestamp, after.change, after.updated_at) == ("2021", before.change, before.updated_at)
+    assert store.save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x", "y"))]).changed == 1
+    assert store.save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x",))]).changed == 1
+
+
+def test_burying_gives_each_tombstone_a_change_of_its_own(db):
+    dataset = Dataset.objects.create(name="d")
+    store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), store.Sighting(1))
+    store.store(dataset, pack([Incoming("b", b"<a/>")]), store.Sighting(2))
+    assert store.bury(dataset, store.absent(dataset, 2)) == 2
+    assert list(dataset.records.order_by("change").values_list("identifier", "change", "deleted")) == [
+        ("b", 2, False),
+        ("a", 4, True),
+        ("c", 5, True),
+    ]
