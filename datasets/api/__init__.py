@@ -1,0 +1,1 @@
+"""Records, search and indexing over HTTP."""

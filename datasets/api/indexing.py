@@ -1,0 +1,99 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets.indexing import controls, status
+from datasets.mapping.preview import preview
+from datasets.models import Dataset
+from harvestsite.core.api.errors import blaming
+from harvestsite.core.api.serializers import read
+from harvestsite.core.api.views import ViewSet
+
+from . import serializers
+from .base import DatasetRoutes
+
+CHANGE = "datasets.change_dataset"
+on_targets = extend_schema(request=serializers.TargetSerializer, responses={202: serializers.IndexesSerializer})
+checks_solr = extend_schema(request=serializers.SolrUrlSerializer, responses=serializers.SolrCheckSerializer)
+
+
+@extend_schema(tags=["indexing"])
+class IndexViewSet(DatasetRoutes):
+    needs = {
+        "index": "datasets.view_dataset",
+        "skipped": "datasets.view_skippedrecord",
+        "preview": f"{CHANGE} datasets.view_record",
+        **dict.fromkeys(["reindex", "retry_skipped", "resume", "check_solr"], CHANGE),
+    }
+
+    @extend_schema(responses=serializers.IndexesSerializer)
+    @action(detail=True)
+    def index(self, request: Request, name: str) -> Response:
+        """How far the built-in index and Solr have come."""
+        return _indexes(self.get_object(), 200)
+
+    @extend_schema(responses=serializers.SkippedRecordSerializer(many=True))
+    @action(detail=True, url_path="index/skipped")
+    def skipped(self, request: Request, name: str) -> Response:
+        """The records that an index refused, each with the reason."""
+        return self.page_of(status.skipped_records(self.get_object()), serializers.SkippedRecordSerializer)
+
+    @on_targets
+    @action(["POST"], detail=True, url_path="index/reindex")
+    def reindex(self, request: Request, name: str) -> Response:
+        """Send every record again."""
+        controls.reindex(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        return _indexes(dataset, 202)
+
+    @on_targets
+    @action(["POST"], detail=True, url_path="index/retry-skipped")
+    def retry_skipped(self, request: Request, name: str) -> Response:
+        """Send the refused records again."""
+        controls.retry_skipped(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        return _indexes(dataset, 202)
+
+    @on_targets
+    @action(["POST"], detail=True, url_path="index/resume")
+    def resume(self, request: Request, name: str) -> Response:
+        """End a pause or a back-off now."""
+        controls.resume(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        return _indexes(dataset, 202)
+
+    @checks_solr
+    @action(["POST"], detail=True, url_path="check-solr")
+    def check_solr(self, request: Request, name: str) -> Response:
+        """Ping the dataset's Solr core, and see whether its schema takes the dataset's fields. Nothing is stored."""
+        return _check_solr(self.get_object(), request)
+
+    @extend_schema(request=serializers.TrialSerializer, responses=serializers.PreviewSerializer)
+    @action(["POST"], detail=True)
+    def preview(self, request: Request, name: str) -> Response:
+        """Map one record, with these XPath fields in place of the saved ones. Nothing is stored."""
+        dataset, trial = self.get_object(), read(serializers.TrialSerializer, request.data)
+        xpaths = trial.get("xpaths", dataset.custom_fields)
+        with blaming("xpaths"):
+            record, fields = preview(dataset, xpaths, trial.get("id", ""))
+        reply = {"dataset": dataset.name, "id": record.identifier, "xpaths": xpaths, "fields": fields}
+        return Response(serializers.PreviewSerializer(reply).data)
+
+
+@extend_schema(tags=["indexing"])
+class SolrViewSet(ViewSet):
+    needs = {"check_solr": CHANGE}
+
+    @checks_solr
+    @action(["POST"], detail=False, url_path="check-solr")
+    def check_solr(self, request: Request) -> Response:
+        """Ping a Solr core, by default the installation's, and read its schema. Nothing is stored."""
+        return _check_solr(None, request)
+
+
+def _indexes(dataset: Dataset, code: int) -> Response:
+    return Response(serializers.IndexesSerializer({"indexes": status.statuses(dataset)}).data, code)
+
+
+def _check_solr(dataset: Dataset | None, request: Request) -> Response:
+    url = read(serializers.SolrUrlSerializer, request.data).get("url", "")
+    with blaming("url"):
+        return Response(serializers.SolrCheckSerializer(controls.check_solr(dataset, url)).data)

@@ -1,0 +1,66 @@
+"""Pages of a dataset's records. Each is one range of an index, however many records there are."""
+
+import base64
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from datasets.incoming import key_of
+from datasets.models import Dataset, Record
+from harvestsite.core.api.paging import bad_cursor
+from harvestsite.core.errors import Conflict
+
+PAGE_BYTES = 4 * 1024**2
+"""Compressed. A page of large records ends early."""
+MOST_SCANNED = 20_000
+"""So does a page among very many tombstones, which no index leaves out."""
+
+
+class Page(NamedTuple):
+    records: list[Record]
+    cursor: str
+    more: bool
+
+
+def live_page(dataset: Dataset, cursor: str, limit: int) -> Page:
+    """In the order of identifiers, which never change: a harvest meanwhile neither hides a record nor repeats one."""
+    first, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
+    try:
+        after = base64.b64decode(cursor, b"-_", validate=True) or first
+    except ValueError:
+        raise bad_cursor() from None
+    if not after.startswith(first):
+        raise bad_cursor()
+    keys = Record.objects.filter(key__gt=after, key__lt=end).order_by("key").values_list("key", flat=True)
+    horizon = keys[MOST_SCANNED : MOST_SCANNED + 1].first()
+    within = Record.objects.filter(key__gt=after, key__lte=horizon or end).exclude(key=end).live().order_by("key")
+    records, more = _take(within[: limit + 1], limit)
+    last = records[-1].key if more else horizon
+    return Page(records, base64.urlsafe_b64encode(last or b"").decode(), last is not None)
+
+
+def changes_page(dataset: Dataset, cursor: str, limit: int) -> Page:
+    """Changes are numbered under the dataset's lock, so none can commit later with a number below the cursor."""
+    if not (found := re.fullmatch(r"([0-9]{1,18})\.([0-9]{1,18})", cursor or f"{dataset.pk}.0")):
+        raise bad_cursor()
+    dataset_id, after = map(int, found.groups())
+    # Reading on would pass over changes without a word.
+    if dataset_id != dataset.pk or after > dataset.last_change:
+        raise Conflict(
+            f"That cursor is from another dataset, or from before {dataset} was made anew or restored. "
+            "Empty your copy, and start without a cursor."
+        )
+    changed = dataset.records.filter(change__gt=after).order_by("change")
+    records, more = _take(changed[: limit + 1], limit)
+    return Page(records, f"{dataset.pk}.{records[-1].change if records else after}", more)
+
+
+def _take(found: Iterable[Record], limit: int) -> tuple[list[Record], bool]:
+    records: list[Record] = []
+    size = 0
+    for record in found:
+        if len(records) == limit or size > PAGE_BYTES:
+            return records, True
+        records.append(record)
+        size += len(record.packed)
+    return records, False

@@ -1,0 +1,112 @@
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from drf_spectacular.utils import extend_schema
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets.export import FORMATS, export
+from datasets.indexing.status import record_states
+from datasets.mapping.preview import fields_of
+from datasets.models import Dataset, Record
+from datasets.search.results import search
+from harvestsite.core.api.errors import ErrorSerializer
+from harvestsite.core.api.media import attachment
+from harvestsite.core.api.paging import PageQuery, next_url, page_query
+from harvestsite.core.api.schema import FILE
+from harvestsite.core.api.serializers import read
+from harvestsite.core.api.views import ViewSet
+from harvestsite.core.errors import NotFound
+from harvestsite.core.text import one_line
+
+from . import reading, serializers
+from .base import DatasetRoutes
+
+VIEW = "datasets.view_record"
+
+
+@extend_schema(tags=["records"])
+class RecordViewSet(DatasetRoutes):
+    needs = dict.fromkeys(["records", "changes", "record", "record_by_body", "export"], VIEW)
+
+    @extend_schema(parameters=[PageQuery], responses=serializers.RecordPageSerializer)
+    @action(detail=True)
+    def records(self, request: Request, name: str) -> Response:
+        """The live records, in the order of their identifiers."""
+        limit, cursor = page_query(request)
+        page = reading.live_page(self.get_object(), cursor, limit)
+        return Response(serializers.RecordPageSerializer(self._linked(page)).data)
+
+    @extend_schema(parameters=[PageQuery], responses={200: serializers.ChangePageSerializer, 409: ErrorSerializer})
+    @action(detail=True)
+    def changes(self, request: Request, name: str) -> Response:
+        """Every record that has changed since the cursor, tombstones included, oldest change first."""
+        limit, cursor = page_query(request)
+        page = reading.changes_page(self.get_object(), cursor, limit)
+        return Response(serializers.ChangePageSerializer(self._linked(page)).data)
+
+    def _linked(self, page: reading.Page) -> dict[str, Any]:
+        link = next_url(self.request, page.cursor) if page.more else None
+        return {"next": link, "cursor": page.cursor, "results": page.records}
+
+    @extend_schema(parameters=[serializers.RecordQuery], responses=serializers.MappedRecordSerializer)
+    @action(detail=True)
+    def record(self, request: Request, name: str) -> Response:
+        """One record or tombstone, with its mapped fields and its state in each index."""
+        return self._record(read(serializers.RecordQuery, request.query_params)["id"])
+
+    @extend_schema(
+        operation_id="datasets_record_by_body",
+        request=serializers.RecordQuery,
+        responses=serializers.MappedRecordSerializer,
+    )
+    @record.mapping.post
+    def record_by_body(self, request: Request, name: str) -> Response:
+        """The same, for an identifier that is too long for a URL. It changes nothing."""
+        return self._record(read(serializers.RecordQuery, request.data)["id"])
+
+    def _record(self, identifier: str) -> Response:
+        dataset = self.get_object()
+        if not (record := Record.objects.identified(dataset.pk, identifier).first()):
+            raise NotFound(f"{dataset} has no record {one_line(identifier)!r}.")
+        record.dataset = dataset
+        mapped = {"content": record.content, "fields": fields_of(record), "indexes": record_states(record)}
+        return Response(serializers.MappedRecordSerializer(vars(record) | mapped).data)
+
+    @extend_schema(
+        parameters=[serializers.ExportQuery],
+        responses={(200, each.media_type.partition(";")[0]): FILE for each in FORMATS.values()},
+    )
+    @action(detail=True)
+    def export(self, request: Request, name: str) -> StreamingHttpResponse:
+        """All live records, streamed as one file."""
+        dataset, format = self.get_object(), read(serializers.ExportQuery, request.query_params)["format"]
+        return attachment(export(dataset, format), f"{dataset.name}.{format}", FORMATS[format].media_type)
+
+
+class SearchViewSet(ViewSet):
+    needs = {"search": VIEW}
+
+    @extend_schema(
+        operation_id="search",
+        tags=["records"],
+        parameters=[serializers.SearchQuery],
+        responses=serializers.SearchResultsSerializer,
+    )
+    @action(detail=False)
+    def search(self, request: Request) -> Response:
+        """Search the built-in index, best matches first."""
+        query = read(serializers.SearchQuery, request.query_params)
+        dataset = Dataset.named(query["dataset"]) if query.get("dataset") else None
+        found = search(query["q"], dataset, limit=query["limit"], offset=query["offset"])
+        # Hits that were deleted a moment ago are left out of both the page and its total.
+        has_next = query["offset"] + len(found.hits) < found.total
+        reply = {
+            "query": query["q"],
+            "total": found.total,
+            "more": found.more,
+            "next": next_url(request, query["offset"] + query["limit"], "offset") if has_next else None,
+            "results": [hit.as_json() for hit in found.hits],
+        }
+        return Response(serializers.SearchResultsSerializer(reply).data)

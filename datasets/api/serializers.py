@@ -1,0 +1,135 @@
+from typing import Any
+
+from rest_framework import serializers
+
+from datasets.export import FORMATS
+from datasets.models import Index
+from datasets.search.results import MOST_RESULTS
+from harvestsite.core.api.serializers import Strict, optional_text, texts
+
+Serializer = serializers.Serializer[Any]
+
+
+def mapped_fields() -> serializers.DictField:
+    return serializers.DictField(child=texts(), help_text="Title, creator and so on, each a list of text.")
+
+
+def xpath_fields(**options: Any) -> serializers.DictField:
+    return serializers.DictField(child=serializers.CharField(), help_text="An XPath for each field's name.", **options)
+
+
+class WithFields(Serializer):
+    """`fields` cannot be declared in the usual way, since a serializer has an attribute of that name."""
+
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {"fields": mapped_fields()}
+
+
+class RecordSerializer(Serializer):
+    id = serializers.CharField(source="identifier")
+    datestamp = serializers.CharField(help_text="As the source gave it.")
+    sets = texts()
+    content = serializers.CharField(help_text="XML, or JSON for a holding. Empty for a tombstone.")
+    deleted = serializers.BooleanField()
+    change = serializers.IntegerField(help_text="Rises within the dataset with every change.")
+    created_at = serializers.DateTimeField()
+    updated_at = serializers.DateTimeField()
+
+
+class RecordStateSerializer(Serializer):
+    state = serializers.ChoiceField(["indexed", "pending", "skipped"])
+    message = serializers.CharField()
+
+
+class MappedRecordSerializer(WithFields, RecordSerializer):
+    indexes = serializers.DictField(child=RecordStateSerializer(), help_text="By target.")
+
+
+class RecordPageSerializer(Serializer):
+    next = serializers.CharField(allow_null=True, help_text="Null on the last page. An empty page may have one.")
+    results = RecordSerializer(many=True)
+
+
+class ChangePageSerializer(RecordPageSerializer):
+    cursor = serializers.CharField(help_text="Keep it, and ask with it for what changes later.")
+
+
+class RecordQuery(Serializer):
+    id = serializers.CharField(trim_whitespace=False)
+
+
+class ExportQuery(Serializer):
+    format = serializers.ChoiceField(list(FORMATS), default="jsonl")
+
+
+class SearchQuery(Serializer):
+    q = serializers.CharField(help_text='All words must match. "A phrase", prefix*, -word, OR and title:word work too.')
+    dataset = optional_text("Default: every dataset.")
+    limit = serializers.IntegerField(min_value=1, max_value=100, default=20)
+    offset = serializers.IntegerField(min_value=0, max_value=MOST_RESULTS, default=0)
+
+
+class HitSerializer(WithFields):
+    dataset = serializers.CharField()
+    id = serializers.CharField()
+    title = serializers.CharField()
+    excerpt = serializers.CharField(help_text="Plain text.")
+
+
+class SearchResultsSerializer(Serializer):
+    query = serializers.CharField()
+    total = serializers.IntegerField()
+    more = serializers.BooleanField(help_text=f"Counting stops at {MOST_RESULTS:,}, and more than that match.")
+    next = serializers.CharField(allow_null=True)
+    results = HitSerializer(many=True)
+
+
+class IndexSerializer(Serializer):
+    dataset = serializers.CharField()
+    target = serializers.ChoiceField(Index.Target.values)
+    url = serializers.CharField()
+    state = serializers.ChoiceField(["current", "indexing", "retrying", "paused"])
+    indexed = serializers.IntegerField()
+    pending = serializers.IntegerField()
+    skipped = serializers.IntegerField()
+    pending_deletions = serializers.IntegerField()
+    message = serializers.CharField(help_text="Why it is retrying or paused.")
+    failures = serializers.IntegerField()
+    next_attempt_at = serializers.DateTimeField(allow_null=True)
+
+
+class IndexesSerializer(Serializer):
+    indexes = IndexSerializer(many=True)
+
+
+class SkippedRecordSerializer(Serializer):
+    dataset = serializers.CharField(source="index.dataset_name")
+    id = serializers.CharField(source="record.identifier")
+    target = serializers.ChoiceField(Index.Target.values, source="index.target")
+    error = serializers.CharField(source="message")
+    skipped_at = serializers.DateTimeField()
+
+
+class TargetSerializer(Strict):
+    target = serializers.ChoiceField(Index.Target.values, required=False, help_text="Default: both.")
+
+
+class SolrUrlSerializer(Strict):
+    url = optional_text("A core to try. Default: the saved one.")
+
+
+class SolrCheckSerializer(Serializer):
+    url = serializers.CharField()
+    ok = serializers.BooleanField()
+    problems = texts()
+
+
+class TrialSerializer(Strict):
+    id = optional_text("Default: the record that changed last.", trim_whitespace=False)
+    xpaths = xpath_fields(required=False)
+
+
+class PreviewSerializer(WithFields):
+    dataset = serializers.CharField()
+    id = serializers.CharField()
+    xpaths = xpath_fields()

@@ -1,0 +1,1 @@
+"""Datasets, their sources and their harvests over HTTP."""

@@ -1,0 +1,131 @@
+"""Datasets and their sources."""
+
+from typing import Any
+
+from django.db import transaction
+from drf_spectacular.utils import extend_schema, extend_schema_view
+from rest_framework import mixins
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets.api.base import DatasetRoutes
+from datasets.indexing.controls import set_custom_fields, set_solr_url
+from datasets.models import Dataset
+from harvestsite.core.api.errors import blaming
+from harvestsite.core.api.serializers import read
+from harvestsite.core.api.views import ViewSet
+from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
+from harvestsite.core.text import printable
+
+from .. import configuration, controls
+from ..models import Source
+from ..protocols import check_source
+from ..sources.base import Report
+from .filters import DatasetFilter
+from .serializers import SourceCheckSerializer, StatusSerializer
+from .fields import DatasetSerializer, SourceSerializer
+
+VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))
+checks_source = extend_schema(tags=["datasets"], request=SourceSerializer, responses=SourceCheckSerializer)
+
+
+def source_of(dataset: Dataset) -> Source:
+    if not hasattr(dataset, "source"):
+        raise Conflict(f"{dataset} has no source: its records are deposited, not harvested.")
+    return dataset.source
+
+
+@extend_schema_view(
+    list=extend_schema(description="The datasets and their settings, by name."),
+    retrieve=extend_schema(description="A dataset's settings. Credentials are never in a reply."),
+)
+class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRoutes):
+    queryset = Dataset.objects.select_related("source").order_by("name")
+    serializer_class = DatasetSerializer
+    filterset_class = DatasetFilter
+    needs = {
+        "list": VIEW,
+        "retrieve": VIEW,
+        "create": ADD,
+        "partial_update": CHANGE,
+        "check_source": CHANGE,
+        "destroy": "datasets.delete_dataset",
+    }
+
+    def create(self, request: Request) -> Response:
+        """Add a dataset. It needs a `url`, and is not harvested until that is asked for or scheduled."""
+        changes = read(DatasetSerializer, request.data)
+        name, indexing = changes.pop("name", ""), _take_indexing(changes)
+        with transaction.atomic():
+            source = configuration.configure(name or configuration.name_for(changes), changes, must_be_new=True)
+            _set_indexing(source.dataset, indexing)
+        return Response(DatasetSerializer(source.dataset).data, 201)
+
+    def partial_update(self, request: Request, name: str) -> Response:
+        """Change the settings that are named. A URL at another origin drops the stored credentials."""
+        dataset, changes = self.get_object(), read(DatasetSerializer, request.data)
+        if changes.pop("name", name) != name:
+            raise InvalidInput("A dataset's name cannot be changed.", field="name")
+        indexing = _take_indexing(changes)
+        with transaction.atomic():
+            if changes.keys() == {"title"}:  # a dataset of deposits has one too
+                Dataset.objects.filter(pk=dataset.pk).update(title=printable(changes["title"]))
+            elif changes:
+                configuration.configure(name, changes)
+            _set_indexing(dataset, indexing)
+        return Response(DatasetSerializer(self.get_object()).data)
+
+    def destroy(self, request: Request, name: str) -> Response:
+        """Delete the dataset with its records and history. 409 while it is harvested, or while a profile has it."""
+        dataset = self.get_object()
+        if hasattr(dataset, "source"):
+            controls.delete_dataset(dataset.source)
+        else:
+            dataset.delete()
+        return Response(status=204)
+
+    @checks_source
+    @action(["POST"], detail=True, url_path="check-source")
+    def check_source(self, request: Request, name: str) -> Response:
+        """Test the saved source, with any settings that are given in place of its own. Nothing is stored."""
+        return _check(source_of(self.get_object()), request)
+
+
+class SourceViewSet(ViewSet):
+    needs = {"check_source": ADD}
+
+    @checks_source
+    @action(["POST"], detail=False, url_path="check-source")
+    def check_source(self, request: Request) -> Response:
+        """Test a source, list its formats and sets, and show a sample record. Nothing is stored."""
+        return _check(None, request)
+
+
+@extend_schema(tags=["harvests"])
+class StatusViewSet(mixins.ListModelMixin, ViewSet):
+    """Every dataset's status, by name."""
+
+    queryset = Dataset.objects.select_related("source__last_harvest").order_by("name")
+    serializer_class = StatusSerializer
+    filterset_class = DatasetFilter
+    needs = {"list": VIEW}
+
+
+def _take_indexing(changes: dict[str, Any]) -> dict[str, Any]:
+    return {name: changes.pop(name) for name in ("solr_url", "xpaths") if name in changes}
+
+
+def _set_indexing(dataset: Dataset, indexing: dict[str, Any]) -> None:
+    for name, value in indexing.items():
+        with blaming(name):
+            (set_solr_url if name == "solr_url" else set_custom_fields)(dataset, value)
+
+
+def _check(saved: Source | None, request: Request) -> Response:
+    source = configuration.draft(saved, read(SourceSerializer, request.data))
+    try:
+        outcome = {"state": "completed", "error": None, **check_source(source).as_json()}
+    except RemoteError as error:  # the check has run, and this is its answer
+        outcome = {"state": "failed", "error": str(error), **Report().as_json()}
+    return Response(SourceCheckSerializer(outcome | {"type": source.type, "url": source.url}).data)

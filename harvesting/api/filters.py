@@ -1,0 +1,22 @@
+from django_filters import rest_framework as filters
+
+from datasets.models import DatasetState
+from harvestsite.core.api.filters import IdFilter, choice_filter
+
+from ..models import HarvestState
+from ..sources import PROTOCOLS
+
+
+class DatasetFilter(filters.FilterSet):  # type: ignore[misc]
+    state = choice_filter(DatasetState.values)
+    type = choice_filter(PROTOCOLS, "source__type")
+
+
+class HarvestFilter(filters.FilterSet):  # type: ignore[misc]
+    dataset = filters.CharFilter("dataset__name")
+    state = choice_filter(HarvestState.values)
+
+
+class FailedRecordFilter(filters.FilterSet):  # type: ignore[misc]
+    dataset = filters.CharFilter("dataset__name")
+    harvest = IdFilter("harvest_id")

@@ -1,0 +1,107 @@
+"""`/loadHoldings` and `/loadHoldings/status`, in the JSON:API form that FOLIO clients read."""
+
+import uuid
+from datetime import UTC
+from typing import Any
+
+from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from harvestsite.core.api.views import ViewSet
+from harvestsite.core.errors import InvalidInput, NotFound
+from harvestsite.core.text import some_of
+
+from .. import controls
+from ..models import HarvestState, PageState, Source
+from ..sources.holdings import PAGE
+from . import load_status
+from .serializers import LoadStatusSerializer
+
+JSON_API = "application/vnd.api+json"
+CREDENTIALS_NAMESPACE = uuid.UUID("6f1c3c0e-5a0b-4d53-9d3e-7b0f3b6a2c41")
+CHOICE = OpenApiParameter("dataset", description="Needed where several datasets hold holdings.")
+
+
+def _time() -> serializers.CharField:
+    return serializers.CharField(required=False, help_text="YYYY-MM-DD HH:MM:SS, in UTC.")
+
+
+class FolioErrorSerializer(serializers.Serializer[Any]):
+    title = serializers.CharField()
+    detail = serializers.CharField()
+
+
+class FolioAttributesSerializer(serializers.Serializer[Any]):
+    credentialsId = serializers.UUIDField(help_text="Stands for the dataset.")
+    status = LoadStatusSerializer()
+    started = _time()
+    updated = _time()
+    finished = _time()
+    totalCount = serializers.IntegerField(required=False)
+    importedCount = serializers.IntegerField(required=False)
+    totalPages = serializers.IntegerField(required=False)
+    importedPages = serializers.IntegerField(required=False)
+    errors = FolioErrorSerializer(many=True, required=False)  # type: ignore[assignment]
+
+
+class FolioStatusSerializer(serializers.Serializer[Any]):
+    data = inline_serializer(  # type: ignore[assignment]
+        "FolioData", {"type": serializers.ChoiceField(["status"]), "attributes": FolioAttributesSerializer()}
+    )
+    jsonapi = serializers.DictField(child=serializers.CharField())
+
+
+@extend_schema(tags=["FOLIO"], parameters=[CHOICE])
+class HoldingsViewSet(ViewSet):
+    needs = {"load": "harvesting.load_holdings", "status": "harvesting.view_holdings_status"}
+
+    @extend_schema(operation_id="load_holdings", request=None, responses={204: None})
+    def load(self, request: Request) -> Response:
+        """Start a holdings load. 409 while one runs."""
+        controls.start_harvest(_chosen(request), join=False)
+        return Response(status=204)
+
+    @extend_schema(operation_id="load_holdings_status", responses={(200, JSON_API): FolioStatusSerializer})
+    def status(self, request: Request) -> Response:
+        """The last load's status. 200 for a failed load too."""
+        data = {"type": "status", "attributes": _attributes(_chosen(request))}
+        return Response({"data": data, "jsonapi": {"version": "1.0"}}, content_type=JSON_API)
+
+
+def _chosen(request: Request) -> Source:
+    if name := request.query_params.get("dataset"):
+        if (source := Source.named(name)).type != "holdings":
+            raise NotFound(f"{source} is a dataset of type {source.type}, not holdings.")
+        return source
+    sources = list(Source.objects.filter(type="holdings").select_related("dataset", "last_harvest"))
+    if not sources:
+        raise NotFound("No dataset is of type holdings. Add one first.")
+    if len(sources) > 1:
+        raise InvalidInput(f"Choose a dataset with ?dataset=NAME: {some_of(map(str, sources))}.", field="dataset")
+    return sources[0]
+
+
+def _attributes(source: Source) -> dict[str, Any]:
+    named = load_status.status_of(source)
+    attributes: dict[str, Any] = {"credentialsId": uuid.uuid5(CREDENTIALS_NAMESPACE, str(source)), "status": named}
+    if (harvest := source.last_harvest) is None:
+        return attributes
+    times = {"started": harvest.started_at, "updated": harvest.updated_at, "finished": harvest.finished_at}
+    attributes |= {name: f"{when.astimezone(UTC):%Y-%m-%d %H:%M:%S}" for name, when in times.items() if when}
+    if harvest.total is not None:
+        pages = harvest.total_pages or 0
+        # `pages_done` also counts the requests for the snapshot. The rows of a completed load may have been pruned.
+        done = harvest.pages.filter(kind=PAGE, state=PageState.DONE)
+        loaded = pages if harvest.state == HarvestState.COMPLETED else done.count()
+        attributes |= {
+            "totalCount": harvest.total,
+            "importedCount": harvest.distinct,
+            "totalPages": pages,
+            "importedPages": min(loaded, pages),
+        }
+    if named["name"] == load_status.FAILED:
+        title = f"Load {harvest.state}"
+        attributes["errors"] = [{"title": title, "detail": harvest.error or "A person stopped it."}]
+    return attributes

@@ -1,0 +1,159 @@
+"""Running harvests, and what they leave behind."""
+
+from django.http import StreamingHttpResponse
+from drf_spectacular.utils import extend_schema, extend_schema_view
+from rest_framework import mixins
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets.api.base import DatasetRoutes
+from datasets.models import Dataset
+from harvestsite.core.api.media import attachment
+from harvestsite.core.api.schema import FILE
+from harvestsite.core.api.serializers import read
+from harvestsite.core.api.views import ViewSet
+from harvestsite.core.errors import NotFound
+
+from .. import controls, error_files
+from ..models import FailedRecord, Harvest, Source
+from . import serializers
+from .datasets import source_of
+from .filters import FailedRecordFilter, HarvestFilter
+from .serializers import HarvestSerializer, StatusSerializer
+
+VIEW_FAILED = "harvesting.view_failedrecord"
+starts = extend_schema(request=None, responses={202: HarvestSerializer})
+gives_status = extend_schema(request=None, responses=StatusSerializer)
+
+
+class ErrorFiles:
+    """For routes that stand for one harvest."""
+
+    def get_harvest(self) -> Harvest:
+        raise NotImplementedError
+
+    @extend_schema(responses={(200, "application/zip"): FILE})
+    @action(detail=True, url_path="errors/zip")
+    def errors_zip(self, request: Request, **_: str) -> StreamingHttpResponse:
+        """`errors.zip`: an entry for each failed record of the harvest, or of the dataset's last."""
+        return attachment(error_files.errors_zip(self.get_harvest()), "errors.zip", "application/zip")
+
+    @extend_schema(responses={(200, "text/plain"): FILE})
+    @action(detail=True, url_path="errors/txt")
+    def errors_txt(self, request: Request, **_: str) -> StreamingHttpResponse:
+        """`errors.txt`: the totals, then each page's error, then each record's."""
+        return attachment(error_files.errors_txt(self.get_harvest()), "errors.txt", "text/plain; charset=utf-8")
+
+
+@extend_schema(tags=["harvests"])
+class ControlViewSet(ErrorFiles, DatasetRoutes):
+    queryset = Dataset.objects.select_related("source__last_harvest")
+    needs = {
+        "status": "datasets.view_dataset",
+        "errors_zip": VIEW_FAILED,
+        "errors_txt": VIEW_FAILED,
+        **dict.fromkeys(
+            ["harvest", "cancel", "retry_now", "retry_failed_records", "stop_retrying", "clear_error"],
+            "harvesting.run_harvest",
+        ),
+    }
+
+    def get_source(self) -> Source:
+        return source_of(self.get_object())
+
+    def get_harvest(self) -> Harvest:
+        dataset = self.get_object()
+        if not (hasattr(dataset, "source") and dataset.source.last_harvest):
+            raise NotFound(f"{dataset} has not been harvested.")
+        harvest: Harvest = dataset.source.last_harvest
+        return harvest
+
+    @gives_status
+    @action(detail=True)
+    def status(self, request: Request, name: str) -> Response:
+        """State, counts, progress and the retry countdown."""
+        return Response(StatusSerializer(self.get_object()).data)
+
+    @extend_schema(request=serializers.HarvestOptionsSerializer, responses={202: HarvestSerializer})
+    @action(["POST"], detail=True)
+    def harvest(self, request: Request, name: str) -> Response:
+        """Start a harvest, or resume the unfinished one. 409 while one runs."""
+        source, options = self.get_source(), read(serializers.HarvestOptionsSerializer, request.data)
+        return _shown(controls.start_harvest(source, options["request"], join=False), 202)
+
+    @extend_schema(request=None, responses=HarvestSerializer)
+    @action(["POST"], detail=True)
+    def cancel(self, request: Request, name: str) -> Response:
+        """Stop the running harvest. What was stored stays."""
+        return _shown(controls.cancel(self.get_source()), 200)
+
+    @starts
+    @action(["POST"], detail=True, url_path="retry-now")
+    def retry_now(self, request: Request, name: str) -> Response:
+        """Start the next attempt at once, in retry mode or after a blocking error."""
+        return _shown(controls.retry_now(self.get_source()), 202)
+
+    @starts
+    @action(["POST"], detail=True, url_path="retry-failed-records")
+    def retry_failed_records(self, request: Request, name: str) -> Response:
+        """Fetch just the failed records again."""
+        return _shown(controls.retry_failed_records(self.get_source()), 202)
+
+    @gives_status
+    @action(["POST"], detail=True, url_path="stop-retrying")
+    def stop_retrying(self, request: Request, name: str) -> Response:
+        """Turn retry mode into a blocking error."""
+        controls.stop_retrying(self.get_source())
+        return self.status(request, name)
+
+    @gives_status
+    @action(["POST"], detail=True, url_path="clear-error")
+    def clear_error(self, request: Request, name: str) -> Response:
+        """Return from retry mode or a blocking error to idle."""
+        controls.clear_error(self.get_source())
+        return self.status(request, name)
+
+
+def _shown(harvest: Harvest, code: int) -> Response:
+    return Response(HarvestSerializer(harvest).data, code)
+
+
+@extend_schema_view(
+    list=extend_schema(description="The history of harvests, newest first."),
+    retrieve=extend_schema(description="A harvest's counts and progress."),
+)
+class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
+    queryset = Harvest.objects.select_related("dataset").defer("facts", "verdict").order_by("-id")
+    serializer_class = HarvestSerializer
+    filterset_class = HarvestFilter
+    needs = {
+        **dict.fromkeys(["list", "retrieve", "attempts"], "harvesting.view_harvest"),
+        **dict.fromkeys(["errors_zip", "errors_txt"], VIEW_FAILED),
+    }
+
+    def get_harvest(self) -> Harvest:
+        harvest: Harvest = self.get_object()
+        return harvest
+
+    @extend_schema(responses=serializers.AttemptSerializer(many=True), filters=False)
+    @action(detail=True)
+    def attempts(self, request: Request, pk: str) -> Response:
+        """Its start and each retry, with the outcome."""
+        return self.page_of(self.get_harvest().attempts.order_by("id"), serializers.AttemptSerializer)
+
+
+@extend_schema(tags=["harvests"])
+class FailedRecordViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, ViewSet):
+    """Records that a source has but could not give. Each stays until it arrives or is no longer listed."""
+
+    queryset = FailedRecord.objects.select_related("dataset").defer("raw").order_by("id")
+    serializer_class = serializers.FailedRecordSerializer
+    filterset_class = FailedRecordFilter
+    needs = dict.fromkeys(["list", "retrieve", "raw"], VIEW_FAILED)
+
+    @extend_schema(responses={(200, "application/octet-stream"): FILE})
+    @action(detail=True)
+    def raw(self, request: Request, pk: str) -> StreamingHttpResponse:
+        """The bytes that came, if any did."""
+        return attachment([bytes(self.get_object().raw)], f"failed-record-{pk}", "application/octet-stream")

@@ -1,0 +1,159 @@
+"""Harvests and statuses, with the keys that `harvest --json` and `status --json` print."""
+
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, FloatField, IntegerField
+
+from datasets.models import Dataset, DatasetState
+from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+
+from .. import status, timetable
+from ..models import Harvest, HarvestState, Trigger
+from ..starting import Request
+from . import load_status
+
+Serializer = serializers.Serializer[Any]
+
+
+class HarvestOptionsSerializer(Strict):
+    full = BooleanField(default=False, help_text="Read everything, and delete what is no longer there.")
+    allow_deletions = BooleanField(default=False, help_text="As `full`, however many would be deleted.")
+    until = optional_text("Only records changed on or before this date or time.", allow_null=True)
+
+    def get_fields(self) -> dict[str, Any]:
+        start = optional_text("Only records changed on or after this date or time.", allow_null=True)
+        return {"from": start} | super().get_fields()
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        start, until = (
+            timetable.bound(attrs[end], is_end=end == "until") if attrs.get(end) else None for end in ("from", "until")
+        )
+        return {"request": Request(attrs["full"], attrs["allow_deletions"], start, until)}
+
+
+class ProgressSerializer(Serializer):
+    phase = CharField()
+    records_done = IntegerField()
+    records_total = IntegerField(allow_null=True)
+    pages_done = IntegerField()
+    pages_total = IntegerField(allow_null=True)
+    rate = FloatField(allow_null=True, help_text="Records a second.")
+    seconds_left = IntegerField(allow_null=True)
+    failed = IntegerField()
+    recoveries_submitted = IntegerField()
+    recoveries_processed = IntegerField()
+    trouble = TextOrNull(help_text="The latest failed request, until one succeeds.")
+
+
+class HarvestSerializer(Serializer):
+    id = IntegerField()
+    dataset = CharField()
+    state = ChoiceField(HarvestState.values)
+    added = IntegerField()
+    changed = IntegerField()
+    unchanged = IntegerField()
+    deleted = IntegerField()
+    failed = IntegerField()
+    warnings = texts()
+    error = TextOrNull(help_text="Why it failed, or what is missing.")
+    number = IntegerField(help_text="Rises within the dataset.")
+    attempt = IntegerField()
+    full = BooleanField()
+    allow_deletions = BooleanField()
+    until = DateTimeField(allow_null=True)
+    started_at = DateTimeField()
+    finished_at = DateTimeField(allow_null=True)
+    progress = ProgressSerializer()
+
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {"from": DateTimeField(source="start", allow_null=True)}
+
+    def to_representation(self, instance: Harvest) -> dict[str, Any]:
+        return super().to_representation(vars(instance) | status.summary_of(instance))
+
+
+class AttemptSerializer(Serializer):
+    number = IntegerField()
+    trigger = ChoiceField(Trigger.values)
+    state = ChoiceField(HarvestState.values)
+    started_at = DateTimeField()
+    finished_at = DateTimeField(allow_null=True)
+    error = TextOrNull()
+
+
+class RetrySerializer(Serializer):
+    attempt = IntegerField()
+    next_at = DateTimeField()
+    message = CharField()
+    last_attempt_at = DateTimeField(allow_null=True)
+    error = CharField()
+
+
+class LoadStatusSerializer(Serializer):
+    name = ChoiceField(load_status.NAMES)
+    detail = CharField(required=False, help_text="Only with In Progress.")
+
+
+class StatusSerializer(Serializer):
+    dataset = CharField()
+    state = ChoiceField(DatasetState.values)
+    status = LoadStatusSerializer()
+    records = IntegerField()
+    retry = RetrySerializer(allow_null=True)
+    last_harvest = HarvestSerializer(allow_null=True)
+    error = TextOrNull()
+    type = TextOrNull(help_text="Null for a dataset of deposits.")
+    url = TextOrNull()
+    next_harvest_at = DateTimeField(allow_null=True)
+    last_success_at = DateTimeField(allow_null=True)
+    updated_at = DateTimeField(allow_null=True)
+
+    def to_representation(self, instance: Dataset) -> dict[str, Any]:
+        source = getattr(instance, "source", None)
+        last = source and source.last_harvest
+        own = {"last_harvest": last, "status": load_status.status_of(source)}
+        return super().to_representation(status.status_of(instance) | own)
+
+
+class FailedRecordSerializer(Serializer):
+    id = IntegerField()
+    dataset = CharField(source="dataset.name")
+    harvest = IntegerField(source="harvest_id", allow_null=True, help_text="The latest in which it failed.")
+    record_id = TextOrNull(source="identifier")
+    position = TextOrNull(help_text="Where it stands in the source, in words.")
+    url = CharField()
+    error = CharField()
+    first_failed_at = DateTimeField()
+    last_failed_at = DateTimeField()
+
+
+class FormatSerializer(Serializer):
+    prefix = CharField()
+    namespace = CharField()
+
+
+class SetSerializer(Serializer):
+    spec = CharField()
+    name = CharField()
+
+
+class SampleSerializer(Serializer):
+    id = CharField()
+    datestamp = CharField()
+    sets = texts()
+    content = CharField()
+
+
+class SourceCheckSerializer(Serializer):
+    state = ChoiceField(["completed", "failed"])
+    error = TextOrNull()
+    type = CharField()
+    url = CharField()
+    name = CharField()
+    details = serializers.DictField(child=CharField())
+    formats = FormatSerializer(many=True)
+    sets = SetSerializer(many=True)
+    total = IntegerField(allow_null=True)
+    sample = SampleSerializer(allow_null=True)
+    warnings = texts()

@@ -1,0 +1,37 @@
+from django.urls import include, path, re_path
+from rest_framework.routers import SimpleRouter
+
+from datasets.api import indexing, records
+from harvesting.api import datasets, folio, harvests
+from queues.api import batches, jobs, objects, profiles
+
+from . import views
+
+router = SimpleRouter()
+router.register("datasets", datasets.DatasetViewSet, "dataset")
+router.register("datasets", harvests.ControlViewSet, "control")
+router.register("datasets", records.RecordViewSet, "record")
+router.register("datasets", indexing.IndexViewSet, "index")
+router.register("status", datasets.StatusViewSet, "status")
+router.register("harvests", harvests.HarvestViewSet, "harvest")
+router.register("failed-records", harvests.FailedRecordViewSet, "failed-record")
+router.register("", datasets.SourceViewSet, "source")
+router.register("", records.SearchViewSet, "records")
+router.register("", indexing.SolrViewSet, "solr")
+router.register("profiles", profiles.ProfileViewSet, "profile")
+router.register("batches", batches.BatchViewSet, "batch")
+router.register("jobs", jobs.JobViewSet, "job")
+router.register("objects", objects.ObjectViewSet, "object")
+router.register("files", objects.FileViewSet, "file")
+
+app_name = "api"
+urlpatterns = [
+    path("api/", views.RootView.as_view(), name="root"),
+    path("api/schema/", views.SchemaView.as_view(), name="schema"),
+    path("api/docs/", views.DocsView.as_view(), name="docs"),
+    path("api/", include(router.urls)),
+    re_path("^api/", views.NoRouteView.as_view(), name="no-route"),
+    path("loadHoldings", folio.HoldingsViewSet.as_view({"post": "load"}), name="load-holdings"),
+    path("loadHoldings/status", folio.HoldingsViewSet.as_view({"get": "status"}), name="load-holdings-status"),
+    path("metrics", views.MetricsViewSet.as_view({"get": "metrics"}), name="metrics"),
+]

@@ -1,0 +1,1 @@
+"""What the apps' APIs share. Only the URLs load these modules."""

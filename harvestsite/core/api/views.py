@@ -1,0 +1,29 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import serializers, viewsets
+from rest_framework.response import Response
+
+from ..errors import NotFound
+from ..text import one_line
+from .access import Needs
+
+NUMBER = "[0-9]{1,18}"
+"""An id that fits a database's integer."""
+NAME = r"[^/\x00]+"
+
+
+class ViewSet(viewsets.GenericViewSet[Any]):
+    needs: Needs = {}
+    lookup_value_regex = NUMBER
+
+    def get_object(self) -> Any:
+        """A list's filters do not apply to one row. What is not the user's to see is not there."""
+        queryset, value = self.get_queryset(), self.kwargs[self.lookup_url_kwarg or self.lookup_field]
+        try:
+            return queryset.get(**{self.lookup_field: value})
+        except queryset.model.DoesNotExist:
+            raise NotFound(f"There is no {queryset.model._meta.verbose_name} {one_line(value)!r}.") from None
+
+    def page_of(self, queryset: QuerySet[Any], serializer: type[serializers.BaseSerializer[Any]]) -> Response:
+        return self.get_paginated_response(serializer(self.paginate_queryset(queryset), many=True).data)

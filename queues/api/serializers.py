@@ -1,0 +1,105 @@
+"""Batches and jobs, with the keys that `ingest --json` prints."""
+
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, IntegerField
+
+from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+from queues import actions
+from queues.models import Batch, Job, Operation, PayloadType, ResponseType
+from queues.states import BatchState, JobState
+
+Serializer = serializers.Serializer[Any]
+
+
+class SubmissionSerializer(Strict):
+    file = serializers.FileField(allow_empty_file=True)
+    profile = CharField()
+    type = ChoiceField(
+        PayloadType.values, source="payload_type", required=False, allow_blank=True, help_text="Default: detected."
+    )
+    update = BooleanField(  # type: ignore[assignment]
+        default=False, help_text="Overlay the object's current version, instead of replacing its files."
+    )
+    ark = optional_text()
+    local_ids = texts(required=False, help_text="Repeat the field, or separate the ids with semicolons.")
+    digest_type = optional_text("Of the file, such as sha256.")
+    digest_value = optional_text()
+    title = optional_text()
+    creator = optional_text()
+    date = optional_text()
+    submitter = optional_text("Default: the account's name.")
+    notification = optional_text("Addresses for the report, beside the profile's.")
+    response_type = ChoiceField(ResponseType.values, default=ResponseType.XML.value, help_text="Of the callbacks.")
+
+
+class DepositSerializer(Serializer):
+    submitter = CharField()
+    operation = ChoiceField(Operation.values)
+    file_name = CharField(source="payload_filename")
+    size = IntegerField(source="payload_size", allow_null=True)
+    digest_type = TextOrNull()
+    digest_value = TextOrNull()
+    ark = TextOrNull()
+    local_ids = texts()
+    title = TextOrNull()
+    creator = TextOrNull()
+    date = TextOrNull()
+    error_message = TextOrNull()
+    created_at = DateTimeField()
+    state_changed_at = DateTimeField()
+
+
+class JobSerializer(DepositSerializer):
+    job_id = CharField(source="pk")
+    batch_id = CharField()
+    profile = CharField(source="batch.profile.name")
+    position = IntegerField(help_text="Its place in the batch, from 1.")
+    state = ChoiceField(JobState.values)
+    last_successful_state = TextOrNull()
+    type = ChoiceField(PayloadType.values, source="payload_type")
+    payload_url = CharField()
+    payload_version = TextOrNull()
+    priority = IntegerField()
+    retry_count = IntegerField(help_text="How often a person has resumed it.")
+    space_needed = IntegerField(help_text="Bytes.")
+    resource_to_provision = TextOrNull(help_text="What it is waiting for.")
+    working_directory = CharField()
+    object_id = IntegerField(source="stored_object_id", allow_null=True)
+    version = IntegerField(allow_null=True)
+    object_path = TextOrNull()
+    actions = serializers.SerializerMethodField(help_text="Which of release, resume and delete its state allows.")
+
+    def get_actions(self, job: Job) -> list[str]:
+        return actions.job_actions(job)
+
+
+class BatchSerializer(DepositSerializer):
+    batch_id = CharField(source="pk")
+    state = ChoiceField(BatchState.values)
+    profile = CharField(source="profile.name")
+    user = TextOrNull(help_text="The account that submitted it.")
+    type = TextOrNull(source="manifest_type")
+    response_type = ChoiceField(ResponseType.values)
+    notification = TextOrNull()
+    job_counts = serializers.DictField(source="counts", child=IntegerField(), help_text="By state.")
+    actions = serializers.SerializerMethodField(
+        help_text="Which of release, update_report and delete its state allows."
+    )
+
+    def get_actions(self, batch: Batch) -> list[str]:
+        return actions.batch_actions(batch)
+
+
+class BatchWithJobsSerializer(BatchSerializer):
+    jobs = JobSerializer(source="first_jobs", many=True, help_text="The first page of them.")
+    jobs_next = CharField(allow_null=True, help_text="The URL of the next page of jobs, if there are more.")
+
+
+class TransitionSerializer(Serializer):
+    from_state = TextOrNull()
+    to_state = CharField()
+    at = DateTimeField()
+    actor = CharField()
+    reason = CharField()
