@@ -67,7 +67,7 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
     if unfinished.exists():
         return
     if harvest.verdict is None:
-        protocol = protocol_for(source, harvest)
+        protocol = protocol_for(source, harvest, for_requests=False)
         result = Verdict(None) if harvest.only_failed else protocol.review(_ledger(harvest))
         if not isinstance(result, Verdict):
             if not dispatch.add_pages(harvest, result):

@@ -11,7 +11,8 @@ from .models import Harvest, Source
 from .sources.base import Limits, Protocol, Report, Scope
 
 
-def protocol_for(source: Source, harvest: Harvest | None = None) -> Protocol:
+def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests: bool = True) -> Protocol:
+    """Planning a harvest makes no request, and must not fail on credentials that cannot be decrypted."""
     limits = Limits(
         scratch=settings.HOME / "downloads",
         file_roots=[files.path_of(source.url)] if source.is_local_file else settings.FILE_ROOTS,
@@ -19,7 +20,7 @@ def protocol_for(source: Source, harvest: Harvest | None = None) -> Protocol:
         poll_seconds=settings.PAGE_RETRY_SECONDS,
         snapshot_seconds=settings.SNAPSHOT_DEADLINE_MINUTES * 60,
     )
-    client = operator_client(credentials.for_client(source.encrypted_credentials))
+    client = operator_client(credentials.for_client(source.encrypted_credentials) if for_requests else None)
     protocol = source.protocol(
         source.url, source.all_options, client, limits, source.connections, source.continue_on_error
     )

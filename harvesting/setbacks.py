@@ -57,10 +57,12 @@ def _try_again(turn: Turn, error: RemoteError, seconds: float, **counts: int) ->
 
 
 def _give_up(turn: Turn, error: RemoteError) -> None:
-    step, protocol = turn.page.step, turn.__dict__.get("protocol")
-    if protocol is None or (isinstance(error, Misconfigured | Stale) and step.kind != RECOVERY):
+    step = turn.page.step
+    is_one_records = step.kind == RECOVERY and error.status is not None  # such as 403 for an embargoed one
+    if isinstance(error, Misconfigured | Stale) and not is_one_records:
         halt(turn, str(error), cause=error)
         return
+    protocol = turn.protocol
     try:
         way_around = Reading() if step.kind == RECOVERY else protocol.rescue(step, error)
     except RemoteError as worse:

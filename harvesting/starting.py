@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from datasets.models import DatasetState
 from harvestsite.core.db import rows
-from harvestsite.core.errors import Conflict, HarvestsiteError, InvalidInput
+from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.messages import publish
 
 from . import dispatch, manners, prompts
@@ -104,10 +104,8 @@ def _create(source: Source, origin: Origin, request: Request) -> Harvest:
     )
     # A mark without increments says "the dataset equals this version", which stops being true with the first write.
     rows.save(source, harvest_count=harvest.number, last_harvest=harvest, mark=source.mark if has_increments else None)
-    try:
-        dispatch.add_pages(harvest, [] if request.only_failed else protocol_for(source, harvest).begin())
-    except HarvestsiteError as error:
-        rows.save(harvest, error=str(error), is_blocking=True)
+    if not request.only_failed:
+        dispatch.add_pages(harvest, protocol_for(source, harvest, for_requests=False).begin())
     return harvest
 
 

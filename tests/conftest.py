@@ -13,10 +13,15 @@ hypothesis_settings.register_profile(
 hypothesis_settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "site" in item.fixturenames:
             item.add_marker("e2e")
+        if {"site", "db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker("django_db"):
+            item.add_marker("database")
+        if item.path.parent.name in ("faults", "deploy"):
+            item.add_marker("once")
 
 
 @pytest.fixture

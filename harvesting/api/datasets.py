@@ -22,9 +22,9 @@ from .. import configuration, controls
 from ..models import Source
 from ..protocols import check_source
 from ..sources.base import Report
+from .fields import DatasetSerializer, SourceSerializer
 from .filters import DatasetFilter
 from .serializers import SourceCheckSerializer, StatusSerializer
-from .fields import DatasetSerializer, SourceSerializer
 
 VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))
 checks_source = extend_schema(tags=["datasets"], request=SourceSerializer, responses=SourceCheckSerializer)

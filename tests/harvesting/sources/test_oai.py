@@ -218,7 +218,7 @@ def test_unstable_paging_loses_and_deletes_nothing(harvest, source):
 
 def test_a_record_inside_a_record_and_odd_headers_are_read_by_position(harvest, serve):
     source = serve(OaiSource(0))
-    marc = '<record xmlns="http://www.loc.gov/MARC21/slim"><header>x</header><leader xml:id="a"> a&#13;b </leader></record>'
+    marc = '<record xmlns="urn:marc"><header>x</header><leader xml:id="a"> a&#13;b </leader></record>'
     long_id = "é" * 5000
     records = "".join(
         f"<o:record><o:header><o:identifier> {name} </o:identifier><o:datestamp>{stamp}</o:datestamp></o:header>"
