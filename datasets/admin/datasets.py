@@ -1,0 +1,68 @@
+"""What every dataset has, whether its records are harvested or deposited."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.contrib.admin.models import LogEntry
+from django.contrib.contenttypes.models import ContentType
+from django.core.paginator import Paginator
+from django.db.models import ProtectedError
+from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.urls import URLPattern
+
+from datasets.export import FORMATS, export
+from datasets.indexing import controls
+from datasets.models import Dataset
+from harvestsite.core.admin.actions import Action
+from harvestsite.core.admin.base import require
+from harvestsite.core.admin.downloads import attachment
+from harvestsite.core.errors import Conflict
+from harvestsite.core.text import some_of
+
+from .backlog import lagging_indexes
+from .indexes import IndexPages
+
+CHANGE = "datasets.change_dataset"
+
+
+def retry_skipped(dataset: Dataset) -> None:
+    if not controls.retry_skipped(dataset):
+        raise Conflict("No record is skipped.")
+
+
+def delete(dataset: Dataset) -> None:
+    try:
+        dataset.delete()
+    except ProtectedError as error:
+        users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
+        raise Conflict(f"It is used by {users}.") from None
+
+
+INDEX_ACTIONS = (
+    Action("reindex", "Reindex", "manage_search", CHANGE, controls.reindex, "Every record will be indexed again"),
+    Action("retry_skipped", "Index skipped records", "replay", CHANGE, retry_skipped, "Skipped records will be sent"),
+    Action("resume_index", "Resume indexing", "play_arrow", CHANGE, controls.resume, "Indexing resumed"),
+)
+
+
+class DatasetPages(IndexPages):
+    row_actions: Sequence[Action] = INDEX_ACTIONS
+
+    def get_urls(self) -> list[URLPattern]:
+        return [self.route("<str:object_id>/export.<str:format>", self.export_view, "export"), *super().get_urls()]
+
+    def page_context(self, request: HttpRequest, row: Dataset) -> dict[str, Any]:
+        return {"formats": list(FORMATS), "lagging": lagging_indexes().filter(dataset=row)}
+
+    def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        dataset = self.row_or_404(request, object_id)
+        entries = LogEntry.objects.filter(content_type=ContentType.objects.get_for_model(Dataset), object_id=dataset.pk)
+        page = Paginator(entries.select_related("user"), 50).get_page(request.GET.get("page"))
+        return self.render(request, "datasets/log.html", dataset, page=page, buttons=())
+
+    def export_view(self, request: HttpRequest, object_id: str, format: str) -> StreamingHttpResponse:
+        require(request, "datasets.view_record")
+        dataset = self.row_or_404(request, object_id)
+        if format not in FORMATS:
+            raise Http404
+        return attachment(export(dataset, format), f"{dataset.name}.{format}", FORMATS[format].media_type)

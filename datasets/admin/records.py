@@ -1,0 +1,101 @@
+"""Searching and reading records. Nothing here counts them or skips over them, since there may be millions."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.core.exceptions import BadRequest, PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import URLPattern
+
+from datasets.incoming import unpack
+from datasets.indexing import status
+from datasets.mapping.preview import fields_of
+from datasets.models import Dataset, Index, Record
+from datasets.search.results import MOST_RESULTS, Hit, search
+from harvestsite.core.admin.base import ConsoleAdmin, first_error
+from harvestsite.core.admin.downloads import attachment
+from harvestsite.core.zipstream import entry_name
+
+from .readable import laid_out
+
+PER_PAGE = 25
+
+
+class ListForm(forms.Form):
+    q = forms.CharField(required=False)
+    dataset = forms.IntegerField(required=False)
+    offset = forms.IntegerField(required=False, min_value=0, max_value=MOST_RESULTS)
+    before = forms.IntegerField(required=False)
+
+
+@admin.register(Record)
+class RecordAdmin(ConsoleAdmin):
+    page_template = "datasets/record.html"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Record]:
+        return Record.objects.select_related("dataset")
+
+    def get_urls(self) -> list[URLPattern]:
+        return [self.route("<str:object_id>/content/", self.content_view, "content"), *super().get_urls()]
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        form = ListForm(request.GET)
+        if not form.is_valid():
+            raise BadRequest(first_error(form))
+        asked = form.cleaned_data
+        dataset = None if asked["dataset"] is None else get_object_or_404(Dataset, pk=asked["dataset"])
+        found = _search(asked["q"], dataset, asked["offset"] or 0) if asked["q"] else _newest(dataset, asked["before"])
+        return self.render(request, "datasets/records.html", title="Records", dataset=dataset, q=asked["q"], **found)
+
+    def page_context(self, request: HttpRequest, row: Record) -> dict[str, Any]:
+        fields = fields_of(row)
+        return {
+            "title": Hit(row, fields, "").title,
+            "fields": list(fields.items()),
+            "source": laid_out(unpack(row.packed)),
+            "states": [(Index.Target(target).label, state) for target, state in status.record_states(row).items()],
+        }
+
+    def content_view(self, request: HttpRequest, object_id: str) -> StreamingHttpResponse:
+        record = self.row_or_404(request, object_id)
+        content = unpack(record.packed)
+        extension = "xml" if content.startswith(b"<") else "json"
+        return attachment([content], f"{entry_name(record.identifier)}.{extension}", "application/octet-stream")
+
+
+def _search(text: str, dataset: Dataset | None, offset: int) -> dict[str, Any]:
+    results = search(text, dataset, limit=PER_PAGE, offset=offset)
+    hits = results.hits
+    if dataset and not offset:  # an identifier finds its record even if that is deleted, or not indexed yet
+        exact = _hits(Record.objects.identified(dataset.pk, text).select_related("dataset"))
+        hits = exact + [hit for hit in hits if all(hit.record != each.record for each in exact)]
+    return {
+        "hits": hits,
+        "total": max(results.total, len(hits)),
+        "more": results.more,
+        "offset": offset,
+        "previous_offset": max(offset - PER_PAGE, 0),
+        "next_offset": offset + PER_PAGE if offset + PER_PAGE < results.total else None,
+        "is_behind": dataset and not status.is_searchable(dataset),
+    }
+
+
+def _newest(dataset: Dataset | None, before: int | None) -> dict[str, Any]:
+    records, key = (dataset.records.all(), "change") if dataset else (Record.objects.prefetch_related("dataset"), "id")
+    if before is not None:
+        records = records.filter(**{f"{key}__lt": before})
+    page = list(records.order_by(f"-{key}")[: PER_PAGE + 1])
+    return {
+        "hits": _hits(page[:PER_PAGE]),
+        "before": before,
+        "next_before": getattr(page[PER_PAGE - 1], key) if len(page) > PER_PAGE else None,
+    }
+
+
+def _hits(records: QuerySet[Record] | list[Record]) -> list[Hit]:
+    return [Hit(record, fields_of(record), "") for record in records]

@@ -1,0 +1,94 @@
+"""The list of datasets, and a dataset's overview."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.template.loader import get_template
+
+from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
+from datasets.models import Dataset
+from harvestsite.core.admin import markup
+
+from ..models import HarvestState
+from . import actions
+from .actions import source_of
+from .chart import chart_of
+from .sources import SourcePages
+
+CHARTED, LISTED = 20, 5
+RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")
+
+
+class LastHarvestFilter(admin.SimpleListFilter):
+    title = "last harvest"
+    parameter_name = "last_harvest"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return HarvestState.choices
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Dataset]) -> QuerySet[Dataset]:
+        return queryset.filter(source__last_harvest__state=self.value()) if self.value() else queryset
+
+
+@admin.register(Dataset)
+class DatasetAdmin(SourcePages, DatasetPages):
+    row_actions = (*actions.CONTROLS, *INDEX_ACTIONS, actions.DELETE)
+    list_filter = ("state", LastHarvestFilter, "source__type")
+    search_fields = ("name", "title", "source__url")
+    search_help_text = "Name, title or address"
+    page_template = "harvesting/dataset.html"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Dataset]:
+        memory = ("source__last_harvest__facts", "source__last_harvest__verdict")
+        return Dataset.objects.select_related("source__last_harvest").defer(*memory)
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        template = get_template("harvesting/activity.html")
+
+        def activity(dataset: Dataset) -> str:
+            buttons = self.buttons(request, dataset, RETRY_CONTROLS)
+            return markup.live(dataset, "activity", template.render({"dataset": dataset, "buttons": buttons}))
+
+        return ["dataset", "current_state", "records", activity, "times"]
+
+    @admin.display(ordering="name")
+    def dataset(self, dataset: Dataset) -> str:
+        source = source_of(dataset)
+        kind = source.get_type_display() if source else "Deposits"
+        return markup.two_lines(dataset.name, " · ".join(filter(None, [kind, dataset.title])))
+
+    @admin.display(description="State", ordering="state")
+    def current_state(self, dataset: Dataset) -> str:
+        return markup.live(dataset, "state", markup.badge(dataset.state))
+
+    @admin.display(ordering="record_count")
+    def records(self, dataset: Dataset) -> str:
+        return markup.live(dataset, "records", f"{dataset.record_count:,}")
+
+    @admin.display(description="Last success", ordering="last_success_at")
+    def times(self, dataset: Dataset) -> str:
+        source = source_of(dataset)
+        planned = source and source.next_harvest_at and markup.joined("next ", markup.when(source.next_harvest_at))
+        last = markup.when(dataset.last_success_at, "never" if source else "")
+        return markup.live(dataset, "times", markup.two_lines(last, planned or ""))
+
+    def page_context(self, request: HttpRequest, row: Dataset) -> dict[str, Any]:
+        source = source_of(row)
+        harvests = list(row.harvests.defer("facts", "verdict").order_by("-number")[:CHARTED])
+        failed = row.failed_records.count()
+        options = source.all_options if source else {}
+        can_retry = failed and row.state == "idle" and request.user.has_perm(actions.RUN)
+        return super().page_context(request, row) | {
+            "source": source,
+            "options": [(o.label, options[o.name]) for o in source.protocol.declared if o.selects] if source else [],
+            "harvest": source and source.last_harvest,
+            "harvests": harvests[:LISTED],
+            "chart": chart_of(harvests[::-1]),
+            "failed_count": failed,
+            "failed_records": row.failed_records.defer("raw")[:LISTED],
+            "buttons": self.buttons(request, row, ("harvest", "harvest_with", "cancel")),
+            "retry_buttons": self.buttons(request, row, RETRY_CONTROLS),
+            "failed_buttons": [(actions.RETRY_FAILED, markup.url_of(row, "retry_failed"))] if can_retry else [],
+        }

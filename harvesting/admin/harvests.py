@@ -1,0 +1,76 @@
+"""The history of harvests, and their error files."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import HttpRequest, StreamingHttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import URLPattern
+
+from harvestsite.core.admin import markup
+from harvestsite.core.admin.base import ConsoleAdmin, require
+from harvestsite.core.admin.downloads import attachment
+
+from ..error_files import errors_txt, errors_zip
+from ..models import Harvest
+from ..sources.base import RECOVERY
+from ..templatetags.harvests import kind, took
+
+ATTEMPTS_SHOWN = 20
+
+
+def count_column(name: str) -> Any:
+    @admin.display(description=name, ordering=name)
+    def column(harvest: Harvest) -> str:
+        return markup.live(harvest, name, f"{getattr(harvest, name):,}")
+
+    return column
+
+
+@admin.register(Harvest)
+class HarvestAdmin(ConsoleAdmin):
+    list_display = ("harvest", "outcome", "started", *map(count_column, ("added", "changed", "deleted", "failed")))
+    list_filter = ("state", "is_full")
+    search_fields = ("dataset__name",)
+    search_help_text = "A dataset's name"
+    page_template = "harvesting/harvest.html"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Harvest]:
+        return Harvest.objects.select_related("dataset").defer("facts", "verdict")
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            self.route("<int:harvest_id>/errors.zip", self.errors_zip_view, "errors_zip"),
+            self.route("<int:harvest_id>/errors.txt", self.errors_txt_view, "errors_txt"),
+            *super().get_urls(),
+        ]
+
+    @admin.display(ordering="id")
+    def harvest(self, harvest: Harvest) -> str:
+        return markup.two_lines(harvest.dataset.name, f"Harvest {harvest.number}, {kind(harvest)}")
+
+    @admin.display(description="State", ordering="state")
+    def outcome(self, harvest: Harvest) -> str:
+        return markup.live(harvest, "state", markup.badge(harvest.state))
+
+    @admin.display(ordering="id")
+    def started(self, harvest: Harvest) -> str:
+        return markup.live(harvest, "times", markup.two_lines(markup.when(harvest.started_at), took(harvest)))
+
+    def page_context(self, request: HttpRequest, row: Harvest) -> dict[str, Any]:
+        troubled = row.pages.exclude(error="").exclude(kind=RECOVERY).order_by("id")
+        return {
+            "attempts": row.attempts.order_by("-id")[:ATTEMPTS_SHOWN],
+            "page": Paginator(troubled, 25).get_page(request.GET.get("page")),
+        }
+
+    def errors_zip_view(self, request: HttpRequest, harvest_id: int) -> StreamingHttpResponse:
+        require(request, "harvesting.view_failedrecord")
+        return attachment(errors_zip(get_object_or_404(Harvest, pk=harvest_id)), "errors.zip", "application/zip")
+
+    def errors_txt_view(self, request: HttpRequest, harvest_id: int) -> StreamingHttpResponse:
+        require(request, "harvesting.view_failedrecord")
+        lines = errors_txt(get_object_or_404(Harvest, pk=harvest_id))
+        return attachment(lines, "errors.txt", "text/plain; charset=utf-8")

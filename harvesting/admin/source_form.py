@@ -1,0 +1,141 @@
+"""A dataset's settings. The fields come from the model and from what each protocol declares; `draft` judges them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+
+from datasets.models import Dataset
+from harvestsite.core.errors import HarvestsiteError, InvalidInput
+
+from .. import configuration, credentials
+from ..models import Source
+from ..sources import PROTOCOLS
+from ..sources.options import Option
+from ..templatetags.wording import plain
+
+SECTIONS = {
+    "Schedule": ("every", "crontab", "full_every"),
+    "Errors and manners": ("continue_on_error", "error_threshold", "connections", "pause_seconds"),
+    "Retry mode": ("retry_interval_minutes", "retry_backoff", "max_attempts", "mail_after", "mail_to"),
+    "Credentials": (*credentials.NAMES, "forget_credentials"),
+}
+
+
+def option_field(option: Option) -> forms.Field:
+    """Blank stands for the default, so that an option in a pasted URL is not overruled by a field left alone."""
+    shared: dict[str, Any] = {"label": option.label, "help_text": option.help, "required": False}
+    if isinstance(option.default, bool):
+        return forms.BooleanField(initial=option.default, **shared)
+    field = forms.IntegerField(**shared) if isinstance(option.default, int) else forms.CharField(**shared)
+    field.widget.attrs["placeholder"] = "Required" if option.required else option.default
+    return field
+
+
+class SecretInput(forms.PasswordInput):
+    def __init__(self) -> None:
+        super().__init__({"autocomplete": "new-password"})
+
+
+class SecretArea(forms.Textarea):
+    def format_value(self, value: Any) -> None:
+        return None
+
+
+class TitleForm(forms.ModelForm):  # type: ignore[type-arg]
+    """All that there is to set where records are deposited."""
+
+    class Meta:
+        model = Dataset
+        fields = ("title",)
+
+
+class SourceForm(forms.Form):
+    name = forms.CharField(required=False, help_text="Blank: made from the address.")
+    title = forms.CharField(required=False, help_text="A longer name, for people.")
+    username = forms.CharField(required=False, widget=SecretInput, help_text="For Basic auth.")
+    password = forms.CharField(required=False, widget=SecretInput, strip=False)
+    api_key = forms.CharField(label="API key", required=False, widget=SecretInput, help_text="Sent as x-api-key.")
+    headers = forms.CharField(required=False, widget=SecretArea({"rows": 2}), help_text="One a line, as Name: value.")
+    forget_credentials = forms.BooleanField(label="Remove the stored credentials", required=False)
+
+    def __init__(self, saved: Source | None, data: Any = None) -> None:
+        super().__init__(data)
+        self.saved = saved
+        for name in configuration.COLUMNS:
+            self._add_column(name)
+        self.fields["url"].widget.attrs |= {"class": "wide", "placeholder": "https://example.org/oai"}
+        self.fields["url"].help_text = "Paste any request to the source: its options and secrets are taken out of it."
+        for type, protocol in PROTOCOLS.items():
+            self.fields |= {f"{type}-{option.name}": option_field(option) for option in protocol.declared}
+        if saved:
+            del self.fields["name"]
+            self.initial = {name: getattr(saved, name) for name in configuration.COLUMNS}
+            self.initial |= {f"{saved.type}-{name}": value for name, value in saved.all_options.items()}
+            self.initial |= {"title": saved.dataset.title}
+        if not (saved and saved.encrypted_credentials):
+            del self.fields["forget_credentials"]
+
+    def _add_column(self, name: str) -> None:
+        column: Any = Source._meta.get_field(name)
+        field = self.fields[name] = column.formfield()
+        field.required = name in ("url", "type")
+        if isinstance(field.widget, forms.Textarea):
+            field.widget = forms.TextInput()
+
+    def clean(self) -> None:
+        if not self.errors:
+            try:
+                self.draft = configuration.draft(self.saved, self.changes)
+            except HarvestsiteError as error:
+                self.refuse(error)
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        values = self.cleaned_data
+        changes = {"title": values["title"]}
+        for name in configuration.COLUMNS:
+            column: Any = Source._meta.get_field(name)
+            changes[name] = column.get_default() if values[name] is None else values[name]
+        for option in PROTOCOLS[values["type"]].declared:
+            if (field := f"{values['type']}-{option.name}") in self.changed_data:
+                changes[option.name] = values[field]
+        forgets = values.get("forget_credentials")
+        return changes | {name: values[name] for name in credentials.NAMES if values[name] or forgets}
+
+    def save(self) -> Source | None:
+        """None if it is refused, which the form then shows."""
+        if not self.is_valid():
+            return None
+        try:
+            name = self.saved.dataset.name if self.saved else self.cleaned_data["name"]
+            changes = self.changes
+            return configuration.configure(name or configuration.name_for(changes), changes, must_be_new=not self.saved)
+        except HarvestsiteError as error:
+            self.refuse(error)
+            return None
+
+    def refuse(self, error: HarvestsiteError) -> None:
+        name = error.field if isinstance(error, InvalidInput) else ""
+        field = next((each for each in (f"{self['type'].value()}-{name}", name) if each in self.fields), None)
+        self.add_error(field, plain(str(error)))
+
+    @property
+    def dropped_secrets(self) -> bool:
+        """They are never written into a page, so a form that comes back has lost them."""
+        return any(self.data.get(name) for name in credentials.NAMES)
+
+    def protocols(self) -> Iterator[tuple[str, list[forms.BoundField]]]:
+        for type, protocol in PROTOCOLS.items():
+            yield type, [self[f"{type}-{option.name}"] for option in protocol.declared]
+
+    def sections(self) -> Iterator[tuple[str, list[forms.BoundField], bool]]:
+        """Each with whether it starts open. A column that no section names is still offered."""
+        placed = {"url", "type", *(name for names in SECTIONS.values() for name in names)}
+        others = tuple(name for name in configuration.COLUMNS if name not in placed)
+        for heading, names in (SECTIONS | {"Other settings": others}).items():
+            if fields := [self[name] for name in names if name in self.fields]:
+                needs_a_look = any(
+                    field.errors or (self.is_bound and field.name in self.changed_data) for field in fields
+                )
+                yield heading, fields, bool(self.saved) or heading == "Schedule" or needs_a_look

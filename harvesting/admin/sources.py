@@ -1,0 +1,81 @@
+"""Adding a dataset, changing its settings and testing its source."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, reverse
+
+from datasets.admin.readable import laid_out
+from datasets.models import Dataset
+from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
+from harvestsite.core.admin.markup import url_of
+from harvestsite.core.errors import HarvestsiteError
+
+from ..models import Source
+from ..protocols import check_source
+from ..templatetags.wording import plain
+from .actions import HARVEST, source_of
+from .source_form import SourceForm, TitleForm
+
+
+class SourcePages(ConsoleAdmin):
+    add_label = "Add a dataset"
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            self.route("check/", self.check_view, "check_new", post_only=True),
+            self.route("<str:object_id>/check/", self.check_view, "check", post_only=True),
+            self.route("<str:object_id>/settings/", self.settings_view, "settings"),
+            *super().get_urls(),
+        ]
+
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        form = SourceForm(None, request.POST or None)
+        if source := form.save():
+            self.log_addition(request, source.dataset, [{"added": {}}])
+            return self._after_saving(request, source.dataset)
+        check_url = reverse("admin:datasets_dataset_check_new")
+        return self.render(request, "harvesting/add.html", title=self.add_label, form=form, check_url=check_url)
+
+    def settings_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        require(request, "datasets.change_dataset")
+        dataset = self.row_or_404(request, object_id)
+        source, data = source_of(dataset), request.POST or None
+        form = SourceForm(source, data) if source else TitleForm(data, instance=dataset)
+        if isinstance(form, SourceForm):
+            is_saved = form.save() is not None
+        elif is_saved := form.is_valid():
+            dataset.save(update_fields=["title"])  # the other columns are the workers'
+        if is_saved:
+            changed = [str(form[name].label) for name in form.changed_data]
+            self.log_change(request, dataset, [{"changed": {"fields": changed}}] if changed else [])
+            return self._after_saving(request, dataset)
+        context = {"check_url": url_of(dataset, "check"), "buttons": self.buttons(request, dataset, ["delete"])}
+        return self.render(request, "harvesting/settings.html", dataset, form=form, **context)
+
+    def _after_saving(self, request: HttpRequest, dataset: Dataset) -> HttpResponse:
+        messages.success(request, f"Saved: {dataset}.")
+        if "harvest" in request.POST and request.user.has_perm(HARVEST.permission):
+            self.act(request, HARVEST, self.get_queryset(request).filter(pk=dataset.pk), {})
+        return redirect(url_of(dataset) if self.has_view_permission(request) else "admin:index")
+
+    def check_view(self, request: HttpRequest, object_id: str = "") -> HttpResponse:
+        """Tries what the form holds now, and stores nothing."""
+        require(request, "datasets.change_dataset" if object_id else "datasets.add_dataset")
+        form = SourceForm(source_of(self.row_or_404(request, object_id)) if object_id else None, request.POST)
+        context = _checked(form.draft) if form.is_valid() else {"error": first_error(form)}
+        return render(request, "harvesting/report.html", context)
+
+
+def _checked(source: Source) -> dict[str, Any]:
+    try:
+        report = check_source(source)
+    except HarvestsiteError as error:
+        return {"error": plain(str(error))}
+    sample = report.sample and report.sample.content
+    return {"source": source, "chosen": source.all_options, "report": report, "sample": sample and laid_out(sample)}

@@ -1,0 +1,48 @@
+"""`harvesting.status`, for templates."""
+
+from typing import Any
+
+from django import template
+
+from datasets.models import Dataset
+from harvestsite.core.text import duration
+
+from .. import status
+from ..models import Harvest
+from .wording import plain
+
+register = template.Library()
+register.filter(plain)
+register.filter(status.progress_line)
+
+
+@register.filter
+def retry(dataset: Dataset) -> dict[str, Any] | None:
+    return status.retry_of(dataset.source)
+
+
+@register.filter
+def percent_done(harvest: Harvest) -> int | None:
+    progress = status.progress_of(harvest)
+    for unit in ("records", "pages"):
+        if total := progress[f"{unit}_total"]:
+            return int(100 * progress[f"{unit}_done"] / total)
+    return None
+
+
+@register.filter
+def changes(harvest: Harvest) -> str:
+    counts = ((getattr(harvest, name), name) for name in status.COUNTS if name != "unchanged")
+    return ", ".join(f"{number:,} {name}" for number, name in counts if number) or "No changes"
+
+
+@register.filter
+def kind(harvest: Harvest) -> str:
+    if harvest.only_failed:
+        return "failed records only"
+    return "bounded" if harvest.is_bounded else "full" if harvest.is_full else "increment"
+
+
+@register.filter
+def took(harvest: Harvest) -> str:
+    return f"took {duration((harvest.finished_at - harvest.started_at).total_seconds())}" if harvest.finished_at else ""

@@ -1,0 +1,21 @@
+"""A harvest's messages name the command line's flags and commands. On a page, those are fields and buttons."""
+
+import re
+
+from ..configuration import COLUMNS, OPTIONS
+
+LABELS = {
+    "--" + name.replace("_", "-"): name.replace("_", " ").capitalize()
+    for name in (*COLUMNS, "from", "until", "full", "allow_deletions")
+} | {option.flag: option.label for option in OPTIONS.values()}
+COMMAND_HINTS = re.compile(
+    r"; `harvestsite errors \S+` says why|`harvestsite errors` lists them, and |: `harvestsite cancel \S+`"
+    r"| with `harvestsite check-source`|: --api-key-env VARIABLE"
+)
+
+
+def plain(message: str) -> str:
+    def label(flag: re.Match[str]) -> str:
+        return f"“{LABELS[flag[0]]}”" if flag[0] in LABELS else flag[0]
+
+    return re.sub(r"(?<= )--[a-z-]+", label, COMMAND_HINTS.sub("", message))

@@ -1,0 +1,3 @@
+"""The pages that belong to no app."""
+
+from . import accounts, mail  # noqa: F401

@@ -1,0 +1,24 @@
+from django.contrib import admin
+
+from harvestsite.core.admin import markup
+from harvestsite.core.admin.base import ConsoleAdmin
+from harvestsite.core.models import Mail
+
+
+@admin.register(Mail)
+class MailAdmin(ConsoleAdmin):
+    list_display = ("subject", "to", "state", "written")
+    search_fields = ("subject",)
+    ordering = ("-id",)
+    page_template = "console/mail.html"
+
+    def to(self, mail: Mail) -> str:
+        return markup.clipped(", ".join(mail.recipients))
+
+    def state(self, mail: Mail) -> str:
+        unsent = "failed" if mail.due_at is None else "retrying" if mail.failures else "pending"
+        return markup.live(mail, "state", markup.badge("sent" if mail.sent_at else unsent))
+
+    @admin.display(ordering="id")
+    def written(self, mail: Mail) -> str:
+        return markup.when(mail.created_at)

@@ -1,0 +1,76 @@
+"""The admin site: which pages it takes, and its menu."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import Any
+
+from django.apps import apps
+from django.core.exceptions import BadRequest
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import NoReverseMatch, reverse
+from unfold.admin import ModelAdmin
+from unfold.sites import UnfoldAdminSite
+
+MENU = {
+    "Harvest": [
+        ("datasets.Dataset", "Datasets", "database"),
+        ("datasets.Record", "Records", "search"),
+        ("harvesting.Harvest", "Harvests", "history"),
+        ("harvesting.FailedRecord", "Failed records", "report"),
+    ],
+    "Ingest": [
+        ("queues.Batch", "Batches", "inbox"),
+        ("queues.Job", "Jobs", "checklist"),
+        ("queues.StoredObject", "Objects", "inventory_2"),
+        ("queues.Profile", "Profiles", "folder_shared"),
+    ],
+    "Site": [("auth.User", "Users", "person"), ("auth.Group", "Groups", "group"), ("core.Mail", "Mail", "mail")],
+}
+
+
+class ConsoleSite(UnfoldAdminSite):  # type: ignore[misc]
+    index_title = "Overview"
+    index_template = "console/front_page.html"
+
+    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
+        """Leaves out the pages that libraries bring. Beat's could switch the tick off, and DRF's shows every token."""
+        if admin_class and issubclass(admin_class, ModelAdmin):
+            super().register(model_or_iterable, admin_class, **options)
+
+    def admin_view(self, view: Callable[..., HttpResponse], cacheable: bool = False) -> Any:
+        @wraps(view)
+        def checked(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+            if "%00" in request.get_full_path():  # PostgreSQL raises on it, whichever column it is compared with
+                raise BadRequest("The address holds a null character.")
+            return view(request, *args, **kwargs)
+
+        return super().admin_view(checked, cacheable)
+
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        context: dict[str, Any] = super().each_context(request)
+        if "X-Live" in request.headers:  # a refresh in the background must not use up a message that is on its way
+            context["messages"] = ()
+        return context
+
+    def app_index(self, request: HttpRequest, app_label: str, extra_context: Any = None) -> HttpResponse:
+        return redirect("admin:index")
+
+    def get_sidebar_list(self, request: HttpRequest) -> list[dict[str, Any]]:
+        def item(title: str, icon: str, link: str, active: bool) -> dict[str, Any]:
+            return {"title": title, "icon": icon, "link": link, "active": active, "has_permission": True}
+
+        front = reverse("admin:index")
+        groups: list[dict[str, Any]] = [{"items": [item("Overview", "dashboard", front, request.path == front)]}]
+        for heading, entries in MENU.items():
+            items = []
+            for label, title, icon in entries:
+                model = apps.get_model(label)
+                if self.get_model_admin(model).has_view_permission(request):
+                    link = reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist")
+                    items.append(item(title, icon, link, request.path.startswith(link)))
+            groups.append({"title": heading, "items": items})
+        with suppress(NoReverseMatch):
+            groups[-1]["items"].append(item("API", "code", reverse("api:docs"), False))
+        return groups

@@ -1,0 +1,1 @@
+"""What the apps' admin pages share."""

@@ -1,0 +1,46 @@
+// What the console's forms do before they are sent.
+(() => {
+  // A button with data-try posts its form and shows the answer in place, so typed passwords stay where they are.
+  async function tryOut(button) {
+    const target = document.getElementById(button.dataset.into);
+    const say = (text, className) =>
+      target.replaceChildren(Object.assign(document.createElement("p"), { textContent: text, className }));
+    const turn = (target.turn = Symbol());
+    say("Asking…", "hs-subtle");
+    try {
+      const body = new URLSearchParams(new FormData(button.form));
+      const reply = await fetch(button.dataset.try, { method: "POST", body, redirect: "error" });
+      if (!reply.ok) throw new Error(`status ${reply.status}`);
+      const html = await reply.text();
+      if (target.turn === turn) target.innerHTML = html; // a slow earlier answer must not replace a later one
+    } catch (error) {
+      if (target.turn === turn) say(`Harvestsite did not answer (${error.message}).`, "hs-notice hs-bad");
+    }
+  }
+
+  function showChosenType() {
+    for (const group of document.querySelectorAll("[data-type]")) {
+      group.hidden = group.disabled = group.dataset.type !== group.form.elements.type.value;
+    }
+  }
+
+  addEventListener("click", ({ target }) => {
+    const button = target.closest?.("[data-try]");
+    if (button) tryOut(button);
+  });
+
+  addEventListener("change", ({ target }) => {
+    if (target.name === "type") showChosenType();
+    if (target.dataset.fills) {
+      target.form.elements[target.dataset.fills].value = target.value;
+      tryOut(target.form.querySelector("[data-try]"));
+    }
+    if (target.dataset.mostBytes) {
+      const isTooLarge = target.files[0]?.size > Number(target.dataset.mostBytes);
+      target.setCustomValidity(isTooLarge ? target.dataset.tooLarge : "");
+      target.reportValidity();
+    }
+  });
+
+  addEventListener("pageshow", showChosenType); // going back restores the choice without a change event
+})();

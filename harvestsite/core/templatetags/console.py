@@ -1,0 +1,30 @@
+from django import template
+from django.db.models import Model
+
+from harvestsite.core import text
+from harvestsite.core.admin import markup
+
+register = template.Library()
+register.filter(markup.badge)
+register.filter(markup.words)
+register.filter(markup.when)
+register.filter(markup.exactly)
+register.filter(markup.url_of)
+register.filter(text.duration)
+register.filter(text.one_line)
+
+
+@register.filter
+def link(row: Model, label: str = "") -> str:
+    return markup.link(markup.url_of(row), label or row)
+
+
+@register.filter
+def count(number: int, nouns: str) -> str:
+    """`nouns` is the singular, or "singular,plural"."""
+    return text.count(number, *nouns.split(","))
+
+
+@register.filter
+def thousands(number: float | None) -> str:
+    return f"{number or 0:,.0f}"
