@@ -1,5 +1,7 @@
 """The `harvestsite` command: Django's management commands, with ours first and failures in plain words."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -55,8 +57,15 @@ def main() -> None:
             sys.exit(141)
 
 
+def collect_garbage_rarely() -> None:
+    """At Python's usual pace, collections take a fifth of the time of starting up, and free next to nothing."""
+    gc.set_threshold(20_000, 10, 10)
+    atexit.register(gc.freeze)
+
+
 def _run(args: list[str]) -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "harvestsite.settings")
+    collect_garbage_rarely()
     import django
     from django.core import management
     from django.core.exceptions import ImproperlyConfigured

@@ -5,10 +5,13 @@ import os
 import django
 from django.conf import settings
 
+from harvestsite.cli import collect_garbage_rarely
+
 from .service import Service
 
 
 def main() -> None:
+    collect_garbage_rarely()
     django.setup()
     from . import roles
     from .private_redis import Redis

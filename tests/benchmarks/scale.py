@@ -46,10 +46,8 @@ def size(options):
                 with peak_memory(site) as peak:
                     seconds, result = timed(site.json, "harvest", source.url, "--connections", 4, *flags, seconds=3600)
                 assert (result["state"], result[counted]) == ("completed", count)
-                print(
-                    f"{count:>9,} records, {label} harvest: {seconds:.1f} s, {seconds / count * 1e6:.0f} µs a record, {peak[0]} MB",
-                    flush=True,
-                )
+                figures = f"{seconds:.1f} s, {seconds / count * 1e6:.0f} µs a record, {peak[0]} MB"
+                print(f"{count:>9,} records, {label} harvest: {figures}", flush=True)
                 if count > min(options.records):
                     break
 
@@ -81,9 +79,7 @@ def adlib(options):
                 flags = ("--type", "adlib", "--database", "collect", "--connections", connections)
                 times[connections], result = timed(site.json, "harvest", source.url, *flags)
                 assert result["added"] == 15_000
-    print(
-        f"AdLib, 300 pages at 100 ms: {times[1]:.1f} s on 1 connection, {times[4]:.1f} s on 4, {times[1] / times[4]:.2f} times"
-    )
+    print(f"AdLib, 300 pages: {times[1]:.1f} s on 1 connection, {times[4]:.1f} s on 4: {times[1] / times[4]:.2f} times")
 
 
 START = """
@@ -96,7 +92,7 @@ with transaction.atomic():
 
 
 def nodes(options):
-    """100 datasets on 100 origins, each a chain of 3 requests of a second. From the first request to the last finish."""
+    """100 datasets on 100 origins, each 3 requests of a second. From the first request to the last finish."""
     import psycopg
 
     if not os.environ.get("DATABASE_URL"):

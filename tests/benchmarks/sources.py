@@ -28,7 +28,8 @@ def repository(count, latency=0, dating=scattered):
     texts = [item.metadata for item in source.items.values()]
     for number in range(DISTINCT_TEXTS, count):
         identifier, stamp = source.id(number), source.stamp(dating(number))
-        header = f"<header><identifier>{identifier}</identifier><datestamp>{stamp}</datestamp><setSpec>even</setSpec></header>"
+        header = f"<header><identifier>{identifier}</identifier><datestamp>{stamp}</datestamp>"
+        header += "<setSpec>even</setSpec></header>"
         source.items[identifier] = Item(stamp, "even", header.encode(), texts[number % DISTINCT_TEXTS])
     return source
 
