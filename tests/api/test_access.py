@@ -19,7 +19,7 @@ DESCRIPTIONS = {"/api/", "/api/schema/", "/api/docs/"}
 def routes(keys, patterns=None, prefix="/"):
     """Every method of every route outside the admin, with the key of a real row in its path."""
     for pattern in get_resolver().url_patterns if patterns is None else patterns:
-        path = prefix + str(pattern.pattern).strip("^$")
+        path = prefix + str(pattern.pattern).strip("^$").removesuffix("/?")
         if path.startswith("/admin/"):
             continue
         if isinstance(pattern, URLResolver):

@@ -52,8 +52,9 @@ def test_a_mass_deletion_waits_until_it_is_allowed(api, oai, harvest):
     harvest()
     oai.drop(*range(11))
 
-    assert [harvest(full=True)[key] for key in ("state", "deleted")] == ["incomplete", 0]
-    assert [harvest(allow_deletions=True)[key] for key in ("state", "deleted")] == ["completed", 11]
+    withheld, allowed = harvest(full=True), harvest(allow_deletions=True)
+
+    assert [(each["state"], each["deleted"]) for each in (withheld, allowed)] == [("incomplete", 0), ("completed", 11)]
     assert [each["state"] for each in api.all("harvests/", dataset="d", limit=1)][:2] == ["completed", "incomplete"]
     assert api.all("harvests/", dataset="other") == []
 

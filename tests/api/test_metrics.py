@@ -60,7 +60,9 @@ def test_the_metrics_are_what_the_rows_and_redis_say(api, world, oai, pump):
 
 def test_a_scrape_works_while_redis_is_away(api):
     put("d", numbered(2))
-    with mock.patch.object(broker, "client", return_value=fakeredis.FakeRedis(connected=False)):
+    server = fakeredis.FakeServer()
+    server.connected = False
+    with mock.patch.object(broker, "client", return_value=fakeredis.FakeRedis(server=server)):
         found = scrape(api)
 
     assert (found["problem redis"], found["records d"], "queue_messages harvest" in found) == (1, 2, False)
