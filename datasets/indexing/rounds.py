@@ -21,8 +21,8 @@ from harvestsite.core.messages import DATABASE_AWAY
 
 logger = logging.getLogger(__name__)
 
-BATCHES = {Index.Target.BUILT_IN.value: 3, Index.Target.SOLR.value: 10}
-"""In a round that need not yield. One commit covers those for Solr."""
+SECONDS = {Index.Target.BUILT_IN.value: 0.5, Index.Target.SOLR.value: 5}
+"""How long a round goes on after its first batch, unless it must yield. Solr's is long because a commit is costly."""
 FIRST_PAUSE_SECONDS = 60
 MOST_FAILURES_TO_REMOVE = 300
 
@@ -60,11 +60,12 @@ def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, pending.Progre
             raise Misconfigured("Workers keep dying on the next batch. Look for a huge record, and at their memory.")
         if index.dataset_id is None:
             return (None if _remove(index) else HEALTHY), None
-        batches = 1 if schedule.must_yield(index) else BATCHES[index.target]
+        seconds = 0 if schedule.must_yield(index) else SECONDS[index.target]
         if index.target == Index.Target.SOLR:
-            return HEALTHY, to_solr.send(index, batches, before_each=lease.update)
-        while batches and built_in.step(index):
-            batches -= 1
+            return HEALTHY, to_solr.send(index, seconds, before_each=lease.update)
+        deadline = time.monotonic() + seconds
+        while built_in.step(index) and time.monotonic() < deadline:
+            pass
         return HEALTHY, None
     except (LeaseLost, *DATABASE_AWAY):
         raise

@@ -58,7 +58,9 @@ def dispatch(*, after: Index | None = None, worked: float = 0, delay: float = 0)
 
 
 def hurry() -> None:
-    """End every rest, and start what can be started."""
+    """Send what is due but has no message, end the rests that are no longer needed, and start what can be started."""
+    for index_id in take_due(Index.objects.all(), 100):
+        _publish(index_id, 0)
     resting = Index.objects.filter(due_at__gt=timezone.now(), lease_token="")
     for index in resting:
         if not must_yield(index) or _holds_up_a_command(index):
@@ -75,8 +77,6 @@ def tend() -> None:
     """The tick's part: notice new settings, bring back dropped rounds, and retry those whose back-off has passed."""
     targets.align_all()
     ticks.requeue(Index, Queue.INDEX)
-    for index_id in take_due(Index.objects.all(), 100):
-        _publish(index_id, 0)
     hurry()
 
 

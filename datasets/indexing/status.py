@@ -1,10 +1,11 @@
 """What people see of indexing. Nothing here writes."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from django.db.models import F, QuerySet
+from django.db.models import Count, F, QuerySet
 
 from datasets.indexing import targets
 from datasets.models import Dataset, Index, Record, SkippedRecord
@@ -13,7 +14,7 @@ from harvestsite.core.text import count
 
 @dataclass(frozen=True)
 class IndexStatus:
-    """`indexed`, `pending` and `skipped` add up to the dataset's live records."""
+    """`indexed`, `pending` and `skipped` add up to the live records, plus any deletions that were refused."""
 
     dataset: str
     target: str
@@ -95,10 +96,10 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
         deletions = ahead.filter(deleted=True).count()
         changes = ahead.count() - deletions if index.position else dataset.record_count
     skips = _valid(SkippedRecord.objects.filter(index_id=index.pk or 0))
-    retries = list(skips.filter(retry=True).values_list("record__deleted", flat=True))
-    changes, deletions = changes + retries.count(False), deletions + retries.count(True)
-    skipped = skips.filter(retry=False, record__deleted=False).count()
-    is_behind = index.position < dataset.last_change or bool(retries)
+    counted = skips.values_list("retry", "record__deleted").annotate(Count("pk"))
+    kinds = Counter({(is_retried, is_deleted): number for is_retried, is_deleted, number in counted})
+    changes, deletions, skipped = changes + kinds[True, False], deletions + kinds[True, True], kinds[False, False]
+    is_behind = index.position < dataset.last_change or changes + deletions > 0
     is_failing = is_behind and index.failures > 0
     return IndexStatus(
         dataset=dataset.name,
@@ -107,7 +108,7 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
         state=("paused" if index.paused else "retrying") if is_failing else "indexing" if is_behind else "current",
         indexed=max(dataset.record_count - changes - skipped, 0),
         pending=changes,
-        skipped=skipped,
+        skipped=skipped + kinds[False, True],
         pending_deletions=deletions,
         message=index.message if is_failing else "",
         failures=index.failures if is_failing else 0,

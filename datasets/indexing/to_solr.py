@@ -1,10 +1,10 @@
 """Sends an index's pending records to Solr, and commits them."""
 
 import json
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import islice
 
 from django.conf import settings
 
@@ -39,11 +39,11 @@ def connect(url: str, stored_credentials: str = "") -> Solr:
     return Solr(url, http)
 
 
-def send(index: Index, most_batches: int, before_each: Callable[[], None]) -> Progress:
-    """What this returns has been committed or refused for good. If it raises, all of it is still pending."""
+def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Progress:
+    """Send one batch, and more for about `seconds`, under one commit. If this raises, all of it is still pending."""
     solr, progress = connect(index.url, index.credentials), Progress(index.position)
     delivery = Delivery(solr, lambda: _witnesses(index), isolate=index.crashes >= CRASHES_BEFORE_ISOLATING)
-    for batch in _prepared_ahead(index, islice(pending.batches(index, progress), most_batches)):
+    for batch in _prepared_ahead(index, _for(seconds, pending.batches(index, progress))):
         before_each()
         refused = delivery.send([update for _, update, _ in batch])
         for version, update, unmapped in batch:
@@ -57,6 +57,15 @@ def remove_all(index: Index) -> None:
     solr = connect(index.url, index.credentials)
     solr.delete_matching(f"index_s:{index.token.hex}")
     solr.commit()
+
+
+def _for(seconds: float, batches: Iterable[list[Version]]) -> Iterator[list[Version]]:
+    # The clock is read before a batch is, since reading one moves the position.
+    deadline = time.monotonic() + seconds
+    for batch in batches:
+        yield batch
+        if time.monotonic() >= deadline:
+            return
 
 
 def _prepared_ahead(index: Index, batches: Iterable[list[Version]]) -> Iterator[Prepared]:

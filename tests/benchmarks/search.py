@@ -26,12 +26,12 @@ random.Random(0).shuffle(WORDS)
 PAGE = 500
 
 
-def records(count):
-    """Dublin Core of about 1.3 kB and 110 words, whose frequencies follow Zipf's law as a language's do."""
+def records(count, length=100):
+    """Dublin Core, of about 1.3 kB for 100 words, whose frequencies follow Zipf's law as a language's do."""
     chance = random.Random(1)
     weights = list(itertools.accumulate(1 / rank for rank in range(1, len(WORDS) + 1)))
     for number in range(count):
-        words = chance.choices(WORDS, cum_weights=weights, k=100)
+        words = chance.choices(WORDS, cum_weights=weights, k=length)
         fields = [
             ("title", " ".join(words[: 3 + number % 8]).capitalize()),
             ("creator", f"{words[10]}, {words[11]}{'é' if number % 4 == 0 else ''}".title()),
@@ -54,7 +54,7 @@ def in_batches(items, size):
         yield batch
 
 
-def fill(count, names):
+def fill(count, length, names):
     """Store the records in equal runs for each dataset, and bring the built-in index up to date."""
     from datasets.incoming import Incoming
     from datasets.indexing.waiting import catch_up
@@ -62,7 +62,7 @@ def fill(count, names):
     from datasets.store import save_records
 
     datasets = [Dataset.objects.create(name=name) for name in names]
-    for number, batch in enumerate(in_batches(records(count), 1000)):
+    for number, batch in enumerate(in_batches(records(count, length), 1000)):
         dataset = datasets[number * 1000 * len(names) // count]
         save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
     began = time.perf_counter()
@@ -71,12 +71,12 @@ def fill(count, names):
     return datasets
 
 
-def queries(site, count):
+def queries(site, count, length):
     from django.db import connection
 
     from datasets.search.results import search
 
-    first, last = fill(count, ["first", "last"])
+    first, last = fill(count, length, ["first", "last"])
     if connection.vendor == "postgresql":
         connection.cursor().execute("VACUUM ANALYZE datasets_searchentry")  # as autovacuum does within a minute
     word = dict(enumerate(WORDS, 1))
@@ -120,8 +120,8 @@ def real_solr(site):
         server.kill()
 
 
-def solr(site, count):
-    fill(count, ["books"])
+def solr(site, count, length):
+    fill(count, length, ["books"])
     with real_solr(site) as server:
         for jvm in ("just started", "warm"):
             core, began = server.create_core(), time.perf_counter()
@@ -131,7 +131,7 @@ def solr(site, count):
             print(f"Into a Solr that is {jvm}: {count / seconds:,.0f} records a second, the whole command included")
 
 
-def oai_source(count):
+def oai_source(count, length):
     """Answers at once from pages that are ready, so that the harvest is as fast as the machine allows."""
 
     def envelope(inner):
@@ -147,14 +147,14 @@ def oai_source(count):
         token = number + 1 if (number + 1) * PAGE < count else ""
         return envelope(f"<ListRecords>{listed}<resumptionToken>{token}</resumptionToken></ListRecords>")
 
-    pages = [page(number, batch) for number, batch in enumerate(in_batches(records(count), PAGE))]
+    pages = [page(number, batch) for number, batch in enumerate(in_batches(records(count, length), PAGE))]
     identify = envelope("<Identify><granularity>YYYY-MM-DD</granularity></Identify>")
     return Scripted(
         lambda r: identify if r.query["verb"] == "Identify" else pages[int(r.query.get("resumptionToken", 0))]
     )
 
 
-def harvest(site, count):
+def harvest(site, count, length):
     from django.utils import timezone
 
     from datasets.indexing.status import statuses
@@ -167,7 +167,7 @@ def harvest(site, count):
         for url in urls:
             Index.objects.create(dataset_number=0, url=url, **held)
 
-    with real_solr(site) as server, oai_source(count) as source:
+    with real_solr(site) as server, oai_source(count, length) as source:
         site.up()
         lanes = ["", server.url]
         kinds = {"no indexing": lanes, "built-in": lanes[1:], "built-in and Solr": []}
@@ -200,6 +200,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--records", type=int, help="default: 1,000,000, 100,000 and 200,000")
+    parser.add_argument("--words", type=int, default=100, help="in a record, 18 or more (default: 100)")
     options = parser.parse_args()
     measure, count = parts[options.part]
     with Site() as site:
@@ -207,7 +208,7 @@ def main():
         os.environ.pop("SOLR_URL", None)
         os.environ.update(site.env, DJANGO_SETTINGS_MODULE="harvestsite.settings")
         django.setup()
-        measure(site, options.records or count)
+        measure(site, options.records or count, max(options.words, 18))
 
 
 if __name__ == "__main__":

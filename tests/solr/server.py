@@ -68,6 +68,11 @@ class SolrServer:
         self.process.wait()
         self.process.stdin.close()
 
+    def drop_cores(self):
+        """Keeps a restart quick."""
+        for name in self.http.get(f"{self.url}/admin/cores", params={"indexInfo": "false"}).json()["status"]:
+            self.http.get(f"{self.url}/admin/cores", params={"action": "UNLOAD", "core": name}).raise_for_status()
+
     def create_core(self, *, tolerant=False, without=None, conf=HERE / "conf"):
         """A new, empty core. `without` names a dynamic field to leave out of its schema."""
         name = f"core{uuid.uuid4().hex[:8]}"

@@ -36,7 +36,10 @@ class Delivery:
             self._rule_out_schema(refused)
         # An earlier version of a refused record must not stay behind as if it were current.
         deletions = [Update(update.id, None) for update in batch if not update.document or update.id in refused]
-        return self._sift(deletions, additions) | refused
+        undeleted = self._sift(deletions, additions)
+        if len(undeleted) == len(deletions) > 1:
+            raise Misconfigured(f"Solr refuses every deletion. It said: {next(iter(undeleted.values()))}")
+        return undeleted | refused
 
     def _sift(self, updates: Sequence[Update], neighbours: Sequence[Update]) -> dict[str, str]:
         """Solr stops at the first bad document without saying which, so halve until it stands alone."""

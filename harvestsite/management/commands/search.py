@@ -21,7 +21,7 @@ class Command(base.Command):
         parser.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
         parser.add_argument("--no-wait", action="store_true", help="do not index the latest changes first")
         self.add_json_argument(parser)
-        parser.parse_args = parser.parse_intermixed_args  # type: ignore[assignment,method-assign]
+        parser.parse_args = parser.parse_intermixed_args  # type: ignore[method-assign]
 
     def run_from_argv(self, argv: list[str]) -> None:
         # -word leaves a word out. The space stops it from being read as an option.

@@ -17,7 +17,8 @@ def solr(tmp_path_factory):
 
 @pytest.fixture
 def core(solr):
-    return solr.create_core()
+    yield solr.create_core()
+    solr.drop_cores()
 
 
 @pytest.fixture

@@ -168,6 +168,16 @@ def test_a_solr_that_fails_blames_no_record_and_heals_by_the_tick(pump, books, p
     assert (state(books), core.count()) == (("current", 40, 0, 0), 40)
 
 
+@pytest.mark.parametrize(("gone", "expected"), [(["r0"], ("current", 2, 0, 1)), (["r0", "r1"], ("paused", 1, 0, 0))])
+def test_a_refused_deletion_is_never_silent(pump, books, proxy, gone, expected):
+    put("books", numbered(3))
+    settle(pump)
+    proxy.before = lambda request: Reply(status=400) if b"delete" in request.body else None
+    put("books", dict.fromkeys(gone))
+    settle(pump)
+    assert (state(books), len(status.backlog())) == (expected, 1)
+
+
 def test_the_tick_obeys_retry_after(pump, books, proxy):
     once(proxy, lambda: Reply(status=429, headers={"Retry-After": "900"}))
     put("books", numbered(1))
