@@ -34,7 +34,7 @@ def move_leased_job(lease: Lease[Job], end: JobState, reason: str, **changes: An
     if not JOBS.allows(start, end):
         raise Conflict(f"The job is {start}, so it cannot become {end}.")
     lease.release(state=end, state_changed_at=timezone.now(), **changes)
-    entry(lease.row, start, WORKER, reason).save()
+    rows.insert_new([entry(lease.row, start, WORKER, reason)])
 
 
 def confirm(lease: Lease[Job]) -> None:

@@ -1,30 +1,38 @@
 """Which job runs next.
 
 Only about as many jobs are in flight as there are worker slots. The rest wait as rows, so their order is decided in SQL
-at the last moment. A batch's tasks run in a chord, which each step's successor joins; its callback reports the batch.
+at the last moment. A batch's tasks run in a chord, where each step hands its place to the next.
+The chord's callback reports the batch.
 """
 
 import functools
 import itertools
+import logging
 import math
 import random
 import time
 from collections.abc import Iterable
 from datetime import timedelta
+from typing import Any
 
+from celery import current_task
 from django.conf import settings
-from django.db import transaction
-from django.db.models import QuerySet
+from django.db import connection, transaction
+from django.db.models import Max
 from django.utils import timezone
 
 from harvestsite.core import broker
+from harvestsite.core.db import rows
 from harvestsite.core.messages import publish, publish_wave
 from queues import tasks
 from queues.models import Job, Profile
 from queues.models.profile import LAST_PRIORITY
 
-BY_PRIORITY = ("priority", "created_at", "position")
-BY_AGE = ("created_at", "position")
+logger = logging.getLogger(__name__)
+
+_JOBS = Job._meta.db_table
+BY_PRIORITY = "priority, created_at, position"
+BY_AGE = "created_at, position"
 SHARE_BY_AGE = 0.2
 """The share of free slots that go to the oldest job, whatever its priority, so that none starves."""
 OVERDUE = timedelta(minutes=1)
@@ -38,24 +46,44 @@ def priority_for(profile: Profile, jobs_in_batch: int) -> int:
 
 def fill_slots() -> None:
     """Starts waiting jobs in the slots that are free."""
-    _start(Job.objects.order_by(*(BY_AGE if random.random() < SHARE_BY_AGE else BY_PRIORITY)), _room(Job.objects.all()))
+    _start(_room(), BY_AGE if random.random() < SHARE_BY_AGE else BY_PRIORITY)
 
 
 def overtake(priority: int) -> None:
     """Starts new jobs of this priority or better at once, even if less urgent ones fill the slots."""
-    urgent = Job.objects.filter(priority__lte=priority)
-    _start(urgent.order_by(*BY_PRIORITY), _room(urgent))
+    _start(_room(priority), BY_PRIORITY, worst=priority)
 
 
 def start_overdue() -> None:
-    """Starts the oldest job when a stream of urgent ones leaves no slot free. Bounded, so a backlog is not flooded."""
-    overdue = Job.objects.filter(due_at__lt=timezone.now() - OVERDUE).order_by(*BY_AGE)
-    least_urgent = _in_flight(Job.objects.all()).order_by("-priority").values_list("priority", flat=True).first()
-    _start(overdue.filter(priority__gt=least_urgent or 0), 1)
+    """Starts a long-waiting job when a stream of more urgent ones leaves no slot free. It cannot flood a backlog."""
+    least_urgent = Job.objects.filter(queued_at__isnull=False).aggregate(priority=Max("priority"))["priority"]
+    if least_urgent is not None:
+        _start(1, BY_AGE, best=least_urgent + 1, waited=OVERDUE)
 
 
 def prompt_jobs(batch_id: str, job_ids: Iterable[str]) -> None:
     publish_wave(tasks.run_job_step, list(job_ids), tasks.report_batch.si(batch_id))
+
+
+def prompt_next_step(job: Job) -> None:
+    """Once committed, hands the running task's place in its chord to the next step, as `Task.replace` does.
+
+    That takes one Redis command, where leaving the chord and joining it again would take three.
+    """
+    request: Any = current_task.request if current_task else None
+    if request is None or not request.chord:
+        prompt_jobs(job.batch_id, [job.pk])
+        return
+
+    def send() -> None:
+        try:
+            tasks.run_job_step.apply_async([job.pk], chord=request.chord, group_id=request.group, add_to_parent=False)
+        except Exception as error:  # kombu, Celery and redis each have a tree of their own
+            logger.warning("Could not send a message; the tick will send it again: %r", error)
+        else:
+            request.chord = None
+
+    transaction.on_commit(send)
 
 
 def prompt_batch(batch_id: str) -> None:
@@ -66,28 +94,29 @@ def fill_slots_after(seconds: float) -> None:
     publish(tasks.fill_slots, countdown=seconds)
 
 
-def _in_flight(jobs: QuerySet[Job]) -> QuerySet[Job]:
-    return jobs.filter(queued_at__isnull=False)
-
-
-def _room(rivals: QuerySet[Job]) -> int:
+# These two run at the end of every job, so they are plain SQL: the ORM would take longer than the database.
+def _room(worst: int = LAST_PRIORITY) -> int:
     slots = _slots(int(time.monotonic() / 5))
-    return slots - len(_in_flight(rivals).order_by("queued_at").values_list("pk")[:slots])
+    in_flight = f"SELECT 1 FROM {_JOBS} WHERE queued_at IS NOT NULL AND priority <= %s ORDER BY queued_at LIMIT %s"
+    return slots - len(rows.query(in_flight, [worst, slots]))
+
+
+def _start(most: int, order: str, best: int = 0, worst: int = LAST_PRIORITY, waited: timedelta = timedelta()) -> None:
+    if most <= 0:
+        return
+    now, unless_taken = timezone.now(), "FOR NO KEY UPDATE SKIP LOCKED" if connection.vendor == "postgresql" else ""
+    with transaction.atomic():
+        chosen = rows.query(
+            f"WITH next AS MATERIALIZED (SELECT id FROM {_JOBS} WHERE due_at IS NOT NULL AND queued_at IS NULL"
+            f" AND due_at <= %s AND priority BETWEEN %s AND %s ORDER BY {order} LIMIT %s {unless_taken})"
+            f" UPDATE {_JOBS} SET queued_at = %s WHERE id IN (SELECT id FROM next) RETURNING batch_id, position, id",
+            [rows.moment(now - waited), best, worst, most, rows.moment(now)],
+        )
+        for batch_id, jobs in itertools.groupby(sorted(chosen), key=lambda job: job[0]):
+            prompt_jobs(batch_id, (job_id for _, _, job_id in jobs))
 
 
 @functools.lru_cache(maxsize=1)
 def _slots(period: int) -> int:
     """The slots of all hosts, asked of Redis once a period."""
     return sum(node.slots for node in broker.live_nodes()) or int(settings.WORKERS)
-
-
-def _start(candidates: QuerySet[Job], most: int) -> None:
-    if most <= 0:
-        return
-    now = timezone.now()
-    waiting = candidates.filter(due_at__lte=now, queued_at=None).select_for_update(skip_locked=True, no_key=True)
-    with transaction.atomic():
-        if chosen := list(waiting.values_list("batch_id", "pk")[:most]):
-            Job.objects.filter(pk__in=[pk for _, pk in chosen]).update(queued_at=now)
-        for batch_id, pairs in itertools.groupby(chosen, key=lambda pair: pair[0]):
-            prompt_jobs(batch_id, (pk for _, pk in pairs))

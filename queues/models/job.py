@@ -1,5 +1,5 @@
 import uuid
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from django.db import models
@@ -20,6 +20,12 @@ _WAITING = models.Q(due_at__isnull=False, queued_at__isnull=True)
 
 def new_job_id() -> str:
     return f"jid-{uuid.uuid4()}"
+
+
+@lru_cache(maxsize=1000)
+def _profile_id(batch_id: str) -> int:
+    """A batch never changes its profile."""
+    return rows.get(Batch, id=batch_id).profile_id
 
 
 class Job(Deposit):
@@ -59,8 +65,7 @@ class Job(Deposit):
 
     @cached_property
     def profile(self) -> Profile:
-        ((profile_id,),) = rows.query(f"SELECT profile_id FROM {Batch._meta.db_table} WHERE id = %s", [self.batch_id])
-        return rows.get(Profile, id=profile_id)
+        return rows.get(Profile, id=_profile_id(self.batch_id))
 
     @property
     def resumes_at(self) -> JobState | None:

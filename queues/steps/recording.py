@@ -37,7 +37,6 @@ def record(lease: Lease[Job]) -> Done:
     )
     files = [
         StoredFile(
-            version=version,
             path=path,
             size=listed[path].size,
             sha512=sha512,
@@ -52,7 +51,9 @@ def record(lease: Lease[Job]) -> Done:
         dataset = Dataset.locked(job.profile.dataset_id)
         lease.update()  # stops a late worker before it meets the rows of the one that took over
         version.save()
-        StoredFile.objects.bulk_create(files, batch_size=1000)
+        for file in files:
+            file.version = version
+        rows.insert_new(files)
         # A job that is resumed after a later version was recorded must not put its older record back.
         if rows.get(StoredObject, lock=True, id=job.stored_object_id).head < number:
             rows.update(StoredObject, {"head": number, "title": job.title}, id=job.stored_object_id)

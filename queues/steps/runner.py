@@ -77,7 +77,7 @@ def _advance(lease: Lease[Job], done: Done) -> None:
             done.save()
         move_leased_job(lease, done.state, done.reason, **changes)
         if now:  # the job keeps its slot from step to step
-            scheduling.prompt_jobs(job.batch_id, [job.pk])
+            scheduling.prompt_next_step(job)
 
 
 def _pause(lease: Lease[Job], seconds: float, **changes: Any) -> None:
