@@ -5,8 +5,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from django.db import transaction
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from harvestsite.core.errors import Conflict
@@ -52,10 +54,7 @@ def lift_hold(profile: Profile, actor: str, *, release: bool = True) -> int:
             if batch.state == BatchState.HELD:
                 release_batch(batch, actor)
                 released += 1
-            for job in batch.jobs.filter(state=JobState.HELD):
-                _release(job, actor)
-                released += 1
-    scheduling.fill_slots_after(0)
+            released += _release(batch.jobs.filter(state=JobState.HELD), actor)
     return released
 
 
@@ -74,27 +73,24 @@ def release_job(job: Job, actor: str) -> None:
         if job.state != JobState.HELD:
             raise Conflict(f"The job is {job.state}, not held.")
         _refuse_on_hold(job.batch)
-        _release(job, actor)
-        scheduling.fill_slots_after(0)
+        _release(_only(job), actor)
 
 
 def resume_job(job: Job, actor: str) -> None:
     """Runs a failed job again from the step that failed. Its batch stays Failed until `update_report`."""
     with _locked(job.batch, job):
-        _resume(job, actor)
-        scheduling.fill_slots_after(0)
+        if job.state != JobState.FAILED:
+            raise Conflict(f"The job is {job.state}. Only a failed job can be resumed.")
+        if not _resume(_only(job), actor):
+            raise Conflict("The job failed for good, because its payload is unusable. Submit a mended one.")
 
 
 def resume_batch(batch: Batch, actor: str) -> int:
     """Resumes every job of the batch that can be resumed. Returns how many."""
     with _locked(batch):
-        jobs = list(batch.jobs.filter(state=JobState.FAILED, last_successful_state__in=list(RESUMES_AT)))
-        if not jobs:
+        if not (resumed := _resume(batch.jobs.all(), actor)):
             raise Conflict("The batch has no failed job that can be resumed.")
-        for job in jobs:
-            _resume(job, actor)
-        scheduling.fill_slots_after(0)
-    return len(jobs)
+    return resumed
 
 
 def update_report(batch: Batch, actor: str) -> None:
@@ -110,7 +106,7 @@ def update_report(batch: Batch, actor: str) -> None:
 def delete_job(job: Job, actor: str) -> None:
     """Gives up a held or failed job and removes its working folder. Its row, and any version it stored, remain."""
     with _locked(job.batch, job):
-        _delete(job, actor)
+        _delete(_only(job), actor)
     reports.report_if_ended(job.batch_id)
 
 
@@ -119,8 +115,7 @@ def delete_batch(batch: Batch, actor: str) -> None:
     with _locked(batch):
         moves.move_batch(batch, BatchState.DELETED, actor, "Deleted.")
         _refuse_while_running(batch)
-        for job in batch.jobs.filter(state__in=[JobState.FAILED, JobState.HELD]):
-            _delete(job, actor)
+        _delete(batch.jobs.filter(state__in=[JobState.FAILED, JobState.HELD]), actor)
         transaction.on_commit(lambda: durable.remove_tree(batch.working_directory))
 
 
@@ -132,28 +127,37 @@ def _locked(batch: Batch, *jobs: Job) -> Iterator[None]:
             for row in (batch, *jobs):
                 row.refresh_from_db()
             yield
+            for job in jobs:
+                job.refresh_from_db()
     except Conflict:
         batch.refresh_from_db()  # it may have moved in memory before the refusal rolled that back
         raise
 
 
-def _release(job: Job, actor: str) -> None:
-    moves.move_job(job, JobState.ESTIMATING, actor, "Released.", due_at=timezone.now())
+def _only(job: Job) -> QuerySet[Job]:
+    return Job.objects.filter(pk=job.pk)
 
 
-def _resume(job: Job, actor: str) -> None:
-    if job.state != JobState.FAILED:
-        raise Conflict(f"The job is {job.state}. Only a failed job can be resumed.")
-    if not job.resumes_at:
-        raise Conflict("The job failed for good, because its payload is unusable. Submit a mended one.")
-    # This also takes the job from a worker that is still announcing its failure.
-    changes = AT_REST | {"due_at": timezone.now(), "retry_count": job.retry_count + 1}
-    moves.move_job(job, job.resumes_at, actor, "Resumed.", **changes, failures=0, error_message="")
+def _release(jobs: QuerySet[Job], actor: str) -> int:
+    scheduling.fill_slots_after(0)
+    return len(moves.move_jobs(jobs, JobState.ESTIMATING, actor, "Released.", due_at=timezone.now()))
 
 
-def _delete(job: Job, actor: str) -> None:
-    moves.move_job(job, JobState.DELETED, actor, "Deleted.", **AT_REST)
-    transaction.on_commit(lambda: durable.remove_tree(job.working_directory))
+def _resume(jobs: QuerySet[Job], actor: str) -> int:
+    scheduling.fill_slots_after(0)
+    # This also takes a job from a worker that is still announcing its failure.
+    changes = AT_REST | {"due_at": timezone.now(), "retry_count": F("retry_count") + 1, "failures": 0}
+    changes |= {"error_message": "", "resource_to_provision": ""}
+    resumed = 0
+    for last, step in RESUMES_AT.items():
+        failed = jobs.filter(state=JobState.FAILED, last_successful_state=last)
+        resumed += len(moves.move_jobs(failed, step, actor, "Resumed.", **changes))
+    return resumed
+
+
+def _delete(jobs: QuerySet[Job], actor: str) -> None:
+    for job_id in moves.move_jobs(jobs, JobState.DELETED, actor, "Deleted.", **AT_REST):
+        transaction.on_commit(partial(durable.remove_tree, Job(pk=job_id).working_directory))
 
 
 def _refuse_on_hold(batch: Batch) -> None:

@@ -4,10 +4,11 @@ import hashlib
 from pathlib import Path
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from harvestsite.core.leases import claim
-from harvestsite.core.messages import publish
+from harvestsite.core.messages import publish, take_due
 from queues import tasks
 from queues.models import Job, StoredFile, StoredObject
 from queues.models.inventory import store
@@ -15,6 +16,8 @@ from queues.states import JobState
 from queues.storage.ocfl import DamagedObject
 
 MOST_PROBLEMS_KEPT = 1000
+CHECKS_AT_ONCE = 2
+"""So that checking every object leaves the workers free for jobs and harvests."""
 
 
 def check_file(file: StoredFile) -> str | None:
@@ -25,7 +28,7 @@ def check_file(file: StoredFile) -> str | None:
 def check_object(stored: StoredObject) -> list[str]:
     """Reads every version of the object now, and saves the outcome on it. Empty if it is intact."""
     # The database's digests are the reference, so that rewriting a file together with its inventory is noticed.
-    files = StoredFile.objects.filter(version__stored_object=stored).order_by()
+    files = StoredFile.objects.filter(version__stored_object=stored, version__number__lte=stored.head).order_by()
     recorded = dict(files.values_list("content_path", "sha512").distinct())
     folder = stored.path
     problems = _check_structure(stored, recorded)
@@ -37,11 +40,23 @@ def check_object(stored: StoredObject) -> list[str]:
 
 def request_check(stored: StoredObject) -> None:
     """Has a worker run `check_object`, which for a large object takes longer than a web request may."""
-    now = timezone.now()
-    with transaction.atomic():
-        if StoredObject.objects.filter(pk=stored.pk, due_at=None).update(due_at=now, queued_at=now):
-            publish(tasks.check_fixity, stored.pk)
+    request_checks(StoredObject.objects.filter(pk=stored.pk))
     stored.refresh_from_db()
+
+
+def request_checks(objects: QuerySet[StoredObject]) -> int:
+    """Returns how many of the objects were not waiting for a check already."""
+    with transaction.atomic():
+        wanted = StoredObject.objects.filter(pk__in=objects.values("pk"), due_at=None).update(due_at=timezone.now())
+    start_checks()
+    return wanted
+
+
+def start_checks() -> None:
+    running = StoredObject.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
+    with transaction.atomic():
+        for object_id in take_due(StoredObject.objects.order_by("due_at"), CHECKS_AT_ONCE - running):
+            publish(tasks.check_fixity, object_id)
 
 
 def run_requested_check(object_id: int) -> None:
@@ -51,6 +66,7 @@ def run_requested_check(object_id: int) -> None:
         elif lease:
             check_object(lease.row)
             lease.release()
+    start_checks()
 
 
 def _check_content(folder: Path, content_path: str, sha512: str) -> str | None:

@@ -1,8 +1,9 @@
-"""Changes of state. Each is checked against its table, made by a conditional UPDATE, and logged."""
+"""Changes of state. Each is checked against its table, made under a lock or a lease, and logged."""
 
 from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from harvestsite.core.db import rows
@@ -22,19 +23,33 @@ def move_batch(batch: Batch, end: BatchState, actor: str, reason: str, **changes
     entry(batch, start, actor, reason).save()
 
 
-def move_job(job: Job, end: JobState, actor: str, reason: str, **changes: Any) -> None:
-    start = job.state
-    JOBS.move(job, end, state_changed_at=timezone.now(), **changes)
-    entry(job, start, actor, reason).save()
+def move_jobs(jobs: QuerySet[Job], end: JobState, actor: str, reason: str, **changes: Any) -> list[str]:
+    """Moves all of the jobs or none, in a few statements however many they are. Returns their ids."""
+    now, log = timezone.now(), []
+    found = list(jobs.order_by().select_for_update(no_key=True).only("batch_id", "state"))
+    for job in found:
+        start = job.state
+        _check(start, end)
+        job.state, job.state_changed_at = end, now
+        log.append(entry(job, start, actor, reason))
+    ids = [job.pk for job in found]
+    for first in range(0, len(ids), 1000):
+        Job.objects.filter(pk__in=ids[first : first + 1000]).update(state=end, state_changed_at=now, **changes)
+    rows.insert_new(log)
+    return ids
 
 
 def move_leased_job(lease: Lease[Job], end: JobState, reason: str, **changes: Any) -> None:
     """Moves a job and gives it back in one statement. Whatever else moves a job takes its lease away."""
     start = lease.row.state
-    if not JOBS.allows(start, end):
-        raise Conflict(f"The job is {start}, so it cannot become {end}.")
+    _check(start, end)
     lease.release(state=end, state_changed_at=timezone.now(), **changes)
     rows.insert_new([entry(lease.row, start, WORKER, reason)])
+
+
+def _check(start: str, end: JobState) -> None:
+    if not JOBS.allows(start, end):
+        raise Conflict(f"The job is {start}, so it cannot become {end}.")
 
 
 def confirm(lease: Lease[Job]) -> None:

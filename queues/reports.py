@@ -3,6 +3,8 @@
 from django.db import transaction
 from django.db.models import F, Q, QuerySet
 
+from datasets.models import Dataset
+from datasets.signals import records_settled
 from harvestsite.core.mail import send_mail
 from harvestsite.core.text import count, one_line
 from queues import moves
@@ -60,6 +62,7 @@ def conclude(batch: Batch) -> None:
     else:
         moves.move_batch(batch, BatchState.COMPLETED, WORKER, f"Reported: {summary}.", error_message="")
         transaction.on_commit(lambda: durable.remove_tree(batch.working_directory))
+    transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=batch.profile.dataset_id))
     _mail(batch, f"Batch {batch.state}{' (update)' * is_update}: {batch.payload_filename}", lines)
 
 

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from datasets.models import Dataset
-from harvestsite.core.errors import HarvestsiteError, InvalidInput
+from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import safe_path
 from harvestsite.core.text import printable
 from queues import moves, scheduling
@@ -18,7 +18,7 @@ from queues.formats.identifiers import parse_ark, parse_local_ids
 from queues.models import Batch, Operation, PayloadType, Profile, ResponseType
 from queues.models.profile import split_addresses, validate_addresses
 from queues.storage import durable
-from queues.uploads import Upload, too_large
+from queues.uploads import Upload, not_saved, too_large
 
 ARCHIVE_ENDINGS = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz", ".tbz2")
 
@@ -116,7 +116,7 @@ def _keep_payload(batch: Batch, payload: IO[bytes]) -> None:
     except BaseException as error:
         durable.remove_tree(folder)
         if isinstance(error, OSError):
-            raise HarvestsiteError(f"The payload could not be saved in the working folder: {error.strerror}.") from None
+            raise not_saved(error) from None
         raise
 
 

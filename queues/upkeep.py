@@ -9,7 +9,7 @@ from django.db.models import Exists, OuterRef
 
 from harvestsite.core.messages import Queue, publish, take_due
 from harvestsite.core.ticks import is_time_for, requeue
-from queues import reports, scheduling, tasks
+from queues import fixity, reports, scheduling, tasks
 from queues.models import Batch, Job, StoredObject
 from queues.models.inventory import store
 from queues.states import BatchState
@@ -25,8 +25,7 @@ def tend() -> None:
         requeue(model, Queue.INGEST)
     for batch_id in take_due(Batch.objects.order_by("created_at"), 100):
         scheduling.prompt_batch(batch_id)
-    for object_id in take_due(StoredObject.objects.order_by("due_at"), 100):
-        publish(tasks.check_fixity, object_id)
+    fixity.start_checks()
     scheduling.fill_slots()
     scheduling.start_overdue()
     busy = Exists(Job.objects.filter(batch=OuterRef("pk"), due_at__isnull=False))

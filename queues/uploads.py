@@ -10,12 +10,17 @@ from django.core.files.uploadedfile import UploadedFile
 from django.core.files.uploadhandler import FileUploadHandler
 from django.http.multipartparser import MultiPartParserError
 
+from harvestsite.core.errors import HarvestsiteError
 from queues.storage.durable import CHUNK
 
 
 def too_large() -> str:
     limit = f"{settings.INGEST_MAX_UPLOAD_BYTES / 1024**3:g} GB (HARVESTSITE_MAX_UPLOAD_GB)"
     return f"The upload is larger than {limit}. Put it on a web server and submit a manifest."
+
+
+def not_saved(error: OSError) -> HarvestsiteError:
+    return HarvestsiteError(f"The payload could not be saved in the working folder: {error.strerror}.")
 
 
 class Upload(UploadedFile):
@@ -50,10 +55,14 @@ class UploadHandler(FileUploadHandler):
             self.file.close()
             raise MultiPartParserError(too_large())
         self.file.sha512.update(raw_data)
-        self.file.write(raw_data)
+        try:
+            self.file.write(raw_data)
+            self.file.flush()
+        except OSError as error:
+            self.file.path.unlink(missing_ok=True)
+            raise not_saved(error) from None
 
     def file_complete(self, file_size: int) -> Upload:
-        self.file.flush()
         self.file.seek(0)
         self.file.size = file_size
         return self.file

@@ -21,6 +21,7 @@ from queues.uploads import too_large
 
 _FORMS = {media_type: form for form, media_type in MEDIA_TYPES.items()} | {"text/xml": "xml"}
 _ROOM_FOR_FIELDS = 1024**2
+_NO_FILE = "Send one file, in the field `file` of a multipart form."
 _ARGUMENTS = {
     "type": "payload_type",
     "submitter": "submitter",
@@ -60,7 +61,7 @@ class SubmitView(APIView):
         if fields["profile"] and profile is None:
             raise NotFound(f"You may not deposit in a profile named {fields['profile']!r}.")
         if len(files := request.FILES.getlist("file")) != 1:
-            raise InvalidInput("Send one file, in the field `file` of a multipart form.")
+            raise InvalidInput(_NO_FILE)
         if profile is None:
             raise InvalidInput("Name the profile to deposit in, in the field `profile`.")
         accepted = request._request.get_preferred_type(list(_FORMS))
@@ -74,6 +75,8 @@ class SubmitView(APIView):
     def handle_exception(self, exc: Exception) -> Any:
         if isinstance(exc, exceptions.NotAuthenticated | exceptions.AuthenticationFailed):
             return _refusal(401, str(exc.detail), {"WWW-Authenticate": 'Basic realm="Harvestsite"'})
+        if isinstance(exc, exceptions.UnsupportedMediaType):
+            return _refusal(400, _NO_FILE)
         if isinstance(exc, exceptions.APIException):
             return _refusal(exc.status_code, str(exc.detail))
         if isinstance(exc, HarvestsiteError):

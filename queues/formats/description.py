@@ -5,7 +5,6 @@ from typing import Self
 
 from lxml import etree
 
-from harvestsite.core.errors import InvalidInput
 from queues.formats import anvl
 from queues.formats.identifiers import is_ark, parse_ark, parse_local_ids
 from queues.formats.text import read_lines, xml_safe
@@ -35,13 +34,13 @@ class Description:
                 if element in values and text not in ("", UNASSIGNED):
                     values[element].append(text)
         places = parse_local_ids(*values["where"])
-        arks = sorted({parse_ark(place) for place in places if is_ark(place)})
+        ark = next(filter(is_ark, places), "")  # any later ARK is a local id, such as one from another repository
         return cls(
             creator="; ".join(values["who"]),
             title="; ".join(values["what"]),
             date="; ".join(values["when"]),
-            ark=_only(arks),
-            local_ids=tuple(place for place in places if not is_ark(place)),
+            ark=parse_ark(ark),
+            local_ids=tuple(place for place in places if place != ark),
         )
 
     def over(self, other: "Description") -> "Description":
@@ -69,9 +68,3 @@ class Description:
             if value:
                 etree.SubElement(root, f"{{{DC}}}{name}").text = xml_safe(value)
         return etree.tostring(root, encoding="utf-8", pretty_print=True)
-
-
-def _only(arks: list[str]) -> str:
-    if len(arks) > 1:
-        raise InvalidInput(f"It names more than one ARK: {', '.join(arks)}.")
-    return arks[0] if arks else ""

@@ -92,5 +92,9 @@ class Profile(models.Model):
         return self.name
 
     def clean(self) -> None:
+        if self.dataset_id and hasattr(self.dataset, "source"):
+            raise ValidationError(
+                {"dataset": "It is harvested, and a full harvest would delete the deposits' records."}
+            )
         if self.minter == Minter.EZID and not settings.EZID_URL:
             raise ValidationError({"minter": "Set HARVESTSITE_EZID_URL, _EZID_USERNAME and _EZID_PASSWORD first."})

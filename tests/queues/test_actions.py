@@ -117,7 +117,7 @@ def test_of_two_people_with_one_stale_page_only_one_resumes(ingest, server):
     with pytest.raises(Conflict):
         actions.resume_job(stale, "second")
     with pytest.raises(Conflict), transaction.atomic():
-        moves.move_job(job, states.JobState.COMPLETED, "third", "A short cut.")
+        moves.move_jobs(Job.objects.all(), states.JobState.COMPLETED, "third", "A short cut.")
     assert Job.objects.get().retry_count == 1
 
 

@@ -8,6 +8,7 @@ from django.core.management.base import CommandParser
 from harvestsite.cli.base import Command as BaseCommand
 from harvestsite.cli.base import exit_for, print_json, say
 from harvestsite.cli.progress import Progress
+from harvestsite.core.db import rows
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import decode_name
 from harvestsite.core.text import count, one_line
@@ -67,19 +68,19 @@ class Command(BaseCommand):
                 **{name: options[name] for name in ("title", "creator", "date")},
             )
             progress.note(f"Submitted batch {batch.pk}.")
-            stack.wait(_Watch(batch, progress).has_settled)
+            stack.wait(_Watch(batch.pk, progress).has_settled)
+        batch.refresh_from_db()
         _report(batch, as_json=options["json"])
         exit_for(batch.state if batch.state in ENDED else "incomplete")
 
 
 class _Watch:
-    def __init__(self, batch: Batch, progress: Progress) -> None:
-        self.batch, self.progress, self.next_look = batch, progress, 0.0
+    def __init__(self, batch_id: str, progress: Progress) -> None:
+        self.batch_id, self.progress, self.next_look = batch_id, progress, 0.0
 
     def has_settled(self) -> bool:
         """True once the batch has ended, or only a person can move it on."""
-        batch = self.batch
-        batch.refresh_from_db(fields=["state", "error_message"])
+        batch = rows.get(Batch, id=self.batch_id)
         if batch.state in (*ENDED, BatchState.HELD):
             return True
         if time.monotonic() < self.next_look:

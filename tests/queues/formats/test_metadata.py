@@ -73,7 +73,7 @@ def test_a_depositors_erc_is_read(encoding):
 @settings(derandomize=True, deadline=None)
 @given(st.text(st.characters(exclude_characters="\0", codec="utf-8")).map(str.strip) | st.just(AWKWARD))
 def test_any_title_survives_erc(title):
-    description = Description(title=title, ark="ark:/1/a", local_ids=("x", "y"))
+    description = Description(title=title, ark="ark:/1/a", local_ids=("x", "ark:/2/elsewhere"))
     assert Description.from_erc(description.erc()) == description
 
 
