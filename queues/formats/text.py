@@ -12,6 +12,9 @@ _WIDE_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Nearly any bytes decode as Windows-1252. These are the marks of Cyrillic, Greek or East Asian code pages, of
+# Shift JIS kana, and of UTF-8, when they are read as that.
+_MISREAD = re.compile("[^\x00-\x7f\xa0“”„‘’«»…–—]{4}|(?:ƒ[^ 0-9]){2}|[ÂÃ][\xa0-\xbf]|â€")
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -42,9 +45,11 @@ def _decode(line: bytes, number: int) -> str:
             text = line.removeprefix(codecs.BOM_UTF8).decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" in text:
+            raise InvalidInput(f"Line {number} has a NUL character, so the file is damaged or is not text.")
+        if encoding == "utf-8" or not _MISREAD.search(text):
             return text
-    raise InvalidInput(f"Line {number} is not text in UTF-8 or Windows-1252. Save the file as UTF-8.")
+    raise InvalidInput(f"Line {number} is neither UTF-8 nor Windows-1252, or mixes them. Save the file as UTF-8.")
 
 
 def xml_safe(text: str) -> str:

@@ -1,7 +1,7 @@
 import codecs
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from harvestsite.core.errors import InvalidInput
@@ -71,6 +71,19 @@ def test_any_ordinary_way_of_saving_reads_the_same(save):
     assert (row.name, row.creator, row.title, row.date) == ("Résumé.tif", "Zoë", '“Œuvre”, "5 €"…', "1901")
 
 
+@pytest.mark.parametrize(
+    "title", ["Карта".encode("cp1251"), "地图".encode("gbk"), "カード".encode("cp932"), "é".encode() + b" \xeb"]
+)
+def test_another_code_page_is_refused_and_not_misread(title):
+    with pytest.raises(InvalidInput, match=r"Line 3 .* UTF-8"):
+        checkm.parse(text(f"{URL} | | | | | | | | | TITLE", profile=FILES).encode().replace(b"TITLE", title))
+
+
+@pytest.mark.parametrize("title", ["„Gruß“", "« Été… »", "Þýðing", "SÃO JOÃO", "ƒ 25"])
+def test_dense_western_text_is_still_windows_1252(title):
+    assert checkm.parse(text(f"{URL} | | | | | | | | | {title}", profile=FILES).encode("cp1252")).rows[0].title == title
+
+
 def test_other_files_do_not_begin_as_checkm():
     assert not any(map(checkm.begins_as_checkm, [b"", b"# notes\ntext\n#%checkm_0.7", b"PK\x03\x04", b"\xff\xfe\x00"]))
 
@@ -120,7 +133,6 @@ def test_no_cut_of_a_manifest_is_taken_for_whole():
             checkm.parse(whole[:length])
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
 @given(
     st.lists(st.sampled_from([URL, "|", "|", "#%fields", "#%eof", "\n", '"', "-", "http://["]) | st.text(max_size=3))
 )

@@ -2,7 +2,7 @@ import json
 
 import pytest
 import rdflib
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
@@ -70,7 +70,6 @@ def test_a_depositors_erc_is_read(encoding):
     assert found == Description("Zoë; Guild", "A long title: two", "", "ark:/1/x", ("a", "b"))
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.text(st.characters(exclude_characters="\0", codec="utf-8")).map(str.strip) | st.just(AWKWARD))
 def test_any_title_survives_erc(title):
     description = Description(title=title, ark="ark:/1/a", local_ids=("x", "ark:/2/elsewhere"))
