@@ -2,8 +2,9 @@
 
 import base64
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
+
+from django.db.models import QuerySet
 
 from datasets.incoming import key_of
 from datasets.models import Dataset, Record
@@ -34,7 +35,7 @@ def live_page(dataset: Dataset, cursor: str, limit: int) -> Page:
     keys = Record.objects.filter(key__gt=after, key__lt=end).order_by("key").values_list("key", flat=True)
     horizon = keys[MOST_SCANNED : MOST_SCANNED + 1].first()
     within = Record.objects.filter(key__gt=after, key__lte=horizon or end).exclude(key=end).live().order_by("key")
-    records, more = _take(within[: limit + 1], limit)
+    records, more = _take(within, limit)
     last = records[-1].key if more else horizon
     return Page(records, base64.urlsafe_b64encode(last or b"").decode(), last is not None)
 
@@ -51,14 +52,14 @@ def changes_page(dataset: Dataset, cursor: str, limit: int) -> Page:
             "Empty your copy, and start without a cursor."
         )
     changed = dataset.records.filter(change__gt=after).order_by("change")
-    records, more = _take(changed[: limit + 1], limit)
+    records, more = _take(changed, limit)
     return Page(records, f"{dataset.pk}.{records[-1].change if records else after}", more)
 
 
-def _take(found: Iterable[Record], limit: int) -> tuple[list[Record], bool]:
+def _take(found: QuerySet[Record], limit: int) -> tuple[list[Record], bool]:
     records: list[Record] = []
     size = 0
-    for record in found:
+    for record in found[: limit + 1].iterator(chunk_size=50):
         if len(records) == limit or size > PAGE_BYTES:
             return records, True
         records.append(record)

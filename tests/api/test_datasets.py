@@ -66,7 +66,7 @@ def test_json_may_be_saved_by_any_editor(api, oai, encoding):
 
 
 @pytest.mark.parametrize(
-    "body", [b"{", b"[]", b"null", b'{"\\ud800": 1}', b'{"title": "\xff"}', b"[" * 100_000], ids=len
+    "body", [b"{", b"[]", b"null", b'{"\\ud800": 1}', b'{"title": "\xff"}', b"[" * 100_000, b" " * 3_000_000], ids=len
 )
 def test_a_body_that_is_no_json_object_is_refused(api, body):
     response = api.client.generic("POST", "/api/datasets/", body, "application/json")

@@ -25,18 +25,14 @@ from tests.support.site import ROOT
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 6))
 
 
-def operations():
-    return [result.ok() for result in schema().get_all_operations()]
-
-
-def test_the_schema_is_valid_and_complete(db):
+def test_the_schema_is_valid_and_complete():
     call_command("spectacular", "--validate", "--fail-on-warn", stdout=io.StringIO())
 
 
-def test_the_manual_names_every_route(db):
+def test_the_manual_names_every_route():
     manual = (ROOT / "docs/api.md").read_text()
 
-    assert [each.path for each in operations() if each.path.removeprefix("/api/") + "`" not in manual] == []
+    assert [path for path in schema().raw_schema["paths"] if path.removeprefix("/api/") + "`" not in manual] == []
 
 
 def test_the_docs_page_loads_nothing_from_elsewhere(api):
@@ -79,6 +75,7 @@ def app():
         signal.connect(close_old_connections)
 
 
+@pytest.mark.once
 @pytest.mark.timeout(40 * EXAMPLES)
 def test_generated_requests_get_no_500_and_replies_that_fit_the_schema(api, world, oai, no_network, app):
     fuzzed = schemathesis.openapi.from_wsgi("/api/schema/", app, headers=api.headers)

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from django.core.exceptions import SuspiciousOperation, ValidationError
+from django.conf import settings
+from django.core.exceptions import RequestDataTooBig, SuspiciousOperation, ValidationError
 from django.db.models import ProtectedError
+from django.http import UnreadablePostError
 from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 
@@ -43,8 +45,12 @@ def reply_to(error: Exception, context: dict[str, Any]) -> Response | None:
             errors = {name: _flat(each) for name, each in serializers.as_serializer_error(error).items()}
             said = (text if name == GENERAL else f"{name}: {text}" for name in errors for text in errors[name])
             return Response({"detail": " ".join(said), "errors": errors}, 400)
+        case RequestDataTooBig():
+            return Response({"detail": f"The body is longer than {settings.DATA_UPLOAD_MAX_MEMORY_SIZE:,} bytes."}, 400)
         case SuspiciousOperation():
             return Response({"detail": str(error)}, 400)
+        case UnreadablePostError():
+            return Response({"detail": "The body was cut off."}, 400)
         case NotFound():
             return Response({"detail": str(error)}, 404)
         case Conflict():

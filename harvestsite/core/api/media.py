@@ -5,22 +5,32 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
-from django.http import StreamingHttpResponse
+from django.conf import settings
+from django.http import HttpRequest, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from rest_framework import exceptions, parsers
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 
-MOST_JSON_BYTES = 2 * 1024**2
+
+def accept_chunked(request: HttpRequest) -> None:
+    """Django takes a body without Content-Length for empty, so a streaming client's options would be lost unsaid."""
+    meta, is_chunked = request.META, "chunked" in request.headers.get("Transfer-Encoding", "").lower()
+    if not is_chunked or meta.get("CONTENT_LENGTH") or not meta.get("wsgi.input_terminated"):
+        return
+    if request.content_type == "multipart/form-data":
+        stream, length = meta["wsgi.input"], 1  # its parser only asks whether there is a body, and has its own limit
+    else:
+        body = meta["wsgi.input"].read(settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 1)
+        stream, length = io.BytesIO(body), len(body)
+    request._stream, meta["CONTENT_LENGTH"] = stream, str(length)
 
 
 class JsonParser(parsers.JSONParser):
     def parse(
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
     ) -> Any:
-        body = stream.read(MOST_JSON_BYTES + 1)
-        if len(body) > MOST_JSON_BYTES:
-            raise exceptions.ParseError(f"The JSON is longer than {MOST_JSON_BYTES:,} bytes.")
+        body = stream.read()
         try:
             # Windows tools save JSON with a byte-order mark, or in UTF-16.
             text = body.decode(json.detect_encoding(body))

@@ -1,12 +1,15 @@
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import HttpRequest
 from rest_framework import serializers, viewsets
+from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ..errors import NotFound
 from ..text import one_line
 from .access import Needs
+from .media import accept_chunked
 
 NUMBER = "[0-9]{1,18}"
 """An id that fits a database's integer."""
@@ -16,6 +19,10 @@ NAME = r"[^/\x00]+"
 class ViewSet(viewsets.GenericViewSet[Any]):
     needs: Needs = {}
     lookup_value_regex = NUMBER
+
+    def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
+        accept_chunked(request)
+        return super().initialize_request(request, *args, **kwargs)
 
     def get_object(self) -> Any:
         """A list's filters do not apply to one row. What is not the user's to see is not there."""
