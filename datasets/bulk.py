@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.db import connection
@@ -46,27 +47,12 @@ def _run_in(sql: str, values: Sequence[Any], among: Sequence[Any], kind: str) ->
     """Run a statement that ends in a column name, for the rows where that column is among some values."""
     if not among:
         return []
-    if connection.vendor == "postgresql":
-        with _binding_cursor() as cursor, connection.wrap_database_errors:
-            cursor.execute(f"{sql} = ANY(%b::{kind}[])", [*values, list(among)], binary=True)
+    if connection.vendor == "postgresql":  # planned each time: a plan from when the table was small would scan it
+        with connection.wrap_database_errors, connection.binding_cursor() as cursor:  # type: ignore[attr-defined]
+            cursor.execute(f"{sql} = ANY(%b::{kind}[])", [*values, list(among)], binary=True, prepare=False)
             return list(cursor.fetchall()) if cursor.description else []
     parts = (among[start : start + MOST_PARAMETERS] for start in range(0, len(among), MOST_PARAMETERS))
     return [row for part in parts for row in rows.query(f"{sql} IN ({rows.marks(len(part))})", [*values, *part])]
-
-
-def _binding_cursor() -> Any:
-    """Django's own cursor spells every value out in the statement."""
-    import psycopg
-
-    connection.ensure_connection()
-    return psycopg.Cursor(connection.connection)
-
-
-def _run_many(sql: str, values: Sequence[Sequence[Any]]) -> None:
-    if values:
-        cursor = _binding_cursor() if connection.vendor == "postgresql" else connection.cursor()
-        with cursor, connection.wrap_database_errors:
-            cursor.executemany(sql, values)
 
 
 def find(keys: Sequence[bytes]) -> dict[bytes, Held]:
@@ -79,7 +65,10 @@ def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:
 
 
 def redate(datestamps: Sequence[tuple[str, int]]) -> None:
-    _run_many(f"UPDATE {TABLE} SET datestamp = %s WHERE id = %s", datestamps)
+    rows.execute_many(f"UPDATE {TABLE} SET datestamp = %s WHERE id = %s", datestamps)
+
+
+_as_json = lru_cache(maxsize=256)(json.dumps)
 
 
 def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: datetime) -> None:
@@ -87,15 +76,15 @@ def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: d
     inserts: list[tuple[Any, ...]] = []
     updates: list[tuple[Any, ...]] = []
     for key, ((record, digest, frame), held) in records.items():
-        sets = json.dumps(record.sets) if record.sets else "[]"
+        sets = _as_json(record.sets)
         values = (record.datestamp, sets, not digest, held.change, held.seen_in, held.seen_in_pass, now, digest, frame)
         if held.id:
             updates.append((*values, held.id))
         else:
             inserts.append((*values, dataset_id, key, record.identifier, now))
-    _run_many(f"UPDATE {TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s", updates)
+    rows.execute_many(f"UPDATE {TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s", updates)
     if connection.vendor != "postgresql":
-        _run_many(f"INSERT INTO {TABLE} ({', '.join(COLUMNS)}) VALUES ({rows.marks(len(COLUMNS))})", inserts)
+        rows.execute_many(f"INSERT INTO {TABLE} ({', '.join(COLUMNS)}) VALUES ({rows.marks(len(COLUMNS))})", inserts)
     elif inserts:
         _copy(inserts)
 
@@ -103,7 +92,7 @@ def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: d
 def _copy(inserts: Sequence[tuple[Any, ...]]) -> None:
     """Straight into the table: under the dataset's lock the keys are known to be new, so no upsert is needed."""
     statement = f"COPY {TABLE} ({', '.join(COLUMNS)}) FROM STDIN (FORMAT BINARY)"
-    with connection.wrap_database_errors, _binding_cursor() as cursor, cursor.copy(statement) as copy:
+    with connection.wrap_database_errors, connection.binding_cursor().copy(statement) as copy:  # type: ignore[attr-defined]
         copy.set_types(list(COLUMNS.values()))
         for datestamp, sets, *rest in inserts:
             copy.write_row((datestamp, b"\x01" + sets.encode(), *rest))

@@ -47,7 +47,8 @@ def save_records(dataset_id: int, records: Iterable[Incoming]) -> Tally:
 
 def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Tally:
     """Upsert by identifier. The caller has locked the dataset, so what is read here cannot change before the commit."""
-    keys = [key_of(dataset.pk, packed.record.identifier) for packed in records]
+    dataset_id = dataset.pk
+    keys = [key_of(dataset_id, packed.record.identifier) for packed in records]
     others = [key_of(dataset.pk, name) for packed in records if (name := packed.record.other_identifier)]
     held, tally, live = bulk.find(keys + others), Tally(), 0
     writes: dict[bytes, tuple[Packed, Held]] = {}

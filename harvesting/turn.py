@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from django.db import transaction
@@ -32,7 +32,9 @@ class Turn:
 
     @cached_property
     def protocol(self) -> Protocol:
-        return protocol_for(self.source, self.harvest)
+        protocol = protocol_for(self.source, self.harvest)
+        protocol.limits = replace(protocol.limits, check_wanted=self.lease.check)
+        return protocol
 
     def plain(self, text: object) -> str:
         """Fit to store and show: printable, and without the source's secrets."""

@@ -5,7 +5,7 @@ more. `rescue` may give others in place of one that stays bad. When none is left
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum
@@ -163,6 +163,8 @@ class Limits:
     download_bytes: int = 50 * 1024**3
     poll_seconds: float = 5
     snapshot_seconds: float = 6 * 3600
+    check_wanted: Callable[[], None] = lambda: None
+    """Raises once the work has been cancelled or taken over. Long transfers call it as they go."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
@@ -83,18 +83,19 @@ def claim(model: type[Row], pk: object, *, only_queued: bool = False) -> Iterato
     """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick."""
     token = f"{os.environ.get(NODE_VARIABLE, '')}/{secrets.token_hex(8)}"
     now = rows.moment(timezone.now())
-    with transaction.atomic():
-        claimed = rows.execute(
-            f"UPDATE {model._meta.db_table} SET lease_token = %s, lease_expires_at = %s, claims = claims + 1 "
-            "WHERE id = %s AND due_at <= %s AND (lease_token = '' OR lease_expires_at < %s)"
-            + (" AND queued_at IS NOT NULL" if only_queued else ""),
-            [token, rows.moment(_expiry()), rows.prepare(model, "id", pk), now, now],
-        )
-        lease = Lease(rows.get(model, id=pk)) if claimed else None
-    if lease is None:
+    values = [token, rows.moment(_expiry()), rows.prepare(model, "id", pk), now, now]
+    statement = (
+        f"UPDATE {model._meta.db_table} SET lease_token = %s, lease_expires_at = %s, claims = claims + 1 "
+        "WHERE id = %s AND due_at <= %s AND (lease_token = '' OR lease_expires_at < %s)"
+        + (" AND queued_at IS NOT NULL" if only_queued else "")
+    )
+    # One statement needs no transaction, except to queue for SQLite's lock.
+    with transaction.atomic() if connection.vendor == "sqlite" else nullcontext():
+        row = rows.first(model, statement + " RETURNING {columns}", values)
+    if row is None:
         yield None
         return
-    with _renewer.renewing(lease):
+    with _renewer.renewing(lease := Lease(row)):
         yield lease
 
 

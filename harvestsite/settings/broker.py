@@ -44,7 +44,7 @@ CELERY_BROKER_TRANSPORT_OPTIONS = {
     "max_retries": 0,
     "socket_timeout": 10,
     "socket_connect_timeout": 3,
-    "visibility_timeout": 6 * 3600,
+    "ack_emulation": False,  # the tick, not the broker, brings back what a dead worker had taken
 }
 CELERY_RESULT_BACKEND_TRANSPORT_OPTIONS = {"retry_policy": CELERY_TASK_PUBLISH_RETRY_POLICY}
 CELERY_REDIS_SOCKET_TIMEOUT = 10

@@ -19,6 +19,7 @@ POSTGRESQL_OPTIONS = {
     "keepalives_interval": 5,
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
+    "prepare_threshold": 5,  # Django's default forbids the prepared statements that `core.db.rows` asks for
 }
 
 

@@ -131,6 +131,7 @@ def _receive(stream: Stream, part: "_Part", limits: Limits) -> Iterator[bytes]:
     size = part.size()
     try:
         for chunk in stream.raw():
+            limits.check_wanted()
             _check_size(size := size + len(chunk), limits, stream.url)
             if size // CHUNK != (size - len(chunk)) // CHUNK and shutil.disk_usage(limits.scratch).free < DISK_RESERVE:
                 raise Refused(f"The disk that holds {limits.scratch} is too full for {stream.url}.", url=stream.url)

@@ -155,7 +155,7 @@ class OaiPmh(Protocol):
         stamps = [at for at in map(dates.parse, reply.datestamps()) if at is not None] if needs_stamps else []
         if not walk.is_whole and windows.strays(walk, stamps, self.facts["started"], self.facts["unit"]):
             return self._fall_back()
-        entries = len(reply.entries())
+        entries = len(reply.entries)
         if step.kind == LIST:
             self._take_records(reading, reply, step, walk, entries)
         else:
@@ -180,7 +180,7 @@ class OaiPmh(Protocol):
                 reading.facts["known"] = known.identifier
 
     def _take_identifiers(self, reading: Reading, reply: Reply, step: Step, walk: Walk) -> Walk:
-        headers = [read_header(header, reply.ns) for header in reply.entries()]
+        headers = [read_header(header, reply.ns) for header in reply.entries]
         reading.items = [header for header in headers if header.identifier and header.content is None]
         reading.listed = [header.identifier for header in headers if header.identifier and header.content is not None]
         reading.phase = "Checking identifiers"
@@ -214,7 +214,7 @@ class OaiPmh(Protocol):
             follow=[review.plain_chain(self._whole())],
             facts={"plain": True},
             phase="Listing records",
-            warnings=["The source does not keep to date bounds, so the list was read as one chain."],
+            warnings=["Date windows did not work with this source, so the list was read as one chain."],
         )
 
     def _answer_error(self, step: Step, walk: Walk, error: OaiError) -> Reading:

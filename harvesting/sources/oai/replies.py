@@ -4,6 +4,9 @@ import html
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from lxml import etree
 
 from datasets.incoming import Incoming
 from harvestsite.core import xml
@@ -33,30 +36,41 @@ class Reply:
     repairs: list[str]
 
     def text(self, name: str) -> str:
-        return xml.text_of(self.body.find(self.ns + name))
+        return xml.text_of(self._child(name))
 
-    @property
+    def _child(self, name: str) -> xml.Element | None:
+        return next(self.body.iterchildren(self.ns + name), None)
+
+    @cached_property
     def token(self) -> str:
         return self.text("resumptionToken")
 
-    @property
+    @cached_property
     def size(self) -> int | None:
-        token = self.body.find(self.ns + "resumptionToken")
+        token = self._child("resumptionToken")
         size = "" if token is None else token.get("completeListSize", "").strip()
         return int(size) or None if re.fullmatch(r"[0-9]{1,12}", size) else None
 
+    @cached_property
     def entries(self) -> list[xml.Element]:
         """The records or headers. An unexpected element is among them, so that it fails rather than vanishes."""
         token = self.ns + "resumptionToken"
         return [child for child in self.body.iterchildren("*") if child.tag != token]
 
     def datestamps(self) -> list[str]:
-        parents = self.ns + "header" if xml.local_name(self.body) == "ListIdentifiers" else f"*/{self.ns}header"
-        return [stamp.text or "" for stamp in self.body.iterfind(f"{parents}/{self.ns}datestamp")]
+        header = "o:header" if xml.local_name(self.body) == "ListIdentifiers" else "*/o:header"
+        return _texts(f"{header}/o:datestamp", self.ns.strip("{}"))(self.body)  # type: ignore[no-any-return]
 
     def items(self, place: str) -> Iterator[Item]:
-        for number, element in enumerate(self.entries(), 1):
+        for number, element in enumerate(self.entries, 1):
             yield read_record(element, self.ns, f"record {number} of {place}")
+
+
+@lru_cache(maxsize=8)
+def _texts(path: str, namespace: str) -> etree.XPath:
+    if not namespace:
+        return etree.XPath(f"{path.replace('o:', '')}/text()", smart_strings=False)
+    return etree.XPath(f"{path}/text()", namespaces={"o": namespace}, smart_strings=False)
 
 
 def ask(http: Client, url: str, verb: str, params: Mapping[str, str], *, split: bool = False) -> Reply:
@@ -91,27 +105,35 @@ def _error(elements: list[xml.Element], response: Response) -> OaiError | Tempor
     return error
 
 
+@lru_cache(maxsize=8)
+def _tags(ns: str) -> tuple[str, ...]:
+    return tuple(ns + name for name in ("header", "metadata", "identifier", "datestamp", "setSpec"))
+
+
 def read_header(header: xml.Element, ns: str) -> Incoming:
     """With empty content, or None if it says that the record is deleted."""
-    record = Incoming("", None if header.get("status", "").strip().lower() == "deleted" else b"")
+    _, _, identifier_tag, datestamp_tag, set_tag = _tags(ns)
+    identifier = datestamp = ""
+    sets = []
     for child in header:
-        tag = child.tag
-        if tag == ns + "identifier":
-            record.identifier = record.identifier or xml.text_of(child)
-        elif tag == ns + "datestamp":
-            record.datestamp = xml.text_of(child)
-        elif tag == ns + "setSpec" and (spec := xml.text_of(child)):
-            record.sets += (spec,)
-    return record
+        tag, text = child.tag, xml.text_of(child) if len(child) else (child.text or "").strip()
+        if tag == identifier_tag:
+            identifier = identifier or text
+        elif tag == datestamp_tag:
+            datestamp = text
+        elif tag == set_tag and text:
+            sets.append(text)
+    status = header.get("status")
+    return Incoming(identifier, None if status and status.strip().lower() == "deleted" else b"", datestamp, tuple(sets))
 
 
 def read_record(element: xml.Element, ns: str, position: str) -> Item:
+    header_tag, metadata_tag, _, _, _ = _tags(ns)
     header = metadata = None
     for child in element:
-        tag = child.tag
-        if tag == ns + "header" and header is None:
+        if header is None and child.tag == header_tag:
             header = child
-        elif tag == ns + "metadata" and metadata is None:
+        elif metadata is None and child.tag == metadata_tag:
             metadata = child
     if header is None and (broken := xml.broken_record(element)):
         found = RAW_IDENTIFIER.search(broken.text)
@@ -122,7 +144,7 @@ def read_record(element: xml.Element, ns: str, position: str) -> Item:
     if record.content is None or element.get("status") == "deleted":
         record.content = None
         return record
-    content = [] if metadata is None else list(metadata.iterchildren("*"))
+    content = [] if metadata is None else [child for child in metadata if isinstance(child.tag, str)]
     if metadata is None or not (content or xml.text_of(metadata)):
         return BadRecord("The record has no metadata.", record.identifier, position, xml.serialise(element))
     # The protocol allows one element. Where there are more, or only text, keeping the wrapper loses nothing.

@@ -39,14 +39,14 @@ def sets(http: Client, url: str) -> tuple[list[dict[str, str]], bool]:
             raise
         before = len(found)
         found |= {entry["spec"]: entry for entry in _fields(reply, spec="setSpec", name="setName")}
-        if not reply.token or (len(found) == before and reply.entries()):
+        if not reply.token or (len(found) == before and reply.entries):
             return list(found.values()), not reply.token
         params = {"resumptionToken": reply.token}
     return list(found.values()), False
 
 
 def _fields(reply: Reply, **names: str) -> Iterator[dict[str, str]]:
-    for entry in reply.entries():
+    for entry in reply.entries:
         yield {key: xml.text_of(entry.find(reply.ns + name)) for key, name in names.items()}
 
 

@@ -1,32 +1,60 @@
-"""The few statements that run several times for every page, without the cost of building a queryset.
+"""The few statements that run several times for every page or job, straight on the driver's connection.
 
-Compiling an ORM query takes about ten times as long as SQLite takes to run it.
+Compiling an ORM query takes about ten times as long as SQLite takes to run it. Everything else uses the ORM.
 """
 
-from collections.abc import Mapping, Sequence
-from datetime import datetime
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import Field, Model
 
 Row = TypeVar("Row", bound=Model)
+Values = Sequence[Any]
+PLAIN_TYPES = frozenset({int, float, str, bool})
+PLAIN_FIELDS = ("Integer", "Auto", "Char", "Text", "Boolean", "Float")
 
 
-def execute(sql: str, values: Sequence[Any] = ()) -> int:
+def _connection() -> Any:
+    return connections[DEFAULT_DB_ALIAS]
+
+
+@lru_cache(maxsize=512)
+def _for_sqlite(sql: str) -> str:
+    return sql.replace("%s", "?")
+
+
+def _run(connection: Any, sql: str, values: Values, *, many: bool = False) -> tuple[int, list[tuple[Any, ...]]]:
+    if connection.connection is None or connection.needs_rollback or not connection.health_check_done:
+        connection.validate_no_broken_transaction()
+        connection.close_if_health_check_failed()
+        connection.ensure_connection()
+    with connection.wrap_database_errors:
+        if connection.vendor == "sqlite":
+            driver, sql = connection.connection, _for_sqlite(sql)
+            cursor = driver.executemany(sql, values) if many else driver.execute(sql, values)
+        else:
+            cursor = connection.binding_cursor()
+            cursor.executemany(sql, values) if many else cursor.execute(sql, values)
+        found = cursor.fetchall() if cursor.description else []
+        return cursor.rowcount, found
+
+
+def execute(sql: str, values: Values = ()) -> int:
     """Run a statement and return the number of rows that it changed."""
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-        cursor.execute(sql, values)
-        changed: int = cursor.rowcount
-    return changed
+    return _run(_connection(), sql, values)[0]
 
 
-def query(sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-        cursor.execute(sql, values)
-        found: list[tuple[Any, ...]] = cursor.fetchall()
-    return found
+def execute_many(sql: str, values: Sequence[Values]) -> int:
+    if len(values) < 2:
+        return execute(sql, values[0]) if values else 0
+    return _run(_connection(), sql, values, many=True)[0]
+
+
+def query(sql: str, values: Values = ()) -> list[tuple[Any, ...]]:
+    return _run(_connection(), sql, values)[1]
 
 
 def marks(number: int) -> str:
@@ -34,74 +62,53 @@ def marks(number: int) -> str:
 
 
 def moment(when: datetime) -> Any:
-    return connections[DEFAULT_DB_ALIAS].ops.adapt_datetimefield_value(when)
+    return _prepare_moment(when, _connection())
+
+
+def _prepare_moment(when: datetime, connection: Any) -> Any:
+    return str(when.astimezone(UTC).replace(tzinfo=None)) if connection.vendor == "sqlite" else when
 
 
 @cache
-def _fields(model: type[Model]) -> dict[str, "Field[Any, Any]"]:
-    return {name: field for field in model._meta.concrete_fields for name in (field.name, field.attname)}
+def _fields(model: type[Model]) -> dict[str, tuple["Field[Any, Any]", bool]]:
+    """By name: each field, and whether it takes numbers and text as they are."""
+    fields = {}
+    for field in model._meta.concrete_fields:
+        kind = getattr(field, "target_field", field).get_internal_type()
+        fields[field.name] = fields[field.attname] = (field, any(plain in kind for plain in PLAIN_FIELDS))
+    return fields
+
+
+def _prepare(model: type[Model], values: Mapping[str, Any], connection: Any) -> list[Any]:
+    fields, prepared = _fields(model), []
+    for name, value in values.items():
+        field, is_plain = fields[name]
+        if type(value) is datetime:
+            prepared.append(_prepare_moment(value, connection))
+        elif value is None or (is_plain and type(value) in PLAIN_TYPES):
+            prepared.append(value)
+        else:
+            prepared.append(field.get_db_prep_save(value.pk if isinstance(value, Model) else value, connection))
+    return prepared
 
 
 def prepare(model: type[Model], name: str, value: Any) -> Any:
-    plain = value.pk if isinstance(value, Model) else value
-    return _fields(model)[name].get_db_prep_save(plain, connections[DEFAULT_DB_ALIAS])
+    return _prepare(model, {name: value}, _connection())[0]
 
 
-def _equal(model: type[Model], values: Mapping[str, Any]) -> tuple[list[str], list[Any]]:
-    clauses = [f'"{_fields(model)[name].column}" = %s' for name in values]
-    return clauses, [prepare(model, name, value) for name, value in values.items()]
+@lru_cache(maxsize=1024)
+def _equalities(model: type[Model], names: tuple[str, ...], joiner: str) -> str:
+    return joiner.join(f'"{_fields(model)[name][0].column}" = %s' for name in names)
 
 
 def update(model: type[Model], changes: Mapping[str, Any], **where: Any) -> int:
     """`model.objects.filter(**where).update(**changes)`, for conditions of plain equality."""
     if any(hasattr(value, "resolve_expression") for value in changes.values()):
         return model._base_manager.filter(**where).update(**changes)
-    (assignments, new), (conditions, old) = _equal(model, changes), _equal(model, where)
-    sql = f"UPDATE {model._meta.db_table} SET {', '.join(assignments)} WHERE {' AND '.join(conditions)}"
-    return execute(sql, new + old)
-
-
-@cache
-def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple[int, Any, Any]]]:
-    connection, fields = connections[DEFAULT_DB_ALIAS], model._meta.concrete_fields
-    converters = []
-    for index, field in enumerate(fields):
-        column = field.get_col(model._meta.db_table)
-        for convert in connection.ops.get_db_converters(column) + column.get_db_converters(connection):
-            converters.append((index, convert, column))
-    columns = ", ".join(f'"{field.column}"' for field in fields)
-    return f"SELECT {columns} FROM {model._meta.db_table}", [field.attname for field in fields], converters
-
-
-def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
-    """`model.objects.get(**where)` on a unique column. `lock` holds the row until the transaction ends."""
-    connection = connections[DEFAULT_DB_ALIAS]
-    select, names, converters = _reader(model, connection.vendor)
-    conditions, values = _equal(model, where)
-    # NO KEY lets others go on inserting rows that refer to this one. SQLite's transaction is a lock already.
-    locking = " FOR NO KEY UPDATE" if lock and connection.vendor == "postgresql" else ""
-    found = query(f"{select} WHERE {' AND '.join(conditions)}{locking}", values)
-    if not found:
-        raise model.DoesNotExist(f"No {model.__name__} has {where}.")
-    row = list(found[0])
-    for index, convert, column in converters:
-        row[index] = convert(row[index], column, connection)
-    return model.from_db(DEFAULT_DB_ALIAS, names, row)
-
-
-def insert_new(instances: Sequence[Model]) -> int:
-    """Insert rows of one model, passing over those that are there already. Returns how many were new."""
-    if not instances:
-        return 0
-    model, connection = type(instances[0]), connections[DEFAULT_DB_ALIAS]
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
-    columns = ", ".join(f'"{field.column}"' for field in fields)
-    values = [[field.get_db_prep_save(field.pre_save(row, True), connection) for field in fields] for row in instances]
-    with connection.cursor() as cursor:
-        sql = f"INSERT INTO {model._meta.db_table} ({columns}) VALUES ({marks(len(fields))}) ON CONFLICT DO NOTHING"
-        cursor.execute(sql, values[0]) if len(values) == 1 else cursor.executemany(sql, values)
-        inserted: int = cursor.rowcount
-    return inserted
+    connection = _connection()
+    assignments, conditions = _equalities(model, tuple(changes), ", "), _equalities(model, tuple(where), " AND ")
+    values = _prepare(model, changes, connection) + _prepare(model, where, connection)
+    return _run(connection, f"UPDATE {model._meta.db_table} SET {assignments} WHERE {conditions}", values)[0]
 
 
 def save(row: Model, **changes: Any) -> None:
@@ -110,3 +117,50 @@ def save(row: Model, **changes: Any) -> None:
         setattr(row, name, value)
     if changes:
         update(type(row), changes, **{row._meta.pk.attname: row.pk})
+
+
+@cache
+def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple[int, Callable[..., Any], Any]]]:
+    connection, fields = _connection(), model._meta.concrete_fields
+    converters = []
+    for index, field in enumerate(fields):
+        column = field.get_col(model._meta.db_table)
+        for convert in connection.ops.get_db_converters(column) + column.get_db_converters(connection):
+            converters.append((index, convert, column))
+    return ", ".join(f'"{field.column}"' for field in fields), [field.attname for field in fields], converters
+
+
+def first(model: type[Row], sql: str, values: Values) -> Row | None:
+    """The row that a statement gives, where `{columns}` stands for all of the model's."""
+    connection = _connection()
+    columns, names, converters = _reader(model, connection.vendor)
+    if not (found := _run(connection, sql.replace("{columns}", columns), values)[1]):
+        return None
+    row = list(found[0])
+    for index, convert, column in converters:
+        if row[index] is not None:
+            row[index] = convert(row[index], column, connection)
+    return model.from_db(DEFAULT_DB_ALIAS, names, row)
+
+
+def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
+    """`model.objects.get(**where)` on a unique column. `lock` holds the row until the transaction ends."""
+    connection = _connection()
+    # NO KEY lets others go on inserting rows that refer to this one. SQLite's transaction is a lock already.
+    locking = " FOR NO KEY UPDATE" if lock and connection.vendor == "postgresql" else ""
+    sql = f"SELECT {{columns}} FROM {model._meta.db_table} WHERE {_equalities(model, tuple(where), ' AND ')}{locking}"
+    if (found := first(model, sql, _prepare(model, where, connection))) is None:
+        raise model.DoesNotExist(f"No {model.__name__} has {where}.")
+    return found
+
+
+def insert_new(instances: Sequence[Model]) -> int:
+    """Insert rows of one model, passing over those that are there already. Returns how many were new."""
+    if not instances:
+        return 0
+    model, connection = type(instances[0]), _connection()
+    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    columns = ", ".join(f'"{field.column}"' for field in fields)
+    values = [_prepare(model, {f.attname: f.pre_save(row, True) for f in fields}, connection) for row in instances]
+    sql = f"INSERT INTO {model._meta.db_table} ({columns}) VALUES ({marks(len(fields))}) ON CONFLICT DO NOTHING"
+    return execute_many(sql, values)

@@ -1,3 +1,4 @@
+from datetime import datetime
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -5,6 +6,7 @@ from django.db import transaction
 
 from datasets.indexing.controls import set_solr_url
 from harvesting import configuration, controls, status, timetable
+from harvesting.sources.replies import take_parameters
 from harvesting.starting import Request
 from harvestsite.cli import base, harvests
 from harvestsite.cli.sources import SWITCH, add_column_argument, add_source_arguments, read_source_arguments
@@ -60,10 +62,7 @@ class Command(base.Command):
             raise InvalidInput(f"{saved} is a dataset already, so --name has no use. Give an address to make another.")
         if options["no_schedule"]:
             changes = {"every": "", "crontab": ""} | changes
-        start, until = (
-            options[end] and timetable.bound(options[end], is_end=end == "until") for end in ("start", "until")
-        )
-        request = Request(options["full"], options["allow_deletions"], start or None, until or None)
+        request = Request(options["full"], options["allow_deletions"], *_bounds(options, changes))
         name = saved.dataset.name if saved else options["name"] or configuration.name_for(changes)
         with running_stack() as stack:
             with transaction.atomic():  # nothing is saved unless all of it can be
@@ -73,6 +72,16 @@ class Command(base.Command):
                 harvest = controls.start_harvest(source, request)
             outcome = harvests.follow(stack, harvest)
         harvests.report(outcome, as_json=options["json"])
+
+
+def _bounds(options: dict[str, Any], changes: dict[str, Any]) -> tuple[datetime | None, datetime | None]:
+    """From the flags, or else from an OAI-PMH request that was pasted whole."""
+    _, pasted = take_parameters(str(changes.get("url", "")), {"verb", "from", "until"})
+    pasted = pasted if "verb" in pasted and changes.get("type", "oai-pmh") == "oai-pmh" else {}
+    start, until = options["start"] or pasted.get("from"), options["until"] or pasted.get("until")
+    return timetable.bound(start, is_end=False) if start else None, timetable.bound(
+        until, is_end=True
+    ) if until else None
 
 
 def percentage(text: str) -> float:

@@ -5,6 +5,8 @@ from typing import IO, Any
 
 from django.db.backends.sqlite3 import base
 
+from harvestsite.core.errors import HarvestsiteError
+
 
 class DatabaseWrapper(base.DatabaseWrapper):
     """SQLite in WAL mode, with transactions queueing on a file lock.
@@ -14,6 +16,12 @@ class DatabaseWrapper(base.DatabaseWrapper):
     """
 
     turnstile: IO[bytes] | None = None
+
+    def check_database_version_supported(self) -> None:
+        if sqlite3.sqlite_version_info < (3, 35):  # for RETURNING
+            raise HarvestsiteError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and 3.35 is needed. Use a newer one, or DATABASE_URL."
+            )
 
     def get_new_connection(self, conn_params: dict[str, Any]) -> sqlite3.Connection:
         connection: sqlite3.Connection = super().get_new_connection(conn_params)
