@@ -7,6 +7,8 @@ from celery import Celery, signals
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "harvestsite.settings")
 os.environ.setdefault("CELERY_SKIP_CHECKS", "1")  # the commands that start workers have run them
+for name in ("CELERY_BROKER_URL", "CELERY_RESULT_BACKEND"):  # another project's would outrank REDIS_URL
+    os.environ.pop(name, None)
 
 app = Celery("harvestsite")
 app.config_from_object("django.conf:settings", namespace="CELERY")

@@ -33,6 +33,11 @@ Run
   up                         Web, workers, beat and Redis on this machine
   worker, beat, web          One role each, for deployments
 
+Keep
+  backup FOLDER              Copy the database, the secret key and the store, while running
+  restore FOLDER             Bring a backup back, into a new home or an empty database
+  move-to-postgresql         Copy the embedded database into DATABASE_URL
+
 `harvestsite COMMAND --help` lists a command's options.
 `harvestsite help --all` also lists Django's commands, such as createsuperuser and migrate.
 """

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import socket
 from pathlib import Path
 
 from django.core.exceptions import ImproperlyConfigured
@@ -32,19 +33,24 @@ if _url.startswith("rediss://") and "ssl_cert_reqs" not in _url:
 PRIVATE_REDIS_SOCKET = None if _url else _socket()
 REDIS_URL = _url or f"unix://{PRIVATE_REDIS_SOCKET}"
 
-CELERY_BROKER_URL = CELERY_RESULT_BACKEND = REDIS_URL.replace("unix://", "redis+socket://").replace(
-    "?db=", "?virtual_host="
-)
+CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://").replace("?db=", "?virtual_host=")
+CELERY_RESULT_BACKEND = "harvestsite.core.chords:ChordCounter+" + CELERY_BROKER_URL.removeprefix("redis+")
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CHANNEL_ERROR_RETRY = True
 # A sender gives up at once when Redis is away: the row is saved, and the tick sends its message again.
 CELERY_TASK_PUBLISH_RETRY_POLICY = {"max_retries": 1, "interval_start": 0, "interval_step": 0}
+_PROBES = [("TCP_KEEPIDLE", 5), ("TCP_KEEPINTVL", 5), ("TCP_KEEPCNT", 4), ("TCP_USER_TIMEOUT", 30_000)]
 CELERY_BROKER_TRANSPORT_OPTIONS = {
     "max_retries": 0,
     "socket_timeout": 10,
     "socket_connect_timeout": 3,
-    "ack_emulation": False,  # the tick, not the broker, brings back what a dead worker had taken
+    # Leases do its job. With it, an acknowledgement that meets an outage never frees its slot, and a worker whose
+    # slots were all busy then takes no message again.
+    "ack_emulation": False,
+    # An idle worker only listens, so nothing else would tell it that Redis has forgotten the connection.
+    "socket_keepalive": True,
+    "socket_keepalive_options": {getattr(socket, name): value for name, value in _PROBES if hasattr(socket, name)},
 }
 CELERY_RESULT_BACKEND_TRANSPORT_OPTIONS = {"retry_policy": CELERY_TASK_PUBLISH_RETRY_POLICY}
 CELERY_REDIS_SOCKET_TIMEOUT = 10

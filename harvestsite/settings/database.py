@@ -14,6 +14,7 @@ SQLITE_OPTIONS = {
 }
 # Without these a worker cut off from the server would wait on a dead connection for a quarter of an hour.
 POSTGRESQL_OPTIONS = {
+    "application_name": "harvestsite",
     "connect_timeout": 10,
     "keepalives_idle": 10,
     "keepalives_interval": 5,

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from celery.exceptions import SecurityWarning
+from kombu.transport import virtual
 
 from harvestsite.celery import app
 from harvestsite.core import messages, tasks
@@ -28,6 +29,8 @@ def workers(slots: int) -> dict[str, Role]:
 
 def _work(name: str, queues: list[Queue], slots: int) -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
+    # The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file.
+    virtual.QoS.restore_at_shutdown = False
     worker: Any = app.Worker(  # type: ignore[attr-defined]
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],

@@ -9,6 +9,8 @@ import subprocess
 import threading
 import zipfile
 
+import pytest
+
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.oai import OaiSource
 from tests.support.http import Reply, Scripted
@@ -22,6 +24,7 @@ def held_at(source, number):
     return reached, released
 
 
+@pytest.mark.once
 def test_a_first_harvest_needs_no_set_up_and_leaves_no_process(serve):
     source = serve(OaiSource(1500))
     with Site(fresh=True) as site:
@@ -58,6 +61,7 @@ def test_recovery_ends_incomplete_and_the_error_files_say_why(site, serve):
     assert site.json("retry", "d", "--failed-records")["added"] == 2
 
 
+@pytest.mark.once
 def test_mistakes_get_one_plain_message_that_says_what_to_try(site, serve):
     source, page = serve(OaiSource(1)), serve(Scripted(lambda request: Reply(b"<html><title>Welcome</title></html>")))
     for args, status, words in [
@@ -89,6 +93,7 @@ def test_a_failure_leaves_a_retry_that_beat_alone_carries_out(site, serve):
     assert site.json("status", "d")["last_harvest"]["added"] == 300
 
 
+@pytest.mark.once
 def test_a_terminal_gets_live_progress_and_ctrl_c_leaves_the_harvest_resumable(site, serve):
     site.env |= {
         "HARVESTSITE_LEASE_SECONDS": "600",
@@ -111,6 +116,7 @@ def test_a_terminal_gets_live_progress_and_ctrl_c_leaves_the_harvest_resumable(s
     assert len(source.requests) == 1 + 5 + 1
 
 
+@pytest.mark.once
 def test_a_second_command_outlives_the_first_even_if_that_is_killed(site, serve):
     first, second = serve(OaiSource(200)), serve(OaiSource(200))
     (first_reached, release_first), (second_reached, release_second) = held_at(first, 100), held_at(second, 100)
@@ -126,6 +132,7 @@ def test_a_second_command_outlives_the_first_even_if_that_is_killed(site, serve)
     assert site.json("status", "one")["last_harvest"]["state"] == "cancelled"
 
 
+@pytest.mark.once
 def test_a_command_takes_over_when_the_stack_that_it_used_stops(site, serve):
     source = serve(OaiSource(200))
     reached, released = held_at(source, 100)
@@ -137,6 +144,7 @@ def test_a_command_takes_over_when_the_stack_that_it_used_stops(site, serve):
     assert json.loads(command.communicate(timeout=90)[0])["added"] == 200
 
 
+@pytest.mark.once
 def test_killing_the_only_command_leaves_nothing_behind(site, serve):
     source = serve(OaiSource(200))
     reached, released = held_at(source, 100)

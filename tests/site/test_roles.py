@@ -1,8 +1,10 @@
 import httpx
+import pytest
 
 from tests.support.site import free_port, wait_for
 
 
+@pytest.mark.once
 def test_up_becomes_healthy_prints_a_login_once_and_leaves_nothing_behind(site):
     for _ in range(2):
         process = site.up()
@@ -21,6 +23,7 @@ def test_beat_keeps_ticking_from_its_row_in_the_database(site):
     assert site.python("from django_celery_beat.models import *; print(PeriodicTask.objects.get().name)") == "tick"
 
 
+@pytest.mark.once
 def test_killing_up_outright_leaves_nothing_behind(site):
     process = site.up()
     assert len(site.processes()) > 5
@@ -28,6 +31,7 @@ def test_killing_up_outright_leaves_nothing_behind(site):
     wait_for(lambda: site.processes() == [], "every process to end")
 
 
+@pytest.mark.once
 def test_roles_run_apart_and_health_names_the_missing_one(site):
     port = free_port()
     site.start("web", "--port", port)
