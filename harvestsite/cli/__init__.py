@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 
@@ -48,6 +49,8 @@ NEED_NO_SCHEMA = {"check", "collectstatic", "dbshell", "diffsettings", "makemigr
 
 def main() -> None:
     args = sys.argv[1:]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a title may have letters that the locale lacks
     if args in ([], ["help"], ["--help"], ["-h"]):
         print(HELP, end="")
     elif args in (["--version"], ["version"]):
