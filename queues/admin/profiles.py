@@ -22,6 +22,10 @@ from .depositors import DepositAdmin
 CHANGE = "queues.change_profile"
 
 
+class ProfileForm(forms.ModelForm):  # type: ignore[type-arg]
+    prefix = "profile"  # the theme takes any POST with a field named "dataset" for one of its own
+
+
 class LiftForm(forms.Form):
     release = forms.BooleanField(
         label="Release what is held",
@@ -62,6 +66,7 @@ class ProfileAdmin(DepositAdmin):
             warning="A profile is deleted with its settings. Its dataset remains.",
         ),
     )
+    form = ProfileForm
     profile_path = "pk"
     add_label = "Add a profile"
     list_display = ("name", "hold", "dataset_name", "shoulder", "priority", "work")

@@ -86,6 +86,10 @@ class ConsoleAdmin(ThemedAdmin):
             return HttpResponseNotAllowed(["GET", "HEAD"])
         return self.render(request, self.page_template, row, **self.page_context(request, row))
 
+    def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
+        self.row_or_404(request, object_id)
+        return super().history_view(request, object_id, extra_context)
+
     def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
         """Django's would load everything that hangs on the row, and delete it whatever its state."""
         for action in self.row_actions:

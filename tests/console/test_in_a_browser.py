@@ -1,0 +1,156 @@
+"""A real browser on a real installation, with workers and Redis. Pages follow the work without a reload."""
+
+import os
+import threading
+import zipfile
+
+import pytest
+from playwright.sync_api import expect
+
+from harvestsite.demo.oai import OaiSource
+from tests.harvesting.damage import always, status
+from tests.queues.payloads import Files, manifest
+from tests.support.site import Site
+
+from .browser import CHROMIUM, chromium, log_in
+
+pytestmark = pytest.mark.e2e
+PATIENCE_MS = 90_000
+
+
+@pytest.fixture(scope="module")
+def installation():
+    if not CHROMIUM:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Browser tests need chromium on PATH.")
+    with Site() as site, chromium() as browser:
+        site.up()
+        password = site.logs().partition("with the password")[2].split()[0]
+        context = browser.new_context(base_url=site.url, viewport={"width": 1400, "height": 900})
+        context.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
+        with context.new_page() as page:
+            log_in(page, site.url, "admin", password)
+        yield site, context
+
+
+@pytest.fixture
+def page(installation):
+    site, context = installation
+    faults = []
+    with context.new_page() as page:
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda request: request.url.startswith(site.url) or faults.append(request.url))
+        page.on("response", lambda reply: reply.status < 400 or faults.append(reply.url))
+        yield page
+    assert not faults
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def begin_dataset(page, name, source):
+    page.goto("/admin/")
+    page.get_by_role("link", name="Add a dataset").click()
+    page.get_by_label("URL").fill(source.url)
+    page.get_by_label("Name", exact=True).fill(name)
+
+
+def test_a_dataset_is_tested_added_and_watched(page, serve):
+    source = serve(OaiSource(60))
+    source.page_size = 10
+    begin_dataset(page, "watched", source)
+    page.get_by_label("Type").select_option("adlib")
+    expect(page.get_by_label("Database")).to_be_visible()
+    expect(page.get_by_label("Set", exact=True)).to_be_hidden()
+    page.get_by_label("Type").select_option("oai-pmh")
+    expect(page.get_by_label("Database")).to_be_hidden()
+
+    press(page, "Test source")
+    expect(page.locator("#report")).to_contain_text("Sample repository works as OAI-PMH, and has 60 records")
+    page.get_by_label("Pick a set").select_option("odd")
+    expect(page.locator("#report")).to_contain_text("has 30 records")
+    expect(page.locator("#report pre")).to_contain_text("no. 1</dc:title>")
+
+    may_end = threading.Event()
+    source.break_on(source.id(59), lambda reply: may_end.wait(200) and reply)
+    try:
+        press(page, "Save and harvest")
+        expect(page.locator("[data-live=harvest]")).to_contain_text("20 of 30 records")
+    finally:
+        may_end.set()
+    expect(page.locator("[data-live=harvest]")).to_contain_text("Last harvest Completed")
+    expect(page.locator("[data-live=heading]")).to_contain_text("30 records")
+    expect(page.get_by_role("img", name="Records added")).to_be_visible()
+
+
+def test_the_three_retry_controls(page, serve):
+    source = serve(OaiSource(5))
+    source.fault = always(status(502))
+    begin_dataset(page, "down", source)
+    press(page, "Save and harvest")
+    trouble = page.locator("[data-live=trouble]")
+    expect(trouble).to_contain_text("Harvest failed, next retry in 60 minutes (attempt #1)")
+
+    page.goto("/admin/datasets/dataset/?q=down")
+    press(page, "Retry now")
+    expect(page.locator("#result_list")).to_contain_text("(attempt #2)")
+    page.locator("#result_list").get_by_role("link", name="down OAI-PMH").click()
+    press(page, "Stop retrying")
+    expect(trouble).to_contain_text("Retrying was stopped after 2 attempts")
+    press(page, "Clear error")
+    expect(page.locator("[data-live=heading]")).to_contain_text("Idle")
+    expect(trouble).to_be_hidden()
+
+    page.goto("/admin/datasets/dataset/?q=down")
+    page.locator("input.action-select[name=_selected_action]").check()
+    page.locator("select[name=action]").select_option("delete")
+    press(page, "Run")
+    press(page, "Delete")
+    expect(page.get_by_text("Deleted: down.")).to_be_visible()
+
+
+def test_the_error_files_are_downloaded(page, serve):
+    source = serve(OaiSource(5))
+    source.break_on(source.id(3), status(500, b"<oops/>"))
+    begin_dataset(page, "faulty", source)
+    page.get_by_text("Errors and manners").click()
+    page.get_by_label("Continue on error").check()
+    press(page, "Save and harvest")
+    expect(page.locator("[data-live=harvest]")).to_contain_text("Incomplete")
+
+    def downloaded(name):
+        with page.expect_download() as started:
+            page.get_by_role("link", name=name).click()
+        assert started.value.suggested_filename == name
+        return started.value.path()
+
+    assert "Failed records: 1" in downloaded("errors.txt").read_text()
+    with zipfile.ZipFile(downloaded("errors.zip")) as archive:
+        assert [archive.read(name) for name in archive.namelist()] == [b"<oops/>"]
+
+
+def test_a_failed_job_is_resumed(page, serve):
+    server = serve(Files())
+    page.goto("/admin/queues/profile/add/")
+    page.locator("#id_profile-name").fill("scans")
+    press(page, "Save")
+    expect(page.get_by_text("was added successfully")).to_be_visible()
+    page.get_by_role("link", name="Overview").click()
+    page.get_by_role("link", name="Submit a deposit").click()
+    listing = manifest("single-file-batch", f"{server.url}/scan.tif")
+    page.get_by_label("File", exact=True).set_input_files({"name": "list.txt", "mimeType": "", "buffer": listing})
+    press(page, "Submit")
+    heading = page.locator("[data-live=heading]")
+    expect(heading).to_contain_text("list.txt Failed")
+
+    page.get_by_role("link", name="scan.tif").click()
+    expect(page.locator(".hs-steps .hs-bad")).to_have_text("Downloading")
+    server.files["scan.tif"] = b"pixels"
+    press(page, "Resume")
+    expect(heading).to_contain_text("scan.tif Completed")
+    expect(page.get_by_role("row", name="Downloading admin Resumed.")).to_be_visible()
+
+    page.get_by_role("link", name="list.txt").click()
+    press(page, "Update report")
+    expect(heading).to_contain_text("list.txt Completed")
