@@ -74,10 +74,11 @@ def prompt_next_step(job: Job) -> None:
     if request is None or not request.chord:
         prompt_jobs(job.batch_id, [job.pk])
         return
+    place: dict[str, Any] = {"chord": request.chord, "group_id": request.group}
 
     def send() -> None:
         try:
-            tasks.run_job_step.apply_async([job.pk], chord=request.chord, group_id=request.group, add_to_parent=False)
+            tasks.run_job_step.apply_async((job.pk,), add_to_parent=False, **place)
         except Exception as error:  # kombu, Celery and redis each have a tree of their own
             logger.warning("Could not send a message; the tick will send it again: %r", error)
         else:
