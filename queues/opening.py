@@ -3,9 +3,10 @@
 import logging
 from urllib.parse import quote
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
+from harvestsite.core.db import rows
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
 from harvestsite.core.leases import Lease, claim
 from harvestsite.core.text import count, printable
@@ -143,4 +144,7 @@ def _save(lease: Lease[Batch], jobs: list[Job]) -> None:
         lease.release(manifest_type=batch.manifest_type)
         Job.objects.bulk_create(jobs, batch_size=500)
         Transition.objects.bulk_create(log, batch_size=1000)
+    if len(jobs) >= 100 and connection.vendor == "postgresql":
+        # Until autovacuum notices the new rows, the planner takes few jobs to be waiting, and sorts them all each time.
+        rows.execute(f"ANALYZE (SKIP_LOCKED) {Job._meta.db_table} (due_at, queued_at, state, priority, batch_id)")
     logger.info("Batch %s made %s", batch.pk, count(len(jobs), "job"))

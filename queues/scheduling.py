@@ -51,14 +51,14 @@ def fill_slots() -> None:
 
 def overtake(priority: int) -> None:
     """Starts new jobs of this priority or better at once, even if less urgent ones fill the slots."""
-    _start(_room(priority), BY_PRIORITY, worst=priority)
+    _start(_room(priority), BY_PRIORITY, f"AND priority <= {priority:d}")
 
 
 def start_overdue() -> None:
     """Starts a long-waiting job when a stream of more urgent ones leaves no slot free. It cannot flood a backlog."""
     least_urgent = Job.objects.filter(queued_at__isnull=False).aggregate(priority=Max("priority"))["priority"]
     if least_urgent is not None:
-        _start(1, BY_AGE, best=least_urgent + 1, waited=OVERDUE)
+        _start(1, BY_AGE, f"AND priority > {least_urgent:d}", OVERDUE)
 
 
 def prompt_jobs(batch_id: str, job_ids: Iterable[str]) -> None:
@@ -102,16 +102,16 @@ def _room(worst: int = LAST_PRIORITY) -> int:
     return slots - len(rows.query(in_flight, [worst, slots]))
 
 
-def _start(most: int, order: str, best: int = 0, worst: int = LAST_PRIORITY, waited: timedelta = timedelta()) -> None:
+def _start(most: int, order: str, condition: str = "", waited: timedelta = timedelta()) -> None:
     if most <= 0:
         return
     now, unless_taken = timezone.now(), "FOR NO KEY UPDATE SKIP LOCKED" if connection.vendor == "postgresql" else ""
     with transaction.atomic():
         chosen = rows.query(
             f"WITH next AS MATERIALIZED (SELECT id FROM {_JOBS} WHERE due_at IS NOT NULL AND queued_at IS NULL"
-            f" AND due_at <= %s AND priority BETWEEN %s AND %s ORDER BY {order} LIMIT %s {unless_taken})"
+            f" AND due_at <= %s {condition} ORDER BY {order} LIMIT %s {unless_taken})"
             f" UPDATE {_JOBS} SET queued_at = %s WHERE id IN (SELECT id FROM next) RETURNING batch_id, position, id",
-            [rows.moment(now - waited), best, worst, most, rows.moment(now)],
+            [rows.moment(now - waited), most, rows.moment(now)],
         )
         for batch_id, jobs in itertools.groupby(sorted(chosen), key=lambda job: job[0]):
             prompt_jobs(batch_id, (job_id for _, _, job_id in jobs))

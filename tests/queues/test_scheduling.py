@@ -1,10 +1,13 @@
+import re
 import shutil
 from collections import namedtuple
 from datetime import timedelta
 
 import pytest
+from django.db import connection
 from django.utils import timezone
 
+from harvestsite.core.db import rows
 from queues import actions, scheduling
 from queues.models import Job, Profile
 from tests.queues.payloads import manifest
@@ -82,6 +85,18 @@ def test_an_overdue_job_starts_though_urgent_ones_fill_every_slot(ingest, server
     scheduling.start_overdue()
     scheduling.start_overdue()
     assert [job.position for job in Job.objects.filter(queued_at__isnull=False)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize("order", [scheduling.BY_PRIORITY, scheduling.BY_AGE])
+def test_choosing_the_next_job_does_not_sort_the_backlog(ingest, server, monkeypatch, order):
+    ingest.submit(many(server, 300))
+    ingest.pump.step()
+    query, plan = rows.query, []
+    explain = "EXPLAIN" if connection.vendor == "postgresql" else "EXPLAIN QUERY PLAN"
+    monkeypatch.setattr(rows, "query", lambda sql, values: plan.extend(query(f"{explain} {sql}", values)) or [])
+    scheduling._start(1, order)
+    assert "job_by_" in str(plan)
+    assert not re.search("Sort|B-TREE", str(plan)), plan
 
 
 def test_a_job_waits_for_space_without_a_worker_and_says_why(ingest, disk):
