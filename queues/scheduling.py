@@ -31,8 +31,8 @@ from queues.models.profile import LAST_PRIORITY
 logger = logging.getLogger(__name__)
 
 _JOBS = Job._meta.db_table
-BY_PRIORITY = "priority, created_at, position"
-BY_AGE = "created_at, position"
+BY_PRIORITY, BY_AGE = "job_by_priority", "job_by_age"
+_ORDERS = {index.name: ", ".join(index.fields) for index in Job._meta.indexes}
 SHARE_BY_AGE = 0.2
 """The share of free slots that go to the oldest job, whatever its priority, so that none starves."""
 OVERDUE = timedelta(minutes=1)
@@ -102,14 +102,16 @@ def _room(worst: int = LAST_PRIORITY) -> int:
     return slots - len(rows.query(in_flight, [worst, slots]))
 
 
-def _start(most: int, order: str, condition: str = "", waited: timedelta = timedelta()) -> None:
+def _start(most: int, index: str, condition: str = "", waited: timedelta = timedelta()) -> None:
     if most <= 0:
         return
-    now, unless_taken = timezone.now(), "FOR NO KEY UPDATE SKIP LOCKED" if connection.vendor == "postgresql" else ""
+    now, is_sqlite = timezone.now(), connection.vendor == "sqlite"
+    # Left to itself, SQLite takes the index on `due_at` and sorts the whole backlog.
+    hint, unless_taken = (f"INDEXED BY {index}", "") if is_sqlite else ("", "FOR NO KEY UPDATE SKIP LOCKED")
     with transaction.atomic():
         chosen = rows.query(
-            f"WITH next AS MATERIALIZED (SELECT id FROM {_JOBS} WHERE due_at IS NOT NULL AND queued_at IS NULL"
-            f" AND due_at <= %s {condition} ORDER BY {order} LIMIT %s {unless_taken})"
+            f"WITH next AS MATERIALIZED (SELECT id FROM {_JOBS} {hint} WHERE due_at IS NOT NULL AND queued_at IS NULL"
+            f" AND due_at <= %s {condition} ORDER BY {_ORDERS[index]} LIMIT %s {unless_taken})"
             f" UPDATE {_JOBS} SET queued_at = %s WHERE id IN (SELECT id FROM next) RETURNING batch_id, position, id",
             [rows.moment(now - waited), most, rows.moment(now)],
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.conf import settings
-from django.http import HttpResponse
+from django.http import HttpRequest, HttpResponse
 from rest_framework import exceptions
 from rest_framework.authentication import BasicAuthentication, TokenAuthentication
 from rest_framework.negotiation import DefaultContentNegotiation
@@ -12,6 +12,7 @@ from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
+from harvestsite.core.api.media import accept_chunked
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
 from harvestsite.core.text import printable
 from queues.formats.replies import MEDIA_TYPES, Reply, content_type
@@ -51,6 +52,10 @@ class SubmitView(APIView):
     http_method_names = ["post"]
     schema = None
     update = False
+
+    def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
+        accept_chunked(request)  # as Java clients send their forms
+        return super().initialize_request(request, *args, **kwargs)
 
     def post(self, request: Request) -> HttpResponse:
         length = request.headers.get("Content-Length", "")

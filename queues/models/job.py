@@ -56,6 +56,7 @@ class Job(Deposit):
         indexes = [
             *Leased.Meta.indexes,
             models.Index(fields=["state"], name="job_state"),
+            models.Index(fields=["created_at", "position"], name="job_created"),
             # With these three, choosing the next job costs the same however many are waiting.
             models.Index(fields=["priority", "created_at", "position"], condition=_WAITING, name="job_by_priority"),
             models.Index(fields=["created_at", "position"], condition=_WAITING, name="job_by_age"),

@@ -5,6 +5,9 @@ import email.policy
 import json
 from pathlib import Path
 
+import httpx
+import pytest
+
 from tests.queues.payloads import manifest
 from tests.queues.stored import valid_files, versions_on_disk
 from tests.support.site import ROOT, wait_for
@@ -88,6 +91,24 @@ def test_concurrent_jobs_with_one_local_id_make_one_object_and_the_chord_reports
     jobs = ingest(site, manifest("single-file-batch", *rows))[1]["jobs"]
     assert (len({job["ark"] for job in jobs}), {job["version"] for job in jobs}) == (1, set(range(1, 9)))
     assert valid_files(jobs[3]["object_path"], jobs[3]["version"]) == {"3.txt": b"A"}
+
+
+@pytest.mark.once
+def test_a_chunked_form_posted_to_the_real_server_is_stored(site):
+    site.python(
+        "from django.contrib.auth.models import User; from queues.submission import profile_named\n"
+        "profile_named('p').depositors.add(User.objects.create_user('depositor', password='pw'))"
+    )
+    site.up()
+    content = bytes(range(256)) * 10_000
+    form = httpx.Request("POST", site.url, data={"profile": "p"}, files={"file": ("a.bin", content)})
+    headers = {"Content-Type": form.headers["Content-Type"]}
+    with httpx.Client(auth=("depositor", "pw"), trust_env=False, timeout=60) as client:
+        reply = client.post(f"{site.url}/object/ingest", content=iter([form.read()]), headers=headers)
+    assert (reply.request.headers["Transfer-Encoding"], reply.status_code) == ("chunked", 200), reply.text
+    assert list(mails(site, 1)) == ["Batch completed: a.bin"]
+    (marker,) = site.home.rglob("0=ocfl_object_1.1")
+    assert valid_files(marker.parent) == {"a.bin": content}
 
 
 def test_a_kill_in_each_step_ends_with_one_ark_and_one_version(site, server):
