@@ -1,6 +1,7 @@
 """The Celery app."""
 
 import os
+import sys
 from typing import Any
 
 from celery import Celery, signals
@@ -10,7 +11,9 @@ os.environ.setdefault("CELERY_SKIP_CHECKS", "1")  # the commands that start work
 for name in ("CELERY_BROKER_URL", "CELERY_RESULT_BACKEND"):  # another project's would outrank REDIS_URL
     os.environ.pop(name, None)
 
+_path = list(sys.path)
 app = Celery("harvestsite")
+sys.path[:] = _path  # Celery puts the current folder first, where a stray csv.py would be taken for the real one
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks(["harvestsite.core", "datasets", "harvesting", "queues"])
 app.set_default()
