@@ -49,7 +49,7 @@ def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Progr
         for version, update, unmapped in batch:
             if message := unmapped or refused.get(update.id):
                 progress.refuse(version, message)
-    solr.commit()
+    delivery.commit()
     return progress
 
 

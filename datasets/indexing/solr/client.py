@@ -6,6 +6,7 @@ from typing import Any
 
 from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Temporary
 from harvestsite.core.http import Client, Response
+from harvestsite.core.http.client import with_query
 from harvestsite.core.http.failures import for_status
 from harvestsite.core.text import one_line
 
@@ -39,6 +40,22 @@ class Solr:
             failure = Busy(f"The commit failed: {error}")
             failure.wait = getattr(error, "wait", None)
             raise failure from None
+
+    def is_uncommitted(self, document_id: str) -> bool:
+        """Whether searches see another version than Solr last took. False where that cannot be told."""
+        asked = {"fl": "_version_", "omitHeader": "false"}
+        search = {"q": f"{{!term f=id}}{document_id}", "defType": "lucene", "rows": "1", "echoParams": "all"}
+        try:
+            latest = self._ask(with_query("/get", asked | {"id": document_id}))["doc"]
+            found = self._ask(with_query("/select", asked | search))
+            header = found["responseHeader"]
+            # A site's handler may hide documents or overrule the search, and SolrCloud's replicas may rightly lag.
+            is_as_asked = all(header["params"][name] == value for name, value in (asked | search).items())
+            if header.get("zkConnected") or "fq" in header["params"] or not is_as_asked:
+                return False
+            return bool(found["response"]["docs"] != ([] if latest is None else [latest]))
+        except (RemoteError, KeyError, TypeError):  # a site may let us use /update alone
+            return False
 
     def ping(self) -> None:
         self._ask("/admin/ping")

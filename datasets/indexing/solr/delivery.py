@@ -27,6 +27,7 @@ class Delivery:
         self.witnesses = witnesses
         self.isolate = isolate
         self.accepted: Update | None = None
+        self.deleted: Update | None = None
 
     def send(self, batch: Sequence[Update]) -> dict[str, str]:
         """Solr's message for each id that it refuses for good. Raises if the batch must stay pending."""
@@ -40,6 +41,12 @@ class Delivery:
         if len(undeleted) == len(deletions) > 1:
             raise Misconfigured(f"Solr refuses every deletion. It said: {next(iter(undeleted.values()))}")
         return undeleted | refused
+
+    def commit(self) -> None:
+        """While Solr replays its update log after a crash, it answers a commit with 200 and ignores it."""
+        self.solr.commit()
+        if any(self.solr.is_uncommitted(last.id) for last in (self.accepted, self.deleted) if last):
+            raise Temporary("Solr took the commit but has not carried it out. It may be recovering from a crash.")
 
     def _sift(self, updates: Sequence[Update], neighbours: Sequence[Update]) -> dict[str, str]:
         """Solr stops at the first bad document without saying which, so halve until it stands alone."""
@@ -58,11 +65,12 @@ class Delivery:
 
     def _post(self, updates: Sequence[Update]) -> dict[str, str]:
         if not updates[0].document:
+            self.deleted = updates[-1]
             return self.solr.delete([update.id for update in updates])
         dropped = self.solr.add([update.document for update in updates if update.document])
         if unknown := dropped.keys() - {update.id for update in updates}:
             raise Refused(dropped[unknown.pop()])  # halving finds out which of ours it was
-        self.accepted = next((update for update in updates if update.id not in dropped), self.accepted)
+        self.accepted = next((update for update in reversed(updates) if update.id not in dropped), self.accepted)
         return dropped
 
     def _try_between_others(self, suspect: Update, neighbours: Sequence[Update], error: Temporary) -> dict[str, str]:

@@ -50,9 +50,10 @@ def test_solr_killed_in_mid_batch_ends_current_by_itself(site, solr, core, proxy
 def test_the_command_waits_and_tells_whole_from_skipped_and_paused(site, core, serve):
     source = serve(OaiSource(20))
     source.put(7, "Odd one")
-    site.run("harvest", source.url, "--name", "books", check=True)
+    harvest = site.json("harvest", source.url, "--name", "books", "--solr", core.url + "x", check=True)
+    assert "Solr is paused, 20 changes behind" in harvest["warnings"][-1]
 
-    paused = site.run("index", "books", "--solr", core.url + "x")
+    paused = site.run("index", "books")
     assert (paused.returncode, "404" in paused.stderr) == (1, True)
     assert site.json("index", "books", "--check", "--solr", core.url, check=True)["ok"]
 
@@ -64,3 +65,7 @@ def test_the_command_waits_and_tells_whole_from_skipped_and_paused(site, core, s
 
     whole = site.run("index", "books", "--field", "n_i=", "--reindex", check=True)
     assert (whole.stdout.count("20 indexed, 0 pending, 0 skipped"), core.count()) == (2, 20)
+
+    source.put(20)
+    site.run("harvest", "books", check=True)
+    assert core.count() == 21

@@ -204,9 +204,23 @@ def test_a_document_that_keeps_causing_500_is_isolated(pump, books, proxy, core)
     assert (core.count(), list(skipped(books))) == (49, ["r0"])
 
 
-@pytest.mark.parametrize("code", [400, 500])
+def test_a_core_that_allows_only_updates_is_taken_at_its_word(pump, books, proxy):
+    proxy.before = lambda request: None if request.path.endswith("/update") else Reply(status=403)
+    put("books", numbered(2))
+    settle(pump)
+    assert state(books) == ("current", 2, 0, 0)
+
+
+def test_a_search_handler_that_hides_documents_does_not_fail_the_commit(pump, books, proxy):
+    proxy.before = lambda request: request.query.update(fq="-*:*") if request.path.endswith("/select") else None
+    put("books", numbered(2))
+    settle(pump)
+    assert state(books) == ("current", 2, 0, 0)
+
+
+@pytest.mark.parametrize("code", [400, 500, 200], ids=["refused", "failed", "ignored"])
 def test_nothing_counts_as_indexed_until_a_commit_succeeds(pump, books, proxy, core, code):
-    once(proxy, lambda: Reply(status=code), is_commit)
+    once(proxy, lambda: Reply(b'{"responseHeader": {"status": 0}}', code), is_commit)
     put("books", numbered(3) | {"bad": BAD})
     settle(pump)
     assert (state(books), core.count()) == (("retrying", 0, 4, 0), 0)
