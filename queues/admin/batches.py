@@ -5,7 +5,7 @@ from typing import Any
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
-from django.db.models import Count, OuterRef, QuerySet, Subquery
+from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -27,8 +27,9 @@ CHANGE = "queues.change_batch"
 
 def jobs_counted(**conditions: Any) -> Coalesce:
     """A subquery runs only for the rows of one page, where a join would group every job."""
-    jobs = Job.objects.filter(batch=OuterRef("pk"), **conditions).order_by().values("batch")
-    return Coalesce(Subquery(jobs.annotate(jobs=Count("*")).values("jobs")), 0)
+    jobs = Job.objects.filter(batch=OuterRef("pk")).order_by().values("batch")
+    # In the WHERE clause, a state would have SQLite read every job in that state for each batch.
+    return Coalesce(Subquery(jobs.annotate(jobs=Count("position", filter=Q(**conditions))).values("jobs")), 0)
 
 
 def batch_action(name: str, label: str, icon: str, run: Any, done: str, **more: Any) -> Action:

@@ -28,9 +28,11 @@ UNUSED_PERMISSIONS = (
 class AccountAdmin(ThemedAdmin):
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """Offers only the permissions that some page or endpoint asks for."""
+        field: Any = super().formfield_for_manytomany(db_field, request, **kwargs)
         if db_field.related_model is Permission:
-            kwargs["queryset"] = Permission.objects.exclude(UNUSED_PERMISSIONS).select_related("content_type")
-        return super().formfield_for_manytomany(db_field, request, **kwargs)
+            field.label_from_instance = lambda permission: permission.name
+            field.queryset = Permission.objects.exclude(UNUSED_PERMISSIONS)
+        return field
 
 
 @admin.register(Group)
