@@ -140,6 +140,7 @@ def test_a_failed_job_is_resumed(page, serve):
     page.get_by_role("link", name="Submit a deposit").click()
     listing = manifest("single-file-batch", f"{server.url}/scan.tif")
     page.get_by_label("File", exact=True).set_input_files({"name": "list.txt", "mimeType": "", "buffer": listing})
+    assert page.get_by_label("Local ids").input_value() == ""
     press(page, "Submit")
     heading = page.locator("[data-live=heading]")
     expect(heading).to_contain_text("list.txt Failed")

@@ -35,12 +35,17 @@
       target.form.elements[target.dataset.fills].value = target.value;
       tryOut(target.form.querySelector("[data-try]"));
     }
-    if (target.dataset.mostBytes) {
-      const isTooLarge = target.files[0]?.size > Number(target.dataset.mostBytes);
-      target.setCustomValidity(isTooLarge ? target.dataset.tooLarge : "");
-      target.reportValidity();
-    }
   });
+
+  function checkUpload(event) {
+    const input = event.target;
+    if (!input.dataset.mostBytes) return;
+    // The theme's handler would copy the file's name into the nearest text field, which is the local id.
+    event.stopPropagation();
+    input.setCustomValidity(input.files[0]?.size > Number(input.dataset.mostBytes) ? input.dataset.tooLarge : "");
+    input.reportValidity();
+  }
+  addEventListener("change", checkUpload, { capture: true });
 
   addEventListener("pageshow", showChosenType); // going back restores the choice without a change event
 })();
