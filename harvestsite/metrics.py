@@ -29,6 +29,11 @@ from .health import check_health
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PARTS = ("database", "redis", "beat", "workers", "queue")
+COLUMNS = (
+    *("name", "state", "record_count", "last_change", "last_success_at", "solr_url", "custom_fields"),
+    *(f"source__{name}" for name in ("harvest_count", "failures", "retry_at")),
+    *(f"source__last_harvest__{name}" for name in ("state", "started_at", "finished_at", *COUNTS)),
+)
 Value = float | datetime | None
 
 
@@ -38,7 +43,7 @@ def render() -> bytes:
 
 class _Everything(Collector):
     def collect(self) -> Iterator[Metric]:
-        datasets = list(Dataset.objects.select_related("source__last_harvest"))
+        datasets = list(Dataset.objects.select_related("source__last_harvest").only(*COLUMNS))
         yield from _health()
         yield from _datasets(datasets)
         yield from _harvests([dataset.source for dataset in datasets if hasattr(dataset, "source")])

@@ -136,14 +136,12 @@ class ObjectViewSet(ReadableViewSet):
     @action(["POST"], detail=False, url_path="check-fixity")
     def check_all(self, request: Request) -> Response:
         """Have the workers check every object, or one profile's."""
-        objects = self.get_queryset().filter(due_at=None)
+        objects = self.get_queryset()
         if name := read(FixityScopeSerializer, request.data).get("profile"):
             if not visible_profiles(request.user).filter(name=name).exists():
                 raise NotFound(f"There is no profile {name!r}.")
             objects = objects.filter(profile__name=name)
-        for stored in objects:
-            fixity.request_check(stored)
-        return Response({"queued": len(objects)}, 202)
+        return Response({"queued": fixity.request_checks(objects)}, 202)
 
 
 @extend_schema(tags=["objects"])

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from datasets.models import Dataset
 from harvestsite.core.api.serializers import Strict, read
 from harvestsite.core.api.views import NAME
-from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.errors import Conflict
 from queues import actions
 from queues.models import Profile
 from queues.submission import profile_named
@@ -53,8 +53,6 @@ class ProfileSerializer(Strict, serializers.ModelSerializer[Profile]):
         depositors = validated_data.pop("depositors", None)
         for name, value in validated_data.items():
             setattr(instance, name, value)
-        if hasattr(instance.dataset, "source"):
-            raise InvalidInput(f"{instance.dataset} is harvested, which would delete the deposits.", field="dataset")
         instance.full_clean()
         try:
             with transaction.atomic():

@@ -70,6 +70,7 @@ def test_a_reader_can_read_everything_and_change_nothing(world):
     }
 
 
+@pytest.mark.once
 def test_no_other_permission_stands_in_for_the_one_that_a_route_names(world):
     other, checked = account("other"), 0
     by_name = {f"{each.content_type.app_label}.{each.codename}": each for each in Permission.objects.all()}
@@ -83,26 +84,19 @@ def test_no_other_permission_stands_in_for_the_one_that_a_route_names(world):
     assert checked > 60
 
 
-@pytest.mark.parametrize(
-    ("permission", "allowed"),
-    [
-        ("harvesting.load_holdings", {"/loadHoldings"}),
-        ("harvesting.view_holdings_status", {"/loadHoldings/status"}),
-        ("core.view_metrics", {"/metrics"}),
-        (
-            "harvesting.run_harvest",
-            {
-                f"/api/datasets/books/{action}/"
-                for action in ("harvest", "cancel", "retry-now", "retry-failed-records", "stop-retrying", "clear-error")
-            },
-        ),
-    ],
-)
-def test_a_special_permission_opens_only_its_own_routes(world, permission, allowed):
-    found = statuses(account("one", permission).client, world.keys)
+@pytest.mark.once
+def test_a_special_permission_opens_only_its_own_routes(world):
+    controls = ("harvest", "cancel", "retry-now", "retry-failed-records", "stop-retrying", "clear-error")
+    for permission, allowed in {
+        "harvesting.load_holdings": {"/loadHoldings"},
+        "harvesting.view_holdings_status": {"/loadHoldings/status"},
+        "core.view_metrics": {"/metrics"},
+        "harvesting.run_harvest": {f"/api/datasets/books/{control}/" for control in controls},
+    }.items():
+        found = statuses(account(permission, permission).client, world.keys)
 
-    opened = {path for (_, path), code in found.items() if code != 403 and not path.startswith("/object/")}
-    assert opened - DESCRIPTIONS - {"/api/nothing/"} == allowed
+        opened = {path for (_, path), code in found.items() if code != 403 and not path.startswith("/object/")}
+        assert opened - DESCRIPTIONS - {"/api/nothing/"} == allowed
 
 
 def basic(name, password):

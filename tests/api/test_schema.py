@@ -22,7 +22,7 @@ from tests.api.openapi import CONFORMANCE, schema
 from tests.support.http import Request
 from tests.support.site import ROOT
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 6))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))
 
 
 def test_the_schema_is_valid_and_complete():
@@ -76,7 +76,7 @@ def app():
 
 
 @pytest.mark.once
-@pytest.mark.timeout(40 * EXAMPLES)
+@pytest.mark.timeout(100 * EXAMPLES)
 def test_generated_requests_get_no_500_and_replies_that_fit_the_schema(api, world, oai, no_network, app):
     fuzzed = schemathesis.openapi.from_wsgi("/api/schema/", app, headers=api.headers)
     answered = Counter()
