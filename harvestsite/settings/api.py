@@ -26,6 +26,10 @@ SPECTACULAR_SETTINGS = {
     "TITLE": "Harvestsite",
     "DESCRIPTION": "Harvest other people's records, and take deposits into versioned storage.",
     "VERSION": VERSION,
+    "TAGS": [
+        {"name": name}
+        for name in ("datasets", "harvests", "records", "indexing", "profiles", "batches", "jobs", "objects")
+    ],
     "SCHEMA_PATH_PREFIX": "/api",
     "COMPONENT_SPLIT_REQUEST": True,
     "SERVE_INCLUDE_SCHEMA": False,

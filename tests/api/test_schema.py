@@ -41,7 +41,9 @@ def test_the_docs_page_loads_nothing_from_elsewhere(api):
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(assets) >= 3
     assert all(asset.startswith("/static/") and finders.find(asset.removeprefix("/static/")) for asset in assets)
-    assert api.get("schema/")["paths"].keys() == schema().raw_schema["paths"].keys()
+    operations = [each for methods in api.get("schema/")["paths"].values() for each in methods.values()]
+    assert len(operations) > 70
+    assert [each["operationId"] for each in operations if not each.get("summary")] == []
 
 
 @pytest.fixture

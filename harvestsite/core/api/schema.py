@@ -22,6 +22,9 @@ REFUSALS = {
 
 
 class Schema(AutoSchema):
+    def get_summary(self) -> str:
+        return super().get_description().partition(". ")[0].removesuffix(".").replace("`", "")
+
     def get_description(self) -> str:
         view: Any = self.view
         needs = " and ".join(f"`{name}`" for name in getattr(view, "needs", {}).get(view.action, "").split())
