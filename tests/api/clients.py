@@ -11,7 +11,7 @@ from tests.support.http import Reply
 
 
 class Api:
-    """Paths are below /api/ unless they are absolute. Each call checks the status and the schema, and gives the body."""
+    """Relative paths are below /api/. Each call checks the status and the schema, and gives the body."""
 
     def __init__(self, user):
         self.user = user

@@ -43,7 +43,7 @@ def test_the_docs_page_loads_nothing_from_elsewhere(api):
     assert all(asset.startswith("/static/") and finders.find(asset.removeprefix("/static/")) for asset in assets)
     operations = [each for methods in api.get("schema/")["paths"].values() for each in methods.values()]
     assert len(operations) > 70
-    assert [each["operationId"] for each in operations if not each.get("summary")] == []
+    assert [each["operationId"] for each in operations if "Needs `" not in each["description"]] == ["batches_create"]
 
 
 @pytest.fixture

@@ -22,17 +22,13 @@ REFUSALS = {
 
 
 class Schema(AutoSchema):
-    def get_summary(self) -> str:
-        return super().get_description().partition(". ")[0].removesuffix(".").replace("`", "")
-
-    def get_description(self) -> str:
-        view: Any = self.view
-        needs = " and ".join(f"`{name}`" for name in getattr(view, "needs", {}).get(view.action, "").split())
-        return "\n\n".join(filter(None, [super().get_description(), needs and f"Needs {needs}."]))
-
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
         if (operation := super().get_operation(*args, **kwargs)) is None:
             return None
+        view: Any = self.view
+        operation["summary"] = operation["description"].partition(". ")[0].removesuffix(".").replace("`", "")
+        if needs := view.needs.get(view.action, "").split():
+            operation["description"] += f"\n\nNeeds `{'` and `'.join(needs)}`."
         content = {"application/json": {"schema": self.resolve_serializer(ErrorSerializer, "response").ref}}
         left_out = {"409": self.method == "GET", "415": "requestBody" not in operation}
         for status, description in REFUSALS.items():
