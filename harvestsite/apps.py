@@ -5,4 +5,4 @@ class SiteConfig(AppConfig):
     name = "harvestsite"
 
     def ready(self) -> None:
-        from harvestsite import celery  # noqa: F401 (tasks bind to this app)
+        from harvestsite import celery, checks  # noqa: F401 (tasks bind to this app, and the checks register)
