@@ -1,0 +1,1 @@
+"""Backing up a running installation, restoring it, and moving it from SQLite to PostgreSQL."""

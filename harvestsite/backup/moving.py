@@ -1,0 +1,27 @@
+"""Moves a home from its embedded database to PostgreSQL. Its files and its secret key stay where they are."""
+
+from pathlib import Path
+
+from django.conf import settings
+from django.db import connection
+
+from harvestsite.core.errors import InvalidInput
+
+from . import transfer, vacancy
+
+
+def embedded_database() -> Path:
+    return Path(settings.HOME, "harvestsite.sqlite3")
+
+
+def move_to_postgresql(report: transfer.Report) -> int:
+    """Returns the number of rows."""
+    if connection.vendor != "postgresql":
+        raise InvalidInput("Set DATABASE_URL to the new database, such as postgresql://USER:PASSWORD@HOST/NAME.")
+    if not (path := embedded_database()).is_file():
+        raise InvalidInput(f"There is no {path}. Set HARVESTSITE_HOME to the home that is to move.")
+    vacancy.require_stopped()
+    vacancy.require_unused_database()
+    if not transfer.is_current(path):
+        transfer.migrate_file(path)
+    return transfer.transfer(path, report)
