@@ -19,7 +19,7 @@ from harvestsite.core.messages import DATABASE_AWAY
 
 from . import failed_records, manners, setbacks
 from .models import Harvest, Origin, Page, PageState, Source
-from .sources.base import RECOVERY, BadRecord, Item, Reading, Stale
+from .sources.base import LIST, RECOVERY, BadRecord, Item, Reading, Stale
 from .turn import Turn
 
 logger = logging.getLogger(__name__)
@@ -126,9 +126,10 @@ def _store(turn: Turn, reading: Reading, items: list[Item], *, is_last: bool) ->
         counts = ("added", "changed", "unchanged", "deleted", "distinct")
         changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
         changes |= failed_records.update(turn, reading.url, items)
-        if is_last:
-            done = "recoveries_processed" if page.kind == RECOVERY else "pages_done"
-            changes[done] = getattr(harvest, done) + 1
+        if is_last and page.kind == RECOVERY:
+            changes["recoveries_processed"] = harvest.recoveries_processed + 1
+        elif is_last and page.kind == LIST:
+            changes["pages_done"] = harvest.pages_done + 1
         if reading.warnings:
             changes["warnings"] = turn.warnings_with(reading)
         is_all_repeats = 0 < len(packed) == tally.repeated

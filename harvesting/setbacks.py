@@ -14,7 +14,7 @@ from harvestsite.core.text import duration
 
 from . import dispatch, failed_records, manners
 from .models import PageState
-from .sources.base import RECOVERY, BadRecord, Gone, Reading, Stale
+from .sources.base import LIST, RECOVERY, BadRecord, Gone, Reading, Stale
 from .turn import Turn
 
 logger = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def _give_up(turn: Turn, error: RemoteError) -> None:
         return
     if way_around is None:
         could_help = protocol.has_recovery and not protocol.continue_on_error and not isinstance(error, Unreachable)
-        halt(turn, f"{error} {OPTION_HINT}" if could_help and protocol.has_records(step) else str(error), cause=error)
+        halt(turn, f"{error} {OPTION_HINT}" if could_help and step.kind == LIST else str(error), cause=error)
     elif not isinstance(error, Gone) and not _source_is_up(turn, error):
         halt(turn, f"{error} The source seems to be down.", cause=error)
     elif step.kind == RECOVERY:

@@ -35,7 +35,11 @@ class Record(models.Model):
     class Meta:
         default_permissions = ("view",)
         constraints = [models.UniqueConstraint(fields=["key"], name="record_key")]
-        indexes = [models.Index(fields=["dataset", "change"], name="record_changes")]
+        indexes = [
+            models.Index(fields=["dataset", "change"], name="record_changes"),
+            # Lets the index's counts be made without reading a record's row.
+            models.Index(fields=["dataset", "change"], condition=models.Q(deleted=True), name="record_tombstones"),
+        ]
 
     def __str__(self) -> str:
         return self.identifier

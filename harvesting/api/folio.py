@@ -14,8 +14,7 @@ from harvestsite.core.errors import InvalidInput, NotFound
 from harvestsite.core.text import some_of
 
 from .. import controls
-from ..models import HarvestState, PageState, Source
-from ..sources.holdings import PAGE
+from ..models import Source
 from . import load_status
 from .serializers import LoadStatusSerializer
 
@@ -92,14 +91,11 @@ def _attributes(source: Source) -> dict[str, Any]:
     attributes |= {name: f"{when.astimezone(UTC):%Y-%m-%d %H:%M:%S}" for name, when in times.items() if when}
     if harvest.total is not None:
         pages = harvest.total_pages or 0
-        # `pages_done` also counts the requests for the snapshot. The rows of a completed load may have been pruned.
-        done = harvest.pages.filter(kind=PAGE, state=PageState.DONE)
-        loaded = pages if harvest.state == HarvestState.COMPLETED else done.count()
         attributes |= {
             "totalCount": harvest.total,
             "importedCount": harvest.distinct,
             "totalPages": pages,
-            "importedPages": min(loaded, pages),
+            "importedPages": min(harvest.pages_done, pages),
         }
     if named["name"] == load_status.FAILED:
         title = f"Load {harvest.state}"

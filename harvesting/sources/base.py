@@ -19,6 +19,8 @@ from harvestsite.core.http import Client
 from .options import Option
 
 Json = dict[str, Any]
+LIST = "list"
+"""The kind of a step that asks for a page of records. Progress counts these."""
 RECOVERY = "recovery"
 """The kind of a step that asks for one record. If it stays bad, that record fails and the harvest goes on."""
 
@@ -223,10 +225,6 @@ class Protocol(ABC):
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """A way around a step that stays bad, if there is one. Makes no request."""
         return None
-
-    def has_records(self, step: Step) -> bool:
-        """Whether the step is a page of records, which `continue_on_error` could break up."""
-        return True
 
     def probe(self) -> None:
         """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""

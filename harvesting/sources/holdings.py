@@ -18,10 +18,10 @@ from harvestsite.core.http import Response
 from harvestsite.core.http.client import with_query
 from harvestsite.core.text import count, duration, printable
 
-from .base import BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
+from .base import LIST, BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
 from .options import IGNORE_COUNTS, Option
 
-SNAPSHOT, POLL, PAGE, CONFIRM = "snapshot", "poll", "list", "confirm"
+SNAPSHOT, POLL, CONFIRM = "snapshot", "poll", "confirm"
 BUILDING, LOADING = "Populating staging area", "Loading holdings"
 FRESH = timedelta(hours=24)
 LONGEST_POLL = 60
@@ -66,7 +66,7 @@ class Holdings(Protocol):
         status = self._status()
         report = Report(details={"snapshot": status.name, "created": status.created})
         if status.name == "completed":
-            items = self._read_page(Step(PAGE, PAGE, 1, {"offset": 1, "count": 1})).items if status.total else ()
+            items = self._read_page(Step(LIST, LIST, 1, {"offset": 1, "count": 1})).items if status.total else ()
             report.total, report.sample = status.total, next((i for i in items if isinstance(i, Incoming)), None)
         return report
 
@@ -74,7 +74,7 @@ class Holdings(Protocol):
         return [Step(SNAPSHOT, SNAPSHOT)]
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
-        if step.kind == PAGE:
+        if step.kind == LIST:
             return self._read_page(step)
         status = self._status()
         if step.kind == CONFIRM:
@@ -83,7 +83,7 @@ class Holdings(Protocol):
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         is_quota = error.status == 429  # it lasts all day, so the other pages would fare no better
-        return Reading(is_skipped=True) if step.kind == PAGE and not is_quota else None
+        return Reading(is_skipped=True) if step.kind == LIST and not is_quota else None
 
     def probe(self) -> None:
         self._status()
@@ -158,8 +158,8 @@ class Holdings(Protocol):
         size, is_page = self.options["page_size"], self.options["offset_is_page"]
         pages = [
             Step(
-                PAGE,
-                PAGE,
+                LIST,
+                LIST,
                 first,
                 {
                     "offset": number if is_page else first,
@@ -184,7 +184,7 @@ class Holdings(Protocol):
         rest = step.position.get("expected", 0) - len(rows)
         if rows and rest > 0 and not self.options["offset_is_page"]:  # the server capped the count
             position = {"offset": offset + len(rows), "count": rest, "expected": rest}
-            reading.follow = [Step(PAGE, PAGE, step.number + len(rows), position)]
+            reading.follow = [Step(LIST, LIST, step.number + len(rows), position)]
         return reading
 
 

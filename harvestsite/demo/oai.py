@@ -128,7 +128,7 @@ class OaiSource(Server):
         spec, start, until, offset = query.get("set", ""), query.get("from", ""), query.get("until", ""), "0"
         if "resumptionToken" in query:
             # The token is full of characters that show whether a client encodes it exactly once.
-            token = re.fullmatch(r"%41 \+&(.*)/(.*)/(.*)/(\d+)", query["resumptionToken"])
+            token = re.fullmatch(r"%41\+&(.*)/(.*)/(.*)/(\d+)", query["resumptionToken"])
             if not token or query.keys() & {"metadataPrefix", "set", "from", "until"}:
                 return self.error("badArgument" if token else "badResumptionToken")
             spec, start, until, offset = token.groups()
@@ -142,6 +142,6 @@ class OaiSource(Server):
         body = b"".join(self.record(i) if verb == "ListRecords" else self.items[i].header for i in page)
         if len(found) > self.page_size:
             size = f' completeListSize="{len(found)}"' if self.announces_size else ""
-            text = escape(f"%41 +&{spec}/{start}/{until}/{end}") if end < len(found) else ""
+            text = escape(f"%41+&{spec}/{start}/{until}/{end}") if end < len(found) else ""
             body += f"<resumptionToken{size}>{text}</resumptionToken>".encode()
         return self.wrap(b"<%b>%b</%b>" % (verb.encode(), body, verb.encode()), page if verb == "ListRecords" else None)

@@ -5,13 +5,13 @@ import math
 from datasets.incoming import Incoming
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
 
-from ..base import RECOVERY, Gone, Json, Ledger, Protocol, Rank, Reading, Report, Stale, Step, Verdict
+from ..base import LIST, RECOVERY, Gone, Json, Ledger, Protocol, Rank, Reading, Report, Stale, Step, Verdict
 from ..options import IGNORE_COUNTS, IGNORE_COUNTS_HINT, OVERLAP, Option
 from ..replies import clock_of, take_parameters
 from . import search
 from .replies import AdlibError, Reply, read_reply
 
-PAGE, PAGE_IDS, ALL_IDS = "list", "identifiers of a page", "identifiers"
+PAGE_IDS, ALL_IDS = "identifiers of a page", "identifiers"
 IDS_A_PAGE = 1000
 
 
@@ -92,7 +92,7 @@ class Adlib(Protocol):
             return Reading(is_skipped=True)
         if not self.continue_on_error:
             return None
-        if step.kind == PAGE:
+        if step.kind == LIST:
             return Reading(follow=[Step(PAGE_IDS, PAGE_IDS, step.number, step.position)])
         if step.number == 1:
             raise Stale(
@@ -178,7 +178,7 @@ class Adlib(Protocol):
 
 
 def _page(start: int, limit: int) -> Step:
-    return Step(PAGE, PAGE, start, {"limit": limit})
+    return Step(LIST, LIST, start, {"limit": limit})
 
 
 def _recovery(place: int, priref: str) -> Step:

@@ -5,13 +5,11 @@ from itertools import islice
 from datasets.incoming import Incoming
 from harvestsite.core.text import count
 
-from ..base import Item, Ledger, Protocol, Reading, Report, Step, Verdict
+from ..base import LIST, Item, Ledger, Protocol, Reading, Report, Step, Verdict
 from ..options import IGNORE_COUNTS, Option
 from . import spool
 from .dump import Dump
 from .paths import IdPath, RecordPath
-
-FILE = "list"
 
 
 class Download(Protocol):
@@ -42,7 +40,7 @@ class Download(Protocol):
         return Report(total=len(items) if len(items) < 20 else None, sample=sample, warnings=sorted(dump.warnings))
 
     def begin(self) -> list[Step]:
-        return [Step(FILE, "file")]
+        return [Step(LIST, "file")]
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
         """One task downloads and parses, since workers need share no disk."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from xml.sax.saxutils import unescape
 
 from lxml import etree
 
@@ -19,6 +20,9 @@ from ..replies import read_xml
 
 NAMESPACE = "http://www.openarchives.org/OAI/2.0/"
 RAW_IDENTIFIER = re.compile(r"<(?:[\w.-]+:)?header[\s>].*?<(?:[\w.-]+:)?identifier>([^<]+)</", re.S)
+PLAIN_ENDING = re.compile(
+    rb"<resumptionToken[^<>]*>\s*((?:[!-%'-;=?-~]|&amp;)+)\s*</resumptionToken>\s*</ListRecords>\s*</OAI-PMH>\s*\Z"
+)
 
 
 class OaiError(Refused):
@@ -74,7 +78,17 @@ def _texts(path: str, namespace: str) -> etree.XPath:
 
 
 def ask(http: Client, url: str, verb: str, params: Mapping[str, str], *, split: bool = False) -> Reply:
-    response = http.get(url, {"verb": verb, **params})
+    return read_reply(http.get(url, {"verb": verb, **params}), verb, split=split)
+
+
+def glance(response: Response) -> tuple[str, int] | None:
+    """The token and roughly how many records, if a page of records ends in the plainest way. Nothing is parsed."""
+    found = PLAIN_ENDING.search(response.body, max(len(response.body) - 2000, 0)) if response.status == 200 else None
+    records = response.body.count(b"</header>") if found else 0
+    return (unescape(found[1].decode()), records) if found and records else None
+
+
+def read_reply(response: Response, verb: str, *, split: bool) -> Reply:
     root, repairs = read_xml(response, "OAI-PMH", "OAI-PMH", split=split)
     ns = str(root.tag).removesuffix("OAI-PMH")
     errors = root.findall(ns + "error")

@@ -2,9 +2,9 @@
 
 from harvestsite.core.text import count
 
-from ..base import Json, Ledger, Step, Verdict
+from ..base import LIST, Json, Ledger, Step, Verdict
 from ..options import IGNORE_COUNTS_HINT
-from .walk import IDENTIFIERS, LIST, Role, Walk
+from .walk import IDENTIFIERS, Role, Walk
 
 RECOUNT = "recount"
 SMALL_GAP = 100
@@ -46,8 +46,7 @@ def review(ledger: Ledger, facts: Json, whole: Walk, *, ignore_counts: bool) -> 
         verdict.gaps.append(f"The source announced {last} records but gave {met}. {IGNORE_COUNTS_HINT}")
     if ledger.skipped:
         verdict.gaps.append("The list of identifiers, which would show what is missing, could not be read.")
-    if ledger.skipped or (
-        met < last and any(page.notes.get("missing") for page in ledger.pages if page.chain.startswith("verify"))
-    ):
+    listings = [page.notes for page in ledger.pages if page.chain.startswith("verify")]
+    if ledger.skipped or (met < last and any(notes.get("missing") or notes.get("is_empty") for notes in listings)):
         verdict.mark = None  # the two listings do not agree, so the gap is unexplained
     return verdict

@@ -7,7 +7,7 @@ from enum import StrEnum
 from ..base import Rank, Stale, Step
 from . import dates
 
-LIST, IDENTIFIERS = "list", "identifiers"
+IDENTIFIERS = "identifiers"
 MOST_RESTARTS = 3
 MOST_EMPTY_PAGES = 1000
 MOST_CIRCLES = 3

@@ -93,6 +93,26 @@ def test_a_failure_that_may_pass_is_tried_four_times_in_all(harvest, source, dam
     assert harvest.ids() == source.live()
 
 
+def test_a_page_that_proves_bad_after_its_token_went_on_is_fetched_again(harvest, source):
+    source.break_on(MIDDLE, swap(b"no. 25<", b"<b><"), times=1)
+    result = harvest(source)
+    assert (result.state, counts(result), len(source.requests)) == ("completed", {"added": 45}, 7)
+    offsets = [request.query["resumptionToken"][-2:] for request in source.requests[2:]]
+    assert offsets[:3] == ["10", "20", "30"]
+
+
+def test_identifiers_that_deny_the_records_of_a_broken_list_are_no_success(harvest, source):
+    source.announces_size = False
+    source.fault = lambda request, reply: (
+        source.error("noRecordsMatch")
+        if request.query["verb"] == "ListIdentifiers"
+        else Reply(status=500)
+        if MIDDLE in reply.carries
+        else None
+    )
+    assert harvest(source, continue_on_error=True).state == "failed"
+
+
 def test_another_4xx_is_not_repeated(harvest, source):
     source.break_on(MIDDLE, status(410), times=1)
     assert harvest(source).state == "failed"

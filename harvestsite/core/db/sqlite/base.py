@@ -20,7 +20,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
     def check_database_version_supported(self) -> None:
         if sqlite3.sqlite_version_info < (3, 35):  # for RETURNING
             raise HarvestsiteError(
-                f"This Python has SQLite {sqlite3.sqlite_version}, and 3.35 is needed. Use a newer one, or DATABASE_URL."
+                f"This Python has SQLite {sqlite3.sqlite_version}, and 3.35 is needed. Use another, or DATABASE_URL."
             )
 
     def get_new_connection(self, conn_params: dict[str, Any]) -> sqlite3.Connection:
