@@ -4,9 +4,35 @@ import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
 from django.db import migrations, models
+from django.db.backends.base.schema import BaseDatabaseSchemaEditor
 
 import datasets.models.indexing
-from datasets.search.schema import create_search_index, drop_search_index
+
+# The full-text index, which models cannot describe. The extra token characters are the marks of datasets.search.words.
+TOKENIZER = "ascii tokenchars '^@#='"
+CREATE = {
+    "sqlite": [
+        "CREATE VIRTUAL TABLE datasets_searchwords "
+        f"""USING fts5(words, content='', columnsize=0, tokenize="{TOKENIZER}")""",
+        # Ranking looks up thousands of scattered entries, and would otherwise read a page of words for each.
+        "CREATE INDEX datasets_searchrank ON datasets_searchentry (record_id, dataset_id, title_length)",
+    ],
+    "postgresql": ["CREATE INDEX datasets_searchwords ON datasets_searchentry USING gin (words)"],
+}
+DROP = {
+    "sqlite": ["DROP TABLE datasets_searchwords", "DROP INDEX datasets_searchrank"],
+    "postgresql": ["DROP INDEX datasets_searchwords"],
+}
+
+
+def create_search_index(_apps: object, editor: BaseDatabaseSchemaEditor) -> None:
+    for statement in CREATE[editor.connection.vendor]:
+        editor.execute(statement)
+
+
+def drop_search_index(_apps: object, editor: BaseDatabaseSchemaEditor) -> None:
+    for statement in DROP[editor.connection.vendor]:
+        editor.execute(statement)
 
 
 class Migration(migrations.Migration):

@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any, cast
 
 from celery import chord, current_task, shared_task, signals
-from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db import InterfaceError, InternalError, OperationalError, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.functional import SimpleLazyObject
@@ -28,8 +28,11 @@ logger = logging.getLogger(__name__)
 LONGEST_COUNTDOWN = 60
 """Seconds. A message that waits longer sits in one worker's memory, so the row's `due_at` and the tick take over."""
 
-DATABASE_AWAY = (OperationalError, InterfaceError)
-"""No fault of the row in hand: let these pass, and the tick brings the row back."""
+DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
+"""No fault of the row in hand: let these pass, and the tick brings the row back.
+
+InternalError is how PostgreSQL ends a transaction that stood idle, and refuses a write after a failover.
+"""
 
 
 class Queue(StrEnum):
