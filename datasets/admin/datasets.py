@@ -6,7 +6,6 @@ from typing import Any
 from django.contrib.admin.models import LogEntry
 from django.contrib.contenttypes.models import ContentType
 from django.core.paginator import Paginator
-from django.db.models import ProtectedError
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.urls import URLPattern
 
@@ -17,7 +16,6 @@ from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import require
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.errors import Conflict
-from harvestsite.core.text import some_of
 
 from .backlog import lagging_indexes
 from .indexes import IndexPages
@@ -28,14 +26,6 @@ CHANGE = "datasets.change_dataset"
 def retry_skipped(dataset: Dataset) -> None:
     if not controls.retry_skipped(dataset):
         raise Conflict("No record is skipped.")
-
-
-def delete(dataset: Dataset) -> None:
-    try:
-        dataset.delete()
-    except ProtectedError as error:
-        users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
-        raise Conflict(f"It is used by {users}.") from None
 
 
 INDEX_ACTIONS = (

@@ -5,11 +5,12 @@ from datetime import datetime
 from typing import Any
 
 from django import forms
+from django.db.models import ProtectedError
 
-from datasets.admin.datasets import delete as delete_without_source
 from datasets.models import Dataset, DatasetState
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.text import some_of
 
 from .. import controls, timetable
 from ..models import Source
@@ -79,10 +80,14 @@ def has_failed_records(dataset: Dataset) -> bool:
 
 
 def delete(dataset: Dataset) -> None:
-    if source := source_of(dataset):
-        controls.delete_dataset(source)
-    else:
-        delete_without_source(dataset)
+    try:
+        if source := source_of(dataset):
+            controls.delete_dataset(source)
+        else:
+            dataset.delete()
+    except ProtectedError as error:
+        users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
+        raise Conflict(f"It is used by {users}.") from None
 
 
 def control(name: str, label: str, icon: str, run: Callable[..., object], done: str, **more: Any) -> Action:

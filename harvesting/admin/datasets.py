@@ -51,7 +51,7 @@ class DatasetAdmin(SourcePages, DatasetPages):
             buttons = self.buttons(request, dataset, RETRY_CONTROLS)
             return markup.live(dataset, "activity", template.render({"dataset": dataset, "buttons": buttons}))
 
-        return ["dataset", "current_state", "records", activity, "times"]
+        return ["dataset", "current_state", "size", activity, "times"]
 
     @admin.display(ordering="name")
     def dataset(self, dataset: Dataset) -> str:
@@ -63,8 +63,9 @@ class DatasetAdmin(SourcePages, DatasetPages):
     def current_state(self, dataset: Dataset) -> str:
         return markup.live(dataset, "state", markup.badge(dataset.state))
 
-    @admin.display(ordering="record_count")
-    def records(self, dataset: Dataset) -> str:
+    # Named `records`, it would sort by the relation of that name, which joins every record.
+    @admin.display(description="Records", ordering="record_count")
+    def size(self, dataset: Dataset) -> str:
         return markup.live(dataset, "records", f"{dataset.record_count:,}")
 
     @admin.display(description="Last success", ordering="last_success_at")

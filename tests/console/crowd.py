@@ -27,7 +27,6 @@ STATES += [("idle", "incomplete")]
 BATCH_STATES = ["completed", "failed", "held", "processing"]
 
 
-@transaction.atomic
 def fill(count, records, prefix="dataset"):
     """Returns the first dataset, which has most of the records."""
     datasets = Dataset.objects.bulk_create(
@@ -70,7 +69,7 @@ def _harvests(datasets):
 
 
 def _deposits(datasets, prefix):
-    profiles = Profile.objects.bulk_create(Profile(name=each.name, dataset=each) for each in datasets[: 10 * EACH])
+    profiles = Profile.objects.bulk_create(Profile(name=each.name, dataset=datasets[-1]) for each in datasets[:100])
     said = {"submitter": "depositor", "payload_filename": "scan.tif"}
     batches = Batch.objects.bulk_create(
         Batch(profile=profile, state=BATCH_STATES[n % len(BATCH_STATES)], **said)
@@ -103,14 +102,17 @@ def _records(dataset, count):
     words = [store.pack(indexed_words(dataset.pk, each.identifier, fields_of(each))) for each in originals]
     same = "dataset_id, datestamp, sets, deleted, seen_in, seen_in_pass, created_at, updated_at, digest, packed"
     key = "CAST(key || %s AS BLOB)" if connection.vendor == "sqlite" else "key || %s"
-    for done in range(ORIGINALS, count, ORIGINALS):
-        connection.cursor().execute(
-            f"INSERT INTO datasets_record (key, identifier, change, {same}) "
-            f"SELECT {key}, identifier || %s, change + %s, {same} FROM datasets_record "
-            "WHERE id BETWEEN %s AND %s ORDER BY id",
-            [f"-{done:09}".encode(), f"-{done:09}", done, originals[0].pk, originals[: count - done][-1].pk],
-        )
+    with transaction.atomic():
+        for done in range(ORIGINALS, count, ORIGINALS):
+            connection.cursor().execute(
+                f"INSERT INTO datasets_record (key, identifier, change, {same}) "
+                f"SELECT {key}, identifier || %s, change + %s, {same} FROM datasets_record "
+                "WHERE id BETWEEN %s AND %s ORDER BY id",
+                [f"-{done:09}".encode(), f"-{done:09}", done, originals[0].pk, originals[: count - done][-1].pk],
+            )
     rows = list(dataset.records.order_by("change").values_list("pk", flat=True))
-    store.add([backend.Entry(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)])
+    entries = [backend.Entry(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)]
+    with transaction.atomic():
+        store.add(entries)
     dataset.record_count = dataset.last_change = len(rows)
     dataset.save(update_fields=["record_count", "last_change"])

@@ -2,14 +2,14 @@ from django.contrib import admin
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from datasets.models import Dataset, Record
+from datasets.models import Record
 
 from . import crowd
-from .pages import text
+from .pages import text, tree
 
 
 def test_pages_make_as_many_queries_for_many_rows_as_for_few(console, staff):
-    first = crowd.fill(5, 45, "few")
+    first = crowd.fill(5, 100, "few")
     pages = ["/admin/", f"/admin/datasets/dataset/{first.pk}/change/", "/admin/datasets/record/?q=sample"]
     pages += [f"/admin/{model._meta.app_label}/{model._meta.model_name}/" for model in admin.site._registry]
 
@@ -26,6 +26,14 @@ def test_pages_make_as_many_queries_for_many_rows_as_for_few(console, staff):
     staff()
     assert queries() == few
     assert max(few.values()) < 30
+
+
+def test_sorting_datasets_by_size_reads_no_record(console):
+    crowd.fill(3, 50)
+    with CaptureQueriesContext(connection) as made:
+        page = tree(console.get("/admin/datasets/dataset/?o=3"))
+    assert page.xpath("//*[starts-with(@data-live, 'records')]/text()") == ["10", "10", "30"]
+    assert not [query for query in made if "datasets_record" in query["sql"]]
 
 
 def test_the_front_page_names_what_needs_a_person(console):
@@ -48,7 +56,6 @@ def test_the_front_page_names_what_needs_a_person(console):
 def test_a_dataset_is_deleted_without_reading_its_records(console):
     big = crowd.fill(2, 1510)
     assert big.record_count == 1500
-    big.profiles.update(dataset=Dataset.objects.get(name="dataset-1"))
     with CaptureQueriesContext(connection) as made:
         console.post(f"/admin/datasets/dataset/{big.pk}/delete/", {"confirmed": "yes"})
     assert Record.objects.count() == 10

@@ -49,7 +49,7 @@ class ConsoleAdmin(ThemedAdmin):
     row_actions: Sequence[Action] = ()
     page_template = ""
     add_label = ""
-    list_per_page = 50
+    list_per_page = 25
     show_full_result_count = False
     show_facets = admin.ShowFacets.NEVER
     change_list_template = "console/list.html"
