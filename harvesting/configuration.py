@@ -80,7 +80,7 @@ def _forget_position(source: Source) -> None:
             f"{source} is being harvested with other settings. Stop that first: `harvestsite cancel {source}`."
         )
     source.mark = None
-    Harvest.objects.filter(pk=source.last_harvest_id).update(is_resumable=False)
+    source.dataset.harvests.filter(is_resumable=True).update(is_resumable=False)
     source.dataset.failed_records.all().delete()
 
 

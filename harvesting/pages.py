@@ -4,6 +4,7 @@ import logging
 import zlib
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
@@ -117,7 +118,7 @@ def _store(turn: Turn, reading: Reading, items: list[Item], *, is_last: bool) ->
     with transaction.atomic():
         dataset, harvest = Dataset.locked(turn.harvest.dataset_id), turn.lock_harvest()
         tally = store.store(dataset, packed, store.Sighting(harvest.number, list_pass, harvest.first_change))
-        progress = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
+        progress: dict[str, Any] = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
         if is_last:
             notes = {name: value for name, value in reading.notes.items() if value is not None}
             turn.lease.release(state=PageState.DONE, url=turn.plain(reading.url), error="", notes=notes, **progress)

@@ -105,14 +105,14 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
     def stop_retrying(self, request: Request, name: str) -> Response:
         """Turn retry mode into a blocking error."""
         controls.stop_retrying(self.get_source())
-        return self.status(request, name)
+        return Response(StatusSerializer(self.get_object()).data)
 
     @gives_status
     @action(["POST"], detail=True, url_path="clear-error")
     def clear_error(self, request: Request, name: str) -> Response:
         """Return from retry mode or a blocking error to idle."""
         controls.clear_error(self.get_source())
-        return self.status(request, name)
+        return Response(StatusSerializer(self.get_object()).data)
 
 
 def _shown(harvest: Harvest, code: int) -> Response:

@@ -98,7 +98,7 @@ def publish(prompt: "AnyTask", *args: object, countdown: float = 0) -> None:
 
     def send() -> None:
         with _broker_may_be_away():
-            prompt.apply_async(args, countdown=countdown if countdown > 0 else None)
+            prompt.apply_async(args, countdown=max(countdown, 0))
 
     if countdown <= LONGEST_COUNTDOWN:
         transaction.on_commit(send)

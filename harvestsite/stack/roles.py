@@ -23,7 +23,7 @@ def workers(slots: int) -> dict[str, Role]:
     app.loader.import_default_modules()  # before forking, so that it is done once and the memory is shared
     app.finalize()
     gc.freeze()
-    work = [queue for queue in Queue if queue != Queue.CONTROL]
+    work: list[Queue] = [queue for queue in Queue if queue != Queue.CONTROL]
     return {"workers": partial(_work, "work", work, slots), "control": _control}
 
 
@@ -31,7 +31,7 @@ def _work(name: str, queues: list[Queue], slots: int) -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
     # The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file.
     virtual.QoS.restore_at_shutdown = False
-    worker: Any = app.Worker(  # type: ignore[attr-defined]
+    worker: Any = app.Worker(
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],
         concurrency=slots,

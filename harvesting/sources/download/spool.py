@@ -46,7 +46,7 @@ class Spool:
 def rereadable(stream: IO[bytes], folder: Path) -> Iterator[Callable[[], Iterator[bytes]]]:
     """Lets a stream that cannot seek, such as a zip's member, be read from its start again."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.SpooledTemporaryFile(4 * 1024**2, dir=folder) as copy:
+    with tempfile.SpooledTemporaryFile(4 * 1024**2, dir=str(folder)) as copy:
 
         def chunks() -> Iterator[bytes]:
             offset = 0

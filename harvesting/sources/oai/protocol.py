@@ -86,7 +86,7 @@ class OaiPmh(Protocol):
             return
 
     def _whole(self) -> Walk:
-        low, high = (at and dates.seconds(at) for at in (self.scope.start, self.scope.until))
+        low, high = (dates.seconds(at) if at else None for at in (self.scope.start, self.scope.until))
         if self.scope.mark:
             low = self.scope.mark["started"] - max(60 * self.options["overlap_minutes"], self.facts["unit"])
         return Walk(Role.ROOT, low, high)

@@ -24,7 +24,8 @@ class TextOrNull(serializers.CharField):
     """Null in place of empty text, as the commands print it."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"allow_null": True, "read_only": True})
+        options.update(allow_null=True, read_only=True)
+        super().__init__(**options)
 
     def to_representation(self, value: Any) -> Any:
         return str(value) or None

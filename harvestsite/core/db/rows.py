@@ -150,7 +150,7 @@ def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
     locking = " FOR NO KEY UPDATE" if lock and connection.vendor == "postgresql" else ""
     sql = f"SELECT {{columns}} FROM {model._meta.db_table} WHERE {_equalities(model, tuple(where), ' AND ')}{locking}"
     if (found := first(model, sql, _prepare(model, where, connection))) is None:
-        raise model.DoesNotExist(f"No {model.__name__} has {where}.")
+        raise model.DoesNotExist(f"No {model.__name__} has {where}.")  # type: ignore[attr-defined]
     return found
 
 

@@ -28,7 +28,7 @@ class NothingOutside(etree.Resolver):
 
 class _Parsers(threading.local):
     def __init__(self) -> None:
-        self.strict = etree.XMLParser(**OPTIONS)
+        self.strict: etree.XMLParser[Element] = etree.XMLParser(**OPTIONS)
         self.strict.resolvers.add(NothingOutside())
 
 
