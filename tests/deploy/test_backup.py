@@ -83,13 +83,11 @@ def assert_finishes_the_work(site, backup):
     assert versions_on_disk(site.home / "storage") == [2]
 
 
-@pytest.mark.parametrize(
-    ("original", "database"), [("embedded", "sqlite"), ("embedded", "postgresql"), ("on_server", "postgresql")]
-)
-def test_a_restored_copy_finishes_the_work_that_was_under_way(request, new_site, original, database):
-    backup, site = request.getfixturevalue(original), new_site(database)
-    assert site.json("restore", backup.folder, check=True)["warnings"] == []
-    assert_finishes_the_work(site, backup)
+@pytest.mark.parametrize("database", ["sqlite", "postgresql"])
+def test_a_restored_copy_finishes_the_work_that_was_under_way(embedded, new_site, database):
+    site = new_site(database)
+    assert site.json("restore", embedded.folder, check=True)["warnings"] == []
+    assert_finishes_the_work(site, embedded)
 
 
 def test_a_moved_home_keeps_its_records_ids_credentials_and_search(embedded, new_site):
@@ -192,7 +190,7 @@ def test_an_embedded_home_upgrades_by_itself_and_its_old_backup_still_restores(e
     assert restored.python(SHELVES) == "[('books',), ('maps',)]"
 
 
-def test_a_server_is_upgraded_only_by_migrate_and_then_finishes_its_work(on_server, new_site):
+def test_a_restored_server_is_upgraded_only_by_migrate_and_then_finishes_its_work(on_server, new_site):
     site = new_site("postgresql")
     site.run("restore", on_server.folder, check=True)
     install_next_release(site)

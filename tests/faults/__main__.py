@@ -47,7 +47,8 @@ def run(options):
         if unknown := set(kinds) - set(suite.faults.kinds):
             sys.exit(f"There is no fault {min(unknown)!r}. The kinds are: {', '.join(suite.faults.kinds)}.")
         installation.wait(lambda: check_health().ok, "the nodes to start", 180)
-        suite.run(len(kinds) if options.short else options.faults, kinds)
+        count, at_once = (len(kinds), 6) if options.short else (options.faults, 3)
+        suite.run(count, kinds, at_once)
 
         print("\nFaults:", ", ".join(f"{kind} {number}" for kind, number in sorted(suite.injected.items())))
         print("Rounds:", ", ".join(f"{workload.name} {workload.rounds}" for workload in suite.workloads))

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import django
 from django.core.management import call_command
-from django.db import InterfaceError, OperationalError, connection
+from django.db import InterfaceError, InternalError, OperationalError, connection
 
 from tests.support.site import ROOT, Site, clean_environment
 
@@ -110,7 +110,7 @@ class Installation:
             try:
                 if value := condition():
                     return value
-            except (OperationalError, InterfaceError):
+            except (OperationalError, InterfaceError, InternalError):
                 connection.close()
             if time.monotonic() > deadline:
                 raise Stuck(f"Stuck: still waiting for {what} after {seconds:g} s")

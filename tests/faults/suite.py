@@ -19,8 +19,6 @@ from .audit import expect
 from .installation import SLOTS, Stopped
 from .kinds import Faults
 
-FAULTS_AT_ONCE = 3
-
 
 class Suite:
     def __init__(self, installation, seed, patience):
@@ -32,14 +30,14 @@ class Suite:
         self.is_calm = False
         audit.install()
 
-    def run(self, count, kinds):
+    def run(self, count, kinds, at_once):
         """Shuffled decks of the kinds, so that each comes once before any comes twice."""
         dice, plan = random.Random(self.seed), []
         while len(plan) < count:
             plan += dice.sample(kinds, len(kinds))
-        self.plan, self.began = deque(enumerate(plan[:count], 1)), time.monotonic()
+        self.plan = deque(enumerate(plan[:count], 1))
         workers = [self._thread(self._work, workload) for workload in self.workloads]
-        for injector in [self._thread(self._inject) for _ in range(FAULTS_AT_ONCE)]:
+        for injector in [self._thread(self._inject) for _ in range(at_once)]:
             injector.join()
         self.is_calm = True
         for worker in workers:
