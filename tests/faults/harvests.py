@@ -95,7 +95,7 @@ class Harvests:
             f"the number of records after {what}", (len(found), harvest.dataset.record_count), (len(dict(found)),) * 2
         )
         expect(f"the counts of {what}", {name: getattr(harvest, name) for name in self.counts()}, self.counts())
-        pages, recoveries = harvest.pages.exclude(kind="recovery"), harvest.pages.filter(kind="recovery").count()
+        pages, recoveries = harvest.pages.filter(kind="list"), harvest.pages.filter(kind="recovery").count()
         expect(f"the pages done in {what}", harvest.pages_done, pages.filter(state="done").count())
         expect(
             f"the recoveries of {what}", (harvest.recoveries_submitted, harvest.recoveries_processed), (recoveries,) * 2
