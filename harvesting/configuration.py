@@ -167,6 +167,8 @@ def _set_options(source: Source, given: Changes) -> None:
 def _set_credentials(source: Source, old: Source | None, given: Changes) -> None:
     if old and origin_name(old) != origin_name(source):
         source.encrypted_credentials = ""  # whoever may edit the URL must not get the password sent to them
+    if given.keys() >= set(credentials.NAMES):  # all are replaced, so those that came in an earlier URL go too
+        source.encrypted_credentials = ""
     if given:
         try:
             kept = encryption.decrypt(source.encrypted_credentials)

@@ -392,6 +392,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "ordering": ["dataset__name"],
+                "default_permissions": (),
                 "permissions": [
                     ("run_harvest", "Can start, cancel and retry harvests"),
                     ("load_holdings", "Can start a holdings load"),

@@ -69,6 +69,7 @@ class Source(models.Model):
     harvest_count = models.IntegerField(default=0, editable=False)
 
     class Meta:
+        default_permissions = ()  # the dataset's stand for its source
         ordering = ["dataset__name"]
         permissions = [
             ("run_harvest", "Can start, cancel and retry harvests"),

@@ -7,7 +7,7 @@ from django.core import serializers
 from datasets.incoming import Incoming
 from datasets.models import Dataset
 from datasets.store import save_records
-from harvesting import configuration, timetable
+from harvesting import configuration, credentials, timetable
 from harvesting.error_files import errors_txt, errors_zip
 from harvesting.models import Attempt, FailedRecord, Harvest, Page, Source
 from harvestsite.core.errors import Conflict, InvalidInput
@@ -100,6 +100,11 @@ def test_credentials_do_not_follow_a_changed_url_to_another_origin(db):
     configuration.configure("d", {"url": URL, "username": "me", "password": SECRET})
     assert configuration.configure("d", {"url": URL + "2"}).encrypted_credentials
     assert not configuration.configure("d", {"url": "http://127.0.0.1:10/oai"}).encrypted_credentials
+
+
+def test_blanking_every_credential_also_removes_those_from_the_url(db):
+    assert configuration.configure("d", {"url": f"{URL}?token=abc"}).encrypted_credentials
+    assert not configuration.configure("d", dict.fromkeys(credentials.NAMES, "")).encrypted_credentials
 
 
 def test_a_changed_secret_key_blocks_with_the_way_out_and_an_old_key_still_decrypts(harvest, serve, settings):

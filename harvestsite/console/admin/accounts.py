@@ -21,7 +21,6 @@ from harvestsite.core.admin.base import ThemedAdmin
 UNUSED_PERMISSIONS = (
     Q(content_type__app_label__in=["admin", "authtoken", "contenttypes", "django_celery_beat", "sessions"])
     | Q(content_type__model="permission")
-    | Q(codename__endswith="_source")
 )
 
 
