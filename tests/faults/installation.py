@@ -31,17 +31,26 @@ class Node(Site):
         self.env |= environment
         self.command[:0] = prefix
         self.name, self.args = self.folder.name, args
+        self.process, self.booting = None, threading.Lock()
 
     def boot(self):
         self.process = self.start(*self.args)
         return self
+
+    def revive(self):
+        """A role that finds a server away at its start says so and exits. This does what systemd would."""
+        with self.booting:
+            if self.process and self.process.poll() == 1:
+                last_words = self.logs().splitlines()[-1]
+                if last_words.startswith(("Error: The database failed", "Error: Cannot reach Redis")):
+                    self.boot()
 
     def signal(self, number):
         """To the node's every process."""
         os.killpg(self.process.pid, number)
 
     def close(self):
-        if hasattr(self, "process") and self.process.poll() is None:
+        if self.process and self.process.poll() is None:
             self.kill(self.process)
         super().close()
 
@@ -115,6 +124,8 @@ class Installation:
             if time.monotonic() > deadline:
                 raise Stuck(f"Stuck: still waiting for {what} after {seconds:g} s")
             self.pause(0.2)
+            for node in self.nodes:
+                node.revive()
 
     def read(self, query):
         """What the query gives, even if that is nothing."""
