@@ -23,7 +23,7 @@ from django.utils import timezone
 
 from harvestsite.core import broker
 from harvestsite.core.db import rows
-from harvestsite.core.messages import publish, publish_wave
+from harvestsite.core.messages import publish, publish_wave, send_in_this_chord
 from queues import tasks
 from queues.models import Job, Profile
 from queues.models.profile import LAST_PRIORITY
@@ -74,11 +74,10 @@ def prompt_next_step(job: Job) -> None:
     if request is None or not request.chord:
         prompt_jobs(job.batch_id, [job.pk])
         return
-    place: dict[str, Any] = {"chord": request.chord, "group_id": request.group}
 
     def send() -> None:
         try:
-            tasks.run_job_step.apply_async((job.pk,), add_to_parent=False, **place)
+            send_in_this_chord(tasks.run_job_step, job.pk)
         except Exception as error:  # kombu, Celery and redis each have a tree of their own
             logger.warning("Could not send a message; the tick will send it again: %r", error)
         else:

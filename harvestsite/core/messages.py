@@ -3,12 +3,14 @@
 import functools
 import logging
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, cast
 
 from celery import chord, current_task, shared_task, signals
+from django.conf import settings
 from django.db import InterfaceError, InternalError, OperationalError, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -115,12 +117,26 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
         with _broker_may_be_away():
             if join and _is_running_towards(callback):
                 for pk in ids:
-                    current_task.add_to_chord(member.si(pk))
+                    current_task.backend.add_to_chord(current_task.request.group, None)
+                    send_in_this_chord(member, pk)
             else:
                 chord([member.si(pk) for pk in ids], callback.clone().on_error(callback.clone())).apply_async()
 
     if ids:
         transaction.on_commit(send)
+
+
+def send_in_this_chord(member: "AnyTask", pk: object) -> None:
+    """What `Task.add_to_chord` sends, in half the time: it makes no signature and no result object to wait on."""
+    request, name = current_task.request, member.name
+    headers = {"lang": "py", "task": name, "id": str(uuid.uuid4()), "group": request.group, "ignore_result": True}
+    _stamp(headers)
+    with member.app.producer_pool.acquire(block=True) as producer:
+        body = ([pk], {}, {"chord": request.chord})
+        retry = {"retry": True, "retry_policy": settings.CELERY_TASK_PUBLISH_RETRY_POLICY}
+        producer.publish(
+            body, routing_key=route(name)["queue"], exchange="", headers=headers, serializer="json", **retry
+        )
 
 
 def _is_running_towards(callback: "Signature[None]") -> bool:

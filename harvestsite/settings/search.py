@@ -17,4 +17,4 @@ if SOLR_URL:
         raise ImproperlyConfigured(f"SOLR_URL: {error}") from None
 
 SOLR_TIMEOUT_SECONDS = env.number("SOLR_TIMEOUT_SECONDS", env.number("REQUEST_TIMEOUT_SECONDS", 180), least=0.01)
-INDEX_SHARE = min(env.number("INDEX_PERCENT_WHILE_HARVESTING", 8, least=1), 100) / 100
+INDEX_SHARE = min(env.number("INDEX_PERCENT_WHILE_HARVESTING", 5, least=1), 100) / 100

@@ -18,10 +18,9 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.base import ThemedAdmin
 
-UNUSED_PERMISSIONS = (
-    Q(content_type__app_label__in=["admin", "authtoken", "contenttypes", "django_celery_beat", "sessions"])
-    | Q(content_type__model="permission")
-)
+UNUSED_PERMISSIONS = Q(
+    content_type__app_label__in=["admin", "authtoken", "contenttypes", "django_celery_beat", "sessions"]
+) | Q(content_type__model="permission")
 
 
 class AccountAdmin(ThemedAdmin):

@@ -62,10 +62,11 @@ class Client:
         if target.userinfo:
             credentials = Credentials(target.username, target.password, credentials.headers, credentials.query)
             target = target.copy_with(userinfo=b"")
-        home, allow_private = origin_of(target), self.trusted
+        first, allow_private = target, self.trusted
         for _ in range(MOST_REDIRECTS + 1):
             shown = str(target)
-            request = self._build(method, target, headers, content, credentials if origin_of(target) == home else None)
+            is_home = target is first or origin_of(target) == origin_of(first)
+            request = self._build(method, target, headers, content, credentials if is_home else None)
             guard = Guard(allow_private, self.manners.allowed_networks, self.manners.resolver)
             with failures.translated(shown, self.manners.timeout):
                 response, address = transports.send(request, guard, self.manners.ca_bundle)

@@ -51,16 +51,16 @@ class Stream:
         return self.raw()
 
     def read(self, max_bytes: int, seconds: float) -> Response:
-        deadline, body = time.monotonic() + seconds, bytearray()
+        deadline, chunks, size = time.monotonic() + seconds, [], 0
         for chunk in self.chunks():
-            body += chunk
-            if len(body) > max_bytes:
+            chunks.append(chunk)
+            if (size := size + len(chunk)) > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
                 raise Refused(f"The reply from {self.url} is larger than {limit}.", url=self.url)
             if time.monotonic() > deadline:
                 limit = f"{seconds:g} seconds (HARVESTSITE_PAGE_DEADLINE_SECONDS)"
                 raise Temporary(f"The reply from {self.url} had not ended after {limit}.", url=self.url)
-        return Response(self.url, self.status, self.headers, bytes(body))
+        return Response(self.url, self.status, self.headers, b"".join(chunks))
 
 
 def inflate(chunks: Iterator[bytes], url: str) -> Iterator[bytes]:
