@@ -11,13 +11,12 @@ from django.db import transaction
 from django.utils import timezone
 
 from harvestsite.core import backoff
-from harvestsite.core.db import rows
 from harvestsite.core.errors import Busy, HarvestsiteError, Temporary
 from harvestsite.core.leases import Lease, LeaseLost, claim
 from harvestsite.core.messages import DATABASE_AWAY
 from harvestsite.core.text import count, one_line
 from queues import scheduling
-from queues.models import Job, Profile
+from queues.models import Job
 from queues.moves import move_leased_job
 from queues.states import JOBS, RUNNING_JOBS, JobState
 
@@ -61,8 +60,6 @@ def _run(lease: Lease[Job]) -> None:
     job = lease.row
     if lease.keeps_killing_workers:
         raise HarvestsiteError(f"Every worker that ran the step {job.get_state_display()} died. Is memory short?")
-    if job.state not in (JobState.ESTIMATING, JobState.PROVISIONING, JobState.DOWNLOADING):
-        job.profile = rows.get(Profile, id=job.profile_id)  # at a fraction of the ORM's cost
     if job.state == JobState.FAILED:  # a failed job is due only to send its callback
         notify.call_back(job)
         with transaction.atomic():
