@@ -36,9 +36,11 @@ def _run(connection: Any, sql: str, values: Values, *, many: bool = False) -> tu
             driver, sql = connection.connection, _for_sqlite(sql)
             cursor = driver.executemany(sql, values) if many else driver.execute(sql, values)
         else:
-            cursor = connection.binding_cursor()
+            cursor, sql = connection.cursor_for(sql)
             cursor.executemany(sql, values) if many else cursor.execute(sql, values)
-        found = cursor.fetchall() if cursor.description else []
+        # `description` would tell too, but psycopg builds it anew for every column.
+        has_rows = connection.vendor == "sqlite" or (cursor.pgresult and cursor.pgresult.nfields)
+        found = cursor.fetchall() if has_rows else []
         return cursor.rowcount, found
 
 
