@@ -23,7 +23,7 @@ from harvestsite.core.http import origin_of
 from harvestsite.core.text import printable
 
 from . import credentials, timetable
-from .models import Harvest, Source
+from .models import Source
 from .sources import PROTOCOLS
 
 COLUMNS = tuple(

@@ -117,7 +117,7 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
         with _broker_may_be_away():
             if join and _is_running_towards(callback):
                 for pk in ids:
-                    current_task.backend.add_to_chord(current_task.request.group, None)
+                    current_task.backend.add_to_chord(str(current_task.request.group), None)
                     send_in_this_chord(member, pk)
             else:
                 chord([member.si(pk) for pk in ids], callback.clone().on_error(callback.clone())).apply_async()
@@ -132,10 +132,14 @@ def send_in_this_chord(member: "AnyTask", pk: object) -> None:
     headers = {"lang": "py", "task": name, "id": str(uuid.uuid4()), "group": request.group, "ignore_result": True}
     _stamp(headers)
     with member.app.producer_pool.acquire(block=True) as producer:
-        body = ([pk], {}, {"chord": request.chord})
-        retry = {"retry": True, "retry_policy": settings.CELERY_TASK_PUBLISH_RETRY_POLICY}
         producer.publish(
-            body, routing_key=route(name)["queue"], exchange="", headers=headers, serializer="json", **retry
+            ([pk], {}, {"chord": request.chord}),
+            routing_key=route(name)["queue"],
+            exchange="",
+            headers=headers,
+            serializer="json",
+            retry=True,
+            retry_policy=settings.CELERY_TASK_PUBLISH_RETRY_POLICY,
         )
 
 
