@@ -62,7 +62,8 @@ def test_an_increment_keeps_the_search(harvest, serve):
     [
         ("2024-07-01T12:00:00", {}, "2024-06-30 12:00:00"),
         ("2024-07-01T12:00:00", {"time_zone": "Europe/Amsterdam"}, "2024-07-01 13:45:00"),
-        ("2024-10-27T00:50:00", {"time_zone": "Europe/Amsterdam"}, "2024-10-27 01:45:00"),  # 02:00 comes again
+        # It is 02:50 there, but 02:00 is about to come again, so the mark is read in winter time: 01:50.
+        ("2024-10-27T00:50:00", {"time_zone": "Europe/Amsterdam"}, "2024-10-27 01:35:00"),
         ("2024-07-01T12:00:00", {"time_zone": "UTC", "date_format": "YYYYMMDD"}, "20240630"),
     ],
 )
