@@ -85,8 +85,7 @@ class ListPage:
         if step.kind == review.RECOUNT:
             reading.notes["recount"], reading.total = reply.size, reply.size
             return reading
-        needs_stamps = step.number == 0 or not walk.is_whole
-        stamps = [at for at in map(dates.parse, reply.datestamps()) if at is not None] if needs_stamps else []
+        stamps = self._stamps(reply)
         if not walk.is_whole and windows.strays(walk, stamps, self.facts["started"], self.facts["unit"]):
             return fall_back(self.whole)
         if step.kind == LIST:
@@ -98,6 +97,13 @@ class ListPage:
         if reply.token and not self._cut(reading, reply, stamps):
             reading.follow = [walk.onward(step, reply.token, len(reply.entries), self.source.url)]
         return reading
+
+    def _stamps(self, reply: Reply) -> list[int]:
+        """A first page's are a sample to cut by. Later, the extremes show whether a token has lost its window."""
+        texts = [] if self.step.number and self.walk.is_whole else reply.datestamps()
+        if self.step.number and texts:
+            texts = [min(texts), max(texts)]
+        return [at for at in map(dates.parse, texts) if at is not None]
 
     def _take_records(self, reading: Reading, reply: Reply) -> None:
         reading.items = self._items(reply)
