@@ -17,13 +17,15 @@ from datasets.search.words import indexed_words
 from harvestsite.core.errors import InvalidInput
 
 ENTRIES_A_TRANSACTION = 1000
+SMALL_BATCH = 100
+"""While a harvest runs. SQLite has one writer, so a long transaction here would stand between two pages."""
 
 
-def step(index: Index) -> bool:
+def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     """Index one batch. False if there was none, or somebody else was quicker."""
     store, mapper = backend.current(), Mapper(json.loads(index.mapping)[1])
     progress = pending.Progress(index.position)
-    batch = next(pending.batches(index, progress), [])
+    batch = next(pending.batches(index, progress, most), [])
     entries = []
     for version in batch:
         if not version.packed:

@@ -43,26 +43,26 @@ class Progress:
         self.refused[version.id] = (max(version.change, self.refused.get(version.id, (0,))[0]), message)
 
 
-def batches(index: Index, progress: Progress) -> Iterator[list[Version]]:
+def batches(index: Index, progress: Progress, most: int = BATCH_RECORDS) -> Iterator[list[Version]]:
     """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
     retries = list(index.skipped.filter(retry=True).values_list("record_id", flat=True)[:READ_RECORDS])
     if retries:
         progress.record_ids += retries
         yield versions(Record.objects.filter(pk__in=retries, change__lte=index.position), READ_RECORDS)
-    while batch := _next_batch(index.dataset_number, progress):
+    while batch := _next_batch(index.dataset_number, progress, most):
         progress.record_ids += [version.id for version in batch]
         yield batch
 
 
-def _next_batch(dataset_id: int, progress: Progress) -> list[Version]:
+def _next_batch(dataset_id: int, progress: Progress, most: int) -> list[Version]:
     # Read before the records: changes commit in order, so none up to this one can turn up later.
     last_change = Dataset.objects.filter(pk=dataset_id).values_list("last_change", flat=True).first() or 0
     records = Record.objects.filter(dataset_id=dataset_id, change__lte=last_change).order_by("change")
     batch: list[Version] = []
-    size = 0
-    while progress.position < last_change and len(batch) < BATCH_RECORDS and size < BATCH_BYTES:
-        read = versions(records.filter(change__gt=progress.position), READ_RECORDS)
-        progress.position = read[-1].change if len(read) == READ_RECORDS else last_change
+    size, at_once = 0, min(most, READ_RECORDS)
+    while progress.position < last_change and len(batch) < most and size < BATCH_BYTES:
+        read = versions(records.filter(change__gt=progress.position), at_once)
+        progress.position = read[-1].change if len(read) == at_once else last_change
         size += sum(len(version.packed) for version in read)
         batch += read
     return batch

@@ -22,7 +22,8 @@ from harvestsite.core.messages import DATABASE_AWAY
 logger = logging.getLogger(__name__)
 
 SECONDS = {Index.Target.BUILT_IN.value: 0.5, Index.Target.SOLR.value: 5}
-"""How long a round goes on after its first batch, unless it must yield. Solr's is long because a commit is costly."""
+"""How long a round goes on taking batches. Solr's is long because a commit is costly."""
+YIELDING_SECONDS = {Index.Target.BUILT_IN.value: 0.15, Index.Target.SOLR.value: 0}
 FIRST_PAUSE_SECONDS = 60
 MOST_FAILURES_TO_REMOVE = 300
 
@@ -60,11 +61,12 @@ def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, pending.Progre
             raise Misconfigured("Workers keep dying on the next batch. Look for a huge record, and at their memory.")
         if index.dataset_id is None:
             return (None if _remove(index) else HEALTHY), None
-        seconds = 0 if schedule.must_yield(index) else SECONDS[index.target]
+        is_yielding = schedule.must_yield(index)
+        seconds = (YIELDING_SECONDS if is_yielding else SECONDS)[index.target]
         if index.target == Index.Target.SOLR:
             return HEALTHY, to_solr.send(index, seconds, before_each=lease.update)
-        deadline = time.monotonic() + seconds
-        while built_in.step(index) and time.monotonic() < deadline:
+        deadline, most = time.monotonic() + seconds, built_in.SMALL_BATCH if is_yielding else pending.BATCH_RECORDS
+        while built_in.step(index, most) and time.monotonic() < deadline:
             pass
         return HEALTHY, None
     except (LeaseLost, *DATABASE_AWAY):
