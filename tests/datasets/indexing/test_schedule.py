@@ -1,6 +1,6 @@
 from django.utils import timezone
 
-from datasets.indexing import controls, pending, schedule, status
+from datasets.indexing import built_in, controls, rounds, schedule, status
 from datasets.models import Dataset, DatasetState, Index
 from tests.datasets.records import numbered, put, settle
 from tests.support.http import Reply, Scripted
@@ -10,9 +10,9 @@ def indexed():
     return [status.statuses(dataset)[0].indexed for dataset in Dataset.objects.all()]
 
 
-def test_while_any_harvest_runs_datasets_take_turns_of_one_batch_with_a_rest_between(pump, monkeypatch, settings):
-    monkeypatch.setattr(pending, "READ_RECORDS", 2)
-    monkeypatch.setattr(pending, "BATCH_RECORDS", 2)
+def test_while_any_harvest_runs_datasets_take_short_turns_with_a_rest_between(pump, monkeypatch, settings):
+    monkeypatch.setattr(built_in, "SMALL_BATCH", 2)
+    monkeypatch.setitem(rounds.YIELDING_SECONDS, Index.Target.BUILT_IN.value, 0)
     settings.INDEX_SHARE = 1e-9  # the longest rest, so that none can pass on a slow machine
     put("a", numbered(9))
     put("b", numbered(9))
