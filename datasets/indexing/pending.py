@@ -43,7 +43,7 @@ class Progress:
         self.refused[version.id] = (max(version.change, self.refused.get(version.id, (0,))[0]), message)
 
 
-def batches(index: Index, progress: Progress, most: int = BATCH_RECORDS) -> Iterator[list[Version]]:
+def batches(index: Index, progress: Progress, most: int) -> Iterator[list[Version]]:
     """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
     retries = list(index.skipped.filter(retry=True).values_list("record_id", flat=True)[:READ_RECORDS])
     if retries:

@@ -43,7 +43,7 @@ def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Progr
     """Send one batch, and more for about `seconds`, under one commit. If this raises, all of it is still pending."""
     solr, progress = connect(index.url, index.credentials), Progress(index.position)
     delivery = Delivery(solr, lambda: _witnesses(index), isolate=index.crashes >= CRASHES_BEFORE_ISOLATING)
-    for batch in _prepared_ahead(index, _for(seconds, pending.batches(index, progress))):
+    for batch in _prepared_ahead(index, _for(seconds, pending.batches(index, progress, pending.BATCH_RECORDS))):
         before_each()
         refused = delivery.send([update for _, update, _ in batch])
         for version, update, unmapped in batch:
