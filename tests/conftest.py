@@ -2,6 +2,8 @@ import contextlib
 import signal
 
 import pytest
+from django.db import connection, transaction
+from django.test import TransactionTestCase
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
@@ -26,6 +28,21 @@ def pytest_collection_modifyitems(items):
             item.add_marker("database")
         if item.path.parent.name in ("faults", "deploy"):
             item.add_marker("once")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_flush():
+    """Django truncates every table and makes the permissions anew, which takes longer than most of the tests."""
+
+    def delete_rows(case):
+        tables = set(connection.introspection.django_table_names()) - {"auth_permission", "django_content_type"}
+        with transaction.atomic(), connection.cursor() as cursor:
+            for table in tables:
+                cursor.execute(f"DELETE FROM {table}")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(TransactionTestCase, "_fixture_teardown", delete_rows)
+        yield
 
 
 @pytest.fixture

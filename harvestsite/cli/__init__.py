@@ -5,6 +5,8 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.version import VERSION
@@ -65,26 +67,33 @@ def main() -> None:
             sys.exit(141)
 
 
-def collect_garbage_rarely() -> None:
-    """At Python's usual pace, collections take a fifth of the time of starting up, and free next to nothing."""
-    gc.set_threshold(20_000, 10, 10)
-    atexit.register(gc.freeze)
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Collections would take a fifth of the time of the imports, and free next to nothing. Later ones are rare."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000, 10, 10)
+        gc.enable()
+        atexit.register(gc.freeze)
 
 
 def _run(args: list[str]) -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "harvestsite.settings")
-    collect_garbage_rarely()
-    import django
-    from django.core import management
-    from django.core.exceptions import ImproperlyConfigured
-    from django.db import OperationalError
+    with starting_up():
+        import django
+        from django.core import management
+        from django.core.exceptions import ImproperlyConfigured
+        from django.db import OperationalError
 
-    from .base import EXIT_USAGE, database_trouble, fail
+        from .base import EXIT_USAGE, database_trouble, fail
 
-    try:
-        django.setup()
-    except ImproperlyConfigured as error:
-        fail(error, EXIT_USAGE)
+        try:
+            django.setup()
+        except ImproperlyConfigured as error:
+            fail(error, EXIT_USAGE)
     if args[0] == "help":
         args = ["help"] if args[1] == "--all" else [args[1], "--help"]
     name, commands = args[0].replace("-", "_"), management.get_commands()

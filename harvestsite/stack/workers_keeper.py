@@ -5,17 +5,17 @@ import os
 import django
 from django.conf import settings
 
-from harvestsite.cli import collect_garbage_rarely
+from harvestsite.cli import starting_up
 
 from .service import Service
 
 
 def main() -> None:
-    collect_garbage_rarely()
-    django.setup()
-    from . import roles
-    from .private_redis import Redis
-    from .supervisor import Supervisor
+    with starting_up():
+        django.setup()
+        from . import roles
+        from .private_redis import Redis
+        from .supervisor import Supervisor
 
     redis = Redis()
     redis.keep()
