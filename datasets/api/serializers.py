@@ -79,7 +79,7 @@ class HitSerializer(WithFields):
 class SearchResultsSerializer(Serializer):
     query = serializers.CharField()
     total = serializers.IntegerField()
-    more = serializers.BooleanField(help_text=f"Counting stops at {MOST_RESULTS:,}, and more than that match.")
+    more = serializers.BooleanField(help_text=f"More match than `total`. Counting stops by {MOST_RESULTS:,}.")
     next = serializers.CharField(allow_null=True)
     results = HitSerializer(many=True)
 

@@ -30,6 +30,9 @@ class Backend(Protocol):
 
     def matches(self, query: Query, dataset_id: int | None, most: int) -> list[Match]: ...
 
+    def is_costly(self, query: Query, dataset_id: int | None) -> bool:
+        """Whether many entries must be read for each match."""
+
 
 def current() -> Backend:
     from datasets.search import postgresql, sqlite

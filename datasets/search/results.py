@@ -1,6 +1,6 @@
 """Answers a query, best matches first."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,9 @@ from datasets.search.words import MARKS, words_of
 
 MOST_RESULTS = 10_000
 """Counting and ranking stop here, which keeps a common word as quick as a rare one."""
+MOST_COSTLY_RESULTS = 1000
+"""The same for a query that the database finds costly, among more than `LARGE` records."""
+LARGE = 100_000
 EXCERPT_WORDS = 30
 
 
@@ -45,36 +48,34 @@ class Results:
 def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset: int = 0) -> Results:
     """Any text is a query. This reads the index as it is: see `indexing.waiting.catch_up`."""
     query, offset = parse(text), max(offset, 0)
-    ids, total = _ranked(query, dataset, offset + limit)
-    page = ids[offset : offset + max(limit, 0)]
+    # The entries of a dataset that was deleted are removed in the background.
+    sizes = dict(Dataset.objects.filter(**{"pk": dataset.pk} if dataset else {}).values_list("pk", "record_count"))
+    scope = dataset.pk if dataset else None
+    is_costly = bool(query.groups) and sum(sizes.values()) > LARGE and backend.current().is_costly(query, scope)
+    most = MOST_COSTLY_RESULTS if is_costly else MOST_RESULTS
+
+    def matches(narrowed: Query) -> list[backend.Match]:
+        found = backend.current().matches(narrowed, scope, most + 1)
+        return sorted((match for match in found if match[1] in sizes), reverse=True)
+
+    ids, total = _ranked(query, matches, offset + limit)
+    page = ids[:most][offset : offset + max(limit, 0)]
     # A record that was deleted a moment ago is still in the index.
     records = Record.objects.live().select_related("dataset").in_bulk(page)
     hits = [_hit(records[pk], query) for pk in page if pk in records]
-    return Results(hits, min(total, MOST_RESULTS) - (len(page) - len(hits)), total > MOST_RESULTS)
+    return Results(hits, min(total, most) - (len(page) - len(hits)), total > most)
 
 
-def matching_ids(text: str, dataset: Dataset | None = None) -> list[int]:
-    """The ids of up to MOST_RESULTS records, best first, for callers that filter or page a queryset themselves."""
-    return _ranked(parse(text), dataset, MOST_RESULTS)[0]
-
-
-def _ranked(query: Query, dataset: Dataset | None, needed: int) -> tuple[list[int], int]:
+def _ranked(query: Query, matches: Callable[[Query], list[backend.Match]], needed: int) -> tuple[list[int], int]:
     """Matches in the title, shortest title first; then in title, creator and subject; then the rest."""
     if not query.groups:
         return [], 0
-    # The entries of a dataset that was deleted are removed in the background.
-    existing = {dataset.pk} if dataset else set(Dataset.objects.values_list("pk", flat=True))
-
-    def matches(narrowed: Query) -> list[backend.Match]:
-        found = backend.current().matches(narrowed, dataset.pk if dataset else None, MOST_RESULTS + 1)
-        return sorted((match for match in found if match[1] in existing), reverse=True)
-
     everywhere = ranked = matches(query)
     if len(everywhere) > 1:
         ranked = sorted(matches(query.within("title")), key=lambda match: match[2])
         if len(ranked) < min(needed, len(everywhere)):
             ranked += matches(query.within(*MARKS)) + everywhere
-    return list(dict.fromkeys(match[0] for match in ranked))[:MOST_RESULTS], len(everywhere)
+    return list(dict.fromkeys(match[0] for match in ranked)), len(everywhere)
 
 
 def _hit(record: Record, query: Query) -> Hit:

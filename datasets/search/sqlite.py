@@ -50,6 +50,10 @@ def matches(query: Query, dataset_id: int | None, most: int) -> list[Match]:
     )
 
 
+def is_costly(query: Query, dataset_id: int | None) -> bool:
+    return False  # FTS5 has the words' positions in the index itself
+
+
 def _any_of(terms: Sequence[Term]) -> str:
     # Words hold no punctuation, so nothing in them can end the quotes.
     phrases = (f'"{" ".join(term.marked_words)}"{"*" if term.is_prefix else ""}' for term in terms)

@@ -1,4 +1,5 @@
 import pytest
+from django.db import connection
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -95,10 +96,23 @@ def test_pages_cover_every_match_once():
 def test_a_title_match_leads_even_among_more_matches_than_are_counted(monkeypatch):
     monkeypatch.setattr(results, "MOST_RESULTS", 5)
     monkeypatch.setattr(postgresql, "SAMPLE", 4)
+    monkeypatch.setattr(postgresql, "MOST_READ", 10)
     mentions = [{f"{side}{number}": {"description": "otter"} for number in range(9)} for side in "ab"]
     indexed("a", mentions[0] | {"best": "Otter"} | mentions[1])
     answer = search("otter")
     assert (answer.hits[0].title, answer.total, answer.more) == ("Otter", 5, True)
+
+
+def test_a_phrase_of_common_words_is_cut_sooner_on_postgresql_but_a_rare_one_is_found_however_old(monkeypatch):
+    monkeypatch.setattr(results, "MOST_COSTLY_RESULTS", 3)
+    monkeypatch.setattr(results, "LARGE", 5)
+    monkeypatch.setattr(postgresql, "SAMPLE", 4)
+    monkeypatch.setattr(postgresql, "MOST_READ", 6)
+    indexed("a", {"oldest": "Sea red"} | numbered(9, "Red sea"))
+    answer = search('"red sea"')
+    assert (answer.total, answer.more) == ((3, True) if connection.vendor == "postgresql" else (9, False))
+    assert len(answer.hits) == answer.total
+    assert (found('"sea red"'), search("red sea").total) == (["oldest"], 10)
 
 
 def test_the_last_word_of_a_very_long_record_is_found():
