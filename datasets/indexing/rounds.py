@@ -21,7 +21,7 @@ from harvestsite.core.messages import DATABASE_AWAY
 
 logger = logging.getLogger(__name__)
 
-SECONDS = {Index.Target.BUILT_IN.value: 0.5, Index.Target.SOLR.value: 5}
+SECONDS = {Index.Target.BUILT_IN.value: 0.5, Index.Target.SOLR.value: 10}
 """How long a round goes on taking batches. Solr's is long because a commit is costly."""
 YIELDING_SECONDS = {Index.Target.BUILT_IN.value: 0.15, Index.Target.SOLR.value: 0}
 FIRST_PAUSE_SECONDS = 60

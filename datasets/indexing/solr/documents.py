@@ -4,7 +4,7 @@ import hashlib
 import re
 from datetime import UTC, datetime
 
-from datasets.mapping.fields import Fields
+from datasets.mapping.fields import FIELD_NAMES, Fields
 
 LONGEST_TERM = 32_766
 SUFFIXES = {
@@ -36,12 +36,13 @@ def document_id(dataset: str, identifier: str) -> str:
 def solr_fields(fields: Fields) -> Document:
     document: Document = {}
     for name, values in fields.items():
-        if name not in SUFFIXES and (own := OWN_SUFFIX.search(name)):
+        if name not in FIELD_NAMES and (own := OWN_SUFFIX.search(name)):
             if typed := _typed(own[0], values):
                 document[name] = typed[0] if own["one"] else typed
             continue
         for suffix in SUFFIXES.get(name, SEARCHED_AND_FACETED):
-            document[name + suffix] = _typed(suffix, values)[0] if suffix == "_t" else _typed(suffix, values)
+            typed = values if suffix == "_txt" else _typed(suffix, values)
+            document[name + suffix] = typed[0] if suffix == "_t" else typed
     if "date_dt" not in fields and (first := next(filter(None, map(timestamp, fields.get("date", ()))), None)):
         document["date_dt"] = first
     return document
