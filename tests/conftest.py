@@ -18,6 +18,9 @@ hypothesis_settings.load_profile("seeded")
 # A shell's background jobs ignore SIGINT, and the commands that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+COSTLY_FIXTURES = ("solr", "embedded", "installation")
+"""The tests that share one of these run in one process, so that it is made once."""
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
@@ -28,6 +31,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker("database")
         if item.path.parent.name in ("faults", "deploy"):
             item.add_marker("once")
+        if shared := next((name for name in COSTLY_FIXTURES if name in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(shared))
 
 
 @pytest.fixture(scope="session", autouse=True)

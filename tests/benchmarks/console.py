@@ -44,7 +44,6 @@ def addresses(big):
             *("/api/datasets/", "/api/status/", f"{api}/status/", f"{api}/records/", f"{api}/changes/"),
             *("/api/search/?q=lighthouse", "/api/harvests/", f"/api/harvests/?dataset={big.name}"),
             *(f"/api/{name}/" for name in ("failed-records", "profiles", "batches", "jobs", "objects")),
-            "/metrics",
         ],
     }
 
@@ -98,6 +97,7 @@ def run(datasets, records):
         print(
             f"{part}: median {statistics.median(medians):.0f} ms, slowest {max(medians):.0f}, {over} over {TARGET_MS}"
         )
+    measure(client, "/metrics")
 
     began = time.perf_counter()
     client.post(f"/admin/datasets/dataset/{big.pk}/delete/", {"confirmed": "yes"})

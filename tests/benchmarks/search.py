@@ -196,10 +196,10 @@ def harvest(site, count, length):
 
 
 def main():
-    parts = {"queries": (queries, 1_000_000), "solr": (solr, 100_000), "harvest": (harvest, 200_000)}
+    parts = {"queries": (queries, 1_000_000), "solr": (solr, 100_000), "harvest": (harvest, 100_000)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--records", type=int, help="default: 1,000,000, 100,000 and 200,000")
+    parser.add_argument("--records", type=int, help="default: 1,000,000 for queries, else 100,000")
     parser.add_argument("--words", type=int, default=100, help="in a record, 18 or more (default: 100)")
     options = parser.parse_args()
     measure, count = parts[options.part]

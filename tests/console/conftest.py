@@ -1,9 +1,16 @@
 import pytest
+from django.contrib import admin
 from django.contrib.auth.models import Permission, User
 from django.test import Client
 
 from tests.harvesting.conftest import harvest  # noqa: F401
 from tests.queues.conftest import ingest  # noqa: F401
+
+
+@pytest.fixture(autouse=True)
+def registered_models():
+    """The site does this only when its URLs are first used, and some tests list the models before that."""
+    admin.autodiscover()
 
 
 @pytest.fixture

@@ -155,6 +155,7 @@ def test_killing_the_only_command_leaves_nothing_behind(site, serve):
     released.set()
 
 
+@pytest.mark.once
 def test_the_demo_shows_a_clean_harvest_a_recovery_and_a_deposit(site):
     site.up(command="demo")
     wait_for(lambda: all(f"sample-{name}: completed" in site.logs() for name in ("repository", "dump", "holdings")))

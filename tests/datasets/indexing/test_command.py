@@ -13,6 +13,7 @@ def solr_status(site):
     return site.json("index", "books", "--status")["indexes"][1]
 
 
+@pytest.mark.once
 def test_solr_killed_in_mid_batch_ends_current_by_itself(site, solr, core, proxy, serve):
     source, killed = serve(OaiSource(300)), threading.Event()
 
