@@ -37,10 +37,8 @@ def _bind(lease: Lease[Job], description: Description) -> StoredObject:
             known = _local_ids(job, description) if description.local_ids else []
             stored = _find(job, description.ark, known) or _create(job, description.ark)
             # Sorted, so that two jobs with the same ids in another order cannot deadlock.
-            new = sorted(set(description.local_ids) - {local_id.value for local_id in known})
-            LocalId.objects.bulk_create(
-                LocalId(profile=job.profile, value=value, stored_object=stored) for value in new
-            )
+            for value in sorted(set(description.local_ids) - {local_id.value for local_id in known}):
+                rows.insert(LocalId, profile_id=job.profile.pk, value=value, stored_object_id=stored.pk)
             lease.update(stored_object_id=stored.pk, ark=stored.ark or "")
     except IntegrityError:
         raise Wait("Waiting for another job that is making the same object.") from None
@@ -75,9 +73,8 @@ def _create(job: Job, ark: str) -> StoredObject:
             "There is no object to update. Give the ARK or a local id of one in this profile, or add it."
         )
     minted = identifiers.mint(profile.shoulder) if profile.minter == Minter.LOCAL else None
-    return StoredObject.objects.create(
-        profile=profile, ark=ark or minted, minter="" if ark else profile.minter, locked_by=job.pk
-    )
+    minter = "" if ark else profile.minter
+    return rows.create(StoredObject(profile_id=profile.pk, ark=ark or minted, minter=minter, locked_by=job.pk))
 
 
 def _lock(lease: Lease[Job], object_id: int) -> StoredObject:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -44,7 +43,7 @@ def move_leased_job(lease: Lease[Job], end: JobState, reason: str, **changes: An
     start = lease.row.state
     _check(start, end)
     lease.release(state=end, state_changed_at=timezone.now(), **changes)
-    rows.insert_new([entry(lease.row, start, WORKER, reason)])
+    rows.insert(Transition, **_logged(lease.row, start, WORKER, reason))
 
 
 def _check(start: str, end: JobState) -> None:
@@ -54,22 +53,26 @@ def _check(start: str, end: JobState) -> None:
 
 def confirm(lease: Lease[Job]) -> None:
     """Raises `LeaseLost` unless the database says that the job is still this worker's."""
-    with transaction.atomic():
+    with rows.one_statement():
         lease.update()
 
 
 def entry(row: Batch | Job, start: str, actor: str, reason: str) -> Transition:
     """The unsaved log entry for the move that the row has just made."""
+    return Transition(**_logged(row, start, actor, reason))
+
+
+def _logged(row: Batch | Job, start: str, actor: str, reason: str) -> dict[str, Any]:
     batch_id, job_id = (row.batch_id, row.pk) if isinstance(row, Job) else (row.pk, None)
-    return Transition(
-        batch_id=batch_id,
-        job_id=job_id,
-        from_state=start,
-        to_state=row.state,
-        at=row.state_changed_at,
-        actor=printable(actor),
-        reason=printable(reason),
-    )
+    return {
+        "batch_id": batch_id,
+        "job_id": job_id,
+        "from_state": str(start),
+        "to_state": str(row.state),
+        "at": row.state_changed_at,
+        "actor": printable(actor),
+        "reason": printable(reason),
+    }
 
 
 def locked_batch(batch_id: str) -> Batch:

@@ -14,7 +14,7 @@ import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
@@ -79,8 +79,14 @@ def _expiry() -> datetime:
 
 
 @contextmanager
-def claim(model: type[Row], pk: object, *, only_queued: bool = False) -> Iterator[Lease[Row] | None]:
-    """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick."""
+def claim(
+    model: type[Row], pk: object, *, only_queued: bool = False, flush: bool = True
+) -> Iterator[Lease[Row] | None]:
+    """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick.
+
+    Without `flush`, a crash of the database may undo the claim. The worker has then lost its lease, but the next one
+    cannot tell that it is repeating the work.
+    """
     token = f"{os.environ.get(NODE_VARIABLE, '')}/{secrets.token_hex(8)}"
     now = rows.moment(timezone.now())
     values = [token, rows.moment(_expiry()), rows.prepare(model, "id", pk), now, now]
@@ -89,9 +95,10 @@ def claim(model: type[Row], pk: object, *, only_queued: bool = False) -> Iterato
         "WHERE id = %s AND due_at <= %s AND (lease_token = '' OR lease_expires_at < %s)"
         + (" AND queued_at IS NOT NULL" if only_queued else "")
     )
-    # One statement needs no transaction, except to queue for SQLite's lock.
-    with transaction.atomic() if connection.vendor == "sqlite" else nullcontext():
-        row = rows.first(model, statement + " RETURNING {columns}", values)
+    is_hasty = not flush and connection.vendor == "postgresql"
+    unflushed = ", set_config('synchronous_commit', 'off', true)" if is_hasty else ""
+    with rows.one_statement():
+        row = rows.first(model, statement + " RETURNING {columns}" + unflushed, values)
     if row is None:
         yield None
         return

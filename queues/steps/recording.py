@@ -30,7 +30,7 @@ def record(lease: Lease[Job]) -> Done:
     version = Version(
         stored_object_id=cast(int, job.stored_object_id),
         number=number,
-        job=job,
+        job_id=job.pk,
         file_count=len(listed),
         size=sum(file.size for file in listed.values()),
         created_at=datetime.fromisoformat(created),
@@ -50,9 +50,9 @@ def record(lease: Lease[Job]) -> Done:
     def save() -> None:
         dataset = Dataset.locked(job.profile.dataset_id)
         lease.update()  # stops a late worker before it meets the rows of the one that took over
-        version.save()
+        rows.create(version)
         for file in files:
-            file.version = version
+            file.version_id = version.pk
         rows.insert_new(files)
         # A job that is resumed after a later version was recorded must not put its older record back.
         if rows.get(StoredObject, lock=True, id=job.stored_object_id).head < number:

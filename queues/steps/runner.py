@@ -40,7 +40,7 @@ _FRESH_STEP: dict[str, Any] = {"failures": 0, "resource_to_provision": ""}
 
 
 def run_step(job_id: str) -> None:
-    with claim(Job, job_id) as lease:
+    with claim(Job, job_id, flush=False) as lease:
         if lease is None:
             return
         try:

@@ -47,9 +47,9 @@ class Watch(threading.Thread):
     def run(self):
         processes = []
         for look in range(10**9):
-            if self.done.wait(0.25):
+            if self.done.wait(0.5):
                 return
-            if look < 20 or not look % 40:
+            if look in (2, 6, 10) or not look % 60:
                 processes = self.site.processes()
             for process in processes:
                 with contextlib.suppress(psutil.Error):

@@ -4,11 +4,12 @@ Compiling an ORM query takes about ten times as long as SQLite takes to run it. 
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 from typing import Any, TypeVar
 
-from django.db import DEFAULT_DB_ALIAS, connections
+from django.db import DEFAULT_DB_ALIAS, connections, transaction
 from django.db.models import Field, Model
 
 Row = TypeVar("Row", bound=Model)
@@ -42,6 +43,11 @@ def _run(connection: Any, sql: str, values: Values, *, many: bool = False) -> tu
         has_rows = connection.vendor == "sqlite" or (cursor.pgresult and cursor.pgresult.nfields)
         found = cursor.fetchall() if has_rows else []
         return cursor.rowcount, found
+
+
+def one_statement() -> AbstractContextManager[None]:
+    """A lone write needs no transaction, except to queue for SQLite's lock."""
+    return transaction.atomic() if _connection().vendor == "sqlite" else nullcontext()
 
 
 def execute(sql: str, values: Values = ()) -> int:
@@ -133,12 +139,12 @@ def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple
 
 
 def first(model: type[Row], sql: str, values: Values) -> Row | None:
-    """The row that a statement gives, where `{columns}` stands for all of the model's."""
+    """The row that a statement gives, where `{columns}` stands for all of the model's. Later ones are dropped."""
     connection = _connection()
     columns, names, converters = _reader(model, connection.vendor)
     if not (found := _run(connection, sql.replace("{columns}", columns), values)[1]):
         return None
-    row = list(found[0])
+    row = list(found[0][: len(names)])
     for index, convert, column in converters:
         if row[index] is not None:
             row[index] = convert(row[index], column, connection)
@@ -156,13 +162,35 @@ def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
     return found
 
 
+def insert(model: type[Model], **values: Any) -> None:
+    """Insert a row without making an instance. Defaults do not apply."""
+    connection = _connection()
+    _run(connection, _insertion(model, tuple(values)), _prepare(model, values, connection))
+
+
+def create(row: Row) -> Row:
+    """`row.save()` for a new row with an automatic id."""
+    connection, values = _connection(), _values_of(row)
+    sql = f"{_insertion(type(row), tuple(values))} RETURNING id"
+    [(row.pk,)] = _run(connection, sql, _prepare(type(row), values, connection))[1]
+    row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+    return row
+
+
 def insert_new(instances: Sequence[Model]) -> int:
     """Insert rows of one model, passing over those that are there already. Returns how many were new."""
     if not instances:
         return 0
-    model, connection = type(instances[0]), _connection()
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
-    columns = ", ".join(f'"{field.column}"' for field in fields)
-    values = [_prepare(model, {f.attname: f.pre_save(row, True) for f in fields}, connection) for row in instances]
-    sql = f"INSERT INTO {model._meta.db_table} ({columns}) VALUES ({marks(len(fields))}) ON CONFLICT DO NOTHING"
-    return execute_many(sql, values)
+    model, connection, values = type(instances[0]), _connection(), list(map(_values_of, instances))
+    sql = f"{_insertion(model, tuple(values[0]))} ON CONFLICT DO NOTHING"
+    return execute_many(sql, [_prepare(model, each, connection) for each in values])
+
+
+def _values_of(row: Model) -> dict[str, Any]:
+    return {field.attname: field.pre_save(row, True) for field in row._meta.concrete_fields if not field.primary_key}
+
+
+@lru_cache(maxsize=64)
+def _insertion(model: type[Model], names: tuple[str, ...]) -> str:
+    columns = ", ".join(f'"{_fields(model)[name][0].column}"' for name in names)
+    return f"INSERT INTO {model._meta.db_table} ({columns}) VALUES ({marks(len(names))})"
