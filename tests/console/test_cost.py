@@ -1,3 +1,4 @@
+import pytest
 from django.contrib import admin
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -62,6 +63,7 @@ def test_a_dataset_is_deleted_without_reading_its_records(console):
     assert [query["sql"][:6] for query in made if "datasets_record" in query["sql"]] == ["DELETE"]
 
 
+@pytest.mark.once
 def test_a_command_starts_without_the_console(site):
     pages = "[name for name in sys.modules if name.startswith('unfold.') or '.admin' in name and 'django' not in name]"
     tasks = "from harvestsite.celery import app; app.loader.import_default_modules()"

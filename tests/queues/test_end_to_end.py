@@ -45,6 +45,7 @@ def three(server, *names):
     return manifest("single-file-batch", *(f"{server.url}/{name}" for name in names))
 
 
+@pytest.mark.once
 def test_all_three_succeed(site, server):
     status, batch = ingest(site, three(server, "a", "b", "c"))
     history = histories(site)
@@ -111,6 +112,7 @@ def test_a_chunked_form_posted_to_the_real_server_is_stored(site):
     assert valid_files(marker.parent) == {"a.bin": content}
 
 
+@pytest.mark.once
 def test_a_kill_in_each_step_ends_with_one_ark_and_one_version(site, server):
     site.env |= {"DJANGO_SETTINGS_MODULE": "tests.queues.killing", "PYTHONPATH": str(ROOT)}
     site.env |= {"HARVESTSITE_LEASE_SECONDS": "0.5", "HARVESTSITE_TICK_SECONDS": "0.2"}

@@ -80,6 +80,7 @@ def test_mistakes_get_one_plain_message_that_says_what_to_try(site, serve):
     assert "HARVESTSITE_LEASE_SECONDS is 'soon'" in site.run("status").stderr
 
 
+@pytest.mark.once
 def test_a_failure_leaves_a_retry_that_beat_alone_carries_out(site, serve):
     source = serve(OaiSource(300))
     source.break_on(source.id(250), lambda reply: Reply(status=500))

@@ -56,6 +56,7 @@ def is_commit(request):
     return "commit" in request.query
 
 
+@pytest.mark.twice
 def test_solr_holds_exactly_the_live_records_of_each_dataset(pump, core, settings):
     settings.SOLR_URL = core.url
     put("other", {"r1": "Another"})
@@ -89,6 +90,7 @@ def test_solr_takes_long_terms_odd_ids_and_bare_years(pump, books, core):
 
 
 @pytest.mark.parametrize("tolerant", [False, True])
+@pytest.mark.twice
 def test_one_refused_document_in_a_thousand_costs_only_itself(pump, solr, books, proxy, tolerant):
     proxy.core = solr.create_core(tolerant=tolerant)
     put("books", numbered(1000) | {"r613": BAD})
@@ -228,6 +230,7 @@ def test_nothing_counts_as_indexed_until_a_commit_succeeds(pump, books, proxy, c
     assert (state(books), core.count()) == (("current", 3, 0, 1), 3)
 
 
+@pytest.mark.twice
 def test_a_record_that_changes_in_flight_stays_pending(pump, books, proxy, core):
     once(proxy, lambda: put("books", {"r0": "Newer", "r1": None, "bad": "Mended"}) and None, is_commit)
     put("books", numbered(3) | {"bad": BAD})
