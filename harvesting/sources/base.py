@@ -30,8 +30,10 @@ class Rank(IntEnum):
 
     CHAIN = 0
     """It holds a token that may expire."""
-    PAGE = 1
-    RECORD = 2
+    PART = 1
+    """It begins a part of a window that proved large. Left to the last, that would run on alone."""
+    PAGE = 2
+    RECORD = 3
 
 
 @dataclass(frozen=True)

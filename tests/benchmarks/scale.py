@@ -72,14 +72,14 @@ def download(options):
 
 def adlib(options):
     times = {}
-    with AdlibSource(15_000, 0.1) as source:
+    with AdlibSource(30_000, 0.1) as source:
         for connections in (1, 4):
             with with_defaults(Site()) as site:
                 site.up()
                 flags = ("--type", "adlib", "--database", "collect", "--connections", connections)
                 times[connections], result = timed(site.json, "harvest", source.url, *flags)
-                assert result["added"] == 15_000
-    print(f"AdLib, 300 pages: {times[1]:.1f} s on 1 connection, {times[4]:.1f} s on 4: {times[1] / times[4]:.2f} times")
+                assert result["added"] == 30_000
+    print(f"AdLib, 600 pages: {times[1]:.1f} s on 1 connection, {times[4]:.1f} s on 4: {times[1] / times[4]:.2f} times")
 
 
 START = """

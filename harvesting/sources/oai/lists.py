@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from datasets.incoming import Incoming
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.http import Response
 
-from ..base import LIST, Item, Protocol, Reading, Step
+from ..base import LIST, Item, Protocol, Rank, Reading, Step
 from . import dates, review, survey, windows
 from .replies import OaiError, Reply, glance, read_header, read_reply
 from .walk import Role, Walk
@@ -143,7 +143,8 @@ class ListPage:
             parts = windows.parts_for(size, len(reply.entries), total, self.source.connections, spent)
         cuts = windows.cut(walk, stamps, size, parts, (facts.get("earliest") or 0, facts["started"]), facts["unit"])
         if cuts:
-            reading.follow = [window.start(LIST, f"window {window.low} {window.high}") for window in cuts]
+            starts = [window.start(LIST, f"window {window.low} {window.high}") for window in cuts]
+            reading.follow = [replace(start, rank=Rank.PART) for start in starts] if walk.depth else starts
             reading.facts[own] = len(cuts)
             reading.listed, reading.phase = [], "Listing records in date windows"
         return bool(cuts)

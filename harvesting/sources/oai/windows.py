@@ -20,7 +20,7 @@ def parts_for(size: int, per_page: int, total: int, connections: int, spent: int
     two requests that check them, stay within 15% of the whole plus two a connection.
     """
     share = total / connections
-    if connections < 2 or size <= SHORTEST_LIST * per_page or size < 0.75 * share:
+    if connections < 2 or size <= SHORTEST_LIST * per_page or size < 0.5 * share:
         return 0
     spare = int(0.15 * total / per_page) + 2 * connections - 2 - spent
     wanted = min(math.ceil(len(ROUNDS) * size / share), len(ROUNDS) * connections)
