@@ -41,7 +41,7 @@ def solr_fields(fields: Fields) -> Document:
                 document[name] = typed[0] if own["one"] else typed
             continue
         for suffix in SUFFIXES.get(name, SEARCHED_AND_FACETED):
-            typed = values if suffix == "_txt" else _typed(suffix, values)
+            typed = _typed(suffix, values)
             document[name + suffix] = typed[0] if suffix == "_t" else typed
     if "date_dt" not in fields and (first := next(filter(None, map(timestamp, fields.get("date", ()))), None)):
         document["date_dt"] = first
