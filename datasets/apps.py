@@ -5,14 +5,14 @@ from django.apps import AppConfig
 from datasets.signals import records_settled
 
 SETTLING_SECONDS = 1
-"""Lets a one-off command stop its stack before a round begins, and a run of jobs share one round."""
+"""Lets a one-off command stop its stack before a run begins, and a run of jobs share one run."""
 
 
 def index_soon(dataset_id: int, **_: Any) -> None:
-    from datasets.indexing import schedule, targets
+    from datasets.indexing import dispatch, targets
 
     targets.align(dataset_id)
-    schedule.dispatch(delay=SETTLING_SECONDS)
+    dispatch.dispatch(delay=SETTLING_SECONDS)
 
 
 class DatasetsConfig(AppConfig):

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.db.models import QuerySet
 
+from datasets.incoming import Packed
+from datasets.models import Record
 from harvestsite.core.db import rows
-
-from .incoming import Packed
-from .models import Record
 
 TABLE = Record._meta.db_table
 MOST_PARAMETERS = 900
@@ -98,7 +97,7 @@ def _copy(inserts: Sequence[tuple[Any, ...]]) -> None:
             copy.write_row((datestamp, b"\x01" + sets.encode(), *rest))
 
 
-def bury(records: QuerySet[Record], last_change: int, when: datetime) -> int:
+def delete(records: QuerySet[Record], last_change: int, when: datetime) -> int:
     chosen, values = records.order_by().values("id").query.sql_with_params()
     return rows.execute(
         f"UPDATE {TABLE} SET deleted = %s, digest = %s, packed = %s, updated_at = %s, change = %s + gone.place "

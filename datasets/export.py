@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
+from datasets.incoming import key_of, unpack
+from datasets.models import Dataset, Record
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
 from harvestsite.core.zipstream import entry_name, zipped
-
-from .incoming import key_of, unpack
-from .models import Dataset, Record
 
 BATCH = 500
 

@@ -7,12 +7,11 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from datasets import bulk
+from datasets.bulk import Held
+from datasets.incoming import Incoming, Packed, key_of, pack
+from datasets.models import Dataset, Record
 from harvestsite.core.db import rows
-
-from . import bulk
-from .bulk import Held
-from .incoming import Incoming, Packed, key_of, pack
-from .models import Dataset, Record
 
 
 @dataclass(frozen=True)
@@ -131,9 +130,9 @@ def absent(dataset: Dataset, harvest: int) -> QuerySet[Record]:
     return dataset.records.filter(deleted=False, seen_in__lt=harvest)
 
 
-def bury(dataset: Dataset, records: QuerySet[Record]) -> int:
+def delete(dataset: Dataset, records: QuerySet[Record]) -> int:
     """Turn live records of the locked dataset into tombstones."""
-    buried = bulk.bury(records, dataset.last_change, timezone.now())
-    if buried:
-        _advance(dataset, dataset.last_change + buried, -buried)
-    return buried
+    deleted = bulk.delete(records, dataset.last_change, timezone.now())
+    if deleted:
+        _advance(dataset, dataset.last_change + deleted, -deleted)
+    return deleted

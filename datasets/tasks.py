@@ -1,15 +1,14 @@
-from datasets.indexing import schedule
+from datasets import upkeep
+from datasets.indexing import runner
 from harvestsite.core import ticks
 from harvestsite.core.messages import Queue, task
 
 
 @task(Queue.INDEX)
-def index_round(index_id: int) -> None:
-    from datasets.indexing.rounds import run_round
-
-    run_round(index_id)
+def run_index(index_id: int) -> None:
+    runner.run_index(index_id)
 
 
 @ticks.on_tick
-def tend_indexes() -> None:
-    schedule.tend()
+def advance_indexes() -> None:
+    upkeep.advance_indexes()

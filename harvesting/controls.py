@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from django.db import transaction
 
 from datasets.models import Dataset, DatasetState
-from harvestsite.core.db import rows
+from harvesting.lifecycle import attempts, outcomes
+from harvesting.models import Harvest, HarvestState, Origin, Source, Trigger
+from harvesting.paging import dispatch
+from harvesting.starting import Request
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.core.text import count
-
-from . import dispatch, outcomes, starting
-from .models import Harvest, HarvestState, Origin, Source, Trigger
-from .starting import Request
 
 STATE_WORDS = {
     DatasetState.IDLE: "is idle",
@@ -41,7 +41,7 @@ def start_harvest(source: Source, request: Request | None = None, *, join: bool 
     """Start one, or resume what is unfinished. A running harvest is joined, or without `join` is a conflict."""
     at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
     with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
-        return starting.start(source, request or Request(), Trigger.PERSON)
+        return attempts.start(source, request or Request(), Trigger.PERSON)
 
 
 def retry_now(source: Source) -> Harvest:
@@ -52,7 +52,7 @@ def retry_now(source: Source) -> Harvest:
 def retry(source: Source, trigger: Trigger) -> Harvest:
     """Of a source that the caller has locked: the same harvest again, with the bounds that it had."""
     request = Request.of(source.last_harvest) if source.last_harvest else Request()
-    return starting.start(source, request if source.protocol.has_increments else Request(request.full), trigger)
+    return attempts.start(source, request if source.protocol.has_increments else Request(request.full), trigger)
 
 
 def retry_failed_records(source: Source) -> Harvest:
@@ -62,7 +62,7 @@ def retry_failed_records(source: Source) -> Harvest:
         if not failed.exists():
             raise Conflict(f"{source} has no failed records.")
         singly = source.protocol.has_recovery and not failed.filter(identifier="").exists()
-        return starting.start(source, Request(only_failed=singly), Trigger.PERSON)
+        return attempts.start(source, Request(only_failed=singly), Trigger.PERSON)
 
 
 def stop_retrying(source: Source) -> None:
@@ -73,14 +73,14 @@ def stop_retrying(source: Source) -> None:
             raise Conflict(f"{source} {STATE_WORDS[DatasetState(source.dataset.state)]}, so it is not being retried.")
         if source.dataset.state == DatasetState.HARVESTING:
             _cancel(source)
-            rows.save(source, failures=failures)
+            save_fields(source, failures=failures)
         outcomes.block(source, f"Retrying was stopped after {count(failures, 'attempt')}. The last error: {error}")
 
 
 def clear_error(source: Source) -> None:
     with locked(source, DatasetState.RETRYING, DatasetState.ERROR, otherwise="there is no error to clear") as source:
-        rows.save(source, **outcomes.NO_RETRY)
-        rows.save(source.dataset, state=DatasetState.IDLE)
+        save_fields(source, **outcomes.NO_RETRY)
+        save_fields(source.dataset, state=DatasetState.IDLE)
 
 
 def cancel(source: Source) -> Harvest:

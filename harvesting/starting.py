@@ -1,21 +1,10 @@
-"""Starts a harvest, or takes up the one that was left unfinished. Callers hold the dataset's row."""
+"""What can be asked of a harvest as it starts."""
 
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import F
-from django.utils import timezone
-
-from datasets.models import DatasetState
-from harvestsite.core.db import rows
-from harvestsite.core.errors import Conflict, InvalidInput
-from harvestsite.core.messages import publish
-
-from . import dispatch, manners, prompts
-from .configuration import origin_name
-from .models import HARVEST, Attempt, Harvest, HarvestState, Origin, PageState, Source, Trigger
-from .protocols import protocol_for
-from .sources.base import RECOVERY
+from harvesting.models import Harvest, Source
+from harvestsite.core.errors import InvalidInput
 
 
 @dataclass(frozen=True)
@@ -46,101 +35,3 @@ class Request:
             raise InvalidInput(f"A source of type {source.type} cannot be bounded by dates.", field="from")
         if self.start and self.until and self.start > self.until:
             raise InvalidInput("--from is later than --until.", field="until")
-
-
-def start(source: Source, request: Request, trigger: Trigger) -> Harvest:
-    """Join the running harvest, resume the unfinished one, or begin a new one: whichever does what is asked."""
-    request.check(source)
-    last = source.last_harvest
-    if last and last.is_running:
-        if not request.is_met_by(last):
-            raise Conflict(f"{source} is being harvested in another way. Wait, or run `harvestsite cancel {source}`.")
-        if request.allow_deletions:
-            rows.save(last, allow_deletions=True)
-        return last
-    origin = Origin.locked(Origin.objects.get_or_create(name=origin_name(source))[0].pk)
-    if trigger == Trigger.PERSON and source.failures and manners.is_closed_for_long(origin):
-        rows.save(origin, not_before=None)  # the person has been told of the wait, and overrules it
-    if last and last.is_resumable and last.state != HarvestState.CANCELLED and request.is_met_by(last):
-        harvest = _reopen(last, request)
-    else:
-        harvest = _create(source, origin, request)
-    _begin_attempt(source, origin, harvest, trigger)
-    return harvest
-
-
-def start_over(source: Source, stale: Harvest, trigger: Trigger) -> None:
-    origin = Origin.locked(stale.origin_id)
-    harvest = _create(source, origin, Request.of(stale))
-    rows.save(harvest, replaces=stale)
-    _begin_attempt(source, origin, harvest, trigger)
-
-
-def _create(source: Source, origin: Origin, request: Request) -> Harvest:
-    dataset, now = source.dataset, timezone.now()
-    is_forced, is_partial = (
-        request.full or request.allow_deletions,
-        bool(request.start or request.until or request.only_failed),
-    )
-    has_increments = source.protocol.has_increments
-    mark = None if is_partial or (is_forced and has_increments) else source.mark
-    harvest = Harvest.objects.create(
-        dataset=dataset,
-        number=source.harvest_count + 1,
-        origin=origin,
-        is_full=not is_partial and not (mark and has_increments),
-        is_forced=is_forced,
-        only_failed=request.only_failed,
-        allow_deletions=request.allow_deletions,
-        start=request.start,
-        until=request.until,
-        mark=mark,
-        first_change=dataset.last_change,
-        records_before=dataset.record_count,
-        had_failed_records=dataset.failed_records.exists(),
-        started_at=now,
-        resumed_at=now,
-        updated_at=now,
-    )
-    # A mark without increments says "the dataset equals this version", which stops being true with the first write.
-    rows.save(source, harvest_count=harvest.number, last_harvest=harvest, mark=source.mark if has_increments else None)
-    if not request.only_failed:
-        dispatch.add_pages(harvest, protocol_for(source, harvest, for_requests=False).begin())
-    return harvest
-
-
-def _reopen(harvest: Harvest, request: Request) -> Harvest:
-    """Only what is missing is asked for again: pages that never ended, skipped pages and failed recoveries."""
-    now = timezone.now()
-    again = harvest.pages.exclude(state__in=[PageState.DONE, PageState.RESCUED])
-    recoveries = again.filter(kind=RECOVERY, state=PageState.FAILED).count()
-    gaps = harvest.error if harvest.state == HarvestState.INCOMPLETE else ""
-    HARVEST.move(
-        harvest,
-        HarvestState.RUNNING,
-        attempt=harvest.attempt + 1,
-        allow_deletions=harvest.allow_deletions or request.allow_deletions,
-        recoveries_processed=F("recoveries_processed") - recoveries,
-        warnings=[warning for warning in harvest.warnings if warning not in gaps],
-        phase="Resuming",
-        resumed_at=now,
-        resumed_with=harvest.distinct,
-        error="",
-        is_blocking=False,
-        failing_pages=0,
-        finished_at=None,
-        not_before=None,
-        verdict=None if gaps else harvest.verdict,
-    )
-    again.update(state=PageState.PENDING, due_at=now, failures=0, waits=0)
-    harvest.refresh_from_db()
-    return harvest
-
-
-def _begin_attempt(source: Source, origin: Origin, harvest: Harvest, trigger: Trigger) -> None:
-    Attempt.objects.create(harvest=harvest, number=harvest.attempt, trigger=trigger, started_at=harvest.resumed_at)
-    source.dataset.failed_records.filter(is_new=True).update(is_new=False)
-    rows.save(source, retry_at=None)
-    rows.save(source.dataset, state=DatasetState.HARVESTING)
-    dispatch.dispatch(origin)
-    publish(prompts.advance_harvest, harvest.pk)  # there may be no page to run, and so no chord

@@ -6,9 +6,8 @@ from typing import Any
 from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
+from harvesting.models import Harvest, Source
 from harvestsite.core.text import count, duration
-
-from .models import Harvest, Source
 
 COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
 

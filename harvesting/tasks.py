@@ -1,15 +1,16 @@
 from datetime import timedelta
 
+from harvesting import upkeep
+from harvesting.lifecycle import finisher
+from harvesting.paging import dispatch, runner
 from harvestsite.core.messages import Queue, publish, task
 from harvestsite.core.ticks import is_time_for, on_tick
-
-from . import dispatch, finisher, pages, upkeep
 
 
 @task(Queue.HARVEST)
 def run_page(page_id: int) -> None:
     """A page or a single-record recovery."""
-    pages.run_page(page_id)
+    runner.run_page(page_id)
 
 
 @task(Queue.CONTROL)
@@ -30,8 +31,8 @@ def prune() -> None:
 
 
 @on_tick
-def tend_harvests() -> None:
-    upkeep.tend_harvests()
+def advance_harvests() -> None:
+    upkeep.advance_harvests()
 
 
 @on_tick

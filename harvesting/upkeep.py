@@ -9,19 +9,22 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from datasets.models import DatasetState
-from harvestsite.core.db import rows
+from harvesting import controls
+from harvesting.configuration import timetable
+from harvesting.lifecycle import attempts, finisher
+from harvesting.models import Harvest, HarvestState, Page, PageState, Source, Trigger
+from harvesting.paging import dispatch
+from harvesting.starting import Request
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.messages import Queue
 from harvestsite.core.ticks import requeue
-
-from . import controls, dispatch, finisher, starting, timetable
-from .models import Harvest, HarvestState, Page, PageState, Source, Trigger
 
 logger = logging.getLogger(__name__)
 PRUNE_BATCH = 5000
 
 
-def tend_harvests() -> None:
+def advance_harvests() -> None:
     requeue(Page, Queue.HARVEST)
     dispatch.share_out_slots()
     for harvest_id in list(
@@ -49,12 +52,12 @@ def _for_each(due: QuerySet[Source], act: Callable[[Source], object]) -> None:
 
 
 def _take_slot(source: Source) -> None:
-    rows.save(
+    save_fields(
         source,
         next_harvest_at=timetable.next_slot(source.every, source.crontab, timezone.now(), source.next_harvest_at),
     )
     if source.dataset.state == DatasetState.IDLE:
-        starting.start(source, starting.Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
+        attempts.start(source, Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
 
 
 def prune() -> bool:

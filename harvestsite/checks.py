@@ -145,14 +145,14 @@ def redis_evicts_nothing() -> Messages:
 
 @check()
 def postgresql_suits_this_host() -> Messages:
-    from harvestsite.core.db import rows
+    from harvestsite.core.db.orm import run_sql
 
     if connection.vendor != "postgresql":
         return
     try:
         connection.ensure_connection()
         before = timezone.now()
-        [(clock, encoding)] = rows.query("SELECT clock_timestamp(), current_setting('server_encoding')")
+        [(clock, encoding)] = run_sql("SELECT clock_timestamp(), current_setting('server_encoding')")
     except DatabaseError:
         return
     apart = max(before - clock, clock - timezone.now()).total_seconds()

@@ -19,7 +19,7 @@ from datasets.models import Dataset, DatasetState, Index, SkippedRecord
 from harvesting.models import FailedRecord, Source
 from harvesting.status import COUNTS
 from queues.models import Batch, Job, StoredObject
-from queues.states import BatchState, JobState
+from queues.models.states import BatchState, JobState
 
 from .core import broker, leases
 from .core.messages import Queue
@@ -139,7 +139,7 @@ def _indexes(datasets: list[Dataset]) -> Iterator[Metric]:
             failures[key], skipped[key] = index.failures, skips.get(index.pk, 0)
     labels = ("dataset", "target")
     yield _metric("index_lag_changes", "Changes that the index has yet to pass.", behind, *labels)
-    yield _metric("index_failures", "Rounds that failed in a row.", failures, *labels)
+    yield _metric("index_failures", "Runs that failed in a row.", failures, *labels)
     yield _metric("index_skipped_records", "Records that the index refused.", skipped, *labels)
 
 

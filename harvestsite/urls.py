@@ -1,6 +1,8 @@
 from django.contrib import admin
-from django.urls import include, path
+from django.urls import include, path, re_path
 from django.views.generic import RedirectView
+
+from queues.api.merritt import SubmitView
 
 from . import health
 
@@ -10,6 +12,7 @@ urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/", admin.site.urls),
     path("healthz", health.healthz),
-    path("", include("queues.urls")),
+    re_path(r"^object/ingest/?$", SubmitView.as_view(), name="object-ingest"),
+    re_path(r"^object/update/?$", SubmitView.as_view(update=True), name="object-update"),
     path("", include("harvestsite.api.urls")),
 ]

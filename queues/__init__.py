@@ -1,0 +1,1 @@
+"""Profiles, batches and jobs: deposits on their way into versioned storage."""

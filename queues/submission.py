@@ -12,13 +12,13 @@ from datasets.models import Dataset
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import safe_path
 from harvestsite.core.text import printable
-from queues import moves, scheduling
 from queues.formats import checkm
 from queues.formats.identifiers import parse_ark, parse_local_ids
+from queues.intake.uploads import Upload, not_saved, too_large
+from queues.jobs import dispatch, transitions
 from queues.models import Batch, Operation, PayloadType, Profile, ResponseType
 from queues.models.profile import split_addresses, validate_addresses
 from queues.storage import durable
-from queues.uploads import Upload, not_saved, too_large
 
 ARCHIVE_ENDINGS = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz", ".tbz2")
 
@@ -80,8 +80,8 @@ def submit(
     batch.manifest_type = batch.manifest_type or _detect_type(batch)
     with transaction.atomic():
         batch.save(force_insert=True)
-        moves.entry(batch, "", actor, "Submitted.").save()
-        scheduling.prompt_batch(batch.pk)
+        transitions.entry(batch, "", actor, "Submitted.").save()
+        dispatch.prompt_batch(batch.pk)
     return batch
 
 

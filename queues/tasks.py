@@ -2,13 +2,15 @@
 
 from harvestsite.core.messages import Queue, task
 from harvestsite.core.ticks import on_tick
-from queues import fixity, opening, reports, scheduling, upkeep
-from queues.steps import runner
+from queues import upkeep
+from queues.intake import runner as intake
+from queues.jobs import dispatch, finisher, runner
+from queues.objects import fixity
 
 
 @task(Queue.INGEST)
-def open_batch(batch_id: str) -> None:
-    opening.open_batch(batch_id)
+def make_jobs(batch_id: str) -> None:
+    intake.make_jobs(batch_id)
 
 
 @task(Queue.INGEST)
@@ -20,12 +22,12 @@ def run_job_step(job_id: str) -> None:
 @task(Queue.CONTROL)
 def report_batch(batch_id: str) -> None:
     """The callback and the errback of a batch's chord."""
-    reports.report_if_ended(batch_id)
+    finisher.report_if_ended(batch_id)
 
 
 @task(Queue.CONTROL)
 def fill_slots() -> None:
-    scheduling.fill_slots()
+    dispatch.fill_slots()
 
 
 @task(Queue.INGEST)
@@ -39,5 +41,5 @@ def sweep_folders() -> None:
 
 
 @on_tick
-def tend_ingest() -> None:
-    upkeep.tend()
+def advance_batches() -> None:
+    upkeep.advance_batches()

@@ -9,30 +9,32 @@ from django.db.models import Exists, OuterRef
 
 from harvestsite.core.messages import Queue, publish, take_due
 from harvestsite.core.ticks import is_time_for, requeue
-from queues import fixity, reports, scheduling, tasks
+from queues import prompts
+from queues.jobs import dispatch, finisher
 from queues.models import Batch, Job, StoredObject
 from queues.models.inventory import store
-from queues.states import BatchState
+from queues.models.states import BatchState
+from queues.objects import fixity
 from queues.storage import durable
 
 ABANDONED_AFTER = timedelta(days=2)
 _FINAL = ("completed", "deleted")
 
 
-def tend() -> None:
+def advance_batches() -> None:
     """Brings back what was dropped, starts what is due, and reports what has ended."""
     for model in (Batch, Job, StoredObject):
         requeue(model, Queue.INGEST)
     for batch_id in take_due(Batch.objects.order_by("created_at"), 100):
-        scheduling.prompt_batch(batch_id)
+        dispatch.prompt_batch(batch_id)
     fixity.start_checks()
-    scheduling.fill_slots()
-    scheduling.start_overdue()
+    dispatch.fill_slots()
+    dispatch.start_overdue()
     busy = Exists(Job.objects.filter(batch=OuterRef("pk"), due_at__isnull=False))
     for batch_id in Batch.objects.filter(~busy, state=BatchState.PROCESSING, due_at=None).values_list("pk", flat=True):
-        reports.report_if_ended(batch_id)
+        finisher.report_if_ended(batch_id)
     if is_time_for("sweep ingest folders", timedelta(hours=1)):
-        publish(tasks.sweep_folders)
+        publish(prompts.sweep_folders)
 
 
 def sweep_folders() -> None:

@@ -1,4 +1,5 @@
 import contextlib
+import os
 import signal
 
 import pytest
@@ -18,25 +19,22 @@ hypothesis_settings.load_profile("seeded")
 # A shell's background jobs ignore SIGINT, and the commands that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-ONCE = (
-    *("tests/faults/", "tests/deploy/"),
-    # These are about protocols and formats. The fault suite takes each of them through PostgreSQL, but for Solr.
-    *(f"tests/harvesting/sources/test_{name}.py" for name in ("oai", "windows", "adlib", "holdings")),
-    *("tests/queues/test_payloads.py", "tests/datasets/indexing/test_solr.py"),
-)
 COSTLY_FIXTURES = ("solr", "embedded", "installation")
 """The tests that share one of these run in one process, so that it is made once."""
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for the processes that they start."""
+    return min(len(os.sched_getaffinity(0)) + 1, 12)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "site" in item.fixturenames:
+        if {"site", "solr"} & set(item.fixturenames):
             item.add_marker("e2e")
         if {"site", "db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker("django_db"):
             item.add_marker("database")
-        if item.nodeid.startswith(ONCE) and not item.get_closest_marker("twice"):
-            item.add_marker("once")
         if shared := next((name for name in COSTLY_FIXTURES if name in item.fixturenames), None):
             item.add_marker(pytest.mark.xdist_group(shared))
 

@@ -9,6 +9,8 @@ from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.urls import URLPattern
 
+from datasets.admin.backlog import lagging_indexes
+from datasets.admin.indexes import IndexPages
 from datasets.export import FORMATS, export
 from datasets.indexing import controls
 from datasets.models import Dataset
@@ -16,9 +18,6 @@ from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import require
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.errors import Conflict
-
-from .backlog import lagging_indexes
-from .indexes import IndexPages
 
 CHANGE = "datasets.change_dataset"
 

@@ -8,13 +8,12 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern
 
+from datasets.admin.index_forms import FieldsForm, SolrForm
 from datasets.indexing import controls, status
 from datasets.mapping.preview import preview
 from datasets.models import Dataset
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.errors import HarvestsiteError
-
-from .index_forms import FieldsForm, SolrForm
 
 
 class IndexPages(ConsoleAdmin):

@@ -10,6 +10,7 @@ from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
+from datasets.admin.readable import laid_out
 from datasets.incoming import unpack
 from datasets.indexing import status
 from datasets.mapping.preview import fields_of
@@ -18,8 +19,6 @@ from datasets.search.results import MOST_RESULTS, Hit, search
 from harvestsite.core.admin.base import ConsoleAdmin, first_error
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.zipstream import entry_name
-
-from .readable import laid_out
 
 PER_PAGE = 25
 

@@ -3,15 +3,14 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from datasets.api import serializers
+from datasets.api.base import DatasetRoutes
 from datasets.indexing import controls, status
 from datasets.mapping.preview import preview
 from datasets.models import Dataset
 from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
-
-from . import serializers
-from .base import DatasetRoutes
 
 CHANGE = "datasets.change_dataset"
 on_targets = extend_schema(request=serializers.TargetSerializer, responses={202: serializers.IndexesSerializer})

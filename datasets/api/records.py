@@ -6,6 +6,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from datasets.api import reading, serializers
+from datasets.api.base import DatasetRoutes
 from datasets.export import FORMATS, export
 from datasets.indexing.status import record_states
 from datasets.mapping.preview import fields_of
@@ -19,9 +21,6 @@ from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import NotFound
 from harvestsite.core.text import one_line
-
-from . import reading, serializers
-from .base import DatasetRoutes
 
 VIEW = "datasets.view_record"
 

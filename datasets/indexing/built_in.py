@@ -13,6 +13,7 @@ from datasets.indexing import pending
 from datasets.mapping.mapper import Mapper
 from datasets.models import Index, SearchEntry
 from datasets.search import backend
+from datasets.search.entries import Entry
 from datasets.search.words import indexed_words
 from harvestsite.core.errors import InvalidInput
 
@@ -36,7 +37,7 @@ def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
             progress.refuse(version, str(error))
             continue
         words = store.pack(indexed_words(index.dataset_number, version.identifier, fields))
-        entries.append(backend.Entry(version.id, index.dataset_number, len(fields.get("title", [""])[0]), words))
+        entries.append(Entry(version.id, index.dataset_number, len(fields.get("title", [""])[0]), words))
     with transaction.atomic():
         if not pending.advance(index, progress):
             return False

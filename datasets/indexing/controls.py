@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from django.db import transaction
 from django.db.models import QuerySet
 
-from datasets.indexing import schedule, targets
+from datasets.indexing import dispatch, targets
 from datasets.indexing.solr.address import read_address
 from datasets.models import Dataset, Index, SkippedRecord
 from harvestsite.core.encryption import encrypt
@@ -32,7 +32,7 @@ def set_solr_url(dataset: Dataset, url: str) -> None:
         elif address.username:
             row.update(credentials=encrypt({"username": address.username, "password": address.password}))
         row.update(not_before=None)
-    schedule.dispatch()
+    dispatch.dispatch()
 
 
 def set_custom_fields(dataset: Dataset, fields: Mapping[str, str]) -> None:
@@ -43,14 +43,14 @@ def set_custom_fields(dataset: Dataset, fields: Mapping[str, str]) -> None:
     with transaction.atomic():
         dataset.save(update_fields=["custom_fields"])
         targets.align(dataset.pk)
-    schedule.dispatch()
+    dispatch.dispatch()
 
 
 def reindex(dataset: Dataset, target: str | None = None) -> None:
     """Send every record again. What is in the index stays searchable meanwhile."""
     with transaction.atomic():
         targets.start_over(_indexes(dataset, target))
-    schedule.dispatch()
+    dispatch.dispatch()
 
 
 def retry_skipped(dataset: Dataset, target: str | None = None) -> int:
@@ -68,7 +68,7 @@ def resume(dataset: Dataset, target: str | None = None) -> None:
     """End a pause or a back-off now. The count of 500s stays, so that a document which causes them is still found."""
     with transaction.atomic():
         _indexes(dataset, target).update(paused=False, failures=0, message="", not_before=None)
-    schedule.dispatch()
+    dispatch.dispatch()
 
 
 def check_solr(dataset: Dataset | None = None, url: str = "") -> "SolrCheck":

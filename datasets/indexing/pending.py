@@ -7,7 +7,6 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 
 from datasets.models import Dataset, Index, Record, SkippedRecord
-from harvestsite.core.db import rows
 from harvestsite.core.text import one_line
 
 BATCH_RECORDS = 1000
@@ -33,7 +32,7 @@ def versions(records: QuerySet[Record], most: int) -> list[Version]:
 
 @dataclass
 class Progress:
-    """What a round has read, and which of it was refused."""
+    """What a run has read, and which of it was refused."""
 
     position: int
     record_ids: list[int] = field(default_factory=list)
@@ -71,7 +70,7 @@ def _next_batch(dataset_id: int, progress: Progress, most: int) -> list[Version]
 def advance(index: Index, progress: Progress) -> bool:
     """In a transaction: mark what was read as done. False if the index was reset or moved on meanwhile."""
     start = {"id": index.pk, "generation": index.generation, "position": index.position}
-    if not rows.update(Index, {"position": progress.position}, **start):
+    if not Index.objects.filter(**start).update(position=progress.position):
         return False
     index.position = progress.position
     if index.skipped.exists():

@@ -66,7 +66,7 @@ def _align(dataset: Dataset, target: str, values: dict[str, str]) -> Index:
 
 
 def start_over(indexes: QuerySet[Index], **changes: Any) -> None:
-    """Every record is pending again. The lease stays, so that a round in flight ends before the next begins."""
+    """Every record is pending again. The lease stays, so that a run in flight ends before the next begins."""
     with transaction.atomic():
         indexes.update(position=0, generation=F("generation") + 1, **HEALTHY | changes)
         for index in indexes:

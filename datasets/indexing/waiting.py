@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from datasets.indexing import controls, schedule, status, targets
+from datasets.indexing import controls, dispatch, status, targets
 from datasets.models import Dataset, Index
 
 Report = Callable[[int, int], None]
@@ -74,7 +74,7 @@ def wait_for_solr(
         if is_stale:
             _await(row, now + timedelta(seconds=AWAITED_SECONDS))
         if is_stale or not index.due_at:
-            schedule.hurry()
+            dispatch.hurry()
         return index.paused or time.monotonic() - moved_at >= (patience if index.failures else silence)
 
     wait(is_over)

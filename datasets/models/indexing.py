@@ -26,12 +26,12 @@ class Index(Leased):
     mapping = models.TextField(help_text="The version of the maps and the XPath fields that the position holds for.")
 
     position = models.BigIntegerField(default=0, help_text="Each change up to this one is committed or skipped.")
-    generation = models.PositiveIntegerField(default=0, help_text="Raised to void the round that is in flight.")
+    generation = models.PositiveIntegerField(default=0, help_text="Raised to void the run that is in flight.")
     worked_at = models.DateTimeField(null=True)
     awaited_until = models.DateTimeField(null=True, help_text="A command is waiting, so it does not yield.")
 
     paused = models.BooleanField(default=False, help_text="The last failure needs a change of settings or schema.")
-    failures = models.PositiveIntegerField(default=0, help_text="Rounds that failed in a row.")
+    failures = models.PositiveIntegerField(default=0, help_text="Runs that failed in a row.")
     crashes = models.PositiveIntegerField(default=0, help_text="Those of them that Solr answered with 500.")
     message = models.TextField(blank=True)
     not_before = models.DateTimeField(null=True)

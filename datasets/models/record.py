@@ -1,7 +1,7 @@
 from django.db import models
 
-from ..incoming import key_of, unpack
-from .dataset import Dataset
+from datasets.incoming import key_of, unpack
+from datasets.models.dataset import Dataset
 
 
 class RecordQuerySet(models.QuerySet["Record"]):

@@ -7,9 +7,9 @@ from functools import cache
 
 from django.db import connection, transaction
 
-from datasets.search.backend import Entry, Match
+from datasets.search.entries import Entry, Match
 from datasets.search.query import Query, Term
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 
 LAST_POSITION = 16_383
 ROOM_FOR_WORDS = 900_000
@@ -43,7 +43,7 @@ def add(entries: Sequence[Entry]) -> None:
 
 
 def remove(record_ids: Sequence[int]) -> None:
-    rows.execute("DELETE FROM datasets_searchentry WHERE record_id = ANY(%s::bigint[])", [list(record_ids)])
+    run_sql("DELETE FROM datasets_searchentry WHERE record_id = ANY(%s::bigint[])", [list(record_ids)])
 
 
 def matches(query: Query, dataset_id: int | None, most: int) -> list[Match]:

@@ -8,6 +8,7 @@ from datasets.mapping.fields import Fields
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Record
 from datasets.search import backend
+from datasets.search.entries import Match
 from datasets.search.query import Query, parse
 from datasets.search.words import MARKS, words_of
 
@@ -54,7 +55,7 @@ def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset
     is_costly = bool(query.groups) and sum(sizes.values()) > LARGE and backend.current().is_costly(query, scope)
     most = MOST_COSTLY_RESULTS if is_costly else MOST_RESULTS
 
-    def matches(narrowed: Query) -> list[backend.Match]:
+    def matches(narrowed: Query) -> list[Match]:
         found = backend.current().matches(narrowed, scope, most + 1)
         return sorted((match for match in found if match[1] in sizes), reverse=True)
 
@@ -66,7 +67,7 @@ def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset
     return Results(hits, min(total, most) - (len(page) - len(hits)), total > most)
 
 
-def _ranked(query: Query, matches: Callable[[Query], list[backend.Match]], needed: int) -> tuple[list[int], int]:
+def _ranked(query: Query, matches: Callable[[Query], list[Match]], needed: int) -> tuple[list[int], int]:
     """Matches in the title, shortest title first; then in title, creator and subject; then the rest."""
     if not query.groups:
         return [], 0

@@ -6,9 +6,9 @@ import zstandard
 from django.db import connection
 
 from datasets.incoming import unpack
-from datasets.search.backend import Entry, Match
+from datasets.search.entries import Entry, Match
 from datasets.search.query import Query, Term
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 
 
 def pack(words: list[str]) -> tuple[str, bytes]:
@@ -30,19 +30,19 @@ def add(entries: Sequence[Entry]) -> None:
 
 
 def remove(record_ids: Sequence[int]) -> None:
-    chosen = f"FROM datasets_searchentry WHERE record_id IN ({rows.marks(len(record_ids))})"
-    if old := rows.query(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids):
+    chosen = f"FROM datasets_searchentry WHERE record_id IN ({', '.join(['%s'] * len(record_ids))})"
+    if old := run_sql(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids):
         with connection.cursor() as cursor:
             cursor.executemany(
                 "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)",
                 [(record_id, unpack(words).decode()) for record_id, words in old],
             )
-        rows.execute(f"DELETE {chosen}", record_ids)
+        run_sql(f"DELETE {chosen}", record_ids)
 
 
 def matches(query: Query, dataset_id: int | None, most: int) -> list[Match]:
     wanted = " AND ".join(_any_of(group) for group in query.in_dataset(dataset_id).groups)
-    return rows.query(
+    return run_sql(
         "SELECT record_id, dataset_id, title_length FROM datasets_searchwords "
         "CROSS JOIN datasets_searchentry INDEXED BY datasets_searchrank ON record_id = datasets_searchwords.rowid "
         "WHERE datasets_searchwords MATCH %s ORDER BY datasets_searchwords.rowid DESC LIMIT %s",

@@ -8,13 +8,13 @@ from django import forms
 from django.db.models import ProtectedError
 
 from datasets.models import Dataset, DatasetState
+from harvesting import controls
+from harvesting.configuration import timetable
+from harvesting.models import Source
+from harvesting.starting import Request
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import some_of
-
-from .. import controls, timetable
-from ..models import Source
-from ..starting import Request
 
 RUN = "harvesting.run_harvest"
 AT_REST = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..models import Harvest
+from harvesting.models import Harvest
 
 SERIES = ("added", "changed", "deleted", "failed")
 

@@ -9,13 +9,12 @@ from django.template.loader import get_template
 
 from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
 from datasets.models import Dataset
+from harvesting.admin import actions
+from harvesting.admin.actions import source_of
+from harvesting.admin.chart import chart_of
+from harvesting.admin.sources import SourcePages
+from harvesting.models import HarvestState
 from harvestsite.core.admin import markup
-
-from ..models import HarvestState
-from . import actions
-from .actions import source_of
-from .chart import chart_of
-from .sources import SourcePages
 
 CHARTED, LISTED = 20, 5
 RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")

@@ -9,14 +9,13 @@ from django.urls import URLPattern
 
 from datasets.admin.readable import MOST_CHARACTERS
 from datasets.models import Dataset
+from harvesting.admin.actions import RETRY_FAILED
+from harvesting.models import FailedRecord
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.text import one_line
 from harvestsite.core.zipstream import entry_name
-
-from ..models import FailedRecord
-from .actions import RETRY_FAILED
 
 
 @admin.register(FailedRecord)

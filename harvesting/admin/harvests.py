@@ -9,14 +9,13 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
+from harvesting.failed_records.error_files import errors_txt, errors_zip
+from harvesting.models import Harvest
+from harvesting.sources.base import RECOVERY
+from harvesting.templatetags.harvests import kind, took
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.base import ConsoleAdmin, require
 from harvestsite.core.admin.downloads import attachment
-
-from ..error_files import errors_txt, errors_zip
-from ..models import Harvest
-from ..sources.base import RECOVERY
-from ..templatetags.harvests import kind, took
 
 ATTEMPTS_SHOWN = 20
 

@@ -6,17 +6,16 @@ from typing import Any
 from django import forms
 
 from datasets.models import Dataset
+from harvesting.configuration import credentials, drafts, saving
+from harvesting.models import Source
+from harvesting.sources import PROTOCOLS
+from harvesting.sources.options import Option
+from harvesting.templatetags.wording import plain
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
-
-from .. import configuration, credentials
-from ..models import Source
-from ..sources import PROTOCOLS
-from ..sources.options import Option
-from ..templatetags.wording import plain
 
 SECTIONS = {
     "Schedule": ("every", "crontab", "full_every"),
-    "Errors and manners": ("continue_on_error", "error_threshold", "connections", "pause_seconds"),
+    "Errors and politeness": ("continue_on_error", "error_threshold", "connections", "pause_seconds"),
     "Retry mode": ("retry_interval_minutes", "retry_backoff", "max_attempts", "mail_after", "mail_to"),
     "Credentials": (*credentials.NAMES, "forget_credentials"),
 }
@@ -62,7 +61,7 @@ class SourceForm(forms.Form):
     def __init__(self, saved: Source | None, data: Any = None) -> None:
         super().__init__(data)
         self.saved = saved
-        for name in configuration.COLUMNS:
+        for name in drafts.COLUMNS:
             self._add_column(name)
         self.fields["url"].widget.attrs |= {"class": "wide", "placeholder": "https://example.org/oai"}
         self.fields["url"].help_text = "Paste any request to the source: its options and secrets are taken out of it."
@@ -70,7 +69,7 @@ class SourceForm(forms.Form):
             self.fields |= {f"{type}-{option.name}": option_field(option) for option in protocol.declared}
         if saved:
             del self.fields["name"]
-            self.initial = {name: getattr(saved, name) for name in configuration.COLUMNS}
+            self.initial = {name: getattr(saved, name) for name in drafts.COLUMNS}
             self.initial |= {f"{saved.type}-{name}": value for name, value in saved.all_options.items()}
             self.initial |= {"title": saved.dataset.title}
         if not (saved and saved.encrypted_credentials):
@@ -86,7 +85,7 @@ class SourceForm(forms.Form):
     def clean(self) -> None:
         if not self.errors:
             try:
-                self.draft = configuration.draft(self.saved, self.changes)
+                self.draft = drafts.draft(self.saved, self.changes)
             except HarvestsiteError as error:
                 self.refuse(error)
 
@@ -94,7 +93,7 @@ class SourceForm(forms.Form):
     def changes(self) -> dict[str, Any]:
         values = self.cleaned_data
         changes = {"title": values["title"]}
-        for name in configuration.COLUMNS:
+        for name in drafts.COLUMNS:
             column: Any = Source._meta.get_field(name)
             changes[name] = column.get_default() if values[name] is None else values[name]
         for option in PROTOCOLS[values["type"]].declared:
@@ -110,7 +109,7 @@ class SourceForm(forms.Form):
         try:
             name = self.saved.dataset.name if self.saved else self.cleaned_data["name"]
             changes = self.changes
-            return configuration.configure(name or configuration.name_for(changes), changes, must_be_new=not self.saved)
+            return saving.configure(name or saving.name_for(changes), changes, must_be_new=not self.saved)
         except HarvestsiteError as error:
             self.refuse(error)
             return None
@@ -132,7 +131,7 @@ class SourceForm(forms.Form):
     def sections(self) -> Iterator[tuple[str, list[forms.BoundField], bool]]:
         """Each with whether it starts open. A column that no section names is still offered."""
         placed = {"url", "type", *(name for names in SECTIONS.values() for name in names)}
-        others = tuple(name for name in configuration.COLUMNS if name not in placed)
+        others = tuple(name for name in drafts.COLUMNS if name not in placed)
         for heading, names in (SECTIONS | {"Other settings": others}).items():
             if fields := [self[name] for name in names if name in self.fields]:
                 needs_a_look = any(

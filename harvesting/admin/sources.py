@@ -10,15 +10,14 @@ from django.urls import URLPattern, reverse
 
 from datasets.admin.readable import laid_out
 from datasets.models import Dataset
+from harvesting.admin.actions import HARVEST, source_of
+from harvesting.admin.source_form import SourceForm, TitleForm
+from harvesting.configuration.protocols import check_source
+from harvesting.models import Source
+from harvesting.templatetags.wording import plain
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.admin.markup import url_of
 from harvestsite.core.errors import HarvestsiteError
-
-from ..models import Source
-from ..protocols import check_source
-from ..templatetags.wording import plain
-from .actions import HARVEST, source_of
-from .source_form import SourceForm, TitleForm
 
 
 class SourcePages(ConsoleAdmin):

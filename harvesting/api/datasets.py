@@ -12,19 +12,19 @@ from rest_framework.response import Response
 from datasets.api.base import DatasetRoutes
 from datasets.indexing.controls import set_custom_fields, set_solr_url
 from datasets.models import Dataset
+from harvesting import controls
+from harvesting.api.fields import DatasetSerializer, SourceSerializer
+from harvesting.api.filters import DatasetFilter
+from harvesting.api.serializers import SourceCheckSerializer, StatusSerializer
+from harvesting.configuration import drafts, saving
+from harvesting.configuration.protocols import check_source
+from harvesting.models import Source
+from harvesting.sources.base import Report
 from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
 from harvestsite.core.text import printable
-
-from .. import configuration, controls
-from ..models import Source
-from ..protocols import check_source
-from ..sources.base import Report
-from .fields import DatasetSerializer, SourceSerializer
-from .filters import DatasetFilter
-from .serializers import SourceCheckSerializer, StatusSerializer
 
 VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))
 checks_source = extend_schema(tags=["datasets"], request=SourceSerializer, responses=SourceCheckSerializer)
@@ -58,7 +58,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         changes = read(DatasetSerializer, request.data)
         name, indexing = changes.pop("name", ""), _take_indexing(changes)
         with transaction.atomic():
-            source = configuration.configure(name or configuration.name_for(changes), changes, must_be_new=True)
+            source = saving.configure(name or saving.name_for(changes), changes, must_be_new=True)
             _set_indexing(source.dataset, indexing)
         return Response(DatasetSerializer(source.dataset).data, 201)
 
@@ -72,7 +72,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
             if changes.keys() == {"title"}:  # a dataset of deposits has one too
                 Dataset.objects.filter(pk=dataset.pk).update(title=printable(changes["title"]))
             elif changes:
-                configuration.configure(name, changes)
+                saving.configure(name, changes)
             _set_indexing(dataset, indexing)
         return Response(DatasetSerializer(self.get_object()).data)
 
@@ -123,7 +123,7 @@ def _set_indexing(dataset: Dataset, indexing: dict[str, Any]) -> None:
 
 
 def _check(saved: Source | None, request: Request) -> Response:
-    source = configuration.draft(saved, read(SourceSerializer, request.data))
+    source = drafts.draft(saved, read(SourceSerializer, request.data))
     try:
         outcome = {"state": "completed", "error": None, **check_source(source).as_json()}
     except RemoteError as error:  # the check has run, and this is its answer

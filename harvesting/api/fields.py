@@ -6,11 +6,10 @@ from rest_framework import serializers
 
 from datasets.api.serializers import xpath_fields
 from datasets.models import Dataset, DatasetState
+from harvesting.configuration.drafts import COLUMNS, OPTIONS
+from harvesting.models import Source
+from harvesting.sources import PROTOCOLS
 from harvestsite.core.api.serializers import Strict, optional_text
-
-from ..configuration import COLUMNS, OPTIONS
-from ..models import Source
-from ..sources import PROTOCOLS
 
 
 class _Columns(serializers.ModelSerializer[Source]):

@@ -1,10 +1,9 @@
 from django_filters import rest_framework as filters
 
 from datasets.models import DatasetState
+from harvesting.models import HarvestState
+from harvesting.sources import PROTOCOLS
 from harvestsite.core.api.filters import IdFilter, choice_filter
-
-from ..models import HarvestState
-from ..sources import PROTOCOLS
 
 
 class DatasetFilter(filters.FilterSet):  # type: ignore[misc]

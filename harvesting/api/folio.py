@@ -9,14 +9,13 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from harvesting import controls
+from harvesting.api import load_status
+from harvesting.api.serializers import LoadStatusSerializer
+from harvesting.models import Source
 from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import InvalidInput, NotFound
 from harvestsite.core.text import some_of
-
-from .. import controls
-from ..models import Source
-from . import load_status
-from .serializers import LoadStatusSerializer
 
 JSON_API = "application/vnd.api+json"
 CREDENTIALS_NAMESPACE = uuid.UUID("6f1c3c0e-5a0b-4d53-9d3e-7b0f3b6a2c41")

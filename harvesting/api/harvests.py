@@ -9,18 +9,18 @@ from rest_framework.response import Response
 
 from datasets.api.base import DatasetRoutes
 from datasets.models import Dataset
+from harvesting import controls
+from harvesting.api import serializers
+from harvesting.api.datasets import source_of
+from harvesting.api.filters import FailedRecordFilter, HarvestFilter
+from harvesting.api.serializers import HarvestSerializer, StatusSerializer
+from harvesting.failed_records import error_files
+from harvesting.models import FailedRecord, Harvest, Source
 from harvestsite.core.api.media import attachment
 from harvestsite.core.api.schema import FILE
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import NotFound
-
-from .. import controls, error_files
-from ..models import FailedRecord, Harvest, Source
-from . import serializers
-from .datasets import source_of
-from .filters import FailedRecordFilter, HarvestFilter
-from .serializers import HarvestSerializer, StatusSerializer
 
 VIEW_FAILED = "harvesting.view_failedrecord"
 starts = extend_schema(request=None, responses={202: HarvestSerializer})

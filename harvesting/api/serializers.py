@@ -6,12 +6,12 @@ from rest_framework import serializers
 from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, FloatField, IntegerField
 
 from datasets.models import Dataset, DatasetState
+from harvesting import status
+from harvesting.api import load_status
+from harvesting.configuration import timetable
+from harvesting.models import Harvest, HarvestState, Trigger
+from harvesting.starting import Request
 from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
-
-from .. import status, timetable
-from ..models import Harvest, HarvestState, Trigger
-from ..starting import Request
-from . import load_status
 
 Serializer = serializers.Serializer[Any]
 

@@ -1,8 +1,8 @@
-from .failed_record import FailedRecord
-from .harvest import HARVEST, Attempt, Harvest, HarvestState, Trigger
-from .origin import Origin
-from .page import Page, PageState
-from .source import Source
+from harvesting.models.failed_record import FailedRecord
+from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Trigger
+from harvesting.models.origin import Origin
+from harvesting.models.page import Page, PageState
+from harvesting.models.source import Source
 
 __all__ = [
     "HARVEST",

@@ -1,8 +1,7 @@
 from django.db import models
 
 from datasets.models import Dataset
-
-from .harvest import Harvest
+from harvesting.models.harvest import Harvest
 
 
 class FailedRecord(models.Model):

@@ -1,10 +1,9 @@
 from django.db import models
 
 from datasets.models import Dataset
+from harvesting.models.origin import Origin
 from harvestsite.core.db import rows
 from harvestsite.core.states import Machine
-
-from .origin import Origin
 
 
 class HarvestState(models.TextChoices):

@@ -1,9 +1,8 @@
 from django.db import models
 
+from harvesting.models.harvest import Harvest
+from harvesting.sources.base import Rank, Step
 from harvestsite.core.models import Leased
-
-from ..sources.base import Rank, Step
-from .harvest import Harvest
 
 
 class PageState(models.TextChoices):

@@ -5,9 +5,8 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from datasets.models import Dataset
+from harvesting.sources import PROTOCOLS, Protocol
 from harvestsite.core.errors import NotFound
-
-from ..sources import PROTOCOLS, Protocol
 
 
 def protocol_choices() -> list[tuple[str, str]]:

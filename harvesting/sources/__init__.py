@@ -1,10 +1,10 @@
 """The protocols. Each knows neither Django nor Celery; to add one, write its module and name it here."""
 
-from .adlib import Adlib
-from .base import Protocol
-from .download import Download
-from .holdings import Holdings
-from .oai import OaiPmh
+from harvesting.sources.adlib import Adlib
+from harvesting.sources.base import Protocol
+from harvesting.sources.download import Download
+from harvesting.sources.holdings import Holdings
+from harvesting.sources.oai import OaiPmh
 
 __all__ = ["PROTOCOLS", "Protocol"]
 

@@ -13,10 +13,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from datasets.incoming import Incoming
+from harvesting.sources.options import Option
 from harvestsite.core.errors import Refused, RemoteError
 from harvestsite.core.http import Client
-
-from .options import Option
 
 Json = dict[str, Any]
 LIST = "list"

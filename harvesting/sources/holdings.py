@@ -12,14 +12,13 @@ from typing import Any
 from urllib.parse import quote
 
 from datasets.incoming import Incoming
+from harvesting.sources.base import LIST, BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
+from harvesting.sources.options import IGNORE_COUNTS, Option
 from harvestsite.core import xml
 from harvestsite.core.errors import RemoteError, Temporary
 from harvestsite.core.http import Response
 from harvestsite.core.http.client import with_query
 from harvestsite.core.text import count, duration, printable
-
-from .base import LIST, BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
-from .options import IGNORE_COUNTS, Option
 
 SNAPSHOT, POLL, CONFIRM = "snapshot", "poll", "confirm"
 BUILDING, LOADING = "Populating staging area", "Loading holdings"

@@ -5,11 +5,10 @@ from typing import Any
 from django import template
 
 from datasets.models import Dataset
+from harvesting import status
+from harvesting.models import Harvest
+from harvesting.templatetags.wording import plain
 from harvestsite.core.text import duration
-
-from .. import status
-from ..models import Harvest
-from .wording import plain
 
 register = template.Library()
 register.filter(plain)

@@ -2,7 +2,7 @@
 
 import re
 
-from ..configuration import COLUMNS, OPTIONS
+from harvesting.configuration.drafts import COLUMNS, OPTIONS
 
 LABELS = {
     "--" + name.replace("_", "-"): name.replace("_", " ").capitalize()

@@ -10,7 +10,7 @@ from django.db import connection
 
 from datasets.indexing import targets
 from datasets.models import Index
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import count
 from harvestsite.settings import environment
@@ -103,11 +103,11 @@ def _restore_database(path: Path, label: Label, report: transfer.Report) -> None
         draft.replace(target)
     else:
         unused = [*connection.introspection.django_table_names(), "django_migrations"]
-        rows.execute(f"DROP TABLE IF EXISTS {', '.join(unused)} CASCADE")
+        run_sql(f"DROP TABLE IF EXISTS {', '.join(unused)} CASCADE")
         postgresql.run(
             "pg_restore", "--single-transaction", "--no-owner", "--no-privileges", "--no-comments", str(path)
         )
-        rows.execute("ANALYZE")
+        run_sql("ANALYZE")
     call_command("migrate", interactive=False, verbosity=0, skip_checks=True)  # it may be from an earlier release
 
 

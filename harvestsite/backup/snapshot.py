@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db import connection, transaction
 
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import HarvestsiteError
 from queues.models import Job
 
@@ -20,8 +20,8 @@ def jobs_held_still() -> Iterator[None]:
     """No job can end its step meanwhile, so none removes a working folder that a snapshot still needs."""
     with transaction.atomic():  # on SQLite this is the write lock
         if connection.vendor == "postgresql":
-            rows.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
-            rows.execute(f"LOCK TABLE {Job._meta.db_table} IN SHARE MODE")
+            run_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            run_sql(f"LOCK TABLE {Job._meta.db_table} IN SHARE MODE")
         yield
 
 

@@ -15,7 +15,7 @@ from django.db.models import AutoField, Model
 
 from datasets.indexing import targets
 from datasets.models import Index, SearchEntry
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import one_line
 from harvestsite.stack.schema import prepare_database
@@ -29,7 +29,7 @@ def is_current(path: Path) -> bool:
     """Whether the file has had every migration that the server has."""
     prepare_database()
     with closing(_open(path)) as source:
-        return set(rows.query(MIGRATIONS)) <= set(source.execute(MIGRATIONS))
+        return set(run_sql(MIGRATIONS)) <= set(source.execute(MIGRATIONS))
 
 
 def migrate_file(path: Path) -> None:
@@ -53,9 +53,9 @@ def transfer(path: Path, report: Report) -> int:
     ]
     with closing(_open(path)) as source, transaction.atomic():
         source.execute("BEGIN")
-        rows.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+        run_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         # Migrating made permissions and content types, with ids that may differ from the source's.
-        rows.execute(f"TRUNCATE {', '.join(model._meta.db_table for model in models)}")
+        run_sql(f"TRUNCATE {', '.join(model._meta.db_table for model in models)}")
         try:
             copied = sum(_copy_table(source, model, report) for model in models)
             connection.check_constraints()
@@ -64,7 +64,7 @@ def transfer(path: Path, report: Report) -> int:
         except sqlite3.Error as error:
             raise HarvestsiteError(f"Cannot read {path}, so nothing was copied: {error}.") from None
         targets.start_over(Index.objects.filter(target=Index.Target.BUILT_IN))
-    rows.execute("ANALYZE")
+    run_sql("ANALYZE")
     return copied
 
 
@@ -92,5 +92,5 @@ def _copy_table(source: sqlite3.Connection, model: type[Model], report: Report) 
     if isinstance(key := model._meta.pk, AutoField):
         # The highest id ever given, not the highest in use: a deleted dataset's may still be in an index.
         for (last,) in source.execute("SELECT seq FROM sqlite_sequence WHERE name = ? AND seq > 0", [table]):
-            rows.query("SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, key.column, last])
+            run_sql("SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, key.column, last])
     return copied

@@ -6,7 +6,7 @@ from django.db import connection
 
 from datasets.models import Dataset
 from harvestsite.core import broker
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict
 from harvestsite.core.text import some_of
 from harvestsite.stack.service import Service
@@ -25,5 +25,5 @@ def require_unused_database() -> None:
     way_out = "HARVESTSITE_HOME to a new folder" if connection.vendor == "sqlite" else "DATABASE_URL to an empty one"
     for model in (Dataset, User):
         table, things = model._meta.db_table, model._meta.verbose_name_plural
-        if table in tables and rows.query(f"SELECT 1 FROM {table} LIMIT 1"):
+        if table in tables and run_sql(f"SELECT 1 FROM {table} LIMIT 1"):
             raise Conflict(f"The database has {things} already, and nothing is overwritten. Set {way_out}.")

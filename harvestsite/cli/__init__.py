@@ -1,15 +1,12 @@
 """The `harvestsite` command: Django's management commands, with ours first and failures in plain words."""
 
-import atexit
-import gc
 import io
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.version import VERSION
+from harvestsite.stack.startup import starting_up
 
 HELP = """\
 usage: harvestsite COMMAND [OPTIONS]
@@ -65,19 +62,6 @@ def main() -> None:
         except BrokenPipeError:  # as in `export | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(141)
-
-
-@contextmanager
-def starting_up() -> Iterator[None]:
-    """Collections would take a fifth of the time of the imports, and free next to nothing. Later ones are rare."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.set_threshold(20_000, 10, 10)
-        gc.enable()
-        atexit.register(gc.freeze)
 
 
 def _run(args: list[str]) -> None:

@@ -9,7 +9,6 @@ from datasets.indexing.waiting import wait_for_solr
 from datasets.models import Dataset, DatasetState
 from harvesting import status
 from harvesting.models import Harvest, Source
-from harvestsite.core.db import rows
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
@@ -55,7 +54,7 @@ def _wait(stack: Stack, harvest: Harvest, progress: Progress) -> Harvest:
 
     def has_ended() -> bool:
         nonlocal harvest, attempt
-        harvest = rows.get(Harvest, id=harvest.pk)
+        harvest = Harvest.objects.get(pk=harvest.pk)
         if harvest.is_running and harvest.attempt == attempt:
             now = status.progress_of(harvest)
             progress.note(harvest.trouble)

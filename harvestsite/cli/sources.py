@@ -8,7 +8,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting.configuration import COLUMNS, OPTIONS
+from harvesting.configuration.drafts import COLUMNS, OPTIONS
 from harvesting.models import Source
 from harvesting.sources import PROTOCOLS
 from harvestsite.core.errors import InvalidInput, NotFound

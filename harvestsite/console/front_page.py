@@ -13,7 +13,7 @@ from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.models import Mail
 from harvestsite.health import check_health
 from queues.models import Batch, StoredObject
-from queues.states import ENDED, BatchState
+from queues.models.states import ENDED, BatchState
 
 SHOWN = 6
 

@@ -80,7 +80,7 @@ def _expiry() -> datetime:
 
 @contextmanager
 def claim(
-    model: type[Row], pk: object, *, only_queued: bool = False, flush: bool = True
+    model: type[Row], pk: int | str, *, only_queued: bool = False, flush: bool = True
 ) -> Iterator[Lease[Row] | None]:
     """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick.
 
@@ -89,7 +89,7 @@ def claim(
     """
     token = f"{os.environ.get(NODE_VARIABLE, '')}/{secrets.token_hex(8)}"
     now = rows.moment(timezone.now())
-    values = [token, rows.moment(_expiry()), rows.prepare(model, "id", pk), now, now]
+    values = [token, rows.moment(_expiry()), pk, now, now]
     statement = (
         f"UPDATE {model._meta.db_table} SET lease_token = %s, lease_expires_at = %s, claims = claims + 1 "
         "WHERE id = %s AND due_at <= %s AND (lease_token = '' OR lease_expires_at < %s)"
@@ -131,8 +131,8 @@ class _Renewer:
             try:
                 for lease in due:
                     with transaction.atomic():
-                        changes = {"lease_expires_at": _expiry()}
-                        lease.lost = not rows.update(type(lease.row), changes, id=lease.row.pk, lease_token=lease.token)
+                        row = type(lease.row)._base_manager.filter(pk=lease.row.pk, lease_token=lease.token)
+                        lease.lost = not row.update(lease_expires_at=_expiry())
             except Error as error:
                 logger.warning("Could not renew a lease: %s", error)
             finally:

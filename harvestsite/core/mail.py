@@ -8,7 +8,7 @@ from django.conf import settings
 from django.core.mail import EmailMessage
 from django.utils import timezone
 
-from . import backoff, tasks
+from . import backoff, prompts
 from .leases import claim
 from .messages import Queue, publish, take_due
 from .models import Mail
@@ -30,7 +30,7 @@ def send_mail(subject: str, body: str, recipients: Iterable[str] = ()) -> Mail:
         due_at=now,
         queued_at=now,
     )
-    publish(tasks.deliver_mail, mail.pk)
+    publish(prompts.deliver_mail, mail.pk)
     return mail
 
 
@@ -53,11 +53,11 @@ def deliver(mail_id: int) -> None:
             lease.release(sent_at=now, error="")
 
 
-def tend_outbox() -> None:
+def advance_outbox() -> None:
     requeue(Mail, Queue.MAIL)
     queued = Mail.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
     for mail_id in take_due(Mail.objects.order_by("due_at"), 50 - queued):
-        publish(tasks.deliver_mail, mail_id)
+        publish(prompts.deliver_mail, mail_id)
     if is_time_for("prune mail", timedelta(hours=1)):
         Mail.objects.filter(due_at=None, created_at__lt=timezone.now() - KEEP_FOR).delete()
 

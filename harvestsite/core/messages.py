@@ -3,14 +3,12 @@
 import functools
 import logging
 import time
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, cast
 
 from celery import chord, current_task, shared_task, signals
-from django.conf import settings
 from django.db import InterfaceError, InternalError, OperationalError, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -78,7 +76,7 @@ def route(name: str, *_: Any, **__: Any) -> dict[str, str]:
 
 
 def task_named(path: str) -> "AnyTask":
-    """A task that is imported when it is first used."""
+    """For an app's `prompts`: a task that is imported when it is first used, so that no import goes in a circle."""
     return cast("AnyTask", SimpleLazyObject(lambda: import_string(path)))
 
 
@@ -117,8 +115,7 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
         with _broker_may_be_away():
             if join and _is_running_towards(callback):
                 for pk in ids:
-                    current_task.backend.add_to_chord(str(current_task.request.group), None)
-                    send_in_this_chord(member, pk)
+                    current_task.add_to_chord(member.si(pk))
             else:
                 chord([member.si(pk) for pk in ids], callback.clone().on_error(callback.clone())).apply_async()
 
@@ -126,21 +123,23 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
         transaction.on_commit(send)
 
 
-def send_in_this_chord(member: "AnyTask", pk: object) -> None:
-    """What `Task.add_to_chord` sends, in half the time: it makes no signature and no result object to wait on."""
-    request, name = current_task.request, member.name
-    headers = {"lang": "py", "task": name, "id": str(uuid.uuid4()), "group": request.group, "ignore_result": True}
-    _stamp(headers)
-    with member.app.producer_pool.acquire(block=True) as producer:
-        producer.publish(
-            ([pk], {}, {"chord": request.chord}),
-            routing_key=route(name)["queue"],
-            exchange="",
-            headers=headers,
-            serializer="json",
-            retry=True,
-            retry_policy=settings.CELERY_TASK_PUBLISH_RETRY_POLICY,
-        )
+def publish_successor(member: "AnyTask", pk: object, callback: "Signature[None]") -> None:
+    """After the commit, send a task that takes the running one's place in its chord, as `Task.replace` does.
+
+    That takes one Redis command, where leaving the chord and joining it again would take three.
+    """
+
+    def send() -> None:
+        request: Any = current_task.request
+        place: dict[str, Any] = {"group_id": request.group, "chord": request.chord}
+        with _broker_may_be_away():
+            member.apply_async((pk,), **place)
+            request.chord = None
+
+    if _is_running_towards(callback):
+        transaction.on_commit(send)
+    else:
+        publish_wave(member, [pk], callback)
 
 
 def _is_running_towards(callback: "Signature[None]") -> bool:

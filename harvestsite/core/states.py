@@ -1,4 +1,4 @@
-"""State machines: one table of moves each, and every move a conditional UPDATE whose row count is checked."""
+"""State machines: one table of transitions each, every one a conditional UPDATE whose row count is checked."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ State = TypeVar("State", bound=TextChoices)
 
 @dataclass(frozen=True)
 class Machine(Generic[State]):
-    moves: Mapping[State, Collection[State]]
+    transitions: Mapping[State, Collection[State]]
     """Each state, and the states that it may go to."""
 
     def allows(self, start: str, end: State) -> bool:
-        return end in self.moves.get(type(end)(start), ())
+        return end in self.transitions.get(type(end)(start), ())
 
     def move(self, row: Model, end: State, **changes: Any) -> None:
         """Move the row from the state that it was read in. Conflict if the table forbids that, or it has moved on."""

@@ -13,5 +13,5 @@ def deliver_mail(mail_id: int) -> None:
 
 
 @ticks.on_tick
-def tend_outbox() -> None:
-    mail.tend_outbox()
+def advance_outbox() -> None:
+    mail.advance_outbox()

@@ -13,7 +13,7 @@ from harvesting import configuration, controls, status
 from harvesting.models import Source
 from harvestsite.cli.base import say
 from harvestsite.core.errors import Conflict, NotFound
-from queues.demo import submit_sample_deposit
+from harvestsite.demo.deposit import submit_sample_deposit
 
 from .adlib import AdlibSource
 from .files import FileSource, dump

@@ -29,7 +29,7 @@ try:
     codecs.lookup(INGEST_ARCHIVE_NAME_ENCODING or "utf-8")
 except LookupError:
     raise env.refuse("ARCHIVE_NAME_ENCODING", "an encoding such as cp932") from None
-FILE_UPLOAD_HANDLERS = ["queues.uploads.UploadHandler"]
+FILE_UPLOAD_HANDLERS = ["queues.intake.uploads.UploadHandler"]
 
 EZID_URL = env.text("EZID_URL").rstrip("/")
 EZID_USERNAME = env.text("EZID_USERNAME")

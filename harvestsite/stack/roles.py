@@ -1,7 +1,9 @@
 """What the supervisor can run."""
 
 import gc
+import multiprocessing
 import socket
+import tempfile
 import warnings
 from functools import partial
 from typing import Any
@@ -31,6 +33,8 @@ def _work(name: str, queues: list[Queue], slots: int) -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
     # The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file.
     virtual.QoS.restore_at_shutdown = False
+    # The pool needs a folder for files that it unlinks at once. It would make one, which a killed worker leaves behind.
+    multiprocessing.current_process()._config["tempdir"] = tempfile.gettempdir()  # type: ignore[attr-defined]
     worker: Any = app.Worker(
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],

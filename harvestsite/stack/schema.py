@@ -10,7 +10,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict
 
 from .home import private_folder
@@ -52,7 +52,7 @@ def _shipped() -> set[tuple[str, str]]:
 def _applied() -> set[tuple[str, str]]:
     if "django_migrations" not in connection.introspection.table_names():
         return set()
-    return set(rows.query("SELECT app, name FROM django_migrations"))
+    return set(run_sql("SELECT app, name FROM django_migrations"))
 
 
 @contextmanager
@@ -61,8 +61,8 @@ def _alone() -> Iterator[None]:
         with holding(settings.HOME / "run" / "migrate.lock"):
             yield
         return
-    rows.query("SELECT pg_advisory_lock(%s)", [MIGRATION_LOCK])
+    run_sql("SELECT pg_advisory_lock(%s)", [MIGRATION_LOCK])
     try:
         yield
     finally:
-        rows.query("SELECT pg_advisory_unlock(%s)", [MIGRATION_LOCK])
+        run_sql("SELECT pg_advisory_unlock(%s)", [MIGRATION_LOCK])

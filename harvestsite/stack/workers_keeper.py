@@ -5,9 +5,8 @@ import os
 import django
 from django.conf import settings
 
-from harvestsite.cli import starting_up
-
 from .service import Service
+from .startup import starting_up
 
 
 def main() -> None:

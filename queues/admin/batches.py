@@ -14,13 +14,12 @@ from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count, one_line
-from queues import actions
+from queues import controls
+from queues.admin.depositors import DepositAdmin, own_profiles
+from queues.admin.submit_form import SubmitForm
 from queues.models import Batch, Job
-from queues.states import RESUMES_AT, JobState
+from queues.models.states import RESUMES_AT, JobState
 from queues.submission import submit
-
-from .depositors import DepositAdmin, own_profiles
-from .submit_form import SubmitForm
 
 CHANGE = "queues.change_batch"
 
@@ -33,7 +32,7 @@ def jobs_counted(**conditions: Any) -> Coalesce:
 
 
 def batch_action(name: str, label: str, icon: str, run: Any, done: str, **more: Any) -> Action:
-    usual: dict[str, Any] = {"permission": CHANGE, "offered": lambda batch: name in actions.batch_actions(batch)}
+    usual: dict[str, Any] = {"permission": CHANGE, "offered": lambda batch: name in controls.batch_actions(batch)}
     return Action(name, label, icon, run=run, done=done, wants_actor=True, **usual | more)
 
 
@@ -44,25 +43,25 @@ class BatchAdmin(DepositAdmin):
             "release",
             "Release",
             "play_arrow",
-            actions.release_batch,
+            controls.release_batch,
             "Released",
-            offered=lambda batch: "release" in actions.batch_actions(batch) and not batch.profile.on_hold,
+            offered=lambda batch: "release" in controls.batch_actions(batch) and not batch.profile.on_hold,
         ),
         batch_action(
             "resume",
             "Resume failed jobs",
             "replay",
-            actions.resume_batch,
+            controls.resume_batch,
             "Failed jobs resumed",
             permission="queues.change_job",
             offered=lambda batch: batch.jobs_resumable,
         ),
-        batch_action("update_report", "Update report", "outgoing_mail", actions.update_report, "Report updated"),
+        batch_action("update_report", "Update report", "outgoing_mail", controls.update_report, "Report updated"),
         batch_action(
             "delete",
             "Delete",
             "delete",
-            actions.delete_batch,
+            controls.delete_batch,
             "Deleted",
             permission="queues.delete_batch",
             warning="A batch is given up with its failed or held jobs, and its upload is removed. "

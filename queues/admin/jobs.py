@@ -10,15 +10,17 @@ from django.http import HttpRequest
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.text import one_line
-from queues import actions
+from queues import controls
+from queues.admin.depositors import DepositAdmin
 from queues.models import Job
-from queues.states import RUNNING_JOBS, JobState
-
-from .depositors import DepositAdmin
+from queues.models.states import RUNNING_JOBS, JobState
 
 
 def job_action(name: str, label: str, icon: str, run: Any, done: str, **more: Any) -> Action:
-    usual: dict[str, Any] = {"permission": "queues.change_job", "offered": lambda job: name in actions.job_actions(job)}
+    usual: dict[str, Any] = {
+        "permission": "queues.change_job",
+        "offered": lambda job: name in controls.job_actions(job),
+    }
     return Action(name, label, icon, run=run, done=done, wants_actor=True, **usual | more)
 
 
@@ -36,13 +38,13 @@ def steps_of(job: Job, log: list[Any]) -> list[tuple[str, str]]:
 @admin.register(Job)
 class JobAdmin(DepositAdmin):
     row_actions = (
-        job_action("release", "Release", "play_arrow", actions.release_job, "Released", is_primary=True),
-        job_action("resume", "Resume", "replay", actions.resume_job, "Resumed", is_primary=True),
+        job_action("release", "Release", "play_arrow", controls.release_job, "Released", is_primary=True),
+        job_action("resume", "Resume", "replay", controls.resume_job, "Resumed", is_primary=True),
         job_action(
             "delete",
             "Delete",
             "delete",
-            actions.delete_job,
+            controls.delete_job,
             "Deleted",
             permission="queues.delete_job",
             warning="A job is given up, and its working folder is removed. A version that it stored remains.",

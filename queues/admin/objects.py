@@ -13,10 +13,9 @@ from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import require
 from harvestsite.core.errors import HarvestsiteError
-from queues import fixity, inventory
+from queues.admin.depositors import DepositAdmin, own_profiles
 from queues.models import LocalId, StoredFile, StoredObject
-
-from .depositors import DepositAdmin, own_profiles
+from queues.objects import fixity, inventory
 
 CHECK = "queues.change_storedobject"
 FIXITY = {

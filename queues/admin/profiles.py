@@ -13,11 +13,10 @@ from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import ThemedAdmin
 from harvestsite.core.errors import Conflict
-from queues import actions
+from queues import controls
+from queues.admin.depositors import DepositAdmin
 from queues.models import Profile
 from queues.submission import profile_named
-
-from .depositors import DepositAdmin
 
 CHANGE = "queues.change_profile"
 
@@ -44,13 +43,13 @@ def delete(profile: Profile) -> None:
 @admin.register(Profile)
 class ProfileAdmin(DepositAdmin):
     row_actions = (
-        Action("hold", "Hold", "pause", CHANGE, actions.hold, "Put on hold", lambda profile: not profile.on_hold),
+        Action("hold", "Hold", "pause", CHANGE, controls.hold, "Put on hold", lambda profile: not profile.on_hold),
         Action(
             "lift_hold",
             "Lift the hold",
             "play_arrow",
             CHANGE,
-            actions.lift_hold,
+            controls.lift_hold,
             "Hold lifted",
             offered=lambda profile: profile.on_hold,
             wants_actor=True,

@@ -4,8 +4,8 @@ from django import forms
 from django.conf import settings
 
 from queues.formats.digests import HEX_LENGTHS
+from queues.intake.uploads import too_large
 from queues.models import PayloadType, Profile
-from queues.uploads import too_large
 
 
 class SubmitForm(forms.Form):

@@ -4,8 +4,7 @@ from django.db.models import QuerySet
 from rest_framework import mixins
 
 from harvestsite.core.api.views import ViewSet
-
-from .scope import visible_profiles
+from queues.api.scope import visible_profiles
 
 
 class ScopedViewSet(ViewSet):

@@ -17,20 +17,19 @@ from harvestsite.core.api.paging import DEFAULT_LIMIT, keyset_page
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import NAME
 from harvestsite.core.errors import InvalidInput, NotFound
-from queues import actions
-from queues.models import Batch, Job, Profile
-from queues.states import BatchState
-from queues.submission import submit
-from queues.uploads import too_large
-
-from .base import ScopedViewSet
-from .serializers import (
+from queues import controls
+from queues.api.base import ScopedViewSet
+from queues.api.serializers import (
     BatchSerializer,
     BatchWithJobsSerializer,
     JobSerializer,
     SubmissionSerializer,
     TransitionSerializer,
 )
+from queues.intake.uploads import too_large
+from queues.models import Batch, Job, Profile
+from queues.models.states import BatchState
+from queues.submission import submit
 
 ROOM_FOR_FIELDS = 1024**2
 acts = extend_schema(request=None, responses=BatchWithJobsSerializer)
@@ -113,33 +112,33 @@ class BatchViewSet(ScopedViewSet):
     @extend_schema(responses=TransitionSerializer(many=True), filters=False)
     @action(detail=True)
     def transitions(self, request: Request, batch_id: str) -> Response:
-        """The batch's own moves, oldest first."""
+        """The batch's own transitions, oldest first."""
         return self.page_of(self.get_object().transitions.filter(job=None).order_by("id"), TransitionSerializer)
 
     @acts
     @action(["POST"], detail=True)
     def release(self, request: Request, batch_id: str) -> Response:
         """Let a held batch go on, once its profile's hold is lifted."""
-        actions.release_batch(batch := self.get_object(), self.actor)
+        controls.release_batch(batch := self.get_object(), self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True)
     def resume(self, request: Request, batch_id: str) -> Response:
         """Resume each of its failed jobs that can be resumed."""
-        actions.resume_batch(batch := self.get_object(), self.actor)
+        controls.resume_batch(batch := self.get_object(), self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True, url_path="update-report")
     def update_report(self, request: Request, batch_id: str) -> Response:
         """After jobs were resumed: mail what changed, and end the failed batch as completed or failed."""
-        actions.update_report(batch := self.get_object(), self.actor)
+        controls.update_report(batch := self.get_object(), self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True, url_path="delete")
     def give_up(self, request: Request, batch_id: str) -> Response:
         """Move a held or failed batch to the state `deleted`. Its history, and the objects that it stored, remain."""
-        actions.delete_batch(batch := self.get_object(), self.actor)
+        controls.delete_batch(batch := self.get_object(), self.actor)
         return self._shown(batch)

@@ -6,12 +6,11 @@ from rest_framework.response import Response
 
 from harvestsite.core.api.filters import choice_filter
 from harvestsite.core.api.views import NAME
-from queues import actions
+from queues import controls
+from queues.api.base import ReadableViewSet
+from queues.api.serializers import JobSerializer, TransitionSerializer
 from queues.models import Job
-from queues.states import JobState
-
-from .base import ReadableViewSet
-from .serializers import JobSerializer, TransitionSerializer
+from queues.models.states import JobState
 
 acts = extend_schema(request=None)
 
@@ -41,26 +40,26 @@ class JobViewSet(ReadableViewSet):
     @extend_schema(responses=TransitionSerializer(many=True), filters=False)
     @action(detail=True)
     def transitions(self, request: Request, job_id: str) -> Response:
-        """Its moves, oldest first."""
+        """Its transitions, oldest first."""
         return self.page_of(self.get_object().transitions.order_by("id"), TransitionSerializer)
 
     @acts
     @action(["POST"], detail=True)
     def release(self, request: Request, job_id: str) -> Response:
         """Let a held job go on, once its profile's hold is lifted."""
-        actions.release_job(job := self.get_object(), self.actor)
+        controls.release_job(job := self.get_object(), self.actor)
         return Response(JobSerializer(job).data)
 
     @acts
     @action(["POST"], detail=True)
     def resume(self, request: Request, job_id: str) -> Response:
         """Run a failed job again from the step that failed."""
-        actions.resume_job(job := self.get_object(), self.actor)
+        controls.resume_job(job := self.get_object(), self.actor)
         return Response(JobSerializer(job).data)
 
     @acts
     @action(["POST"], detail=True, url_path="delete")
     def give_up(self, request: Request, job_id: str) -> Response:
         """Move a held or failed job to the state `deleted`, and remove its working folder."""
-        actions.delete_job(job := self.get_object(), self.actor)
+        controls.delete_job(job := self.get_object(), self.actor)
         return Response(JobSerializer(job).data)

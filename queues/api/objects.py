@@ -16,12 +16,11 @@ from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.schema import FILE
 from harvestsite.core.api.serializers import Strict, TextOrNull, read, texts
 from harvestsite.core.errors import NotFound
-from queues import fixity, inventory
+from queues.api.base import ReadableViewSet, ScopedViewSet
+from queues.api.scope import visible_profiles
 from queues.formats.identifiers import parse_ark
 from queues.models import StoredFile, StoredObject
-
-from .base import ReadableViewSet, ScopedViewSet
-from .scope import visible_profiles
+from queues.objects import fixity, inventory
 
 Serializer = serializers.Serializer[Any]
 CHECK, VIEW_FILE = "queues.change_storedobject", "queues.view_storedfile"

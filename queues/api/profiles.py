@@ -12,11 +12,10 @@ from datasets.models import Dataset
 from harvestsite.core.api.serializers import Strict, read
 from harvestsite.core.api.views import NAME
 from harvestsite.core.errors import Conflict
-from queues import actions
+from queues import controls
+from queues.api.base import ReadableViewSet
 from queues.models import Profile
 from queues.submission import profile_named
-
-from .base import ReadableViewSet
 
 
 class ByName(serializers.SlugRelatedField[Any]):
@@ -99,12 +98,12 @@ class ProfileViewSet(mixins.CreateModelMixin, mixins.DestroyModelMixin, Readable
     @action(["POST"], detail=True)
     def hold(self, request: Request, name: str) -> Response:
         """Hold the batches and jobs that are still pending, and those to come."""
-        actions.hold(profile := self.get_object())
+        controls.hold(profile := self.get_object())
         return Response(ProfileSerializer(profile).data)
 
     @extend_schema(request=LiftHoldSerializer)
     @action(["POST"], detail=True, url_path="lift-hold")
     def lift_hold(self, request: Request, name: str) -> Response:
         """Lift the hold and, unless told not to, release all that it held."""
-        actions.lift_hold(profile := self.get_object(), self.actor, **read(LiftHoldSerializer, request.data))
+        controls.lift_hold(profile := self.get_object(), self.actor, **read(LiftHoldSerializer, request.data))
         return Response(ProfileSerializer(profile).data)

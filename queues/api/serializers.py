@@ -6,9 +6,9 @@ from rest_framework import serializers
 from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, IntegerField
 
 from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
-from queues import actions
+from queues import controls
 from queues.models import Batch, Job, Operation, PayloadType, ResponseType
-from queues.states import BatchState, JobState
+from queues.models.states import BatchState, JobState
 
 Serializer = serializers.Serializer[Any]
 
@@ -72,7 +72,7 @@ class JobSerializer(DepositSerializer):
     actions = serializers.SerializerMethodField(help_text="Which of release, resume and delete its state allows.")
 
     def get_actions(self, job: Job) -> list[str]:
-        return actions.job_actions(job)
+        return controls.job_actions(job)
 
 
 class BatchSerializer(DepositSerializer):
@@ -89,7 +89,7 @@ class BatchSerializer(DepositSerializer):
     )
 
     def get_actions(self, batch: Batch) -> list[str]:
-        return actions.batch_actions(batch)
+        return controls.batch_actions(batch)
 
 
 class BatchWithJobsSerializer(BatchSerializer):

@@ -1,8 +1,8 @@
-from .batch import Batch, Operation, PayloadType, ResponseType
-from .inventory import LocalId, StoredFile, StoredObject, Version
-from .job import Job
-from .profile import Minter, Profile
-from .transition import Transition
+from queues.models.batch import Batch, Operation, PayloadType, ResponseType
+from queues.models.inventory import LocalId, StoredFile, StoredObject, Version
+from queues.models.job import Job
+from queues.models.profile import Minter, Profile
+from queues.models.transition import Transition
 
 __all__ = [
     "Batch",

@@ -6,9 +6,8 @@ from django.db import models
 from django.utils import timezone
 
 from harvestsite.core.models import Leased
-from queues.states import BatchState
-
-from .profile import Profile
+from queues.models.profile import Profile
+from queues.models.states import BatchState
 
 
 class PayloadType(models.TextChoices):

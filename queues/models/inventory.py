@@ -6,9 +6,8 @@ from django.conf import settings
 from django.db import models
 
 from harvestsite.core.models import Leased
+from queues.models.profile import Minter, Profile
 from queues.storage.ocfl import Store
-
-from .profile import Minter, Profile
 
 
 def store() -> Store:

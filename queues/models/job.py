@@ -6,11 +6,10 @@ from django.db import models
 
 from harvestsite.core.db import rows
 from harvestsite.core.models import Leased
-from queues.states import RESUMES_AT, JobState
-
-from .batch import Batch, Deposit, PayloadType
-from .inventory import StoredObject, store
-from .profile import Profile
+from queues.models.batch import Batch, Deposit, PayloadType
+from queues.models.inventory import StoredObject, store
+from queues.models.profile import Profile
+from queues.models.states import RESUMES_AT, JobState
 
 UPLOAD = "upload:"
 """The scheme of a payload URL that stands for the batch's own upload."""
@@ -25,7 +24,7 @@ def new_job_id() -> str:
 @lru_cache(maxsize=1000)
 def _profile_id(batch_id: str) -> int:
     """A batch never changes its profile."""
-    return rows.get(Batch, id=batch_id).profile_id
+    return Batch.objects.values_list("profile_id", flat=True).get(pk=batch_id)
 
 
 class Job(Deposit):

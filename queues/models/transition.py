@@ -1,8 +1,8 @@
 from django.db import models
 from django.utils import timezone
 
-from .batch import Batch
-from .job import Job
+from queues.models.batch import Batch
+from queues.models.job import Job
 
 
 class Transition(models.Model):

@@ -10,7 +10,7 @@ from datasets.models import Dataset, Index, SkippedRecord
 from harvesting.models import FailedRecord
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource
-from queues import scheduling
+from queues.jobs import dispatch
 from queues.models import StoredFile, StoredObject
 from queues.submission import profile_named, submit
 from tests.api.clients import Api, break_record
@@ -22,7 +22,7 @@ def api(pump, settings, tmp_path):
     settings.INGEST_WORK_DIR, settings.INGEST_STORAGE_DIR = tmp_path / "work", tmp_path / "storage"
     settings.INGEST_DISK_THRESHOLD_PERCENT = 100
     settings.ALLOWED_NETWORKS = [ip_network("127.0.0.0/8")]
-    scheduling._slots.cache_clear()
+    dispatch._slots.cache_clear()
     return Api(User.objects.create_superuser("operator"))
 
 

@@ -11,6 +11,7 @@ from datasets.indexing import targets
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Index
 from datasets.search import backend
+from datasets.search.entries import Entry
 from datasets.search.words import indexed_words
 from datasets.store import save_records
 from harvesting.models import FailedRecord, Harvest, Origin, Source
@@ -111,7 +112,7 @@ def _records(dataset, count):
                 [f"-{done:09}".encode(), f"-{done:09}", done, originals[0].pk, originals[: count - done][-1].pk],
             )
     rows = list(dataset.records.order_by("change").values_list("pk", flat=True))
-    entries = [backend.Entry(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)]
+    entries = [Entry(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)]
     with transaction.atomic():
         store.add(entries)
     dataset.record_count = dataset.last_change = len(rows)

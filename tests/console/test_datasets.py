@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from datasets.models import Dataset, Index
-from harvesting import credentials
+from harvesting.configuration import credentials
 from harvesting.models import Source
 from harvesting.sources import PROTOCOLS, OaiPmh
 from harvesting.sources.options import Option

@@ -114,7 +114,7 @@ def test_the_error_files_are_downloaded(page, serve):
     source = serve(OaiSource(5))
     source.break_on(source.id(3), status(500, b"<oops/>"))
     begin_dataset(page, "faulty", source)
-    page.get_by_text("Errors and manners").click()
+    page.get_by_text("Errors and politeness").click()
     page.get_by_label("Continue on error").check()
     press(page, "Save and harvest")
     expect(page.locator("[data-live=harvest]")).to_contain_text("Incomplete")

@@ -43,7 +43,7 @@ def test_burying_gives_each_tombstone_a_change_of_its_own(db):
     dataset = Dataset.objects.create(name="d")
     store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), store.Sighting(1))
     store.store(dataset, pack([Incoming("b", b"<a/>")]), store.Sighting(2))
-    assert store.bury(dataset, store.absent(dataset, 2)) == 2
+    assert store.delete(dataset, store.absent(dataset, 2)) == 2
     assert list(dataset.records.order_by("change").values_list("identifier", "change", "deleted")) == [
         ("b", 2, False),
         ("a", 4, True),

@@ -14,7 +14,7 @@ from tests.queues.stored import valid_files, versions_on_disk
 from tests.support.http import Reply
 from tests.support.site import Site
 
-pytestmark = pytest.mark.e2e
+pytestmark = [pytest.mark.e2e, pytest.mark.once]
 IS_DONE = """
 import time
 from datasets.models import Dataset
@@ -169,7 +169,7 @@ class Migration(migrations.Migration):
     operations = [migrations.RunSQL("CREATE TABLE shelves AS SELECT name FROM datasets_dataset")]
 """,
 }
-SHELVES = "from harvestsite.core.db import rows; print(sorted(rows.query('SELECT name FROM shelves')))"
+SHELVES = "from harvestsite.core.db.orm import run_sql; print(sorted(run_sql('SELECT name FROM shelves')))"
 
 
 def install_next_release(site):

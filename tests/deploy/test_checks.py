@@ -12,7 +12,7 @@ from harvestsite import checks
 from harvestsite.core import broker
 from tests.support.site import free_port, on_server
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.once]
 
 
 def found(*, deploy=False):
@@ -84,7 +84,7 @@ def test_a_redis_that_evicts(outside_redis):
 def test_a_clock_that_differs_from_the_database(monkeypatch, minutes, wanted):
     monkeypatch.setattr(checks, "connection", mock.Mock(vendor="postgresql"))
     answer = [(timezone.now() + timedelta(minutes=minutes), "UTF8")]
-    monkeypatch.setattr("harvestsite.core.db.rows.query", lambda sql: answer)
+    monkeypatch.setattr("harvestsite.core.db.orm.run_sql", lambda sql: answer)
     assert {message.id[-4:] for message in checks.postgresql_suits_this_host()} == wanted
 
 

@@ -13,6 +13,8 @@ import yaml
 
 from tests.support.site import ROOT, free_port, wait_for
 
+pytestmark = pytest.mark.once
+
 DEPLOY = ROOT / "deploy"
 SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 ROLES = ("web", "worker", "beat")

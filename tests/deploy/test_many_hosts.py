@@ -7,6 +7,8 @@ import pytest
 from tests.faults.running import run_to_end
 from tests.faults.servers import what_is_missing
 
+pytestmark = pytest.mark.once
+
 
 @pytest.mark.e2e
 @pytest.mark.timeout(900)

@@ -1,7 +1,7 @@
 """Has PostgreSQL itself note every write that ends something, so that a second one cannot go unseen."""
 
 from harvesting.models import Harvest, Page
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 from queues.models import Batch, Job
 
 # A row that a retry reopens may end again, so only a write that ends a row which has ended already is noted.
@@ -14,20 +14,20 @@ ENDED = {
 
 
 def install():
-    rows.execute("CREATE TABLE ended_twice (what text)")
-    rows.execute(
+    run_sql("CREATE TABLE ended_twice (what text)")
+    run_sql(
         "CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS "
         "$$ BEGIN INSERT INTO ended_twice VALUES (TG_TABLE_NAME || ' ' || NEW.id); RETURN NULL; END $$"
     )
     for model, ended in ENDED.items():
-        rows.execute(
+        run_sql(
             f"CREATE TRIGGER audit AFTER UPDATE OF state ON {model._meta.db_table} "
             f"FOR EACH ROW WHEN (OLD.{ended} AND NEW.{ended}) EXECUTE FUNCTION note()"
         )
 
 
 def ended_twice():
-    return [what for (what,) in rows.query("SELECT what FROM ended_twice")]
+    return [what for (what,) in run_sql("SELECT what FROM ended_twice")]
 
 
 def expect(what, found, wanted):

@@ -44,7 +44,7 @@ class Harvests:
     path = ""
     is_full = True
 
-    def run_round(self, patience):
+    def run_index(self, patience):
         self.begin_round()
         self.end_round(patience)
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from functools import partial
 
 from harvestsite.core import broker, leases
-from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 
 from . import saboteur
 from .deposits import JOB_STATES
@@ -160,7 +160,7 @@ class Faults:
         held = f"SELECT 1 FROM {row['table']} WHERE id = %s AND claims > 0"  # until some worker has released it
         try:
             self.installation.pause(LEASE_SECONDS)
-            self._wait(lambda: not rows.query(held, [row["id"]]), f"the takeover of a frozen {subject}")
+            self._wait(lambda: not run_sql(held, [row["id"]]), f"the takeover of a frozen {subject}")
             self.installation.pause(dice.uniform(1, 3))
         finally:
             with contextlib.suppress(ProcessLookupError):  # another fault has killed its node

@@ -7,6 +7,8 @@ from harvestsite.demo.oai import OaiSource
 from tests.faults.servers import Redis
 from tests.support.site import wait_for
 
+pytestmark = pytest.mark.once
+
 
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
 def test_a_worker_whose_every_slot_ends_while_redis_is_away_takes_work_again(site, serve):

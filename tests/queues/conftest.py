@@ -4,7 +4,7 @@ from ipaddress import ip_network
 import pytest
 from django.utils import timezone
 
-from queues import scheduling
+from queues.jobs import dispatch
 from queues.models import Job
 from queues.submission import profile_named, submit
 from tests.queues.payloads import Files
@@ -54,7 +54,7 @@ def ingest(pump, settings, tmp_path):
     settings.INGEST_WORK_DIR, settings.INGEST_STORAGE_DIR = tmp_path / "work", tmp_path / "storage"
     settings.INGEST_DISK_THRESHOLD_PERCENT = 100
     settings.ALLOWED_NETWORKS = [ip_network("127.0.0.0/8")]
-    scheduling._slots.cache_clear()
+    dispatch._slots.cache_clear()
     return Ingest(pump)
 
 

@@ -28,7 +28,7 @@ def dying_after(function, moment):
 
 @task_prerun.connect
 def arm(**_):
-    from queues.steps import runner
+    from queues.jobs import runner
     from queues.storage import workspace, writer
 
     task_prerun.disconnect(arm)

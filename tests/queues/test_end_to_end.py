@@ -13,7 +13,7 @@ from tests.queues.stored import valid_files, versions_on_disk
 from tests.support.site import ROOT, wait_for
 
 STEPS = ["pending", "estimating", "provisioning", "downloading", "processing", "recording", "notify"]
-PRELUDE = "import json; from queues import actions; from queues.models import *\n"
+PRELUDE = "import json; from queues import controls; from queues.models import *\n"
 
 
 def ingest(site, content, *flags):
@@ -73,12 +73,12 @@ def test_one_fails_and_is_resumed_and_the_report_is_updated(site, server):
     assert f"- late.tif ({late['job_id']}) failed: {late['error_message']}" in mail
 
     server.files["late.tif"] = b"here now"
-    site.python(PRELUDE + "actions.resume_batch(Batch.objects.get(), 'operator')")
+    site.python(PRELUDE + "controls.resume_batch(Batch.objects.get(), 'operator')")
     history = wait_for(lambda: (found := histories(site))[late["job_id"]][-1] == "completed" and found)
     assert history[late["job_id"]] == [*STEPS[:4], "failed", *STEPS[3:], "completed"]
     assert history[batch["batch_id"]] == ["pending", "processing", "reporting", "failed"]
 
-    site.python(PRELUDE + "actions.update_report(Batch.objects.get(), 'operator')")
+    site.python(PRELUDE + "controls.update_report(Batch.objects.get(), 'operator')")
     update = mails(site, 2)["Batch completed (update): deposit.checkm"]
     assert histories(site)[batch["batch_id"]][3:] == ["failed", "update_reporting", "completed"]
     assert (late["job_id"] in update, first["job_id"] in update) == (True, False)

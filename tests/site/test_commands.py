@@ -25,14 +25,16 @@ def held_at(source, number):
 
 
 @pytest.mark.once
-def test_a_first_harvest_needs_no_set_up_and_leaves_no_process(serve):
+def test_a_first_harvest_needs_no_set_up_and_leaves_no_process_or_temporary_file(serve):
     source = serve(OaiSource(1500))
     with Site(fresh=True) as site:
         site.env["HARVESTSITE_HOME"] = str(home := site.folder / ("deep " * 25) / "home")
         # Without a Redis on PATH, the one from the wheel is used.
         site.env["PATH"] = os.pathsep.join(f for f in os.get_exec_path() if not shutil.which("redis-server", path=f))
+        site.env["TMPDIR"] = str(temporary := site.folder / "tmp")
+        temporary.mkdir()
         result = site.run("harvest", f"{source.url}?verb=ListRecords&metadataPrefix=oai_dc", check=True)
-        assert site.processes() == []
+        assert (site.processes(), list(temporary.iterdir())) == ([], [])
         assert result.stdout.startswith("127-0-0-1: completed. 1,500 added")
         assert site.records("127-0-0-1").keys() == source.live()
         assert home.stat().st_mode & 0o077 == 0

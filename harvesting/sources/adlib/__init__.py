@@ -1,5 +1,5 @@
 """AdLib / Axiell WebAPI."""
 
-from .protocol import Adlib
+from harvesting.sources.adlib.protocol import Adlib
 
 __all__ = ["Adlib"]

@@ -3,13 +3,25 @@
 import math
 
 from datasets.incoming import Incoming
+from harvesting.sources.adlib import search
+from harvesting.sources.adlib.replies import AdlibError, Reply, read_reply
+from harvesting.sources.base import (
+    LIST,
+    RECOVERY,
+    Gone,
+    Json,
+    Ledger,
+    Protocol,
+    Rank,
+    Reading,
+    Report,
+    Stale,
+    Step,
+    Verdict,
+)
+from harvesting.sources.options import IGNORE_COUNTS, IGNORE_COUNTS_HINT, OVERLAP, Option
+from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
-
-from ..base import LIST, RECOVERY, Gone, Json, Ledger, Protocol, Rank, Reading, Report, Stale, Step, Verdict
-from ..options import IGNORE_COUNTS, IGNORE_COUNTS_HINT, OVERLAP, Option
-from ..replies import clock_of, take_parameters
-from . import search
-from .replies import AdlibError, Reply, read_reply
 
 PAGE_IDS, ALL_IDS = "identifiers of a page", "identifiers"
 IDS_A_PAGE = 1000

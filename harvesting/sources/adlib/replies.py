@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from datasets.incoming import Incoming
+from harvesting.sources.base import BadRecord, Item
+from harvesting.sources.replies import read_xml
 from harvestsite.core import xml
 from harvestsite.core.errors import Temporary
 from harvestsite.core.http import Response
 from harvestsite.core.text import one_line
-
-from ..base import BadRecord, Item
-from ..replies import read_xml
 
 ROOT = "adlibXML"
 RAW_PRIREF = re.compile(r"""<[^>]*\spriref=["'](\w+)|<[^>]*>\s*<priref[^>]*>\s*(\w+)""")

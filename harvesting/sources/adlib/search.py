@@ -6,9 +6,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from harvesting.sources.base import Scope
 from harvestsite.core.errors import InvalidInput
-
-from ..base import Scope
 
 DAY = timedelta(days=1)
 SORT = re.compile(r"\s+sort\s+[^'\"()=<>]+$", re.I)

@@ -1,5 +1,5 @@
 """One file of XML, gzipped XML or zipped XML."""
 
-from .protocol import Download
+from harvesting.sources.download.protocol import Download
 
 __all__ = ["Download"]

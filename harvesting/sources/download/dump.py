@@ -5,17 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from datasets.incoming import Incoming
+from harvesting.sources.adlib import replies as adlib
+from harvesting.sources.base import BadRecord, Item, Limits
+from harvesting.sources.download.paths import IdPath, RecordPath
+from harvesting.sources.download.spool import Spool, rereadable
+from harvesting.sources.oai import replies as oai
 from harvestsite.core import archives, xml
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.http.responses import inflate
 from harvestsite.core.text import count, one_line, some_of
 from harvestsite.core.xml.decoding import peek
-
-from ..adlib import replies as adlib
-from ..base import BadRecord, Item, Limits
-from ..oai import replies as oai
-from .paths import IdPath, RecordPath
-from .spool import Spool, rereadable
 
 Chunks = Callable[[], Iterator[bytes]]
 OAI_RECORD = f"{{{oai.NAMESPACE}}}record"

@@ -3,13 +3,12 @@ from contextlib import ExitStack
 from itertools import islice
 
 from datasets.incoming import Incoming
+from harvesting.sources.base import LIST, Item, Ledger, Protocol, Reading, Report, Step, Verdict
+from harvesting.sources.download import spool
+from harvesting.sources.download.dump import Dump
+from harvesting.sources.download.paths import IdPath, RecordPath
+from harvesting.sources.options import IGNORE_COUNTS, Option
 from harvestsite.core.text import count
-
-from ..base import LIST, Item, Ledger, Protocol, Reading, Report, Step, Verdict
-from ..options import IGNORE_COUNTS, Option
-from . import spool
-from .dump import Dump
-from .paths import IdPath, RecordPath
 
 
 class Download(Protocol):

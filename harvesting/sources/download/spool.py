@@ -12,12 +12,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from harvesting.sources.base import Json, Limits
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.files import path_under
 from harvestsite.core.http import Client, Stream
 from harvestsite.core.http.failures import http_date
-
-from ..base import Json, Limits
 
 CHUNK = 256 * 1024
 DISK_RESERVE = 256 * 1024**2

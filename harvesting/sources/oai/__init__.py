@@ -1,5 +1,5 @@
 """OAI-PMH 2.0."""
 
-from .protocol import OaiPmh
+from harvesting.sources.oai.protocol import OaiPmh
 
 __all__ = ["OaiPmh"]

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from datasets.incoming import Incoming
+from harvesting.sources.base import LIST, Item, Protocol, Rank, Reading, Step
+from harvesting.sources.oai import dates, review, survey, windows
+from harvesting.sources.oai.replies import OaiError, Reply, glance, read_header, read_reply
+from harvesting.sources.oai.walk import Role, Walk
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.http import Response
-
-from ..base import LIST, Item, Protocol, Rank, Reading, Step
-from . import dates, review, survey, windows
-from .replies import OaiError, Reply, glance, read_header, read_reply
-from .walk import Role, Walk
 
 LONG_DETOUR = 500
 """With more records than this behind a bad page, windows are cheaper than a request for each."""

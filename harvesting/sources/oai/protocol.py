@@ -1,14 +1,26 @@
 from datasets.incoming import Incoming
+from harvesting.sources.base import (
+    LIST,
+    RECOVERY,
+    BadRecord,
+    Gone,
+    Json,
+    Ledger,
+    Protocol,
+    Reading,
+    Report,
+    Stale,
+    Step,
+    Verdict,
+)
+from harvesting.sources.oai import dates, review, survey
+from harvesting.sources.oai.lists import ListPage, fall_back
+from harvesting.sources.oai.replies import OaiError, ask
+from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
+from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
+from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core import xml
 from harvestsite.core.errors import RemoteError
-
-from ..base import LIST, RECOVERY, BadRecord, Gone, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
-from ..options import IGNORE_COUNTS, OVERLAP, Option
-from ..replies import clock_of, take_parameters
-from . import dates, review, survey
-from .lists import ListPage, fall_back
-from .replies import OaiError, ask
-from .walk import IDENTIFIERS, Role, Walk
 
 IDENTIFY = "identify"
 

@@ -10,13 +10,12 @@ from xml.sax.saxutils import unescape
 from lxml import etree
 
 from datasets.incoming import Incoming
+from harvesting.sources.base import BadRecord, Item
+from harvesting.sources.replies import read_xml
 from harvestsite.core import xml
 from harvestsite.core.errors import Refused, Temporary
 from harvestsite.core.http import Client, Response
 from harvestsite.core.text import one_line
-
-from ..base import BadRecord, Item
-from ..replies import read_xml
 
 NAMESPACE = "http://www.openarchives.org/OAI/2.0/"
 RAW_IDENTIFIER = re.compile(r"<(?:[\w.-]+:)?header[\s>].*?<(?:[\w.-]+:)?identifier>([^<]+)</", re.S)

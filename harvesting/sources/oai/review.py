@@ -1,10 +1,9 @@
 """Once the lists have been read: is anything missing, and what would mend it?"""
 
+from harvesting.sources.base import LIST, Json, Ledger, Step, Verdict
+from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
+from harvesting.sources.options import IGNORE_COUNTS_HINT
 from harvestsite.core.text import count
-
-from ..base import LIST, Json, Ledger, Step, Verdict
-from ..options import IGNORE_COUNTS_HINT
-from .walk import IDENTIFIERS, Role, Walk
 
 RECOUNT = "recount"
 SMALL_GAP = 100

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
+from harvesting.sources.oai.replies import OaiError, Reply, ask
 from harvestsite.core import xml
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
 from harvestsite.core.http import Client
 from harvestsite.core.text import some_of
-
-from .replies import OaiError, Reply, ask
 
 MOST_SET_PAGES = 200
 

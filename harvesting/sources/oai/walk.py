@@ -4,8 +4,8 @@ import zlib
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 
-from ..base import Rank, Stale, Step
-from . import dates
+from harvesting.sources.base import Rank, Stale, Step
+from harvesting.sources.oai import dates
 
 IDENTIFIERS = "identifiers"
 MOST_RESTARTS = 3

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate
 
-from .walk import Role, Walk
+from harvesting.sources.oai.walk import Role, Walk
 
 SHORTEST_LIST = 10
 """Pages. A list of no more is not worth cutting."""

@@ -96,12 +96,8 @@ def _prepare(model: type[Model], values: Mapping[str, Any], connection: Any) -> 
         elif value is None or (is_plain and type(value) in PLAIN_TYPES):
             prepared.append(value)
         else:
-            prepared.append(field.get_db_prep_save(value.pk if isinstance(value, Model) else value, connection))
+            prepared.append(field.get_db_prep_save(value, connection))
     return prepared
-
-
-def prepare(model: type[Model], name: str, value: Any) -> Any:
-    return _prepare(model, {name: value}, _connection())[0]
 
 
 @lru_cache(maxsize=1024)
@@ -111,8 +107,6 @@ def _equalities(model: type[Model], names: tuple[str, ...], joiner: str) -> str:
 
 def update(model: type[Model], changes: Mapping[str, Any], **where: Any) -> int:
     """`model.objects.filter(**where).update(**changes)`, for conditions of plain equality."""
-    if any(hasattr(value, "resolve_expression") for value in changes.values()):
-        return model._base_manager.filter(**where).update(**changes)
     connection = _connection()
     assignments, conditions = _equalities(model, tuple(changes), ", "), _equalities(model, tuple(where), " AND ")
     values = _prepare(model, changes, connection) + _prepare(model, where, connection)
@@ -160,12 +154,6 @@ def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
     if (found := first(model, sql, _prepare(model, where, connection))) is None:
         raise model.DoesNotExist(f"No {model.__name__} has {where}.")  # type: ignore[attr-defined]
     return found
-
-
-def insert(model: type[Model], **values: Any) -> None:
-    """Insert a row without making an instance. Defaults do not apply."""
-    connection = _connection()
-    _run(connection, _insertion(model, tuple(values)), _prepare(model, values, connection))
 
 
 def create(row: Row) -> Row:

@@ -8,7 +8,7 @@ import logging
 
 from django.conf import settings
 
-from . import rows
+from harvestsite.core.db.orm import run_sql
 
 logger = logging.getLogger(__name__)
 STALLED = """
@@ -19,5 +19,5 @@ STALLED = """
 
 
 def end_stalled_sessions() -> None:
-    if ended := rows.query(STALLED, [max(settings.LEASE_SECONDS, 5)]):
+    if ended := run_sql(STALLED, [max(settings.LEASE_SECONDS, 5)]):
         logger.warning("Ended %d database sessions whose workers fell silent while they held locks", len(ended))

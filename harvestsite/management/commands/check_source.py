@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from harvesting.configuration import draft
-from harvesting.protocols import check_source
+from harvesting.configuration.drafts import draft
+from harvesting.configuration.protocols import check_source
 from harvesting.sources.base import Report
 from harvestsite.cli import base
 from harvestsite.cli.sources import add_source_arguments, read_source_arguments

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from harvesting.error_files import errors_txt, errors_zip
+from harvesting.failed_records.error_files import errors_txt, errors_zip
 from harvesting.models import Source
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file

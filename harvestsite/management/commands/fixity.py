@@ -7,8 +7,8 @@ from harvestsite.cli.base import exit_for, print_json, say
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import NotFound
 from harvestsite.core.text import count, one_line
-from queues import fixity, inventory
 from queues.models import Profile, StoredObject
+from queues.objects import fixity, inventory
 
 
 class Command(BaseCommand):

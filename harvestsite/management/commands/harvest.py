@@ -5,7 +5,8 @@ from django.core.management.base import CommandParser
 from django.db import transaction
 
 from datasets.indexing.controls import set_solr_url
-from harvesting import configuration, controls, status, timetable
+from harvesting import controls, status
+from harvesting.configuration import saving, timetable
 from harvesting.sources.replies import take_parameters
 from harvesting.starting import Request
 from harvestsite.cli import base, harvests
@@ -29,7 +30,7 @@ class Command(base.Command):
         group.add_argument("--full", action="store_true", help="read everything, and delete what is no longer there")
         group.add_argument("--allow-deletions", action="store_true", help="as --full, however many would be deleted")
 
-        group = parser.add_argument_group("manners and errors (saved)")
+        group = parser.add_argument_group("politeness and errors (saved)")
         add_column_argument(group, "connections", type=int, metavar="N")
         add_column_argument(group, "pause_seconds", type=float, metavar="SECONDS")
         add_column_argument(group, "continue_on_error", action=SWITCH)
@@ -63,10 +64,10 @@ class Command(base.Command):
         if options["no_schedule"]:
             changes = {"every": "", "crontab": ""} | changes
         request = Request(options["full"], options["allow_deletions"], *_bounds(options, changes))
-        name = saved.dataset.name if saved else options["name"] or configuration.name_for(changes)
+        name = saved.dataset.name if saved else options["name"] or saving.name_for(changes)
         with running_stack() as stack:
             with transaction.atomic():  # nothing is saved unless all of it can be
-                source = configuration.configure(name, changes)
+                source = saving.configure(name, changes)
                 if options["solr"] is not None:
                     set_solr_url(source.dataset, options["solr"])
                 harvest = controls.start_harvest(source, request)

@@ -139,7 +139,7 @@ def _wait(dataset: Dataset, stack: Stack, progress: Progress, patience: float) -
 
         return report
 
-    # A round that a killed worker left is taken over after its lease, and a Solr that hangs fails after its time-out.
+    # A run that a killed worker left is taken over after its lease, and a Solr that hangs fails after its time-out.
     silence = patience + settings.LEASE_SECONDS + 2 * settings.TICK_SECONDS + settings.SOLR_TIMEOUT_SECONDS
     waiting.wait_for_solr(dataset, stack.wait, reporter("Solr"), patience=patience, silence=silence)
     waiting.catch_up([dataset], reporter("the built-in index"))

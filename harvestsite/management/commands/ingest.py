@@ -8,14 +8,13 @@ from django.core.management.base import CommandParser
 from harvestsite.cli.base import Command as BaseCommand
 from harvestsite.cli.base import exit_for, print_json, say
 from harvestsite.cli.progress import Progress
-from harvestsite.core.db import rows
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import decode_name
 from harvestsite.core.text import count, one_line
 from harvestsite.stack.on_demand import running_stack
-from queues import reports
+from queues.jobs import finisher
 from queues.models import Batch, Job, PayloadType
-from queues.states import ENDED, BatchState, JobState
+from queues.models.states import ENDED, BatchState, JobState
 from queues.submission import profile_named, submit
 
 PROGRESS_SECONDS = 1
@@ -80,7 +79,7 @@ class _Watch:
 
     def has_settled(self) -> bool:
         """True once the batch has ended, or only a person can move it on."""
-        batch = rows.get(Batch, id=self.batch_id)
+        batch = Batch.objects.get(pk=self.batch_id)
         if batch.state in (*ENDED, BatchState.HELD):
             return True
         if time.monotonic() < self.next_look:
@@ -93,7 +92,7 @@ class _Watch:
         if JobState.PROVISIONING in counts:
             waiting = batch.jobs.filter(state=JobState.PROVISIONING).exclude(resource_to_provision="").first()
             self.progress.note(waiting.resource_to_provision if waiting else "")
-        return JobState.HELD in counts and not reports.unended_jobs(batch.pk).exclude(state=JobState.HELD).exists()
+        return JobState.HELD in counts and not finisher.unended_jobs(batch.pk).exclude(state=JobState.HELD).exists()
 
 
 def _login_name() -> str:

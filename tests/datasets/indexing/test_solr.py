@@ -56,7 +56,6 @@ def is_commit(request):
     return "commit" in request.query
 
 
-@pytest.mark.twice
 def test_solr_holds_exactly_the_live_records_of_each_dataset(pump, core, settings):
     settings.SOLR_URL = core.url
     put("other", {"r1": "Another"})
@@ -70,6 +69,7 @@ def test_solr_holds_exactly_the_live_records_of_each_dataset(pump, core, setting
     assert (state(books), status.backlog()) == (("current", 4, 0, 0), [])
 
 
+@pytest.mark.once
 def test_an_unchanged_record_is_not_sent_again(pump, books, proxy):
     put("books", numbered(3))
     settle(pump)
@@ -79,6 +79,7 @@ def test_an_unchanged_record_is_not_sent_again(pump, books, proxy):
     assert proxy.requests == []
 
 
+@pytest.mark.once
 def test_solr_takes_long_terms_odd_ids_and_bare_years(pump, books, core):
     odd = ['a" OR *:* \\', "é" * 20_000, "😀 </add>"]
     put("books", {identifier: {"subject": "é" * 20_000, "date": "c1927", "title": "Tides"} for identifier in odd})
@@ -90,7 +91,6 @@ def test_solr_takes_long_terms_odd_ids_and_bare_years(pump, books, core):
 
 
 @pytest.mark.parametrize("tolerant", [False, True])
-@pytest.mark.twice
 def test_one_refused_document_in_a_thousand_costs_only_itself(pump, solr, books, proxy, tolerant):
     proxy.core = solr.create_core(tolerant=tolerant)
     put("books", numbered(1000) | {"r613": BAD})
@@ -103,6 +103,7 @@ def test_one_refused_document_in_a_thousand_costs_only_itself(pump, solr, books,
     assert len(proxy.requests) < 30
 
 
+@pytest.mark.once
 def test_an_increment_of_only_bad_documents_is_skipped_and_leaves_no_old_version(pump, books, core):
     put("books", numbered(3))
     settle(pump)
@@ -111,6 +112,7 @@ def test_an_increment_of_only_bad_documents_is_skipped_and_leaves_no_old_version
     assert (state(books), core.titles()) == (("current", 1, 0, 2), documents({"r2": "Title 2"}))
 
 
+@pytest.mark.once
 def test_a_skipped_record_is_sent_again_when_it_or_the_mapping_changes(pump, books, core):
     put("books", {"good": "Good", "a": BAD, "b": BAD})
     settle(pump)
@@ -123,6 +125,7 @@ def test_a_skipped_record_is_sent_again_when_it_or_the_mapping_changes(pump, boo
     assert (skipped(books), core.count()) == ({}, 3)
 
 
+@pytest.mark.once
 def test_a_person_can_retry_the_skipped(pump, books, core, proxy):
     proxy.before = lambda request: Reply(status=400) if b"Fussy" in request.body else None
     put("books", {"good": "Good", "fussy": "Fussy", "bad": BAD})
@@ -134,6 +137,7 @@ def test_a_person_can_retry_the_skipped(pump, books, core, proxy):
     assert (list(skipped(books)), core.titles()) == (["bad"], documents({"good": "Good", "fussy": "Fussy"}))
 
 
+@pytest.mark.once
 def test_if_all_are_refused_the_schema_is_blamed(pump, solr, books, proxy, core):
     proxy.core = solr.create_core(without="*_t")
     put("books", numbered(5))
@@ -148,6 +152,7 @@ def test_if_all_are_refused_the_schema_is_blamed(pump, solr, books, proxy, core)
     assert state(books) == ("current", 5, 0, 0)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("answer", "expected", "said"),
     [
@@ -170,6 +175,7 @@ def test_a_solr_that_fails_blames_no_record_and_heals_by_the_tick(pump, books, p
     assert (state(books), core.count()) == (("current", 40, 0, 0), 40)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("gone", "expected"), [(["r0"], ("current", 2, 0, 1)), (["r0", "r1"], ("paused", 1, 0, 0))])
 def test_a_refused_deletion_is_never_silent(pump, books, proxy, gone, expected):
     put("books", numbered(3))
@@ -180,6 +186,7 @@ def test_a_refused_deletion_is_never_silent(pump, books, proxy, gone, expected):
     assert (state(books), len(status.backlog())) == (expected, 1)
 
 
+@pytest.mark.once
 def test_the_tick_obeys_retry_after(pump, books, proxy):
     once(proxy, lambda: Reply(status=429, headers={"Retry-After": "900"}))
     put("books", numbered(1))
@@ -189,6 +196,7 @@ def test_the_tick_obeys_retry_after(pump, books, proxy):
     assert status.statuses(books)[1].next_attempt_at > timezone.now() + timedelta(seconds=600)
 
 
+@pytest.mark.once
 def test_a_batch_that_is_too_large_is_split(pump, books, proxy, core):
     proxy.before = lambda request: Reply(status=413) if len(request.body) > 2000 else None
     put("books", numbered(50) | {"huge": "word " * 1000})
@@ -196,6 +204,7 @@ def test_a_batch_that_is_too_large_is_split(pump, books, proxy, core):
     assert (core.count(), skipped(books)) == (50, {"huge": "It is too large for Solr (413)."})
 
 
+@pytest.mark.once
 def test_a_document_that_keeps_causing_500_is_isolated(pump, books, proxy, core):
     proxy.before = lambda request: Reply(status=500) if b"Poison" in request.body else None
     put("books", numbered(50) | {"r0": "Poison"})
@@ -206,6 +215,7 @@ def test_a_document_that_keeps_causing_500_is_isolated(pump, books, proxy, core)
     assert (core.count(), list(skipped(books))) == (49, ["r0"])
 
 
+@pytest.mark.once
 def test_a_core_that_allows_only_updates_is_taken_at_its_word(pump, books, proxy):
     proxy.before = lambda request: None if request.path.endswith("/update") else Reply(status=403)
     put("books", numbered(2))
@@ -213,6 +223,7 @@ def test_a_core_that_allows_only_updates_is_taken_at_its_word(pump, books, proxy
     assert state(books) == ("current", 2, 0, 0)
 
 
+@pytest.mark.once
 def test_a_search_handler_that_hides_documents_does_not_fail_the_commit(pump, books, proxy):
     proxy.before = lambda request: request.query.update(fq="-*:*") if request.path.endswith("/select") else None
     put("books", numbered(2))
@@ -220,6 +231,7 @@ def test_a_search_handler_that_hides_documents_does_not_fail_the_commit(pump, bo
     assert state(books) == ("current", 2, 0, 0)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("code", [400, 500, 200], ids=["refused", "failed", "ignored"])
 def test_nothing_counts_as_indexed_until_a_commit_succeeds(pump, books, proxy, core, code):
     once(proxy, lambda: Reply(b'{"responseHeader": {"status": 0}}', code), is_commit)
@@ -230,7 +242,6 @@ def test_nothing_counts_as_indexed_until_a_commit_succeeds(pump, books, proxy, c
     assert (state(books), core.count()) == (("current", 3, 0, 1), 3)
 
 
-@pytest.mark.twice
 def test_a_record_that_changes_in_flight_stays_pending(pump, books, proxy, core):
     once(proxy, lambda: put("books", {"r0": "Newer", "r1": None, "bad": "Mended"}) and None, is_commit)
     put("books", numbered(3) | {"bad": BAD})
@@ -242,7 +253,8 @@ def test_a_record_that_changes_in_flight_stays_pending(pump, books, proxy, core)
     assert core.titles() == documents({"r0": "Newer", "r2": "Title 2", "bad": "Mended"})
 
 
-def test_a_record_that_changes_between_the_batches_of_a_round_ends_current(pump, books, proxy, core, monkeypatch):
+@pytest.mark.once
+def test_a_record_that_changes_between_the_batches_of_a_run_ends_current(pump, books, proxy, core, monkeypatch):
     monkeypatch.setattr(pending, "READ_RECORDS", 2)
     monkeypatch.setattr(pending, "BATCH_RECORDS", 2)
     once(proxy, lambda: put("books", {"bad": "Mended", "r0": BAD}) and None)
@@ -251,13 +263,15 @@ def test_a_record_that_changes_between_the_batches_of_a_round_ends_current(pump,
     assert (list(skipped(books)), core.titles()["books:bad"], core.count()) == (["r0"], "Mended", 7)
 
 
-def test_a_new_mapping_in_flight_voids_the_round(pump, books, proxy, core):
+@pytest.mark.once
+def test_a_new_mapping_in_flight_voids_the_run(pump, books, proxy, core):
     once(proxy, lambda: controls.set_custom_fields(books, {"title": "'Renamed'"}), is_commit)
     put("books", numbered(2))
     settle(pump)
     assert set(core.titles().values()) == {"Renamed"}
 
 
+@pytest.mark.once
 def test_a_worker_that_sends_after_losing_its_lease_cannot_leave_old_content(pump, books, proxy, core):
     def take_over():
         Index.objects.filter(target="solr").update(**UNLEASED)
@@ -274,13 +288,15 @@ def test_a_worker_that_sends_after_losing_its_lease_cannot_leave_old_content(pum
     assert core.titles() == documents({"r0": "Newer"})
 
 
-def test_a_round_that_keeps_killing_workers_pauses(pump, books):
+@pytest.mark.once
+def test_a_run_that_keeps_killing_workers_pauses(pump, books):
     put("books", numbered(1))
     Index.objects.filter(target="solr").update(claims=MOST_CLAIMS)
     settle(pump)
     assert state(books) == ("paused", 0, 1, 0)
 
 
+@pytest.mark.once
 def test_reindexing_or_another_url_fills_an_empty_core(pump, solr, books, proxy):
     put("books", numbered(3))
     settle(pump)
@@ -293,6 +309,7 @@ def test_reindexing_or_another_url_fills_an_empty_core(pump, solr, books, proxy)
     assert proxy.core.count() == other.count() == 3
 
 
+@pytest.mark.once
 def test_without_its_url_a_dataset_sends_nothing_and_later_catches_up(pump, books, proxy, core):
     controls.set_solr_url(books, "")
     put("books", numbered(2))
@@ -303,6 +320,7 @@ def test_without_its_url_a_dataset_sends_nothing_and_later_catches_up(pump, book
     assert core.count() == 2
 
 
+@pytest.mark.once
 def test_a_renamed_or_deleted_dataset_leaves_no_documents_behind(pump, books, proxy, core):
     put("books", {"r0": "Old"})
     settle(pump)
@@ -315,6 +333,7 @@ def test_a_renamed_or_deleted_dataset_leaves_no_documents_behind(pump, books, pr
     assert (core.titles(), Index.objects.count()) == ({"novels:r1": "New"}, 2)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("scope", ["dataset", "installation"])
 def test_a_password_reaches_solr_and_nothing_else(pump, proxy, settings, caplog, scope):
     url, books = proxy.url.replace("//", "//me:s3cret@"), Dataset.objects.create(name="books")

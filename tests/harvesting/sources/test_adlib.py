@@ -6,13 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from harvesting.protocols import check_source
+from harvesting.configuration.protocols import check_source
 from harvesting.sources.adlib import replies, search
 from harvesting.sources.base import Scope
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.server import Reply
 
 from ..damage import always, asked, counts, swap
+
+pytestmark = pytest.mark.once
 
 ADLIB = {"type": "adlib", "database": "collect", "page_size": 10}
 

@@ -7,7 +7,7 @@ from itertools import chain, count, repeat
 import pytest
 from lxml import etree
 
-from harvesting.protocols import check_source
+from harvesting.configuration.protocols import check_source
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.files import FileSource, dump, dump_item

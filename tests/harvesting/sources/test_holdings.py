@@ -3,11 +3,13 @@ import json
 import pytest
 
 from harvesting import controls
-from harvesting.protocols import check_source
+from harvesting.configuration.protocols import check_source
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.server import Reply
 
 from ..damage import asked, counts, status
+
+pytestmark = pytest.mark.once
 
 HOLDINGS = {"type": "holdings", "customer": "sample", "api_key": HoldingsSource.key, "page_size": 5}
 

@@ -5,14 +5,16 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from lxml import etree
 
-from harvesting.protocols import check_source
+from harvesting.configuration.protocols import check_source
+from harvesting.configuration.timetable import bound
 from harvesting.sources.oai import dates
 from harvesting.starting import Request
-from harvesting.timetable import bound
 from harvestsite.demo.oai import OAI, OaiSource
 from harvestsite.demo.server import Reply
 
 from ..damage import always, asked, counts, cut_in_half, status, swap, without_token
+
+pytestmark = pytest.mark.once
 
 MIDDLE = OaiSource.id(25)
 

@@ -13,6 +13,8 @@ from harvestsite.demo.server import Reply
 
 from ..damage import asked, counts, status
 
+pytestmark = pytest.mark.once
+
 MAY = datetime(2015, 5, 1, tzinfo=UTC)
 DATINGS = {
     "even": scattered,

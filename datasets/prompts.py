@@ -1,0 +1,5 @@
+"""The tasks, for the modules that send their messages. tasks.py imports those modules, so they cannot import it."""
+
+from harvestsite.core.messages import task_named
+
+run_index = task_named("datasets.tasks.run_index")

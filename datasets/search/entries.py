@@ -1,0 +1,32 @@
+"""What the two databases' indexes have in common."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from datasets.search.query import Query
+
+
+class Entry(NamedTuple):
+    record_id: int
+    dataset_id: int
+    title_length: int
+    words: Any
+    """As `Backend.pack` gave them."""
+
+
+Match = tuple[int, int, int]
+"""An entry without its words."""
+
+
+class Backend(Protocol):
+    def pack(self, words: list[str]) -> object:
+        """The slow part of adding an entry, to be done before the transaction."""
+
+    def add(self, entries: Sequence[Entry]) -> None: ...
+
+    def remove(self, record_ids: Sequence[int]) -> None: ...
+
+    def matches(self, query: Query, dataset_id: int | None, most: int) -> list[Match]: ...
+
+    def is_costly(self, query: Query, dataset_id: int | None) -> bool:
+        """Whether many entries must be read for each match."""

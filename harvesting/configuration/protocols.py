@@ -1,0 +1,42 @@
+"""Gives a protocol, which knows no Django, what it needs from the rows and the settings."""
+
+from django.conf import settings
+
+from harvesting.configuration import credentials
+from harvesting.models import Harvest, Source
+from harvesting.sources.base import Limits, Protocol, Report, Scope
+from harvestsite.core import files
+from harvestsite.core.errors import RemoteError
+from harvestsite.core.http.configured import operator_client
+
+
+def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests: bool = True) -> Protocol:
+    """Planning a harvest makes no request, and must not fail on credentials that cannot be decrypted."""
+    limits = Limits(
+        scratch=settings.HOME / "downloads",
+        file_roots=[files.path_of(source.url)] if source.is_local_file else settings.FILE_ROOTS,
+        download_bytes=settings.MAX_DOWNLOAD_BYTES,
+        poll_seconds=settings.PAGE_RETRY_SECONDS,
+        snapshot_seconds=settings.SNAPSHOT_DEADLINE_MINUTES * 60,
+    )
+    client = operator_client(credentials.for_client(source.encrypted_credentials) if for_requests else None)
+    protocol = source.protocol(
+        source.url, source.all_options, client, limits, source.connections, source.continue_on_error
+    )
+    if harvest:
+        name = f"harvest-{harvest.pk}"
+        protocol.scope = Scope(harvest.mark, harvest.is_forced, harvest.start, harvest.until, harvest.attempt, name)
+        protocol.facts = dict(harvest.facts)
+    return protocol
+
+
+def check_source(source: Source) -> Report:
+    """Try the settings with a few requests, one at a time and without retries. The source need not be saved."""
+    protocol = protocol_for(source)
+    hide = protocol.http.credentials.hide
+    try:
+        report = protocol.check()
+    except RemoteError as error:
+        raise type(error)(hide(str(error))) from None
+    report.warnings = [hide(warning) for warning in report.warnings]
+    return report

@@ -1,0 +1,86 @@
+"""Creating and changing a dataset's source. The command line, the admin and the API all come through here."""
+
+import re
+from itertools import count
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from datasets.models import Dataset, DatasetState
+from harvesting.configuration import timetable
+from harvesting.configuration.drafts import Changes, as_invalid_input, draft
+from harvesting.models import Source
+from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.text import printable
+
+
+def configure(name: str, changes: Changes, *, must_be_new: bool = False) -> Source:
+    """Create the dataset or change its settings. `InvalidInput.field` names the setting at fault."""
+    with transaction.atomic():
+        dataset = Dataset.objects.select_for_update(no_key=True).filter(name=printable(name)).first()
+        if dataset and must_be_new:
+            raise InvalidInput(f"A dataset named {name!r} exists already.", field="name")
+        old = Source.objects.filter(dataset=dataset).first() if dataset else None
+        if dataset and not old and (dataset.last_change or _is_referred_to(dataset)):
+            raise Conflict(f"The dataset {name!r} holds deposits, which a harvest would delete. Choose another name.")
+        source = draft(old, changes)
+        source.dataset = _save_dataset(dataset or Dataset(name=name), changes)
+        if old and old.selection != source.selection:
+            _forget_position(source)
+        if not old or (old.every, old.crontab) != (source.every, source.crontab):
+            source.next_harvest_at = timetable.next_slot(source.every, source.crontab, timezone.now())
+        source.save()
+    return source
+
+
+def _is_referred_to(dataset: Dataset) -> bool:
+    """By an app that this one cannot see, such as a profile of the ingest queue."""
+    return any(
+        link.related_model._base_manager.filter(**{link.field.name: dataset}).exists()  # type: ignore[union-attr]
+        for link in Dataset._meta.related_objects
+        if link.related_model._meta.app_label not in ("datasets", "harvesting")  # type: ignore[union-attr]
+    )
+
+
+def _save_dataset(dataset: Dataset, changes: Changes) -> Dataset:
+    dataset.title = printable(changes.get("title", dataset.title) or "")
+    with as_invalid_input():
+        dataset.clean_fields(exclude=[f.name for f in Dataset._meta.fields if f.name not in ("name", "title")])
+    try:
+        dataset.save(update_fields=["title"] if dataset.pk else None)
+    except IntegrityError:
+        raise Conflict(f"Someone else has just created {dataset.name!r}. Try again.") from None
+    return dataset
+
+
+def _forget_position(source: Source) -> None:
+    if source.dataset.state == DatasetState.HARVESTING:
+        raise Conflict(
+            f"{source} is being harvested with other settings. Stop that first: `harvestsite cancel {source}`."
+        )
+    source.mark = None
+    source.dataset.harvests.filter(is_resumable=True).update(is_resumable=False)
+    source.dataset.failed_records.all().delete()
+
+
+def name_for(changes: Changes) -> str:
+    """For a source that was given no name: that of the dataset that has it already, or a free one made from it."""
+    wanted = draft(None, changes)
+    for source in Source.objects.filter(url=wanted.url).select_related("dataset"):
+        if source.selection == wanted.selection:
+            return source.dataset.name
+    url = urlsplit(wanted.url)
+    parts = [(url.hostname or "").removeprefix("www.")]
+    if wanted.protocol.reads_files:
+        parts.append(Path(url.path).name.partition(".")[0])
+    else:
+        parts += [
+            wanted.options[o.name]
+            for o in wanted.protocol.declared
+            if o.selects and wanted.options[o.name] != o.default
+        ]
+    base = re.sub(r"[\W_]+", "-", "-".join(parts)).strip("-").lower()[:80] or "dataset"
+    names = (base if number == 1 else f"{base}-{number}" for number in count(1))
+    return next(name for name in names if not Dataset.objects.filter(name=name).exists())

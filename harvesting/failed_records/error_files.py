@@ -1,0 +1,41 @@
+"""errors.zip and errors.txt of a harvest, as streams."""
+
+from collections.abc import Iterator
+
+from harvesting.models import FailedRecord, Harvest
+from harvesting.sources.base import RECOVERY
+from harvestsite.core.zipstream import entry_name, zipped
+
+
+def errors_zip(harvest: Harvest) -> Iterator[bytes]:
+    """An entry for each failed record: the bytes that came, or its error where none did."""
+    return zipped(map(_entry, harvest.failed_records.iterator(chunk_size=20)))
+
+
+def _entry(record: FailedRecord) -> tuple[str, bytes]:
+    raw = bytes(record.raw)
+    extension = ".xml" if raw.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") else ".txt"
+    return entry_name(
+        record.identifier or record.position.replace(" ", "-")
+    ) + extension, raw or f"{record.error}\n".encode()
+
+
+def errors_txt(harvest: Harvest) -> Iterator[bytes]:
+    return (f"{line}\n".encode() for line in _lines(harvest))
+
+
+def _lines(harvest: Harvest) -> Iterator[str]:
+    pages = harvest.pages.exclude(error="").exclude(kind=RECOVERY).order_by("id")
+    yield f"{harvest}, started {harvest.started_at:%Y-%m-%d %H:%M:%S %Z}: {harvest.state}"
+    if harvest.error:
+        yield harvest.error
+    yield ""
+    yield f"Pages with errors: {pages.count()}"
+    yield f"Failed records: {harvest.failed_records.count()}"
+    yield f"Recoveries submitted: {harvest.recoveries_submitted}"
+    yield f"Recoveries processed: {harvest.recoveries_processed}"
+    for page in pages.iterator():
+        yield f"\nPage {page.url or page}\n  {page.error}"
+    for record in harvest.failed_records.defer("raw").iterator():
+        place = f" ({record.position})" if record.identifier and record.position else ""
+        yield f"\nRecord {record}{place}\n  {record.url}\n  {record.error}"

@@ -1,0 +1,68 @@
+"""The file of records that failed. Callers that write hold the harvest's row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from datasets.incoming import Incoming, key_of
+from harvesting.models import FailedRecord, Harvest
+from harvesting.sources.base import BadRecord, Item
+from harvestsite.core.http import Credentials
+from harvestsite.core.text import printable
+
+MOST_RAW_BYTES = 16 * 1024**2
+LEAST_TRIED = 100
+"""The threshold is judged only once this many records have been tried."""
+
+
+def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentials) -> dict[str, Any]:
+    """File the bad items, and take the good ones off the file. Returns the changes to the harvest's counts."""
+    bad = [item for item in items if isinstance(item, BadRecord)]
+    forgotten = 0
+    if harvest.failed or harvest.had_failed_records:
+        forgotten = forget(harvest, [item.identifier for item in items if isinstance(item, Incoming)])
+    filed = {}
+    for item in bad:
+        key = key_of(harvest.dataset_id, item.identifier or f"\0{item.position}")
+        raw = secrets.hide_bytes(item.raw[:MOST_RAW_BYTES])
+        details = {
+            "position": printable(secrets.hide(item.position)),
+            "url": printable(secrets.hide(url)),
+            "error": printable(secrets.hide(item.error)),
+            "raw": raw,
+        }
+        filed[key] = FailedRecord(
+            dataset_id=harvest.dataset_id, harvest=harvest, key=key, identifier=item.identifier, **details
+        )
+    if filed:
+        renewed = ["harvest", "position", "url", "error", "raw", "last_failed_at"]
+        FailedRecord.objects.bulk_create(
+            filed.values(), update_conflicts=True, unique_fields=["key"], update_fields=renewed
+        )
+    return {"failed": harvest.failed_records.count()} if filed or forgotten else {}
+
+
+def forget(harvest: Harvest, identifiers: Sequence[str]) -> int:
+    return FailedRecord.objects.filter(key__in=[key_of(harvest.dataset_id, name) for name in identifiers]).delete()[0]
+
+
+def not_failed(harvest: Harvest, identifiers: list[str]) -> list[str]:
+    """Those that have not failed in this harvest already."""
+    if not harvest.failed:
+        return identifiers
+    keys = [key_of(harvest.dataset_id, identifier) for identifier in identifiers]
+    failed = set(harvest.failed_records.filter(key__in=keys).values_list("identifier", flat=True))
+    return [identifier for identifier in identifiers if identifier not in failed]
+
+
+def threshold_breach(harvest: Harvest, percent: float) -> str:
+    """Empty unless too many have failed. Records that had failed before are left out of the count."""
+    if not (percent and harvest.failed):
+        return ""
+    failed = harvest.failed_records.filter(is_new=True).count()
+    tried = harvest.distinct + failed
+    if tried < LEAST_TRIED or 100 * failed < percent * tried:
+        return ""
+    return (
+        f"{failed:,} of {tried:,} records failed, which reaches the error threshold of {percent:g}%. "
+        "`harvestsite errors` lists them, and --error-threshold 0 lifts the limit."
+    )

@@ -1,0 +1,1 @@
+"""A harvest's life: `attempts` begins it, `finisher` judges it, `outcomes` ends it."""

@@ -1,0 +1,134 @@
+"""Moves a harvest on when its pages have run out. Chord callbacks, their errbacks and the tick all call `advance`.
+
+It trusts only the rows, under the dataset's lock, so it may come early, twice or at the same moment as another.
+"""
+
+import logging
+from dataclasses import asdict, replace
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from datasets import store
+from datasets.models import Dataset, Record
+from harvesting.configuration.protocols import protocol_for
+from harvesting.failed_records import filing
+from harvesting.lifecycle import deletions, outcomes
+from harvesting.models import Harvest, HarvestState, Origin, PageState, Source
+from harvesting.paging import dispatch, politeness
+from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Verdict
+from harvestsite.core.db.orm import save_fields
+from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.logs import log_context
+from harvestsite.core.messages import DATABASE_AWAY
+from harvestsite.core.text import count
+
+logger = logging.getLogger(__name__)
+
+
+def advance(harvest_id: int) -> None:
+    keys = (
+        Harvest.objects.filter(pk=harvest_id, state=HarvestState.RUNNING).values_list("dataset_id", "origin_id").first()
+    )
+    if keys is None:
+        return
+    with transaction.atomic():
+        dataset, origin, harvest = Dataset.locked(keys[0]), Origin.locked(keys[1]), Harvest.locked(harvest_id)
+        if not harvest.is_running:
+            return
+        source = Source.objects.get(pk=dataset.pk)
+        source.dataset = harvest.dataset = dataset
+        with log_context(dataset=dataset.name, harvest=harvest.number):
+            try:
+                with transaction.atomic():
+                    _advance(source, origin, harvest)
+            except DATABASE_AWAY:
+                raise
+            except Exception as error:  # or every tick would meet it again, and the harvest would never end
+                logger.exception("The harvest could not be finished")
+                message = str(error) if isinstance(error, HarvestsiteError) else f"Harvestsite itself failed: {error!r}"
+                save_fields(Harvest.locked(harvest_id), error=message, is_blocking=True)
+        dispatch.dispatch(origin)
+
+
+def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
+    unfinished = harvest.pages.filter(due_at__isnull=False)
+    if not harvest.error and (breach := filing.threshold_breach(harvest, source.error_threshold)):
+        save_fields(harvest, error=breach)
+    if not harvest.error and politeness.is_closed_for_long(origin) and unfinished.filter(lease_token="").exists():
+        message = (
+            f"{origin} has asked to be left alone until {timezone.localtime(origin.not_before):%Y-%m-%d %H:%M %Z}."
+        )
+        save_fields(harvest, error=message, not_before=origin.not_before)
+    if harvest.error:
+        if not unfinished.exclude(lease_token="").exists():
+            outcomes.end(source, harvest, HarvestState.FAILED)
+        return
+    if unfinished.exists():
+        return
+    if harvest.verdict is None:
+        protocol = protocol_for(source, harvest, for_requests=False)
+        result = Verdict(None) if harvest.only_failed else protocol.review(_ledger(harvest))
+        if not isinstance(result, Verdict):
+            if not dispatch.add_pages(harvest, result):
+                raise RuntimeError(f"the review asked again for {result[0].chain}")
+            return
+        save_fields(harvest, verdict=asdict(result))
+        if _retry_failed_records(protocol, harvest, result):
+            return
+    _finish(source, harvest, Verdict(**harvest.verdict))
+
+
+def _ledger(harvest: Harvest) -> Ledger:
+    pages = harvest.pages.exclude(Q(kind=RECOVERY) & Q(notes={})).order_by("id")
+    noted = list(pages.values_list("kind", "chain", "notes", "repeated", "state"))
+    identified = harvest.failed_records.exclude(identifier="")
+    also_stored = Record.objects.filter(key__in=identified.values("key"), seen_in=harvest.number)
+    known = identified.count()
+    return Ledger(
+        pages=[Noted(kind, chain, notes) for kind, chain, notes, _, _ in noted],
+        distinct=harvest.distinct + known - (also_stored.count() if known else 0),
+        repeated=sum(repeated for _, chain, _, repeated, _ in noted if chain != "verify"),
+        unidentified=harvest.failed - known,
+        skipped=sum(state == PageState.SKIPPED for *_, state in noted),
+    )
+
+
+def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict) -> bool:
+    """Ask again for the records that failed in earlier harvests, and that this one has not come across."""
+    earlier = harvest.dataset.failed_records.exclude(harvest=harvest)
+    if harvest.is_full and not (verdict.gaps or verdict.doubt or verdict.is_unchanged):
+        earlier.delete()  # the source no longer lists them
+        return False
+    if verdict.mark and not harvest.is_bounded:
+        earlier.filter(identifier="").delete()  # they had held the mark back, so this harvest has passed their place
+    steps = map(protocol.recovery_for, earlier.exclude(identifier="").values_list("identifier", flat=True))
+    if not dispatch.add_pages(harvest, [replace(s, position=s.position | {"is_on_file": True}) for s in steps if s]):
+        return False
+    save_fields(harvest, phase="Retrying failed records")
+    return True
+
+
+def _finish(source: Source, harvest: Harvest, verdict: Verdict) -> None:
+    gaps, warnings = list(verdict.gaps), harvest.warnings + verdict.warnings
+    is_unexplained = harvest.failed_records.filter(identifier="").exists()
+    if harvest.failed:
+        gaps.append(f"{count(harvest.failed, 'record')} failed; `harvestsite errors {source}` says why.")
+    may_move_mark = not (harvest.is_bounded or is_unexplained or (harvest.failed and not source.protocol.has_recovery))
+    if verdict.is_unchanged:
+        save_fields(harvest, unchanged=source.dataset.record_count)
+    elif harvest.is_full:
+        absent = deletions.absent_records(harvest)
+        if objection := deletions.objection(harvest, verdict, absent.count(), is_unexplained=is_unexplained):
+            gaps.append(objection)
+            may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
+        else:
+            save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent))
+    if verdict.mark is not None and may_move_mark:
+        save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
+    # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.
+    save_fields(harvest, error=" ".join(gaps), warnings=list(dict.fromkeys(warnings)) + gaps)
+    save_fields(harvest, is_resumable=verdict.wants_retry and not verdict.is_stale)
+    state = HarvestState.INCOMPLETE if gaps else HarvestState.COMPLETED
+    outcomes.end(source, harvest, state, wants_retry=verdict.wants_retry)

@@ -1,0 +1,45 @@
+"""What an origin's answers change about how it is asked. Callers hold the origin's row."""
+
+from datetime import datetime, timedelta
+
+from django.utils import timezone
+
+from harvesting.models import Origin
+from harvesting.paging import dispatch
+from harvestsite.core.db.orm import save_fields
+from harvestsite.core.errors import Busy, RemoteError
+
+CAUTIOUS_REQUESTS = 50
+LONGEST_WAIT = timedelta(minutes=5)
+"""A harvest that is asked to wait longer ends, and retry mode does the waiting."""
+
+
+def is_closed(origin: Origin) -> bool:
+    return origin.not_before is not None and origin.not_before > timezone.now()
+
+
+def is_closed_for_long(origin: Origin) -> bool:
+    return origin.not_before is not None and origin.not_before > timezone.now() + LONGEST_WAIT
+
+
+def close_until(origin: Origin, when: datetime) -> None:
+    if origin.not_before is None or when > origin.not_before:
+        save_fields(origin, not_before=when)
+        dispatch.wake_at(origin.pk, when)
+
+
+def note_start(origin: Origin) -> None:
+    if origin.pause_seconds:
+        close_until(origin, timezone.now() + timedelta(seconds=origin.pause_seconds))
+
+
+def note_success(origin: Origin) -> None:
+    if origin.caution:
+        save_fields(origin, caution=origin.caution - 1)
+
+
+def note_failure(origin: Origin, error: RemoteError) -> None:
+    if isinstance(error, Busy) or origin.caution:
+        save_fields(origin, caution=CAUTIOUS_REQUESTS)
+    if isinstance(error, Busy) and error.wait:
+        close_until(origin, timezone.now() + timedelta(seconds=error.wait))

@@ -1,0 +1,153 @@
+"""A page, from its claim to its records: ask, pass the connection on, then store while the next page is fetched."""
+
+import logging
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from datasets import store
+from datasets.incoming import Incoming, pack
+from datasets.models import Dataset
+from harvesting.failed_records import filing
+from harvesting.models import Harvest, Origin, Page, PageState, Source
+from harvesting.paging import failures, politeness
+from harvesting.paging.claimed import ClaimedPage
+from harvesting.sources.base import LIST, RECOVERY, BadRecord, Item, Reading, Stale
+from harvestsite.core.db import rows
+from harvestsite.core.errors import RemoteError
+from harvestsite.core.leases import LeaseLost, claim
+from harvestsite.core.logs import log_context
+from harvestsite.core.messages import DATABASE_AWAY
+
+logger = logging.getLogger(__name__)
+BATCH_RECORDS, BATCH_BYTES = 1000, 4 * 1024**2
+"""What a stream stores in one transaction."""
+LOOP_PAGES = 5
+"""This many pages in a row with nothing but repeats are a loop. For a stream, batches."""
+
+
+def run_page(page_id: int) -> None:
+    with claim(Page, page_id, only_queued=True) as lease:
+        if lease is None:
+            return
+        harvest = rows.get(Harvest, id=lease.row.harvest_id)
+        claimed = ClaimedPage(lease, harvest, rows.get(Source, dataset_id=harvest.dataset_id))
+        [(name,)] = rows.query(f"SELECT name FROM {Dataset._meta.db_table} WHERE id = %s", [harvest.dataset_id])
+        with log_context(dataset=name, harvest=harvest.number, page=page_id):
+            try:
+                if lease.keeps_killing_workers:
+                    failures.halt(
+                        claimed,
+                        f"Every worker that took page '{claimed.page}' died, perhaps for want of memory.",
+                        is_blocking=True,
+                    )
+                elif _may_ask(claimed):
+                    _read(claimed)
+            except RemoteError as error:
+                failures.handle(claimed, error)
+            except (LeaseLost, *DATABASE_AWAY):
+                raise
+            except Exception as error:
+                logger.exception("The page could not be processed")
+                failures.halt(claimed, f"Harvestsite itself failed, and its log says more: {error!r}", is_blocking=True)
+
+
+def _may_ask(claimed: ClaimedPage) -> bool:
+    """Since the message was sent, the harvest may have halted or the origin may have asked for a rest."""
+    origin = rows.get(Origin, id=claimed.harvest.origin_id)
+    if not (claimed.harvest.error or origin.pause_seconds or politeness.is_closed(origin)):
+        return True
+    with claimed.at_origin() as origin:
+        if claimed.harvest.error or politeness.is_closed(origin):
+            claimed.lease.release(due_at=claimed.page.due_at)
+            return False
+        politeness.note_start(origin)
+    return True
+
+
+def _read(claimed: ClaimedPage) -> None:
+    page = claimed.page
+    reading = claimed.protocol.read(page.step, is_repeat=bool(page.claims > 1 or page.error))
+    if reading.listed:
+        missing = store.not_seen(claimed.harvest.dataset_id, claimed.harvest.number, reading.listed)
+        missing = filing.not_failed(claimed.harvest, missing)
+        reading.follow += filter(None, map(claimed.protocol.recovery_for, missing))
+        reading.notes["missing"] = len(missing)
+    with claimed.at_origin() as origin:
+        claimed.follow(reading)
+        claimed.lease.update(queued_at=page.queued_at if reading.is_streaming else None)
+        politeness.note_success(origin)
+    page.records = page.repeated = 0
+    if not reading.is_streaming:
+        _store(claimed, reading, list(reading.items), is_last=True)
+        return
+    stale_batches = 0
+    for batch in _batches(iter(reading.items)):
+        stale_batches = stale_batches + 1 if _store(claimed, reading, batch, is_last=False) else 0
+        if stale_batches >= LOOP_PAGES and page.repeated > 10 * (page.records - page.repeated):
+            raise Stale(f"{reading.url} keeps repeating the same records, so it may never end.", url=reading.url)
+        if claimed.harvest.error:
+            claimed.lease.release(due_at=page.due_at)
+            return
+    _store(claimed, reading, [], is_last=True)
+    with claimed.at_origin():
+        logger.debug("The stream has ended")
+
+
+def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
+    while True:
+        batch, size = [], 0
+        for item in islice(items, BATCH_RECORDS):
+            batch.append(item)
+            if (size := size + len(item.raw if isinstance(item, BadRecord) else item.content or b"")) > BATCH_BYTES:
+                break
+        if not batch:
+            return
+        yield batch
+
+
+def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last: bool) -> bool:
+    """Records, counts and the page's state commit together or not at all. True if every record was a repeat."""
+    page, packed = claimed.page, pack(item for item in items if isinstance(item, Incoming))
+    # A stream that starts again meets its own records again, and those are no repeats.
+    list_pass = zlib.crc32((page.chain + claimed.lease.token * reading.is_streaming).encode()) >> 1
+    with transaction.atomic():
+        dataset, harvest = Dataset.locked(claimed.harvest.dataset_id), claimed.lock_harvest()
+        tally = store.store(dataset, packed, store.Sighting(harvest.number, list_pass, harvest.first_change))
+        progress: dict[str, Any] = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
+        if is_last:
+            notes = {name: value for name, value in reading.notes.items() if value is not None}
+            claimed.lease.release(
+                state=PageState.DONE, url=claimed.plain(reading.url), error="", notes=notes, **progress
+            )
+        else:
+            claimed.lease.update(**progress)
+        counts = ("added", "changed", "unchanged", "deleted", "distinct")
+        changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
+        changes |= filing.update(harvest, reading.url, items, claimed.protocol.http.credentials)
+        if is_last and page.kind == RECOVERY:
+            changes["recoveries_processed"] = harvest.recoveries_processed + 1
+        elif is_last and page.kind == LIST:
+            changes["pages_done"] = harvest.pages_done + 1
+        if reading.warnings:
+            changes["warnings"] = claimed.warnings_with(reading)
+        is_all_repeats = 0 < len(packed) == tally.repeated
+        if is_all_repeats and reading.follow and not harvest.error and _is_loop(page):
+            changes |= {
+                "error": claimed.plain(
+                    f"{reading.url} keeps repeating records that it has given, so the list never ends."
+                ),
+                "is_resumable": False,
+            }
+        rows.save(harvest, failing_pages=0, trouble="", updated_at=timezone.now(), **changes)
+    return is_all_repeats
+
+
+def _is_loop(page: Page) -> bool:
+    chain = Page.objects.filter(harvest_id=page.harvest_id, chain=page.chain, state=PageState.DONE, records__gt=0)
+    latest = list(chain.order_by("-number").values_list("records", "repeated")[:LOOP_PAGES])
+    return len(latest) == LOOP_PAGES and all(records == repeated for records, repeated in latest)

@@ -1,0 +1,1 @@
+"""Takes a deposit in: `uploads` receives its payload, `runner` makes a batch's jobs."""

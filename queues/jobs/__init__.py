@@ -1,0 +1,1 @@
+"""Runs jobs: `dispatch` chooses the next, `runner` takes it a step on, `finisher` reports its batch."""

@@ -1,0 +1,75 @@
+from django.conf import settings
+
+from harvestsite.core import archives
+from harvestsite.core.errors import Busy, HarvestsiteError, RemoteError, Temporary
+from harvestsite.core.leases import Lease
+from harvestsite.core.text import count
+from queues.formats.checkm import Row
+from queues.jobs.payloads import Payload
+from queues.jobs.steps.outcomes import Done
+from queues.jobs.steps.provisioning import refuse_what_cannot_fit, working_disk
+from queues.jobs.steps.threads import for_each
+from queues.models import Job, PayloadType
+from queues.models.states import JobState
+from queues.storage import durable
+from queues.storage.workspace import WorkingFile
+
+MOST_ERRORS_NAMED = 20
+
+
+def download(lease: Lease[Job]) -> Done:
+    job = lease.row
+    if job.last_successful_state == JobState.ESTIMATING:  # resumed past the gate that it failed at
+        refuse_what_cannot_fit(job, working_disk())
+    payload = Payload(lease)
+    if (files := payload.workspace.sealed()) is None:
+        files = _gather(payload)
+        payload.workspace.seal(files)
+    size = sum(file.size for file in files)
+    return Done(JobState.PROCESSING, f"Checked {count(len(files), 'file')}, {size:,} bytes.", {"space_needed": size})
+
+
+def _gather(payload: Payload) -> list[WorkingFile]:
+    job = payload.job
+    try:
+        own = payload.own_file()
+    except RemoteError as error:
+        raise _summary([(job.payload_filename, error)], progressed=False) from None
+    if job.payload_type == PayloadType.OBJECT_MANIFEST:
+        return _fetch_all(payload, payload.manifest_rows())
+    return _unpack(payload) if job.payload_type == PayloadType.CONTAINER else [own]
+
+
+def _fetch_all(payload: Payload, rows: list[Row]) -> list[WorkingFile]:
+    before = len(payload.fetched)
+    files, errors = for_each(payload.fetch, rows)
+    if errors:
+        raise _summary([(row.name, error) for row, error in errors], progressed=len(payload.fetched) > before)
+    return files
+
+
+def _unpack(payload: Payload) -> list[WorkingFile]:
+    limits = archives.Limits(
+        settings.INGEST_MAX_OBJECT_BYTES, settings.INGEST_MAX_FILES, settings.INGEST_MAX_UNPACK_RATIO
+    )
+    with payload.opened() as archive:
+        members = archives.members(archive, limits, settings.INGEST_ARCHIVE_NAME_ENCODING)
+        if not (files := [payload.keep(member.path, durable.chunks(member.stream)) for member in members]):
+            raise archives.BadArchive("The archive has no files.")
+    return files
+
+
+def _summary(errors: list[tuple[str, HarvestsiteError]], *, progressed: bool) -> HarvestsiteError:
+    """One error that names each file. It is temporary only if all of them are."""
+    errors = sorted(errors, key=lambda pair: isinstance(pair[1], Temporary))
+    message = " ".join(
+        str(e) if str(e).startswith(repr(name)) else f"{name}: {e}" for name, e in errors[:MOST_ERRORS_NAMED]
+    )
+    if len(errors) > MOST_ERRORS_NAMED:
+        message += f" And {len(errors) - MOST_ERRORS_NAMED:,} more."
+    if not isinstance(errors[0][1], Temporary):
+        return HarvestsiteError(message)
+    summary = Busy(message)
+    summary.progressed = progressed
+    summary.wait = max((error.wait or 0 for _, error in errors if isinstance(error, Busy)), default=None)
+    return summary

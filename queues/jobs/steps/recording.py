@@ -1,0 +1,61 @@
+"""Writing the inventory and the dataset's record, from the stored version alone."""
+
+from datetime import datetime
+from typing import cast
+
+from datasets.incoming import Incoming, pack
+from datasets.models import Dataset
+from datasets.store import Sighting
+from datasets.store import store as store_records
+from harvestsite.core.db import rows
+from harvestsite.core.leases import Lease
+from harvestsite.core.text import count
+from queues.formats import listing
+from queues.jobs.steps.outcomes import Done
+from queues.models import Job, StoredFile, StoredObject, Version
+from queues.models.inventory import store
+from queues.models.states import JobState
+from queues.objects.composition import DUBLIN_CORE, MANIFEST
+
+
+def record(lease: Lease[Job]) -> Done:
+    job = lease.row
+    number = cast(int, job.version)  # Processing saved it
+    inventory = store().inventory(job.ark, number)
+    manifest = store().read(inventory, number, MANIFEST)
+    listed = listing.read(manifest)
+    listed[MANIFEST] = listing.Listed(MANIFEST, "", len(manifest), "text/plain")
+    created = inventory.data["versions"][f"v{number}"]["created"]
+    version = Version(
+        stored_object_id=cast(int, job.stored_object_id),
+        number=number,
+        job_id=job.pk,
+        file_count=len(listed),
+        size=sum(file.size for file in listed.values()),
+        created_at=datetime.fromisoformat(created),
+    )
+    files = [
+        StoredFile(
+            path=path,
+            size=listed[path].size,
+            sha512=sha512,
+            mime_type=listed[path].mime_type,
+            content_path=inventory.content_path(sha512),
+        )
+        for path, sha512 in inventory.files(number).items()
+    ]
+    records = pack([Incoming(job.ark, store().read(inventory, number, DUBLIN_CORE), created.replace("+00:00", "Z"))])
+
+    def save() -> None:
+        dataset = Dataset.locked(job.profile.dataset_id)
+        lease.update()  # stops a late worker before it meets the rows of the one that took over
+        rows.create(version)
+        for file in files:
+            file.version_id = version.pk
+        rows.insert_new(files)
+        # A job that is resumed after a later version was recorded must not put its older record back.
+        if rows.get(StoredObject, lock=True, id=job.stored_object_id).head < number:
+            rows.update(StoredObject, {"head": number, "title": job.title}, id=job.stored_object_id)
+            store_records(dataset, records, Sighting())
+
+    return Done(JobState.NOTIFY, f"Recorded {count(len(files), 'file')}.", save=save)

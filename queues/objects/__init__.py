@@ -1,0 +1,1 @@
+"""Stored objects: what a version holds, their ARKs, reading them, and their fixity."""

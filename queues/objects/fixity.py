@@ -1,0 +1,101 @@
+"""Fixity: whether what is stored is still what was deposited. Each problem is a sentence that names its file."""
+
+import hashlib
+from pathlib import Path
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from harvestsite.core.leases import claim
+from harvestsite.core.messages import publish, take_due
+from queues import prompts
+from queues.models import Job, StoredFile, StoredObject
+from queues.models.inventory import store
+from queues.models.states import JobState
+from queues.storage.ocfl import DamagedObject
+
+MOST_PROBLEMS_KEPT = 1000
+CHECKS_AT_ONCE = 2
+"""So that checking every object leaves the workers free for jobs and harvests."""
+
+
+def check_file(file: StoredFile) -> str | None:
+    """Reads one file now. None if it is intact."""
+    return _check_content(file.version.stored_object.path, file.content_path, file.sha512)
+
+
+def check_object(stored: StoredObject) -> list[str]:
+    """Reads every version of the object now, and saves the outcome on it. Empty if it is intact."""
+    # The database's digests are the reference, so that rewriting a file together with its inventory is noticed.
+    files = StoredFile.objects.filter(version__stored_object=stored, version__number__lte=stored.head).order_by()
+    recorded = dict(files.values_list("content_path", "sha512").distinct())
+    folder = stored.path
+    problems = _check_structure(stored, recorded)
+    problems += filter(None, (_check_content(folder, path, sha512) for path, sha512 in sorted(recorded.items())))
+    stored.fixity_checked_at, stored.fixity_problems = timezone.now(), problems[:MOST_PROBLEMS_KEPT]
+    stored.save(update_fields=["fixity_checked_at", "fixity_problems"])
+    return problems
+
+
+def request_check(stored: StoredObject) -> None:
+    """Has a worker run `check_object`, which for a large object takes longer than a web request may."""
+    request_checks(StoredObject.objects.filter(pk=stored.pk))
+    stored.refresh_from_db()
+
+
+def request_checks(objects: QuerySet[StoredObject]) -> int:
+    """Returns how many of the objects were not waiting for a check already."""
+    with transaction.atomic():
+        wanted = StoredObject.objects.filter(pk__in=objects.values("pk"), due_at=None).update(due_at=timezone.now())
+    start_checks()
+    return wanted
+
+
+def start_checks() -> None:
+    running = StoredObject.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
+    with transaction.atomic():
+        for object_id in take_due(StoredObject.objects.order_by("due_at"), CHECKS_AT_ONCE - running):
+            publish(prompts.check_fixity, object_id)
+
+
+def run_requested_check(object_id: int) -> None:
+    with claim(StoredObject, object_id) as lease:
+        if lease and lease.keeps_killing_workers:
+            lease.release(fixity_checked_at=timezone.now(), fixity_problems=["Every worker that tried to check died."])
+        elif lease:
+            check_object(lease.row)
+            lease.release()
+    start_checks()
+
+
+def _check_content(folder: Path, content_path: str, sha512: str) -> str | None:
+    try:
+        with (folder / content_path).open("rb") as file:
+            found = hashlib.file_digest(file, "sha512").hexdigest()
+    except FileNotFoundError:
+        return f"{content_path} is missing."
+    except OSError as error:
+        return f"{content_path} cannot be read: {error.strerror}."
+    return None if found == sha512 else f"{content_path} has changed."
+
+
+def _check_structure(stored: StoredObject, recorded: dict[str, str]) -> list[str]:
+    ark, folder, problems = stored.ark or "", stored.path, []
+    for number in (*range(1, stored.head + 1), None):
+        try:
+            inventory = store().inventory(ark, number)
+        except (DamagedObject, OSError) as error:
+            # The root's inventory and its digest are replaced one after the other while a job writes.
+            if number or not Job.objects.filter(stored_object=stored, state=JobState.PROCESSING).exists():
+                problems.append(str(error))
+            continue
+        if number is None and inventory.head < stored.head:
+            problems.append(f"inventory.json ends at version {inventory.head}, not {stored.head}.")
+        if number == stored.head:
+            listed = {paths[0]: sha512 for sha512, paths in inventory.data["manifest"].items()}
+            problems += (f"The inventory disagrees about {p}." for p in recorded if listed.get(p) != recorded[p])
+            contents = (path for n in range(1, number + 1) for path in (folder / f"v{n}" / "content").rglob("*"))
+            found = (str(path.relative_to(folder)) for path in contents if not path.is_dir())
+            problems += (f"{path!r} is not part of the object." for path in sorted(found) if path not in listed)
+    return problems

@@ -1,1 +1,0 @@
-"""A job's steps, a module each. `runner` claims the job, runs the step that its state names, and commits it."""

@@ -1,0 +1,122 @@
+import base64
+
+import pytest
+
+from queues import controls
+from queues.formats.identifiers import check_character
+from queues.models import StoredObject
+from queues.models.inventory import store
+from tests.queues.payloads import zipped
+from tests.queues.stored import valid_files, versions_on_disk
+from tests.support.http import Reply, Scripted
+
+
+def test_add_keeps_only_the_submitted_files(ingest):
+    first = ingest.job(b"1", "old", local_ids="x; y")
+    second = ingest.job(b"2", "new", local_ids="y;z")
+    assert first.ark.startswith("ark:/99999/fk4")
+    assert first.ark[-1] == check_character(first.ark[5:-1])
+    assert (second.ark, second.version, sorted(second.local_ids)) == (first.ark, 2, ["x", "y", "z"])
+    assert (valid_files(first.object_path, 1), valid_files(first.object_path)) == ({"old": b"1"}, {"new": b"2"})
+    assert ingest.profile.dataset.records.count() == 1
+
+
+def test_update_deletes_overlays_and_keeps_the_description(ingest):
+    files = {"a": b"1", "b": b"2", "sub/ce\u0301": b"3", "odd%20|name": b"4"}
+    first = ingest.job(zipped(files), "1.zip", title="Old", creator="Maker")
+    changes = {"a": b"new", "d": b"5", "mrt-delete.txt": "b \r\nsub\\cé\r\n\r\n".encode("utf-16")}
+    second = ingest.job(zipped(changes), "2.zip", ark=first.ark, update=True, title="New")
+    assert valid_files(second.object_path) == {"a": b"new", "d": b"5", "odd%20|name": b"4"}
+    assert b"who: Maker\nwhat: New\n" in valid_files(second.object_path, under="system/")["mrt-erc.txt"]
+    assert "New" in ingest.profile.dataset.records.get().content
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"mrt-delete.txt": b"a\nmissing\n"}, "does not have: missing"),
+        ({"mrt-delete.txt": b"system/mrt-erc.txt"}, "does not have"),
+        ({"a/below": b"1"}, "both a file and a folder"),
+    ],
+)
+def test_an_update_that_cannot_apply_stores_nothing(ingest, changes, message):
+    ingest.job(b"1", "a", local_ids="x")
+    assert message in ingest.job(zipped(changes), "2.zip", local_ids="x", update=True).error_message
+    assert versions_on_disk(store().root) == [1]
+
+
+@pytest.mark.parametrize("names", [{}, {"local_ids": "unknown"}, {"ark": "ark:/99999/unknown"}])
+def test_an_update_of_no_object_fails_and_mints_nothing(ingest, names):
+    assert "no object to update" in ingest.job(update=True, **names).error_message
+    assert not StoredObject.objects.exists()
+
+
+def test_names_that_disagree_fail_the_job(ingest):
+    one, two = ingest.job(local_ids="x"), ingest.job(local_ids="y")
+    assert f"'x' is {one.ark}" in ingest.job(local_ids="x;y").error_message
+    assert "disagrees" in ingest.job(local_ids="x", ark=two.ark).error_message
+    assert "disagrees" in ingest.job(local_ids="x", ark="ark:/1/new").error_message
+    assert versions_on_disk(store().root) == [1, 1]
+
+
+def test_profiles_share_neither_local_ids_nor_objects(ingest):
+    first = ingest.job(local_ids="x", ark="ark:/12345/no-check-character")
+    ingest.configure(pk=None, name="other")
+    assert ingest.job(local_ids="x").ark not in ("", first.ark)
+    assert "another profile" in ingest.job(ark=first.ark).error_message
+
+
+def test_a_depositors_erc_fills_what_the_form_leaves_out(ingest):
+    first = ingest.job(local_ids="x")
+    erc = "erc:\nwho: Zoë\nwhat: Theirs\nwhere: x\n".encode("cp1252")
+    job = ingest.job(zipped({"mrt-erc.txt": erc}), "a.zip", title="Ours")
+    assert (job.ark, job.creator, job.title) == (first.ark, "Zoë", "Ours")
+    assert valid_files(job.object_path) == {"mrt-erc.txt": erc}
+
+
+@pytest.fixture
+def ezid(ingest, serve, settings):
+    def answer(request):
+        if request.path.startswith("/shoulder/"):
+            return Reply(b"success: ark:/12345/b%d\n" % len(server.requests), 201, carries=["mint"])
+        return Reply(
+            b"success: " + request.path[4:].encode(), carries=[f"publish with {versions_on_disk(store().root)}"]
+        )
+
+    server = serve(Scripted(answer))
+    settings.EZID_URL, settings.EZID_USERNAME, settings.EZID_PASSWORD = server.url, "account", "s3cret"
+    ingest.configure(minter="ezid", shoulder="ark:/12345/b")
+    return server
+
+
+def test_ezid_reserves_first_and_publishes_after_storage(ingest, ezid):
+    ezid.break_on("publish with [1]", lambda reply: Reply(b"error: try later", 503), times=1)
+    job = ingest.job(title="50%\né")
+    mint, _, publish = ezid.requests
+    assert (job.state, job.ark, job.version) == ("completed", "ark:/12345/b1", 1)
+    assert (mint.path, mint.body) == ("/shoulder/ark:/12345/b", b"_status: reserved\n")
+    assert mint.headers["authorization"] == "Basic " + base64.b64encode(b"account:s3cret").decode()
+    assert publish.path == "/id/ark:/12345/b1"
+    assert {"_status: public", "erc.what: 50%25%0Aé"} <= set(publish.body.decode().splitlines())
+
+
+def test_an_ezid_refusal_is_quoted_without_the_password(ingest, ezid):
+    ezid.break_on("mint", lambda reply: Reply(b"error: bad request - s3cret may not mint", 400), times=1)
+    job = ingest.job(local_ids="x")
+    assert "[hidden] may not mint" in job.error_message
+    controls.resume_job(job, "operator")
+    ingest.finish(job)
+    assert (job.state, StoredObject.objects.get().ark) == ("completed", job.ark)
+
+
+def test_jobs_with_one_local_id_take_turns_and_mint_once(ingest, ezid):
+    ezid.break_on("mint", lambda reply: Reply(status=503, headers={"Retry-After": "600"}), times=1)
+    first, second = ingest.job(b"1", local_ids="x"), ingest.job(b"2", local_ids="x")
+    assert first.pk in second.resource_to_provision
+    ingest.skip_pauses()
+    ingest.skip_pauses(first, second)
+    assert [(job.ark, job.version) for job in (first, second)] == [("ark:/12345/b2", 1), ("ark:/12345/b2", 2)]
+
+
+def test_a_supplied_ark_is_not_sent_to_ezid(ingest, ezid):
+    assert (ingest.job(ark="ark:/777/theirs").state, ezid.requests) == ("completed", [])
