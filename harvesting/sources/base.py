@@ -45,6 +45,8 @@ class Step:
     """Whatever the protocol needs to make the request. A recovery has `identifier` if that is known."""
     rank: Rank = Rank.PAGE
     delay: float = 0
+    origin: str = ""
+    """The server that it asks, as `origin_of` names it, if that is not the source's. That one's limits then hold."""
 
 
 @dataclass(frozen=True)
