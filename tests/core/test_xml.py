@@ -50,6 +50,25 @@ def test_another_root_is_no_page(body):
     assert xml.parse_page(body, "url", "page") is None
 
 
+@pytest.mark.parametrize(
+    ("body", "wanted"),
+    [
+        (b"<ead><archdesc><did><head>Summary</head></did></archdesc></ead>", "XML that begins with <ead>"),
+        (b'<?xml version="1.0"?><!-- <html> --><TEI><text><body><head>', "XML that begins with <TEI>"),
+        (b'<body xmlns="http://www.tei-c.org/ns/1.0"><head>One</head></body>', "XML that begins with <body>"),
+        (b"<feed><![CDATA[<!DOCTYPE html><html>]]></feed>", "XML that begins with <feed>"),
+        (b"<!-- <html> " + b"licence " * 600 + b"--><ead/>", "XML with a long prolog"),
+        (b'{"a": "<html>"}', """the text '{"a": "<html>"}'"""),
+        (b"<!doctype html><p>Down", "a web page"),
+        (b'<?xml version="1.0"?><html xmlns="http://www.w3.org/1999/xhtml"><title>Down', "a web page titled 'Down'"),
+        (b"<script>go()</script><HTML><h1>Wait</h1>", "a web page titled 'Wait'"),
+        ("<!-- x --><body>Down".encode("utf-16"), "a web page"),
+    ],
+)
+def test_only_the_root_makes_a_web_page(body, wanted):
+    assert xml.describe(body) == wanted
+
+
 def test_a_page_cut_off_anywhere_is_never_accepted():
     body = b'<?xml version="1.0"?><page><r>a & b<![CDATA[</page>]]></r><!-- </page> --><r><page/></r></page>'
     for end in range(len(body)):

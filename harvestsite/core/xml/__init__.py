@@ -1,7 +1,8 @@
 """XML from any source: parsed strictly, and after a few named repairs if that fails. Never with lxml's `recover`."""
 
 from .boundaries import BrokenRecord, broken_record
-from .parsing import Element, MalformedXml, describe, local_name, parse_page, serialise, strict_parser, text_of
+from .describing import describe
+from .parsing import Element, MalformedXml, local_name, parse_page, serialise, strict_parser, text_of
 from .streaming import NoRecordInSight, stream_records
 
 __all__ = [

@@ -14,7 +14,6 @@ Element = etree._Element
 # libxml2 still bounds the expansion of entities under huge_tree, which lifts its limit on the length of a text.
 # Without collect_ids, two records of a page may use the same xml:id.
 OPTIONS: dict[str, Any] = {"resolve_entities": "internal", "no_network": True, "huge_tree": True, "collect_ids": False}
-HTML = re.compile(r"<(!doctype\s+html|html|head|body)[\s>]", re.I)
 
 
 class MalformedXml(Temporary):
@@ -83,18 +82,6 @@ def refusal(error: Exception, name: str, raw: bytes = b"") -> RemoteError:
         return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=name, raw=raw)
     reason = f"is not well-formed XML: {one_line(error.msg)}" if isinstance(error, etree.XMLSyntaxError) else error
     return MalformedXml(f"The reply from {name} {reason}.", url=name, raw=raw)
-
-
-def describe(head: bytes) -> str:
-    """What came in place of the XML that was wanted."""
-    text = head[:4096].decode(decoding.encoding_of(head[:4096]), "replace")
-    if not text.strip():
-        return "an empty reply"
-    if HTML.search(text):
-        title = re.search(r"<(title|h1)[^>]*>([^<]+)", text, re.I)
-        return f"a web page titled {one_line(title[2], 80)!r}" if title else "a web page"
-    tag = repairs.START_TAG.search(text)
-    return f"XML that begins with <{tag[1]}>" if tag else f"the text {one_line(text, 80)!r}"
 
 
 def parse_page(
