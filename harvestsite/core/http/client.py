@@ -1,13 +1,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from urllib.parse import quote, unquote_plus, urlencode
+from dataclasses import dataclass, replace
+from urllib.parse import quote, urlencode
 
 import httpx
 
 from ..errors import Misconfigured, Refused
 from ..version import VERSION
-from . import failures, transports
+from . import failures, firewalls, transports
 from .credentials import Credentials
 from .guard import Guard, Network, Resolver, is_public, resolve
 from .responses import Response, Stream
@@ -60,23 +60,29 @@ class Client:
     ) -> Iterator[Stream]:
         target, credentials = parse_url(url), self.credentials
         if target.userinfo:
-            credentials = Credentials(target.username, target.password, credentials.headers, credentials.query)
+            credentials = replace(credentials, username=target.username, password=target.password)
             target = target.copy_with(userinfo=b"")
         first, allow_private = target, self.trusted
         for _ in range(MOST_REDIRECTS + 1):
             shown = str(target)
             is_home = target is first or origin_of(target) == origin_of(first)
-            request = self._build(method, target, headers, content, credentials if is_home else None)
+            own = credentials if is_home else None
+            if own and own.query and target is not first:  # a parameter that the redirect set is the server's to set
+                own = replace(own, query={k: v for k, v in own.query.items() if k not in target.params})
+            request = self._build(method, target, headers, content, own)
             guard = Guard(allow_private, self.manners.allowed_networks, self.manners.resolver)
-            with failures.translated(shown, self.manners.timeout):
+            with failures.translated(shown, self.manners.timeout, self.manners.ca_bundle):
                 response, address = transports.send(request, guard, self.manners.ca_bundle)
             with closing(response):
+                agent = self.headers["User-Agent"]
+                firewalls.refuse_if_barred(response.status_code, response.headers, b"", shown, agent)
+                self.credentials.cookies.take(target, response.headers)
                 if response.status_code not in REDIRECTS:
-                    yield Stream(response, shown, self.manners.timeout)
+                    yield Stream(response, shown, self.manners.timeout, agent)
                     return
             # A public server must not be able to send us into the private network.
             allow_private = allow_private and address is not None and not is_public(address)
-            target = self._redirected(target, response)
+            target = self._redirected(target, response, first)
             if response.status_code == 303 and method != "HEAD":
                 method, content = "GET", None
         raise Refused(f"{shown} still redirects after {MOST_REDIRECTS} redirects.", url=shown)
@@ -96,11 +102,14 @@ class Client:
             url = httpx.URL(with_query(str(url), credentials.query))
         if extra:
             headers.update(httpx.Headers(extra, encoding="utf-8"))
+        jar = self.credentials.cookies
+        if jar.values and (cookies := jar.header_for(url, headers.get("cookie", ""))):
+            headers["Cookie"] = cookies
         seconds = self.manners.timeout
         timeout = {"connect": min(seconds, CONNECT_SECONDS), "read": seconds, "write": seconds, "pool": seconds}
         return httpx.Request(method, url, headers=headers, content=content, extensions={"timeout": timeout})
 
-    def _redirected(self, url: httpx.URL, response: httpx.Response) -> httpx.URL:
+    def _redirected(self, url: httpx.URL, response: httpx.Response, home: httpx.URL) -> httpx.URL:
         status, location = response.status_code, response.headers.get("location")
         if not location:
             raise Refused(f"{url} answered {status}, a redirect, without saying where to.", url=str(url), status=status)
@@ -108,9 +117,9 @@ class Client:
             target = parse_url(str(url.join(location))).copy_with(userinfo=b"", fragment=None)
         except (httpx.InvalidURL, ValueError, Misconfigured):
             raise Refused(f"{url} redirects to something that is not a web address.", url=str(url)) from None
-        if self.credentials.query:  # servers copy the query, and so the password, into Location
-            pairs = target.query.decode().split("&")
-            kept = [pair for pair in pairs if unquote_plus(pair.partition("=")[0]) not in self.credentials.query]
+        if (secrets := self.credentials).query:  # servers copy the query, and so the password, into Location
+            pairs, is_abroad = target.query.decode().split("&"), origin_of(target) != origin_of(home)
+            kept = [p for p in pairs if not (secrets.is_copied_in(p) or (is_abroad and secrets.is_quoted_in(p)))]
             target = target.copy_with(query="&".join(kept).encode() or None)
         return target
 

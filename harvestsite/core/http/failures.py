@@ -52,11 +52,11 @@ def for_status(status: int, headers: Mapping[str, str], url: str, body: bytes = 
 
 
 @contextmanager
-def translated(url: str, timeout: float) -> Iterator[None]:
+def translated(url: str, timeout: float, ca_bundle: str = "") -> Iterator[None]:
     try:
         yield
     except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, httpcore.ConnectError) as error:
-        raise Unreachable(_cannot_connect(url, error), url=url) from None
+        raise Unreachable(_cannot_connect(url, error, ca_bundle), url=url) from None
     except httpx.TimeoutException:
         raise Temporary(f"{url} sent nothing for {timeout:g} seconds.", url=url) from None
     except httpx.LocalProtocolError:  # its text quotes the header, which may be a credential
@@ -65,9 +65,13 @@ def translated(url: str, timeout: float) -> Iterator[None]:
         raise Temporary(f"The reply from {url} broke off: {one_line(str(error))}", url=url) from None
 
 
-def _cannot_connect(url: str, error: Exception) -> str:
+def _cannot_connect(url: str, error: Exception, ca_bundle: str) -> str:
     reason = re.sub(r"^\[Errno -?\d+\] ", "", str(error)) or "timed out"
-    if "CERTIFICATE_VERIFY_FAILED" in reason:
+    if "CERTIFICATE_VERIFY_FAILED" in reason and re.search("expired|mismatch|not yet valid", reason):
+        hint = "Only the server's staff can mend its certificate."
+    elif "CERTIFICATE_VERIFY_FAILED" in reason and ca_bundle:
+        hint = f"Its authority is not among those in {ca_bundle}."
+    elif "CERTIFICATE_VERIFY_FAILED" in reason:
         hint = "If its certificate comes from your own authority, set HARVESTSITE_CA_BUNDLE."
     elif "SSL" in reason:
         hint = "Check whether the address should begin with http:// instead."

@@ -1,12 +1,13 @@
 import time
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import httpx
 
 from ..errors import Refused, Temporary
-from . import failures
+from . import failures, firewalls
 
 CHUNK = 256 * 1024
 
@@ -31,28 +32,53 @@ class Response:
 class Stream:
     """A reply whose body has not been read yet."""
 
-    def __init__(self, response: httpx.Response, url: str, timeout: float) -> None:
-        self._response, self._timeout = response, timeout
+    def __init__(self, response: httpx.Response, url: str, timeout: float, user_agent: str = "") -> None:
+        self._response, self._timeout, self._user_agent = response, timeout, user_agent
         self.url, self.status, self.headers = url, response.status_code, response.headers
 
     def raise_for_status(self) -> None:
         if not 200 <= self.status < 300:
+            if self.status in (*firewalls.REFUSING, 429, 503):
+                with suppress(Temporary, httpx.StreamError):
+                    self._look_at(self._head(self._pieces()))
             raise failures.for_status(self.status, self.headers, self.url)
 
     def raw(self) -> Iterator[bytes]:
         """The body as it was sent, whatever its Content-Encoding. Temporary if it is cut short."""
+        pieces = self._pieces()
+        if "html" in self.headers.get("content-type", ""):  # or a bot check's page would be taken for the file
+            self._look_at(head := self._head(pieces))
+            yield head
+        yield from pieces
+
+    def _pieces(self) -> Iterator[bytes]:
         with failures.translated(self.url, self._timeout):
             yield from self._response.iter_raw()
 
+    @staticmethod
+    def _head(pieces: Iterator[bytes]) -> bytes:
+        head = b""
+        while len(head) < firewalls.HEAD_BYTES and (piece := next(pieces, None)) is not None:
+            head += piece
+        return head
+
+    def _look_at(self, head: bytes) -> None:
+        with suppress(zlib.error):
+            head = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(head, firewalls.HEAD_BYTES)
+        firewalls.refuse_if_barred(self.status, self.headers, head, self.url, self._user_agent)
+
     def chunks(self) -> Iterator[bytes]:
         """The body with its Content-Encoding undone, in pieces that stay small however well it was compressed."""
+        return self._decoded(self.raw())
+
+    def _decoded(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         if self.headers.get("content-encoding", "").strip().lower() in ("gzip", "x-gzip", "deflate"):
-            return inflate(self.raw(), self.url)
-        return self.raw()
+            return inflate(pieces, self.url)
+        return pieces
 
     def read(self, max_bytes: int, seconds: float) -> Response:
         deadline, chunks, size = time.monotonic() + seconds, [], 0
-        for chunk in self.chunks():
+        for chunk in self._decoded(self._pieces()):
             chunks.append(chunk)
             if (size := size + len(chunk)) > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
@@ -60,7 +86,9 @@ class Stream:
             if time.monotonic() > deadline:
                 limit = f"{seconds:g} seconds (HARVESTSITE_PAGE_DEADLINE_SECONDS)"
                 raise Temporary(f"The reply from {self.url} had not ended after {limit}.", url=self.url)
-        return Response(self.url, self.status, self.headers, b"".join(chunks))
+        body = b"".join(chunks)
+        firewalls.refuse_if_barred(self.status, self.headers, body, self.url, self._user_agent)
+        return Response(self.url, self.status, self.headers, body)
 
 
 def inflate(chunks: Iterator[bytes], url: str) -> Iterator[bytes]:
