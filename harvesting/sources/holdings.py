@@ -6,7 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import quote
@@ -26,7 +26,6 @@ FRESH = timedelta(hours=24)
 LONGEST_POLL = 60
 TRIPLE = ("vendor_id", "package_id", "title_id")
 COVERAGE = ("date_first_issue_online", "num_first_vol_online", "num_first_issue_online")
-OFFSET_HINT = "The server may count offsets the other way: try --offset-is-page, or --no-offset-is-page."
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,9 @@ class Holdings(Protocol):
             return self._read_page(step)
         status = self._status()
         if step.kind == CONFIRM:
-            return Reading(notes={"is_same": status.name == "completed" and status.created == self.facts["created"]})
+            loaded = Status("completed", self.facts["created"], self.facts["total"])
+            is_same = status == (replace(loaded, total=status.total) if self.options["ignore_counts"] else loaded)
+            return Reading(notes={"is_same": is_same})
         return self._order_snapshot(status) if step.kind == SNAPSHOT else self._poll(step, status)
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
@@ -100,11 +101,13 @@ class Holdings(Protocol):
         verdict = Verdict(mark={"created": self.facts["created"]})
         if self.options["ignore_counts"]:
             return verdict
+        other_way = "--no-offset-is-page" if self.options["offset_is_page"] else "--offset-is-page"
+        hint = f"The server may count offsets the other way: try {other_way}."
         # The source may hold a row twice, but not at every boundary between pages.
         if ledger.repeated >= max(len(ledger.noted("rows")) - 1, 2):
-            verdict.gaps.append(f"The pages overlap: {count(ledger.repeated, 'row')} came twice. {OFFSET_HINT}")
+            verdict.gaps.append(f"The pages overlap: {count(ledger.repeated, 'row')} came twice. {hint}")
         elif rows != total:
-            verdict.gaps.append(f"The snapshot announced {total} holdings but gave {rows}. {OFFSET_HINT}")
+            verdict.gaps.append(f"The snapshot announced {total} holdings but gave {rows}. {hint}")
         elif ledger.repeated:
             verdict.doubt = "the same row came on two pages, so the pages may overlap"
             verdict.warnings.append(f"{count(ledger.repeated, 'row')} came on two pages, and is stored once.")
@@ -139,19 +142,29 @@ class Holdings(Protocol):
         return Reading(follow=[Step(POLL, POLL, 0, position, delay=self.limits.poll_seconds)], phase=BUILDING)
 
     def _poll(self, step: Step, status: Status) -> Reading:
+        polls = step.number - step.position.get("forced_at", 0)
         # For a moment after the order, the status may still be that of the old snapshot.
-        is_old = [status.name, status.created] == step.position["old"] and step.number < 3
+        is_old = [status.name, status.created] == step.position["old"] and polls < 3
         if status.name == "completed" and not is_old:
             return self._plan(status)
         if status.name == "failed" and not is_old:
             raise Stale(f"{self.url} failed to build the snapshot.", url=self.url)
         waited = (datetime.now(UTC) - datetime.fromisoformat(step.position["since"])).total_seconds()
         if waited > self.limits.snapshot_seconds:
-            limit = "HARVESTSITE_SNAPSHOT_DEADLINE_MINUTES"
-            raise Stale(f"{self.url} had not built the snapshot after {duration(waited)} ({limit}).", url=self.url)
+            return self._force_snapshot(step, waited)
         position = step.position | ({} if is_old else {"old": None})
-        delay = min(self.limits.poll_seconds * 1.5 ** min(step.number + 1, 50), LONGEST_POLL)
+        delay = min(self.limits.poll_seconds * 1.5 ** min(polls + 1, 50), LONGEST_POLL)
         return Reading(follow=[Step(POLL, POLL, step.number + 1, position, delay=delay)])
+
+    def _force_snapshot(self, step: Step, waited: float) -> Reading:
+        """Once a harvest: a server that is merely slow would otherwise never be left to finish."""
+        late = f"had not built the snapshot after {duration(waited)} (HARVESTSITE_SNAPSHOT_DEADLINE_MINUTES)"
+        if "forced_at" in step.position:
+            raise Stale(f"{self.url} {late}, although a new one was forced.", url=self.url)
+        self._request("POST", "holdings", force="true")
+        position = {"since": datetime.now(UTC).isoformat(), "old": None, "forced_at": step.number + 1}
+        poll = Step(POLL, POLL, step.number + 1, position, delay=self.limits.poll_seconds)
+        return Reading(follow=[poll], warnings=[f"The source {late}, so a new one was forced."])
 
     def _plan(self, status: Status) -> Reading:
         size, is_page = self.options["page_size"], self.options["offset_is_page"]

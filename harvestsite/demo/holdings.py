@@ -44,7 +44,7 @@ class HoldingsSource(Server):
             if (key := request.headers.get("x-api-key")) != self.key:
                 return _json({"Errors": [{"Message": f"The key {key} is not known"}]}, 403)
             if (request.method, route) == ("POST", "holdings"):
-                if self.polls_left:
+                if self.polls_left and request.query.get("force") != "true":
                     return _json({"message": "A snapshot is being built"}, 409)
                 self.build(polls=1)
                 return Reply(status=202)

@@ -102,7 +102,7 @@ def test_offsets_counted_the_other_way_are_noticed(harvest, source, server_count
     source.offset_is_page = server_counts_pages
     result = harvest(source, offset_is_page=not server_counts_pages, **HOLDINGS)
     assert result.state == "incomplete"
-    assert "--offset-is-page" in result.error
+    assert f"try --{'' if server_counts_pages else 'no-'}offset-is-page." in result.error
     assert harvest(offset_is_page=server_counts_pages).state == "completed"
     assert rows(harvest) == same(source)
 
@@ -116,8 +116,31 @@ def test_the_daily_quota_stops_the_load_rather_than_skipping_every_page(harvest,
 
 def test_a_snapshot_that_never_ends_meets_the_deadline(harvest, source, settings):
     settings.SNAPSHOT_DEADLINE_MINUTES = 0
-    source.build(polls=1000)
+    source.fault = lambda request, reply: Reply(b'{"status": "In progress"}')
     assert "had not built the snapshot" in harvest(source, **HOLDINGS).error
+    assert len(asked(source, force="true")) == 1
+
+
+def test_a_stuck_snapshot_is_forced_once_the_deadline_has_passed(harvest, source, settings):
+    source.build(polls=1000)
+    harvest.start(source, **HOLDINGS)
+    harvest.pump.run(until=lambda: len(source.requests) > 2)
+    assert not asked(source, force="true")
+    settings.SNAPSHOT_DEADLINE_MINUTES = 0
+    source.fault = lambda request, reply: (
+        setattr(settings, "SNAPSHOT_DEADLINE_MINUTES", 60) if request.method == "POST" else None
+    )
+    result = harvest.finish()
+    assert (result.state, result.added, len(asked(source, force="true"))) == ("completed", 23, 1)
+    assert "a new one was forced" in result.warnings[0]
+
+
+def test_a_size_that_changes_during_the_load_deletes_nothing(harvest, source):
+    harvest(source, **HOLDINGS)
+    source.rows = source.rows[:20]
+    source.break_on(19, lambda reply: source.snapshot.append(source.row(20)), times=1)
+    result = harvest()
+    assert (result.state, result.deleted) == ("incomplete", 0)
 
 
 def test_check_builds_no_snapshot(harvest, source):
