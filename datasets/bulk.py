@@ -10,8 +10,9 @@ from django.db import connection
 from django.db.models import QuerySet
 
 from datasets.incoming import Packed
-from datasets.models import Record
+from datasets.models import Record, RecordVersion
 from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
 
 TABLE = Record._meta.db_table
 MOST_PARAMETERS = 900
@@ -27,8 +28,14 @@ CHANGING = {
     "updated_at": "timestamptz",
     "digest": "bytea",
     "packed": "bytea",
+    "packed_about": "bytea",
 }
 COLUMNS = CHANGING | {"dataset_id": "int8", "key": "bytea", "identifier": "text", "created_at": "timestamptz"}
+_KEPT = "dataset_id, change, updated_at, datestamp, sets, digest, packed_about, packed"
+KEEP = (
+    f"INSERT INTO {RecordVersion._meta.db_table} (until, replaced_in, replaced_at, record_id, {_KEPT}) "
+    f"SELECT %s, %s, %s, id, {_KEPT} FROM {TABLE}"
+)
 
 
 class Held(NamedTuple):
@@ -40,6 +47,7 @@ class Held(NamedTuple):
     change: int
     seen_in: int
     seen_in_pass: int
+    packed_about: bytes | None
 
 
 def _run_in(sql: str, values: Sequence[Any], among: Sequence[Any], kind: str) -> list[tuple[Any, ...]]:
@@ -63,8 +71,15 @@ def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:
     _run_in(f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id", [harvest, list_pass], ids, "int8")
 
 
-def redate(datestamps: Sequence[tuple[str, int]]) -> None:
-    rows.execute_many(f"UPDATE {TABLE} SET datestamp = %s WHERE id = %s", datestamps)
+def refresh(unchanged: Sequence[Held]) -> None:
+    """Write what may differ without being a change."""
+    values = [(held.datestamp, held.packed_about, held.id) for held in unchanged]
+    rows.execute_many(f"UPDATE {TABLE} SET datestamp = %s, packed_about = %s WHERE id = %s", values)
+
+
+def keep_versions(ids: Sequence[int], until: int, harvest: int, when: datetime) -> None:
+    """Copy live records as they are, before they are written over."""
+    _run_in(f"{KEEP} WHERE id", [until, harvest, rows.moment(when)], ids, "int8")
 
 
 _as_json = lru_cache(maxsize=256)(json.dumps)
@@ -74,9 +89,10 @@ def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: d
     now = rows.moment(when)
     inserts: list[tuple[Any, ...]] = []
     updates: list[tuple[Any, ...]] = []
-    for key, ((record, digest, frame), held) in records.items():
+    for key, ((record, digest, frame, about), held) in records.items():
         sets = _as_json(record.sets)
-        values = (record.datestamp, sets, not digest, held.change, held.seen_in, held.seen_in_pass, now, digest, frame)
+        seen = (held.seen_in, held.seen_in_pass)
+        values = (record.datestamp, sets, not digest, held.change, *seen, now, digest, frame, about)
         if held.id:
             updates.append((*values, held.id))
         else:
@@ -97,11 +113,14 @@ def _copy(inserts: Sequence[tuple[Any, ...]]) -> None:
             copy.write_row((datestamp, b"\x01" + sets.encode(), *rest))
 
 
-def delete(records: QuerySet[Record], last_change: int, when: datetime) -> int:
+def delete(records: QuerySet[Record], last_change: int, until: int, harvest: int, when: datetime) -> None:
+    """Keep the live records as versions, and make each a tombstone with the next change number."""
     chosen, values = records.order_by().values("id").query.sql_with_params()
-    return rows.execute(
-        f"UPDATE {TABLE} SET deleted = %s, digest = %s, packed = %s, updated_at = %s, change = %s + gone.place "
-        f"FROM (SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM ({chosen}) AS chosen) AS gone "
-        f"WHERE {TABLE}.id = gone.id",
-        [True, b"", b"", rows.moment(when), last_change, *values],
+    now = rows.moment(when)
+    run_sql(f"{KEEP} WHERE id IN ({chosen})", [until, harvest, now, *values])
+    run_sql(
+        f"UPDATE {TABLE} SET deleted = %s, digest = %s, packed = %s, packed_about = NULL, updated_at = %s, "
+        f"change = %s + gone.place FROM (SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM ({chosen}) AS chosen)"
+        f" AS gone WHERE {TABLE}.id = gone.id",
+        [True, b"", b"", now, last_change, *values],
     )

@@ -1,6 +1,7 @@
 """A record on its way into the store, and its stored form. Protocol modules use this, so it knows no Django."""
 
 import hashlib
+import json
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,12 +21,15 @@ class Incoming:
     sets: tuple[str, ...] = ()
     other_identifier: str = ""
     """For sources whose rows have no id of their own: used if this harvest has stored another row as `identifier`."""
+    about: tuple[str, ...] = ()
+    """OAI-PMH's `about` containers, each as XML. Like the datestamp, they are kept current and are never a change."""
 
 
 class Packed(NamedTuple):
     record: Incoming
     digest: bytes
     frame: bytes
+    about: bytes | None = None
 
 
 class _Codecs(threading.local):
@@ -47,12 +51,17 @@ def pack(records: Iterable[Incoming]) -> list[Packed]:
         digest = hashlib.sha256(record.content)
         if record.sets:  # clients filter on sets, so moving between them is a change
             digest.update("\0".join(["", *sorted(record.sets)]).encode())
-        packed.append(Packed(record, digest.digest()[:16], compress(record.content)))
+        about = compress(json.dumps(record.about).encode()) if record.about else None
+        packed.append(Packed(record, digest.digest()[:16], compress(record.content), about))
     return packed
 
 
 def unpack(frame: bytes | memoryview) -> bytes:
     return _codecs.decompress(frame) if frame else b""
+
+
+def unpack_about(frame: bytes | memoryview | None) -> tuple[str, ...]:
+    return tuple(json.loads(unpack(frame))) if frame else ()
 
 
 def key_of(dataset_id: int, identifier: str) -> bytes:

@@ -1,4 +1,4 @@
-"""The one way in which records are added, changed and deleted."""
+"""The one way in which records are added, changed and deleted. What a write replaces is kept as a version."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -52,7 +52,8 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
     held, tally, live = bulk.find(keys + others), Tally(), 0
     writes: dict[bytes, tuple[Packed, Held]] = {}
     seen: list[int] = []
-    redated: list[tuple[str, int]] = []
+    refreshed: list[Held] = []
+    replaced: list[int] = []
     change = dataset.last_change
 
     for key, packed in zip(keys, records, strict=True):
@@ -71,19 +72,23 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
             change if is_change or not old else old.change,
             sighting.harvest,
             sighting.list_pass,
+            packed.about,
         )
         held[key] = new
+        if is_change and old and old.digest and key not in writes:
+            replaced.append(old.id)
         if is_change or key in writes:
             live += bool(packed.digest) - bool(old and old.digest)
             writes[key] = (packed, new)
         elif old:
             seen.append(old.id)
-            if old.datestamp != new.datestamp:
-                redated.append((new.datestamp, old.id))
+            if old.datestamp != new.datestamp or old.packed_about != new.packed_about:
+                refreshed.append(new)
 
     now = timezone.now()
     bulk.mark_seen(seen, sighting.harvest, sighting.list_pass)
-    bulk.redate(redated)
+    bulk.refresh(refreshed)
+    bulk.keep_versions(replaced, change, sighting.harvest, now)
     bulk.write(dataset.pk, writes, now)
     if writes:
         _advance(dataset, change, live)
@@ -130,9 +135,10 @@ def absent(dataset: Dataset, harvest: int) -> QuerySet[Record]:
     return dataset.records.filter(deleted=False, seen_in__lt=harvest)
 
 
-def delete(dataset: Dataset, records: QuerySet[Record]) -> int:
+def delete(dataset: Dataset, records: QuerySet[Record], harvest: int = 0) -> int:
     """Turn live records of the locked dataset into tombstones."""
-    deleted = bulk.delete(records, dataset.last_change, timezone.now())
-    if deleted:
-        _advance(dataset, dataset.last_change + deleted, -deleted)
+    if deleted := records.count():
+        until = dataset.last_change + deleted
+        bulk.delete(records, dataset.last_change, until, harvest, timezone.now())
+        _advance(dataset, until, -deleted)
     return deleted

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from django.db import transaction
 
 from datasets.models import Dataset, DatasetState
-from harvesting.lifecycle import attempts, outcomes
+from harvesting.history import suspects
+from harvesting.lifecycle import attempts, outcomes, undoing
 from harvesting.models import Harvest, HarvestState, Origin, Source, Trigger
 from harvesting.paging import dispatch
 from harvesting.starting import Request
@@ -51,6 +52,10 @@ def retry_now(source: Source) -> Harvest:
 
 def retry(source: Source, trigger: Trigger) -> Harvest:
     """Of a source that the caller has locked: the same harvest again, with the bounds that it had."""
+    if (last := source.last_harvest) and last.is_undo:
+        if attempts.can_resume(last):
+            return undoing.resume(source, last, trigger)
+        return undoing.start(source, last.undoes, "")
     request = Request.of(source.last_harvest) if source.last_harvest else Request()
     return attempts.start(source, request if source.protocol.has_increments else Request(request.full), trigger)
 
@@ -78,9 +83,30 @@ def stop_retrying(source: Source) -> None:
 
 
 def clear_error(source: Source) -> None:
-    with locked(source, DatasetState.RETRYING, DatasetState.ERROR, otherwise="there is no error to clear") as source:
-        save_fields(source, **outcomes.NO_RETRY)
+    """Also ends the schedule's rest after an undo."""
+    with locked(source) as source:
+        is_resting = source.is_resting and source.dataset.state == DatasetState.IDLE
+        if not is_resting and source.dataset.state not in (DatasetState.RETRYING, DatasetState.ERROR):
+            words = STATE_WORDS[DatasetState(source.dataset.state)]
+            raise Conflict(f"{source} {words}, so there is no error to clear.")
+        save_fields(source, is_resting=False, **outcomes.NO_RETRY)
         save_fields(source.dataset, state=DatasetState.IDLE)
+
+
+def accept(source: Source, *, actor: str = "") -> list[Harvest]:
+    """Keep what the suspect harvests did, and return them. `actor` is the person's name, for the dataset's log."""
+    with locked(source) as source:
+        if not (accepted := suspects.accept(source)):
+            raise Conflict(f"No harvest of {source} is suspect, so there is nothing to accept.")
+        for harvest in accepted:
+            source.dataset.log.create(actor=actor, text=f"Accepted harvest {harvest.number}. {harvest.damage}")
+        return accepted
+
+
+def undo(source: Source, number: int | None = None, *, actor: str = "") -> Harvest:
+    """Start returning the dataset to how it stood before that harvest, by default the last that changed something."""
+    with locked(source) as source:
+        return undoing.start(source, number, actor)
 
 
 def cancel(source: Source) -> Harvest:

@@ -1,6 +1,7 @@
 """A dataset's and a harvest's state in plain values, for the command line, the admin and the API."""
 
 import math
+from datetime import datetime
 from typing import Any
 
 from django.utils import timezone
@@ -10,6 +11,7 @@ from harvesting.models import Harvest, Source
 from harvestsite.core.text import count, duration
 
 COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
+RELATED = ("source__last_harvest", "source__suspect_harvest")
 
 
 def progress_of(harvest: Harvest) -> dict[str, Any]:
@@ -60,7 +62,9 @@ def summary_of(harvest: Harvest) -> dict[str, Any]:
         **{name: getattr(harvest, name) for name in COUNTS},
         "warnings": harvest.warnings,
         "error": harvest.error or None,
+        "suspect": harvest.suspect or None,
         "number": harvest.number,
+        "undoes": harvest.undoes,
         "attempt": harvest.attempt,
         "full": harvest.is_full,
         "started_at": harvest.started_at,
@@ -87,10 +91,22 @@ def retry_of(source: Source) -> dict[str, Any] | None:
     }
 
 
+def next_harvest_of(source: Source) -> datetime | None:
+    return None if source.is_resting else source.next_harvest_at
+
+
+def rest_line(source: Source) -> str:
+    """Empty unless an undo keeps a schedule waiting."""
+    if not (source.is_resting and source.next_harvest_at):
+        return ""
+    return f"After the undo the schedule rests, until a harvest is started or `harvestsite retry {source} --clear`."
+
+
 def status_of(dataset: Dataset) -> dict[str, Any]:
-    """Select `source__last_harvest` with the dataset, and this makes no query."""
+    """Select `RELATED` with the dataset, and this makes no query."""
     source: Source | None = getattr(dataset, "source", None)
     last = source.last_harvest if source else None
+    suspect = source.suspect_harvest if source else None
     if last:
         last.dataset = dataset
     return {
@@ -100,9 +116,12 @@ def status_of(dataset: Dataset) -> dict[str, Any]:
         "retry": retry_of(source) if source else None,
         "last_harvest": summary_of(last) if last else None,
         "error": (source and source.error) or None,
+        "suspect": suspect.suspect if suspect else None,
+        "suspect_harvest": suspect.number if suspect else None,
+        "resting": bool(source and source.is_resting),
         "type": source and source.type,
         "url": source and source.url,
-        "next_harvest_at": source and source.next_harvest_at,
+        "next_harvest_at": source and next_harvest_of(source),
         "last_success_at": dataset.last_success_at,
         "updated_at": dataset.updated_at,
     }

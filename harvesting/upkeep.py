@@ -5,12 +5,13 @@ from collections.abc import Callable
 from datetime import timedelta
 
 from django.conf import settings
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from datasets.models import DatasetState
 from harvesting import controls
 from harvesting.configuration import timetable
+from harvesting.history import spans
 from harvesting.lifecycle import attempts, finisher
 from harvesting.models import Harvest, HarvestState, Page, PageState, Source, Trigger
 from harvesting.paging import dispatch
@@ -56,15 +57,18 @@ def _take_slot(source: Source) -> None:
         source,
         next_harvest_at=timetable.next_slot(source.every, source.crontab, timezone.now(), source.next_harvest_at),
     )
-    if source.dataset.state == DatasetState.IDLE:
+    if source.dataset.state == DatasetState.IDLE and not source.is_resting:
         attempts.start(source, Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
 
 
 def prune() -> bool:
-    """Delete one batch of old pages and history, and say whether there may be more.
+    """Delete one batch of old versions, pages or harvests, and say whether there may be more.
 
-    A dataset's last harvest stays, with the pages that resuming it or reporting its errors needs.
+    A dataset's last harvest stays, with the pages that resuming it or reporting its errors needs. So do a suspect
+    harvest and those after it, which undoing it needs.
     """
+    if spans.prune_versions():
+        return True
     now, latest = timezone.now(), Source.objects.exclude(last_harvest=None).values("last_harvest")
     old = Harvest.objects.filter(finished_at__lt=now - timedelta(days=settings.KEEP_PAGES_DAYS))
     spent = Q(harvest__is_resumable=False, state=PageState.DONE) | ~Q(harvest__in=latest)
@@ -73,5 +77,8 @@ def prune() -> bool:
         return True
     history = Harvest.objects.filter(finished_at__lt=now - timedelta(days=settings.KEEP_HISTORY_DAYS)).exclude(
         pk__in=latest
+    )
+    history = history.exclude(
+        Exists(Source.objects.filter(pk=OuterRef("dataset"), suspect_harvest__lte=OuterRef("pk")))
     )
     return bool(Harvest.objects.filter(pk__in=list(history.values_list("pk", flat=True)[:200])).delete()[0])

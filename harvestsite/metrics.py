@@ -31,7 +31,7 @@ MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PARTS = ("database", "redis", "beat", "workers", "queue")
 COLUMNS = (
     *("name", "state", "record_count", "last_change", "last_success_at", "solr_url", "custom_fields"),
-    *(f"source__{name}" for name in ("harvest_count", "failures", "retry_at")),
+    *(f"source__{name}" for name in ("harvest_count", "failures", "retry_at", "suspect_harvest", "is_resting")),
     *(f"source__last_harvest__{name}" for name in ("state", "started_at", "finished_at", *COUNTS)),
 )
 Value = float | datetime | None
@@ -117,6 +117,9 @@ def _harvests(sources: list[Source]) -> Iterator[Metric]:
     yield each("harvests_total", "Harvests started.", "harvest_count")
     yield each("harvest_failures", "Failed attempts since the last success.", "failures")
     yield each("next_retry_timestamp_seconds", "When the next attempt is due, in retry mode.", "retry_at")
+    suspect = {source.dataset.name: source.suspect_harvest_id is not None for source in sources}
+    yield _metric("suspect", "1 while a suspect harvest is neither accepted nor undone.", suspect, "dataset")
+    yield each("schedule_resting", "1 while the schedule waits after an undo.", "is_resting")
     last = {source.dataset.name: source.last_harvest for source in sources if source.last_harvest}
     states = {(name, harvest.state): 1 for name, harvest in last.items()}
     yield _metric("last_harvest_state", "1 for the state of the latest harvest.", states, "dataset", "state")

@@ -46,8 +46,11 @@ class DatasetPages(IndexPages):
     def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> HttpResponse:
         dataset = self.row_or_404(request, object_id)
         entries = LogEntry.objects.filter(content_type=ContentType.objects.get_for_model(Dataset), object_id=dataset.pk)
-        page = Paginator(entries.select_related("user"), 50).get_page(request.GET.get("page"))
-        return self.render(request, "datasets/log.html", dataset, page=page, buttons=())
+        in_console = entries.order_by().values_list("action_time", "user__username", "change_message")
+        both = dataset.log.values_list("at", "actor", "text").union(in_console, all=True).order_by("-at")
+        page = Paginator(both, 50).get_page(request.GET.get("page"))
+        lines = [(at, actor, LogEntry(change_message=text).get_change_message()) for at, actor, text in page]
+        return self.render(request, "datasets/log.html", dataset, page=page, lines=lines, buttons=())
 
     def export_view(self, request: HttpRequest, object_id: str, format: str) -> StreamingHttpResponse:
         require(request, "datasets.view_record")

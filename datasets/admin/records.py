@@ -10,11 +10,12 @@ from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
-from datasets.admin.readable import laid_out
+from datasets.admin.versions import versions_context
 from datasets.incoming import unpack
 from datasets.indexing import status
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Index, Record
+from datasets.readable import laid_out
 from datasets.search.results import MOST_RESULTS, Hit, search
 from harvestsite.core.admin.base import ConsoleAdmin, first_error
 from harvestsite.core.admin.downloads import attachment
@@ -53,7 +54,8 @@ class RecordAdmin(ConsoleAdmin):
 
     def page_context(self, request: HttpRequest, row: Record) -> dict[str, Any]:
         fields = fields_of(row)
-        return {
+        return versions_context(request, row) | {
+            "about": [laid_out(container.encode()) for container in row.about],
             "title": Hit(row, fields, "").title,
             "fields": list(fields.items()),
             "source": laid_out(unpack(row.packed)),

@@ -23,11 +23,13 @@ from harvestsite.core.errors import NotFound
 from harvestsite.core.text import one_line
 
 VIEW = "datasets.view_record"
+EXPORT_FILES: dict[Any, Any] = {(200, each.media_type.partition(";")[0]): FILE for each in FORMATS.values()}
 
 
 @extend_schema(tags=["records"])
 class RecordViewSet(DatasetRoutes):
-    needs = dict.fromkeys(["records", "changes", "record", "record_by_body", "export"], VIEW)
+    needs = dict.fromkeys(["records", "changes", "record", "record_by_body", "versions", "export"], VIEW)
+    needs |= {"log": "datasets.view_dataset"}
 
     @extend_schema(parameters=[PageQuery], responses=serializers.RecordPageSerializer)
     @action(detail=True)
@@ -65,18 +67,33 @@ class RecordViewSet(DatasetRoutes):
         """The same, for an identifier that is too long for a URL. It changes nothing."""
         return self._record(read(serializers.RecordQuery, request.data)["id"])
 
-    def _record(self, identifier: str) -> Response:
+    @extend_schema(parameters=[serializers.RecordQuery], responses=serializers.RecordVersionSerializer(many=True))
+    @action(detail=True, url_path="record/versions")
+    def versions(self, request: Request, name: str) -> Response:
+        """What a record was before it was changed or deleted, newest first."""
+        record = self._identified(read(serializers.RecordQuery, request.query_params)["id"])
+        return self.page_of(record.versions.order_by("-id"), serializers.RecordVersionSerializer)
+
+    @extend_schema(tags=["datasets"], responses=serializers.LogLineSerializer(many=True))
+    @action(detail=True)
+    def log(self, request: Request, name: str) -> Response:
+        """Changes to the settings that choose its records, accepted harvests and undos, newest first."""
+        return self.page_of(self.get_object().log.order_by("-id"), serializers.LogLineSerializer)
+
+    def _identified(self, identifier: str) -> Record:
         dataset = self.get_object()
         if not (record := Record.objects.identified(dataset.pk, identifier).first()):
             raise NotFound(f"{dataset} has no record {one_line(identifier)!r}.")
         record.dataset = dataset
-        mapped = {"content": record.content, "fields": fields_of(record), "indexes": record_states(record)}
+        return record
+
+    def _record(self, identifier: str) -> Response:
+        record = self._identified(identifier)
+        mapped: dict[str, Any] = {"content": record.content, "about": record.about}
+        mapped |= {"fields": fields_of(record), "indexes": record_states(record)}
         return Response(serializers.MappedRecordSerializer(vars(record) | mapped).data)
 
-    @extend_schema(
-        parameters=[serializers.ExportQuery],
-        responses={(200, each.media_type.partition(";")[0]): FILE for each in FORMATS.values()},
-    )
+    @extend_schema(parameters=[serializers.ExportQuery], responses=EXPORT_FILES)
     @action(detail=True)
     def export(self, request: Request, name: str) -> StreamingHttpResponse:
         """All live records, streamed as one file."""

@@ -30,10 +30,28 @@ class RecordSerializer(Serializer):
     datestamp = serializers.CharField(help_text="As the source gave it.")
     sets = texts()
     content = serializers.CharField(help_text="XML, or JSON for a holding. Empty for a tombstone.")
+    about = texts(help_text="What the source says about the record: each `about` container, as XML.")
     deleted = serializers.BooleanField()
     change = serializers.IntegerField(help_text="Rises within the dataset with every change.")
     created_at = serializers.DateTimeField()
     updated_at = serializers.DateTimeField()
+
+
+class RecordVersionSerializer(Serializer):
+    datestamp = serializers.CharField()
+    sets = texts()
+    content = serializers.CharField()
+    about = texts()
+    change = serializers.IntegerField()
+    updated_at = serializers.DateTimeField(help_text="When it was stored.")
+    replaced_at = serializers.DateTimeField()
+    replaced_in = serializers.IntegerField(help_text="The number of the harvest that replaced it. 0: a deposit did.")
+
+
+class LogLineSerializer(Serializer):
+    at = serializers.DateTimeField()
+    actor = serializers.CharField()
+    text = serializers.CharField()
 
 
 class RecordStateSerializer(Serializer):

@@ -1,5 +1,6 @@
 from datasets.models.dataset import Dataset, DatasetState
+from datasets.models.history import LogLine, RecordVersion
 from datasets.models.indexing import Index, SearchEntry, SkippedRecord
 from datasets.models.record import Record
 
-__all__ = ["Dataset", "DatasetState", "Index", "Record", "SearchEntry", "SkippedRecord"]
+__all__ = ["Dataset", "DatasetState", "Index", "LogLine", "Record", "RecordVersion", "SearchEntry", "SkippedRecord"]

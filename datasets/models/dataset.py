@@ -28,6 +28,9 @@ class Dataset(models.Model):
     state = models.CharField(max_length=20, choices=DatasetState, default=DatasetState.IDLE, editable=False)
     record_count = models.BigIntegerField(default=0, editable=False, help_text="Live records.")
     last_change = models.BigIntegerField(default=0, editable=False, help_text="The highest `change` of its records.")
+    history_start = models.BigIntegerField(
+        default=0, editable=False, help_text="Its state is known as of this change and every later one."
+    )
     last_success_at = models.DateTimeField(null=True, editable=False)
     solr_url = models.TextField("Solr URL", blank=True)
     custom_fields = models.JSONField(default=dict, blank=True)

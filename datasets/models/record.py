@@ -1,6 +1,6 @@
 from django.db import models
 
-from datasets.incoming import key_of, unpack
+from datasets.incoming import key_of, unpack, unpack_about
 from datasets.models.dataset import Dataset
 
 
@@ -29,6 +29,7 @@ class Record(models.Model):
     updated_at = models.DateTimeField()
     digest = models.BinaryField()
     packed = models.BinaryField(help_text="The content in UTF-8, as a zstd frame. Empty for a tombstone.")
+    packed_about = models.BinaryField(null=True, help_text="As `packed`: a JSON list. Null where there is none.")
 
     objects = RecordQuerySet.as_manager()
 
@@ -48,3 +49,8 @@ class Record(models.Model):
     def content(self) -> str:
         """XML, or JSON for a holding. Empty for a tombstone."""
         return unpack(self.packed).decode()
+
+    @property
+    def about(self) -> tuple[str, ...]:
+        """What the source says about the record, such as its provenance or rights: each container as XML."""
+        return unpack_about(self.packed_about)

@@ -6,13 +6,16 @@ from typing import Any
 
 from django import forms
 from django.db.models import ProtectedError
+from django.http import HttpRequest
 
 from datasets.models import Dataset, DatasetState
 from harvesting import controls
 from harvesting.configuration import timetable
-from harvesting.models import Source
+from harvesting.history import reports, spans
+from harvesting.models import Harvest, Source
 from harvesting.starting import Request
-from harvestsite.core.admin.actions import Action
+from harvestsite.core.admin.actions import Action, Button
+from harvestsite.core.admin.markup import url_of
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import some_of
 
@@ -79,6 +82,33 @@ def has_failed_records(dataset: Dataset) -> bool:
     return bool(dataset.state == DatasetState.IDLE and source and source.last_harvest and source.last_harvest.failed)
 
 
+def is_resting(dataset: Dataset) -> bool:
+    source = source_of(dataset)
+    return bool(dataset.state == DatasetState.IDLE and source and source.is_resting and source.next_harvest_at)
+
+
+def suspect_of(dataset: Dataset) -> Harvest | None:
+    source = source_of(dataset)
+    return source.suspect_harvest if source else None
+
+
+def undo(harvest: Harvest, actor: str) -> None:
+    controls.undo(harvest.dataset.source, harvest.number, actor=actor)
+
+
+def review_buttons(request: HttpRequest, dataset: Dataset, suspect: Harvest | None = None) -> list[Button]:
+    """Accept and Undo, to stand beside a suspect harvest: by default the dataset's first."""
+    if not (suspect := suspect or suspect_of(dataset)) or not request.user.has_perm(RUN):
+        return []
+    suspect.dataset = dataset
+    offers = [(ACCEPT, dataset, "datasets.view_dataset"), (UNDO, suspect, "harvesting.view_harvest")]
+    return [
+        Button(action, url_of(row, action.name))
+        for action, row, permission in offers
+        if action.offered(row) and request.user.has_perm(permission)
+    ]
+
+
 def delete(dataset: Dataset) -> None:
     try:
         if source := source_of(dataset):
@@ -126,6 +156,26 @@ RETRY_FAILED = control(
     "Retry of failed records started",
     offered=has_failed_records,
 )
+RESUME_SCHEDULE = control(
+    "resume_schedule", "Resume schedule", "schedule", controls.clear_error, "Schedule resumed", offered=is_resting
+)
+ACCEPT = control(
+    "accept", "Accept", "check", controls.accept, "Accepted", offered=suspect_of, wants_actor=True, logs_itself=True
+)
+UNDO = Action(
+    "undo",
+    "Undo",
+    "undo",
+    RUN,
+    undo,
+    "Undo started",
+    offered=lambda harvest: harvest.dataset.state in AT_REST and not spans.why_unknown(harvest),
+    wants_actor=True,
+    warning="The dataset returns to how it stood before this harvest, and its schedule rests. An undo can be undone.",
+    explain=lambda harvest: reports.undo_plan(harvest)["message"],
+    logs_itself=True,
+)
+"""On a harvest. The others are on datasets."""
 DELETE = Action(
     "delete",
     "Delete",
@@ -136,4 +186,4 @@ DELETE = Action(
     offered=lambda dataset: dataset.state in AT_REST,
     warning="A dataset is deleted with all its records, settings and history. That cannot be undone.",
 )
-CONTROLS = (HARVEST, HARVEST_WITH, CANCEL, RETRY_NOW, STOP_RETRYING, CLEAR_ERROR, RETRY_FAILED)
+CONTROLS = (HARVEST, HARVEST_WITH, CANCEL, RETRY_NOW, STOP_RETRYING, CLEAR_ERROR, RETRY_FAILED, ACCEPT, RESUME_SCHEDULE)

@@ -3,21 +3,25 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.template.loader import get_template
 
 from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
-from datasets.models import Dataset
+from datasets.models import Dataset, DatasetState
 from harvesting.admin import actions
 from harvesting.admin.actions import source_of
 from harvesting.admin.chart import chart_of
 from harvesting.admin.sources import SourcePages
+from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import HarvestState
+from harvesting.status import RELATED, next_harvest_of
 from harvestsite.core.admin import markup
 
 CHARTED, LISTED = 20, 5
 RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")
+SUSPECT = Q(source__suspect_harvest__isnull=False)
+RESTING = Q(state=DatasetState.IDLE, source__is_resting=True, source__next_harvest_at__isnull=False)
 
 
 class LastHarvestFilter(admin.SimpleListFilter):
@@ -31,17 +35,28 @@ class LastHarvestFilter(admin.SimpleListFilter):
         return queryset.filter(source__last_harvest__state=self.value()) if self.value() else queryset
 
 
+class ReviewFilter(admin.SimpleListFilter):
+    title = "review"
+    parameter_name = "review"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("suspect", "Suspect harvest"), ("resting", "Schedule rests")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Dataset]) -> QuerySet[Dataset]:
+        return queryset.filter({"suspect": SUSPECT, "resting": RESTING}.get(self.value() or "", Q()))
+
+
 @admin.register(Dataset)
 class DatasetAdmin(SourcePages, DatasetPages):
     row_actions = (*actions.CONTROLS, *INDEX_ACTIONS, actions.DELETE)
-    list_filter = ("state", LastHarvestFilter, "source__type")
+    list_filter = ("state", LastHarvestFilter, ReviewFilter, "source__type")
     search_fields = ("name", "title", "source__url")
     search_help_text = "Name, title or address"
     page_template = "harvesting/dataset.html"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Dataset]:
         memory = ("source__last_harvest__facts", "source__last_harvest__verdict")
-        return Dataset.objects.select_related("source__last_harvest").defer(*memory)
+        return Dataset.objects.select_related(*RELATED).defer(*memory)
 
     def get_list_display(self, request: HttpRequest) -> list[Any]:
         template = get_template("harvesting/activity.html")
@@ -70,7 +85,8 @@ class DatasetAdmin(SourcePages, DatasetPages):
     @admin.display(description="Last success", ordering="last_success_at")
     def times(self, dataset: Dataset) -> str:
         source = source_of(dataset)
-        planned = source and source.next_harvest_at and markup.joined("next ", markup.when(source.next_harvest_at))
+        due = source and next_harvest_of(source)
+        planned = "schedule rests" if actions.is_resting(dataset) else due and markup.joined("next ", markup.when(due))
         last = markup.when(dataset.last_success_at, "never" if source else "")
         return markup.live(dataset, "times", markup.two_lines(last, planned or ""))
 
@@ -89,6 +105,10 @@ class DatasetAdmin(SourcePages, DatasetPages):
             "failed_count": failed,
             "failed_records": row.failed_records.defer("raw")[:LISTED],
             "buttons": self.buttons(request, row, ("harvest", "harvest_with", "cancel")),
+            "review_buttons": actions.review_buttons(request, row),
+            "is_resting": actions.is_resting(row),
+            "rest_buttons": self.buttons(request, row, ["resume_schedule"]),
+            "setting_warnings": pending_warnings(source) if source else [],
             "retry_buttons": self.buttons(request, row, RETRY_CONTROLS),
             "failed_buttons": [(actions.RETRY_FAILED, markup.url_of(row, "retry_failed"))] if can_retry else [],
         }

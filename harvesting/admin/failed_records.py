@@ -7,8 +7,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.urls import URLPattern
 
-from datasets.admin.readable import MOST_CHARACTERS
 from datasets.models import Dataset
+from datasets.readable import MOST_CHARACTERS
 from harvesting.admin.actions import RETRY_FAILED
 from harvesting.models import FailedRecord
 from harvestsite.core.admin import markup

@@ -9,12 +9,16 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
+from datasets.export import FORMATS
+from harvesting.admin.actions import UNDO, review_buttons
+from harvesting.admin.changes import ChangePages
 from harvesting.failed_records.error_files import errors_txt, errors_zip
+from harvesting.history import spans
 from harvesting.models import Harvest
 from harvesting.sources.base import RECOVERY
-from harvesting.templatetags.harvests import kind, took
+from harvesting.templatetags.harvests import badges, kind, linked_count, took
 from harvestsite.core.admin import markup
-from harvestsite.core.admin.base import ConsoleAdmin, require
+from harvestsite.core.admin.base import require
 from harvestsite.core.admin.downloads import attachment
 
 ATTEMPTS_SHOWN = 20
@@ -23,13 +27,14 @@ ATTEMPTS_SHOWN = 20
 def count_column(name: str) -> Any:
     @admin.display(description=name, ordering=name)
     def column(harvest: Harvest) -> str:
-        return markup.live(harvest, name, f"{getattr(harvest, name):,}")
+        return markup.live(harvest, name, linked_count(harvest, name))
 
     return column
 
 
 @admin.register(Harvest)
-class HarvestAdmin(ConsoleAdmin):
+class HarvestAdmin(ChangePages):
+    row_actions = (UNDO,)
     list_display = ("harvest", "outcome", "started", *map(count_column, ("added", "changed", "deleted", "failed")))
     list_filter = ("state", "is_full")
     search_fields = ("dataset__name",)
@@ -52,7 +57,7 @@ class HarvestAdmin(ConsoleAdmin):
 
     @admin.display(description="State", ordering="state")
     def outcome(self, harvest: Harvest) -> str:
-        return markup.live(harvest, "state", markup.badge(harvest.state))
+        return markup.live(harvest, "state", badges(harvest))
 
     @admin.display(ordering="id")
     def started(self, harvest: Harvest) -> str:
@@ -61,6 +66,10 @@ class HarvestAdmin(ConsoleAdmin):
     def page_context(self, request: HttpRequest, row: Harvest) -> dict[str, Any]:
         troubled = row.pages.exclude(error="").exclude(kind=RECOVERY).order_by("id")
         return {
+            "buttons": () if row.suspect else self.buttons(request, row),
+            "review_buttons": review_buttons(request, row.dataset, row) if row.suspect else [],
+            "unknown": spans.why_unknown(row),
+            "formats": list(FORMATS) if spans.is_state_known(row) else [],
             "attempts": row.attempts.order_by("-id")[:ATTEMPTS_SHOWN],
             "page": Paginator(troubled, 25).get_page(request.GET.get("page")),
         }

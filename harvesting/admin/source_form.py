@@ -102,14 +102,14 @@ class SourceForm(forms.Form):
         forgets = values.get("forget_credentials")
         return changes | {name: values[name] for name in credentials.NAMES if values[name] or forgets}
 
-    def save(self) -> Source | None:
+    def save(self, actor: str) -> Source | None:
         """None if it is refused, which the form then shows."""
         if not self.is_valid():
             return None
         try:
             name = self.saved.dataset.name if self.saved else self.cleaned_data["name"]
             changes = self.changes
-            return saving.configure(name or saving.name_for(changes), changes, must_be_new=not self.saved)
+            return saving.configure(name or saving.name_for(changes), changes, must_be_new=not self.saved, actor=actor)
         except HarvestsiteError as error:
             self.refuse(error)
             return None

@@ -8,8 +8,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, reverse
 
-from datasets.admin.readable import laid_out
 from datasets.models import Dataset
+from datasets.readable import laid_out
 from harvesting.admin.actions import HARVEST, source_of
 from harvesting.admin.source_form import SourceForm, TitleForm
 from harvesting.configuration.protocols import check_source
@@ -35,7 +35,7 @@ class SourcePages(ConsoleAdmin):
         if not self.has_add_permission(request):
             raise PermissionDenied
         form = SourceForm(None, request.POST or None)
-        if source := form.save():
+        if source := form.save(request.user.get_username()):
             self.log_addition(request, source.dataset, [{"added": {}}])
             return self._after_saving(request, source.dataset)
         check_url = reverse("admin:datasets_dataset_check_new")
@@ -47,7 +47,7 @@ class SourcePages(ConsoleAdmin):
         source, data = source_of(dataset), request.POST or None
         form = SourceForm(source, data) if source else TitleForm(data, instance=dataset)
         if isinstance(form, SourceForm):
-            is_saved = form.save() is not None
+            is_saved = form.save(request.user.get_username()) is not None
         elif is_saved := form.is_valid():
             dataset.save(update_fields=["title"])  # the other columns are the workers'
         if is_saved:

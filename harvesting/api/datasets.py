@@ -20,6 +20,7 @@ from harvesting.configuration import drafts, saving
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
 from harvesting.sources.base import Report
+from harvesting.status import RELATED
 from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
@@ -72,7 +73,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
             if changes.keys() == {"title"}:  # a dataset of deposits has one too
                 Dataset.objects.filter(pk=dataset.pk).update(title=printable(changes["title"]))
             elif changes:
-                saving.configure(name, changes)
+                saving.configure(name, changes, actor=request.user.get_username())
             _set_indexing(dataset, indexing)
         return Response(DatasetSerializer(self.get_object()).data)
 
@@ -106,7 +107,7 @@ class SourceViewSet(ViewSet):
 class StatusViewSet(mixins.ListModelMixin, ViewSet):
     """Every dataset's status, by name."""
 
-    queryset = Dataset.objects.select_related("source__last_harvest").order_by("name")
+    queryset = Dataset.objects.select_related(*RELATED).order_by("name")
     serializer_class = StatusSerializer
     filterset_class = DatasetFilter
     needs = {"list": VIEW}

@@ -7,9 +7,10 @@ from rest_framework import serializers
 from datasets.api.serializers import xpath_fields
 from datasets.models import Dataset, DatasetState
 from harvesting.configuration.drafts import COLUMNS, OPTIONS
+from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import Source
 from harvesting.sources import PROTOCOLS
-from harvestsite.core.api.serializers import Strict, optional_text
+from harvestsite.core.api.serializers import Strict, optional_text, texts
 
 
 class _Columns(serializers.ModelSerializer[Source]):
@@ -59,6 +60,7 @@ class DatasetSerializer(SourceSerializer):
     updated_at = serializers.DateTimeField(read_only=True, allow_null=True, help_text="When a record last changed.")
     last_success_at = serializers.DateTimeField(read_only=True, allow_null=True)
     has_credentials = serializers.BooleanField(read_only=True)
+    warnings = texts(read_only=True, help_text="Changes to what chooses its records that no harvest has acted on yet.")
     solr_url = optional_text("Blank: the installation's, if any. `user:password@` is taken out of it.")
     xpaths = xpath_fields(required=False)
 
@@ -66,6 +68,7 @@ class DatasetSerializer(SourceSerializer):
         source: Source | None = getattr(instance, "source", None)
         values = vars(instance) | {
             "records": instance.record_count,
+            "warnings": pending_warnings(source) if source else [],
             "xpaths": instance.custom_fields,
             "has_credentials": bool(source and source.encrypted_credentials),
         }

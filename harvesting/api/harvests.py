@@ -16,6 +16,7 @@ from harvesting.api.filters import FailedRecordFilter, HarvestFilter
 from harvesting.api.serializers import HarvestSerializer, StatusSerializer
 from harvesting.failed_records import error_files
 from harvesting.models import FailedRecord, Harvest, Source
+from harvesting.status import RELATED
 from harvestsite.core.api.media import attachment
 from harvestsite.core.api.schema import FILE
 from harvestsite.core.api.serializers import read
@@ -48,7 +49,7 @@ class ErrorFiles:
 
 @extend_schema(tags=["harvests"])
 class ControlViewSet(ErrorFiles, DatasetRoutes):
-    queryset = Dataset.objects.select_related("source__last_harvest")
+    queryset = Dataset.objects.select_related(*RELATED)
     needs = {
         "status": "datasets.view_dataset",
         "errors_zip": VIEW_FAILED,

@@ -111,7 +111,7 @@ def _set_options(source: Source, given: Changes) -> None:
 
 
 def _set_credentials(source: Source, old: Source | None, given: Changes) -> None:
-    if old and origin_name(old) != origin_name(source):
+    if old and old.origin_name != source.origin_name:
         source.encrypted_credentials = ""  # whoever may edit the URL must not get the password sent to them
     if given.keys() >= set(credentials.NAMES):  # all are replaced, so those that came in an earlier URL go too
         source.encrypted_credentials = ""
@@ -133,7 +133,3 @@ def _check_schedule(source: Source, changes: Changes) -> None:
     elif changes.get("crontab"):
         source.every = ""
     timetable.next_slot(source.every, source.crontab, timezone.now())
-
-
-def origin_name(source: Source) -> str:
-    return source.url[:300] if source.url.startswith("file:") else origin_of(source.url)

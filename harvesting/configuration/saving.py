@@ -11,13 +11,17 @@ from django.utils import timezone
 from datasets.models import Dataset, DatasetState
 from harvesting.configuration import timetable
 from harvesting.configuration.drafts import Changes, as_invalid_input, draft
+from harvesting.history import checkpoints
 from harvesting.models import Source
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable
 
 
-def configure(name: str, changes: Changes, *, must_be_new: bool = False) -> Source:
-    """Create the dataset or change its settings. `InvalidInput.field` names the setting at fault."""
+def configure(name: str, changes: Changes, *, must_be_new: bool = False, actor: str = "") -> Source:
+    """Create the dataset or change its settings. `InvalidInput.field` names the setting at fault.
+
+    `actor` is the person's name, for the dataset's log.
+    """
     with transaction.atomic():
         dataset = Dataset.objects.select_for_update(no_key=True).filter(name=printable(name)).first()
         if dataset and must_be_new:
@@ -28,7 +32,9 @@ def configure(name: str, changes: Changes, *, must_be_new: bool = False) -> Sour
         source = draft(old, changes)
         source.dataset = _save_dataset(dataset or Dataset(name=name), changes)
         if old and old.selection != source.selection:
+            source.checkpoint = checkpoints.before_change(old, source) if old.harvest_count else None
             _forget_position(source)
+            source.dataset.log.create(actor=actor, text=" ".join(checkpoints.differences(old, source)))
         if not old or (old.every, old.crontab) != (source.every, source.crontab):
             source.next_harvest_at = timetable.next_slot(source.every, source.crontab, timezone.now())
         source.save()

@@ -1,12 +1,14 @@
 """Starts a harvest, or takes up the one that was left unfinished. Callers hold the dataset's row."""
 
+from typing import Any
+
 from django.db.models import F
 from django.utils import timezone
 
 from datasets.models import DatasetState
 from harvesting import prompts
-from harvesting.configuration.drafts import origin_name
 from harvesting.configuration.protocols import protocol_for
+from harvesting.history import checkpoints
 from harvesting.models import HARVEST, Attempt, Harvest, HarvestState, Origin, PageState, Source, Trigger
 from harvesting.paging import dispatch, politeness
 from harvesting.sources.base import RECOVERY
@@ -21,41 +23,46 @@ def start(source: Source, request: Request, trigger: Trigger) -> Harvest:
     request.check(source)
     last = source.last_harvest
     if last and last.is_running:
+        if last.is_undo:
+            raise Conflict(f"{source} is in the middle of an undo. `harvestsite undo {source}` waits for its end.")
         if not request.is_met_by(last):
             raise Conflict(f"{source} is being harvested in another way. Wait, or run `harvestsite cancel {source}`.")
         if request.allow_deletions:
             save_fields(last, allow_deletions=True)
         return last
-    origin = Origin.locked(Origin.objects.get_or_create(name=origin_name(source))[0].pk)
+    origin = Origin.locked(Origin.objects.get_or_create(name=source.origin_name)[0].pk)
     if trigger == Trigger.PERSON and source.failures and politeness.is_closed_for_long(origin):
         save_fields(origin, not_before=None)  # the person has been told of the wait, and overrules it
-    if last and last.is_resumable and last.state != HarvestState.CANCELLED and request.is_met_by(last):
-        harvest = _reopen(last, request)
+    if last and can_resume(last) and not last.is_undo and request.is_met_by(last):
+        harvest = reopen(last, request)
     else:
         harvest = _create(source, origin, request)
-    _begin_attempt(source, origin, harvest, trigger)
+    begin_attempt(source, origin, harvest, trigger)
     return harvest
+
+
+def can_resume(harvest: Harvest) -> bool:
+    return harvest.is_resumable and harvest.state != HarvestState.CANCELLED
 
 
 def start_over(source: Source, stale: Harvest, trigger: Trigger) -> None:
     origin = Origin.locked(stale.origin_id)
     harvest = _create(source, origin, Request.of(stale))
     save_fields(harvest, replaces=stale)
-    _begin_attempt(source, origin, harvest, trigger)
+    begin_attempt(source, origin, harvest, trigger)
 
 
 def _create(source: Source, origin: Origin, request: Request) -> Harvest:
-    dataset, now = source.dataset, timezone.now()
     is_forced, is_partial = (
         request.full or request.allow_deletions,
         bool(request.start or request.until or request.only_failed),
     )
     has_increments = source.protocol.has_increments
     mark = None if is_partial or (is_forced and has_increments) else source.mark
-    harvest = Harvest.objects.create(
-        dataset=dataset,
-        number=source.harvest_count + 1,
-        origin=origin,
+    harvest = add_harvest(
+        source,
+        origin,
+        warnings=checkpoints.pending_warnings(source),
         is_full=not is_partial and not (mark and has_increments),
         is_forced=is_forced,
         only_failed=request.only_failed,
@@ -63,23 +70,36 @@ def _create(source: Source, origin: Origin, request: Request) -> Harvest:
         start=request.start,
         until=request.until,
         mark=mark,
-        first_change=dataset.last_change,
-        records_before=dataset.record_count,
-        had_failed_records=dataset.failed_records.exists(),
-        started_at=now,
-        resumed_at=now,
-        updated_at=now,
     )
-    # A mark without increments says "the dataset equals this version", which stops being true with the first write.
-    save_fields(
-        source, harvest_count=harvest.number, last_harvest=harvest, mark=source.mark if has_increments else None
-    )
+    if not has_increments:
+        # Such a mark says "the dataset equals this version", which stops being true with the first write.
+        save_fields(source, mark=None)
     if not request.only_failed:
         dispatch.add_pages(harvest, protocol_for(source, harvest, for_requests=False).begin())
     return harvest
 
 
-def _reopen(harvest: Harvest, request: Request) -> Harvest:
+def add_harvest(source: Source, origin: Origin, **fields: Any) -> Harvest:
+    """The next entry in the dataset's history, with what it takes to go back to this moment."""
+    dataset, now = source.dataset, timezone.now()
+    harvest = Harvest.objects.create(
+        dataset=dataset,
+        number=source.harvest_count + 1,
+        origin=origin,
+        first_change=dataset.last_change,
+        checkpoint=checkpoints.take(source),
+        records_before=dataset.record_count,
+        had_failed_records=dataset.failed_records.exists(),
+        started_at=now,
+        resumed_at=now,
+        updated_at=now,
+        **fields,
+    )
+    save_fields(source, harvest_count=harvest.number, last_harvest=harvest)
+    return harvest
+
+
+def reopen(harvest: Harvest, request: Request) -> Harvest:
     """Only what is missing is asked for again: pages that never ended, skipped pages and failed recoveries."""
     now = timezone.now()
     again = harvest.pages.exclude(state__in=[PageState.DONE, PageState.RESCUED])
@@ -107,10 +127,10 @@ def _reopen(harvest: Harvest, request: Request) -> Harvest:
     return harvest
 
 
-def _begin_attempt(source: Source, origin: Origin, harvest: Harvest, trigger: Trigger) -> None:
+def begin_attempt(source: Source, origin: Origin, harvest: Harvest, trigger: Trigger) -> None:
     Attempt.objects.create(harvest=harvest, number=harvest.attempt, trigger=trigger, started_at=harvest.resumed_at)
     source.dataset.failed_records.filter(is_new=True).update(is_new=False)
-    save_fields(source, retry_at=None)
+    save_fields(source, retry_at=None, is_resting=False)
     save_fields(source.dataset, state=DatasetState.HARVESTING)
     dispatch.dispatch(origin)
     publish(prompts.advance_harvest, harvest.pk)  # there may be no page to run, and so no chord

@@ -3,12 +3,11 @@
 from django.db.models import QuerySet
 
 from datasets import store
+from datasets.history.damage import is_many
 from datasets.models import Record
 from harvesting.models import Harvest
 from harvesting.sources.base import Verdict
 from harvestsite.core.text import count
-
-FEW, SMALL_SHARE = 10, 0.2
 
 
 def absent_records(harvest: Harvest) -> QuerySet[Record]:
@@ -29,7 +28,7 @@ def objection(harvest: Harvest, verdict: Verdict, absent: int, *, is_unexplained
         reason = verdict.doubt or "some records failed"
     elif absent == harvest.dataset.record_count:
         reason = "that would empty the dataset"
-    elif absent > FEW and absent > SMALL_SHARE * harvest.records_before:
+    elif is_many(absent, harvest.records_before):
         reason = f"that is {absent / harvest.records_before:.0%} of the dataset"
     else:
         return ""

@@ -14,7 +14,7 @@ from datasets import store
 from datasets.models import Dataset, Record
 from harvesting.configuration.protocols import protocol_for
 from harvesting.failed_records import filing
-from harvesting.lifecycle import deletions, outcomes
+from harvesting.lifecycle import deletions, outcomes, undoing
 from harvesting.models import Harvest, HarvestState, Origin, PageState, Source
 from harvesting.paging import dispatch, politeness
 from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Verdict
@@ -66,6 +66,9 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
             outcomes.end(source, harvest, HarvestState.FAILED)
         return
     if unfinished.exists():
+        return
+    if harvest.is_undo:
+        undoing.finish(source, harvest)
         return
     if harvest.verdict is None:
         protocol = protocol_for(source, harvest, for_requests=False)
@@ -124,7 +127,7 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict) -> None:
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
         else:
-            save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent))
+            save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
     if verdict.mark is not None and may_move_mark:
         save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
     # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.

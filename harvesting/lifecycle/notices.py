@@ -3,6 +3,7 @@
 from django.conf import settings
 
 from harvesting.configuration.drafts import mail_addresses
+from harvesting.history import suspects
 from harvesting.models import Harvest, HarvestState, Source
 from harvestsite.core.mail import send_mail
 from harvestsite.core.text import count
@@ -25,6 +26,10 @@ def incomplete(source: Source, harvest: Harvest) -> None:
     before = source.dataset.harvests.filter(number__lt=harvest.number).first()
     if not (before and before.state == HarvestState.INCOMPLETE and before.error == harvest.error):
         _send(source, "is incomplete", harvest.error)
+
+
+def suspect(source: Source, harvest: Harvest) -> None:
+    _send(source, "is suspect", harvest.suspect, f"The earlier records are kept. {suspects.ways_out(harvest)}")
 
 
 def _send(source: Source, news: str, *paragraphs: str) -> None:

@@ -13,6 +13,7 @@ from django.utils import timezone
 from datasets.models import Dataset, DatasetState
 from datasets.signals import records_settled
 from harvesting.configuration import timetable
+from harvesting.history import suspects
 from harvesting.lifecycle import attempts, notices
 from harvesting.models import HARVEST, Harvest, HarvestState, Source, Trigger
 from harvestsite.core.db.orm import save_fields
@@ -27,19 +28,21 @@ STALE_AFTER = timedelta(days=1)
 
 def end(source: Source, harvest: Harvest, state: HarvestState, *, wants_retry: bool = False) -> None:
     dataset, now = source.dataset, timezone.now()
-    is_stale = not harvest.is_resumable
+    is_stale = not (harvest.is_resumable or harvest.is_undo)
     HARVEST.move(harvest, state, finished_at=now, trouble="", phase=state.label)
     harvest.pages.filter(due_at__isnull=False).update(**AT_REST)
     attempt = harvest.attempts.get(number=harvest.attempt)
     save_fields(attempt, state=state, finished_at=now, error=harvest.error)
     save_fields(source, last_attempt_at=now)
+    if suspects.judge(source, harvest) and attempt.trigger != Trigger.PERSON:
+        notices.suspect(source, harvest)
     logger.info("The harvest ended %s. %s", state.value, harvest.error)
     transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=dataset.pk))
 
     if state != HarvestState.FAILED and not wants_retry:
         save_fields(harvest, is_resumable=False)
         save_fields(source, **NO_RETRY)
-        is_success = state != HarvestState.CANCELLED and not harvest.only_failed
+        is_success = state != HarvestState.CANCELLED and not (harvest.only_failed or harvest.is_undo)
         save_fields(dataset, state=DatasetState.IDLE, last_success_at=now if is_success else dataset.last_success_at)
         if state == HarvestState.INCOMPLETE and attempt.trigger != Trigger.PERSON:
             notices.incomplete(source, harvest)

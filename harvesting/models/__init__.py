@@ -1,5 +1,5 @@
 from harvesting.models.failed_record import FailedRecord
-from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Trigger
+from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Review, Trigger
 from harvesting.models.origin import Origin
 from harvesting.models.page import Page, PageState
 from harvesting.models.source import Source
@@ -13,6 +13,7 @@ __all__ = [
     "Origin",
     "Page",
     "PageState",
+    "Review",
     "Source",
     "Trigger",
 ]

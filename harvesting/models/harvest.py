@@ -34,8 +34,13 @@ class Trigger(models.TextChoices):
     RETRY = "retry"
 
 
+class Review(models.TextChoices):
+    ACCEPTED = "accepted"
+    UNDONE = "undone"
+
+
 class Harvest(models.Model):
-    """One reading of a source. A retry reopens it, so its counts cover all of its attempts."""
+    """One reading of a source, or an undo. A retry reopens it, so its counts cover all of its attempts."""
 
     dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="harvests")
     number = models.IntegerField(help_text="Rises within the dataset.")
@@ -55,6 +60,9 @@ class Harvest(models.Model):
     until = models.DateTimeField(null=True)
     mark = models.JSONField(null=True, help_text="The source's mark when it started.")
     first_change = models.BigIntegerField(default=0, help_text="The dataset's last change when it started.")
+    last_change = models.BigIntegerField(null=True, help_text="The dataset's last change when an attempt last ended.")
+    checkpoint = models.JSONField(null=True, help_text="What an undo goes back to. Null: it is older than history.")
+    undoes = models.IntegerField(null=True, help_text="For an undo: the dataset returns to before this harvest.")
     records_before = models.BigIntegerField(default=0)
     had_failed_records = models.BooleanField(default=False, help_text="Some were on file when it started.")
 
@@ -73,6 +81,9 @@ class Harvest(models.Model):
     trouble = models.TextField(blank=True, help_text="The latest failed request, until one succeeds.")
     warnings = models.JSONField(default=list)
     error = models.TextField(blank=True, help_text="Why it failed, or what is missing. Set while running, it halts.")
+
+    damage = models.TextField(blank=True, help_text="Why its changes look like damage.")
+    review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")
 
     facts = models.JSONField(default=dict, help_text="The protocol's own memory.")
     verdict = models.JSONField(null=True, help_text="The protocol's, kept while failed records are tried again.")
@@ -106,6 +117,15 @@ class Harvest(models.Model):
     @property
     def is_running(self) -> bool:
         return self.state == HarvestState.RUNNING
+
+    @property
+    def is_undo(self) -> bool:
+        return self.undoes is not None
+
+    @property
+    def suspect(self) -> str:
+        """The reason, until a person has accepted or undone it."""
+        return "" if self.review else self.damage
 
     @property
     def is_bounded(self) -> bool:

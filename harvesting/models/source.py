@@ -7,6 +7,7 @@ from django.db import models
 from datasets.models import Dataset
 from harvesting.sources import PROTOCOLS, Protocol
 from harvestsite.core.errors import NotFound
+from harvestsite.core.http import origin_of
 
 
 def protocol_choices() -> list[tuple[str, str]]:
@@ -65,6 +66,11 @@ class Source(models.Model):
     mark = models.JSONField(null=True, editable=False, help_text="Where the next increment starts.")
     increments = models.IntegerField(default=0, editable=False, help_text="Harvests since the last full one.")
     last_harvest = models.ForeignKey("Harvest", models.SET_NULL, null=True, editable=False, related_name="+")
+    suspect_harvest = models.ForeignKey(
+        "Harvest", models.SET_NULL, null=True, editable=False, related_name="+", help_text="The first that is suspect."
+    )
+    checkpoint = models.JSONField(null=True, editable=False, help_text="From before its settings last changed.")
+    is_resting = models.BooleanField(default=False, editable=False, help_text="After an undo, the schedule waits.")
     harvest_count = models.IntegerField(default=0, editable=False)
 
     class Meta:
@@ -89,6 +95,10 @@ class Source(models.Model):
     @property
     def protocol(self) -> "builtins.type[Protocol]":
         return PROTOCOLS[self.type]
+
+    @property
+    def origin_name(self) -> str:
+        return self.url[:300] if self.url.startswith("file:") else origin_of(self.url)
 
     @property
     def all_options(self) -> dict[str, Any]:

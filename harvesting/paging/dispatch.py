@@ -13,6 +13,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from harvesting import prompts
+from harvesting.history import restoring
 from harvesting.models import Harvest, HarvestState, Origin, Page, Source
 from harvesting.sources.base import RECOVERY, Step
 from harvestsite.core import broker
@@ -26,7 +27,8 @@ WAVE = 250
 LEAST_SHARE = 2
 
 RUNNING = f"""
-    SELECT harvest.id, source.connections, source.pause_seconds,
+    SELECT harvest.id, CASE WHEN harvest.undoes IS NULL THEN source.connections ELSE {restoring.CONNECTIONS} END,
+        CASE WHEN harvest.undoes IS NULL THEN source.pause_seconds ELSE 0 END,
         harvest.error = '' AND (harvest.not_before IS NULL OR harvest.not_before <= %s),
         (SELECT COUNT(*) FROM {Page._meta.db_table} WHERE harvest_id = harvest.id AND queued_at IS NOT NULL)
     FROM {Harvest._meta.db_table} harvest JOIN {Source._meta.db_table} source USING (dataset_id)

@@ -4,10 +4,13 @@ from typing import Any
 
 from django import template
 
+from datasets.history.changes import KINDS
 from datasets.models import Dataset
 from harvesting import status
+from harvesting.history import suspects
 from harvesting.models import Harvest
 from harvesting.templatetags.wording import plain
+from harvestsite.core.admin import markup
 from harvestsite.core.text import duration
 
 register = template.Library()
@@ -37,9 +40,31 @@ def changes(harvest: Harvest) -> str:
 
 @register.filter
 def kind(harvest: Harvest) -> str:
+    if harvest.is_undo:
+        return f"undo of {harvest.undoes}"
     if harvest.only_failed:
         return "failed records only"
     return "bounded" if harvest.is_bounded else "full" if harvest.is_full else "increment"
+
+
+@register.filter
+def other_warnings(harvest: Harvest) -> list[str]:
+    """Its error, and that it is suspect, have notices of their own."""
+    return [text for text in harvest.warnings if text not in harvest.error and not text.startswith(suspects.WARNING)]
+
+
+@register.filter
+def badges(harvest: Harvest) -> str:
+    doubt = harvest.damage and markup.joined(" ", markup.badge(harvest.review or "suspect"))
+    return markup.joined(markup.badge(harvest.state), doubt)
+
+
+@register.filter
+def linked_count(harvest: Harvest, name: str) -> str:
+    number = getattr(harvest, name)
+    if number and name in KINDS:
+        return markup.link(f"{markup.url_of(harvest, 'changes')}?kind={name}", f"{number:,}")
+    return f"{number:,}"
 
 
 @register.filter

@@ -2,7 +2,7 @@ from django.urls import include, path, re_path
 from rest_framework.routers import SimpleRouter
 
 from datasets.api import indexing, records
-from harvesting.api import datasets, folio, harvests
+from harvesting.api import datasets, folio, harvests, history
 from queues.api import batches, jobs, objects, profiles
 
 from . import views
@@ -12,8 +12,10 @@ router.register("datasets", datasets.DatasetViewSet, "dataset")
 router.register("datasets", harvests.ControlViewSet, "control")
 router.register("datasets", records.RecordViewSet, "record")
 router.register("datasets", indexing.IndexViewSet, "index")
+router.register("datasets", history.ReviewViewSet, "review")
 router.register("status", datasets.StatusViewSet, "status")
 router.register("harvests", harvests.HarvestViewSet, "harvest")
+router.register("harvests", history.HistoryViewSet, "history")
 router.register("failed-records", harvests.FailedRecordViewSet, "failed-record")
 router.register("", datasets.SourceViewSet, "source")
 router.register("", records.SearchViewSet, "records")

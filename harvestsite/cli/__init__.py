@@ -20,6 +20,11 @@ Harvest
   retry NAME                 Retry now, stop retrying, clear an error, or retry the failed records
   cancel NAME                Stop a running harvest
 
+History
+  changes NAME               What a harvest added, changed and deleted, or one record's diff
+  undo NAME                  Return a dataset to how it stood before a harvest
+  accept NAME                Keep what a suspect harvest did
+
 Find
   search WORDS               Search the records
   index NAME                 Bring the built-in index and Solr up to date

@@ -1,6 +1,7 @@
 """What our commands share: a ready database, exit statuses, `--json`, and failures as one plain message."""
 
 import argparse
+import getpass
 import json
 import sys
 from collections.abc import Mapping
@@ -30,6 +31,14 @@ def fail(message: object, status: int = EXIT_FAILED) -> NoReturn:
 def exit_for(state: str) -> NoReturn:
     """End with the status that belongs to the outcome of a harvest or a batch."""
     sys.exit(EXIT_STATUS.get(state, EXIT_FAILED))
+
+
+def actor() -> str:
+    """Who runs the command, for a dataset's log."""
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from django.utils import timezone
 from datasets.indexing.waiting import wait_for_solr
 from datasets.models import Dataset, DatasetState
 from harvesting import status
-from harvesting.models import Harvest, Source
+from harvesting.models import Harvest, HarvestState, Source
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
@@ -36,9 +36,8 @@ def follow(stack: Stack, harvest: Harvest) -> Outcome:
             )
     except KeyboardInterrupt:
         name = Dataset.objects.get(pk=harvest.dataset_id).name
-        way_on = (
-            "It goes on in the running stack." if has_lasting_stack() else f"`harvestsite harvest {name}` resumes it."
-        )
+        again = f"`harvestsite {'undo' if harvest.is_undo else 'harvest'} {name}` resumes it."
+        way_on = "It goes on in the running stack." if has_lasting_stack() else again
         say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {name}` ends it.")
         sys.exit(130)
     except Harvest.DoesNotExist:
@@ -76,6 +75,10 @@ def _left_behind(harvest: Harvest) -> list[str]:
     """The retry or the schedule that outlasts this command."""
     source = Source.objects.select_related("dataset").get(pk=harvest.dataset_id)
     lines = []
+    if harvest.is_undo and harvest.state == HarvestState.CANCELLED:
+        return [f"The undo is only partly done. `harvestsite undo {source}` finishes it."]
+    if source.is_resting and not source.retry_at:
+        return list(filter(None, [status.rest_line(source)]))
     if retry := status.retry_of(source):
         lines.append(f"{retry['message']}.")
     elif source.next_harvest_at and source.dataset.state != DatasetState.ERROR:
@@ -92,7 +95,8 @@ def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
         print_json(status.summary_of(harvest))
     else:
         held = count(harvest.dataset.record_count, "record")
-        print(f"{harvest.dataset}: {harvest.state}. {status.counts_line(harvest)}; it holds {held}.", flush=True)
+        state = f"undo {harvest.state}" if harvest.is_undo else harvest.state + ", but suspect" * bool(harvest.suspect)
+        print(f"{harvest.dataset}: {state}. {status.counts_line(harvest)}; it holds {held}.", flush=True)
     for line in filter(None, [harvest.error, *left]):
         say(line)
     exit_for(harvest.state)

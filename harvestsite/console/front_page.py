@@ -8,6 +8,8 @@ from django.http import HttpRequest
 
 from datasets.admin.backlog import lagging_indexes
 from datasets.models import Dataset, DatasetState
+from harvesting.admin.actions import review_buttons
+from harvesting.admin.datasets import RESTING, SUSPECT
 from harvesting.models import HarvestState
 from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.models import Mail
@@ -52,7 +54,10 @@ def _with_buttons(request: HttpRequest, rows: QuerySet[Any], *names: str) -> dic
 def _harvests(request: HttpRequest) -> dict[str, Any]:
     datasets = _admin(Dataset).get_queryset(request).order_by("name")
     incomplete = datasets.filter(state=DatasetState.IDLE, source__last_harvest__state=HarvestState.INCOMPLETE)
+    suspect = _first(datasets.filter(SUSPECT))
     return {
+        "suspect": suspect | {"rows": [(row, review_buttons(request, row)) for row in suspect["rows"]]},
+        "resting": _with_buttons(request, datasets.filter(RESTING), "resume_schedule"),
         "datasets": Dataset.objects.aggregate(count=Count("*"), records=Sum("record_count", default=0)),
         "can_add_dataset": _admin(Dataset).has_add_permission(request),
         "running": _first(datasets.filter(state=DatasetState.HARVESTING)),

@@ -1,6 +1,7 @@
 """What `demo` does beside running the stack: serve the sample sources, harvest them, and say what happens."""
 
 import gzip
+import re
 import signal
 import time
 from contextlib import ExitStack, suppress
@@ -22,9 +23,11 @@ from .oai import OaiSource
 from .server import Reply
 
 LATENCY = 0.15
+SUSPECT = "sample-suspect"
+AFTER_TITLE = re.compile(rb"(?<=</dc:title>).*?(?=</oai_dc:dc>)", re.S)
 
 
-def _sources(servers: ExitStack) -> dict[str, dict[str, Any]]:
+def _sources(servers: ExitStack, fickle: OaiSource) -> dict[str, dict[str, Any]]:
     clean = servers.enter_context(OaiSource(3000, LATENCY))
     museum = servers.enter_context(AdlibSource(600, LATENCY))
     museum.broken = {137, 482}
@@ -42,6 +45,7 @@ def _sources(servers: ExitStack) -> dict[str, dict[str, Any]]:
             "continue_on_error": True,
         },
         "sample-outage": {"title": "A repository that goes down", "url": outage.url, "retry_interval_minutes": 0.4},
+        SUSPECT: {"title": "A repository that turns its records into stubs", "url": fickle.url},
         "sample-dump": {
             "title": "A gzipped file",
             "type": "download",
@@ -62,17 +66,31 @@ def _sources(servers: ExitStack) -> dict[str, dict[str, Any]]:
 
 def run() -> None:
     with ExitStack() as servers:
-        sources = []
-        for name, settings in _sources(servers).items():
+        sources, fickle = [], servers.enter_context(OaiSource(300, LATENCY))
+        for name, settings in _sources(servers, fickle).items():
             with suppress(NotFound, Conflict):  # an earlier demo was stopped in mid-harvest, and its ports are gone
                 controls.cancel(Source.named(name))
             sources.append(configuration.configure(name, settings))
             controls.start_harvest(sources[-1])
         batch = submit_sample_deposit()
         say(f"Harvesting {len(sources)} sample sources, and depositing {batch.payload_filename}.")
+        _harvest_stubs(fickle)
         _narrate([source.pk for source in sources])
         connection.close()
         signal.pause()
+
+
+def _harvest_stubs(server: OaiSource) -> None:
+    """Once the sound records are in, the source's database fails, and it goes on answering as if all were well."""
+    while Source.named(SUSPECT).dataset.state == DatasetState.HARVESTING:
+        time.sleep(0.1)
+    with suppress(Conflict):  # an earlier demo's is still suspect
+        controls.accept(Source.named(SUSPECT), actor="demo")
+    for number in range(len(server.items)):
+        server.put(number, "Database error")
+        item = server.items[server.id(number)]
+        server.items[server.id(number)] = item._replace(metadata=AFTER_TITLE.sub(b"", item.metadata))
+    controls.start_harvest(Source.named(SUSPECT))
 
 
 def _narrate(ids: list[int]) -> None:
@@ -97,4 +115,5 @@ def _news(source: Source) -> str:
         return f"attempt #{source.failures} failed, and retry mode will resume it by itself."
     if harvest.is_running:
         return "a page stays bad, so its records are fetched one by one." if harvest.recoveries_submitted else ""
-    return f"{harvest.state}. {status.counts_line(harvest)}."
+    doubt = " It is suspect: the console shows what changed, and can undo it." if harvest.suspect else ""
+    return f"{harvest.state}. {status.counts_line(harvest)}.{doubt}"

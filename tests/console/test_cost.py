@@ -26,7 +26,7 @@ def test_pages_make_as_many_queries_for_many_rows_as_for_few(console, staff):
     crowd.fill(20, 400, "many")
     staff()
     assert queries() == few
-    assert max(few.values()) < 30
+    assert max(few.values()) < 35
 
 
 def test_sorting_datasets_by_size_reads_no_record(console):
@@ -60,7 +60,7 @@ def test_a_dataset_is_deleted_without_reading_its_records(console):
     with CaptureQueriesContext(connection) as made:
         console.post(f"/admin/datasets/dataset/{big.pk}/delete/", {"confirmed": "yes"})
     assert Record.objects.count() == 10
-    assert [query["sql"][:6] for query in made if "datasets_record" in query["sql"]] == ["DELETE"]
+    assert [query["sql"][:6] for query in made if '"datasets_record"' in query["sql"]] == ["DELETE"]
 
 
 @pytest.mark.once

@@ -30,16 +30,20 @@ def routes(harvest, ingest, serve):
     source = serve(OaiSource(3))
     source.put(0, f"Lantern {MARKUP}")
     source.break_on(source.id(2), lambda reply: Reply(MARKUP.encode(), 500))
-    last = harvest(source, continue_on_error=True, title=MARKUP)
+    harvest(source, continue_on_error=True, title=MARKUP)
+    source.put(0, f"Lantern {MARKUP} revised")
+    last = harvest()
     ingest.batch(name=f"{MARKUP}.txt", title=MARKUP, creator=MARKUP, submitter=MARKUP, local_ids=MARKUP)
     harvest.pump.tick()
-    record = harvest.dataset.records.earliest("change")
+    record = harvest.dataset.records.latest("change")
     index = Index.objects.get(dataset=harvest.dataset)
     SkippedRecord.objects.create(index=index, record=record, change=record.change, message=MARKUP)
     Record.objects.update(identifier=MARKUP, datestamp=MARKUP, sets=[MARKUP])
     Dataset.objects.filter(pk=last.dataset_id).update(state="error")
     Source.objects.update(error=MARKUP, failures=1)
-    Harvest.objects.update(error=MARKUP, warnings=[f"Odd {MARKUP}"])
+    Source.objects.update(suspect_harvest=last)
+    harvest.dataset.log.create(actor=MARKUP, text=MARKUP)
+    Harvest.objects.update(damage=MARKUP, error=MARKUP, warnings=[f"Odd {MARKUP}"])
     last.pages.update(error=MARKUP)
     last.failed_records.update(identifier=MARKUP, error=MARKUP, url=MARKUP)
     for model in (Batch, Job):
@@ -52,6 +56,7 @@ def routes(harvest, ingest, serve):
         "group": Group.objects.create(name=MARKUP),
         "dataset": harvest.dataset,
         "record": record,
+        "harvest": last,
     }
     rows = {model._meta.model_name: model.objects.last() for model in admin.site._registry} | rows
     values = {"harvest_id": last.pk, "file_id": StoredFile.objects.first().pk, "user_id": rows["user"].pk}
@@ -131,6 +136,7 @@ def test_every_page_opens_changes_nothing_and_shows_markup_as_text(routes, conso
     kinds = ["datasets_dataset", "datasets_record", "harvesting_failedrecord", "queues_batch", "queues_job"]
     expected = {f"{kind}_{page}" for kind in [*kinds, "queues_storedobject"] for page in ("change", "changelist")}
     assert showing >= expected | {"index", "found", "harvesting_harvest_change", "datasets_dataset_index"}
+    assert showing >= {"harvesting_harvest_changes", "datasets_dataset_history"}
 
     refused = console.post(routes["queues_job_release"], follow=True)
     assert MARKUP in tree(refused).find_class("errornote")[0].text_content()

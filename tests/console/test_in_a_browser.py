@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status
+from tests.harvesting.history.stubs import gut
 from tests.queues.payloads import Files, manifest
 from tests.support.site import Site
 
@@ -155,3 +156,30 @@ def test_a_failed_job_is_resumed(page, serve):
     page.get_by_role("link", name="list.txt").click()
     press(page, "Update report")
     expect(heading).to_contain_text("list.txt Completed")
+
+
+def test_from_the_overview_through_a_diff_to_undo(page, serve, installation):
+    site, source = installation[0], serve(OaiSource(30))
+    site.json("harvest", source.url, "--name", "gutted", "--every", "1d")
+    before = site.records("gutted")
+    gut(source)
+    site.json("harvest", "gutted")
+
+    page.goto("/admin/")
+    row = page.get_by_role("listitem").filter(has_text="gutted").filter(has_text="Suspect")
+    expect(row).to_contain_text("30 lost half their text")
+    row.get_by_role("link", name="See what changed").click()
+    expect(page.get_by_role("row").filter(has_text="creator")).to_contain_text("30")
+    page.get_by_role("link", name=source.id(7), exact=True).click()
+    expect(page.locator(".hs-diff ins")).to_have_text("<dc:title>Database error</dc:title>")
+    expect(page.locator(".hs-diff del").filter(has_text="dc:creator")).to_have_count(1)
+    page.go_back()
+    page.get_by_role("link", name="Undo").click()
+    expect(page.get_by_text("restores 30 changed records, brings back 0 deleted records")).to_be_visible()
+    press(page, "Undo")
+    expect(page.get_by_role("heading", name="Harvest 2 of gutted").last).to_contain_text("Undone")
+
+    assert site.records("gutted") == before
+    page.goto("/admin/")
+    press(page, "Resume schedule")
+    expect(page.get_by_role("listitem").filter(has_text="rests after an undo")).to_have_count(0)

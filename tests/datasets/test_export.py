@@ -27,8 +27,8 @@ def exported(db):
 
 def test_jsonl_has_one_line_for_each_live_record(exported):
     assert [json.loads(line) for line in exported("jsonl").decode().splitlines()] == [
-        {"id": "../a<", "datestamp": "2020", "sets": ["s", "t"], "content": XML},
-        {"id": "=1+1", "datestamp": "", "sets": [], "content": JSON},
+        {"id": "../a<", "datestamp": "2020", "sets": ["s", "t"], "content": XML, "about": []},
+        {"id": "=1+1", "datestamp": "", "sets": [], "content": JSON, "about": []},
     ]
 
 

@@ -42,7 +42,7 @@ class Deposits:
         self.versions, self.arks = {}, {}
         """By local id."""
 
-    def run_index(self, patience):
+    def run_round(self, patience):
         self.begin_round()
         self.end_round(patience)
 

@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from xml.sax.saxutils import escape
 
+from datasets.export import live_records
 from datasets.models import Dataset, DatasetState
 from harvesting import configuration, controls
 from harvesting.models import Harvest
@@ -44,7 +45,7 @@ class Harvests:
     path = ""
     is_full = True
 
-    def run_index(self, patience):
+    def run_round(self, patience):
         self.begin_round()
         self.end_round(patience)
 
@@ -244,4 +245,35 @@ class Holdings(Harvests):
         return int(row["notes"].split()[1]), row["publication_title"]
 
 
-KINDS = (Chain, Windows, Recoveries, Outage, Adlib, Download, Holdings)
+class Undos(Download):
+    """Every third round retitles all records, and the round after takes that back, in several pages."""
+
+    name, size = "undo", 6000
+
+    def make_source(self):
+        return FileSource({})
+
+    def edit(self):
+        if self.rounds % 3 != 2:
+            super().edit()
+        else:
+            self.good, self.titles = self.titles, {number: f"Bad {number}" for number in self.titles if number % 50}
+
+    def begin_round(self):
+        self.is_undo = self.rounds % 3 == 2
+        if not self.is_undo:
+            super().begin_round()
+            return
+        self.rounds, self.titles = self.rounds + 1, self.good
+        self.harvest = self.installation.hand_in(lambda: controls.undo(self.row))
+
+    def counts(self):
+        return super().counts() | ({"unchanged": 0} if self.is_undo else {})
+
+    def check_route(self, what, harvest):
+        earlier = {int(r.id): r.content for r in live_records(harvest.dataset, harvest.first_change)}
+        titles = {number: re.search(r"title>([^<]*)<", content)[1] for number, content in earlier.items()}
+        expect(f"the records as they were before {what}", titles, self.stored)
+
+
+KINDS = (Chain, Windows, Recoveries, Outage, Adlib, Download, Holdings, Undos)

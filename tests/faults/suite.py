@@ -63,7 +63,7 @@ class Suite:
 
     def _work(self, workload):
         while not self.is_calm or not workload.rounds:
-            workload.run_index(self.patience)
+            workload.run_round(self.patience)
             self._check_audit()
 
     def _inject(self):

@@ -24,6 +24,9 @@ class Action:
     """What it destroys. With this or a form, it asks first."""
     form: type[forms.Form] | None = None
     is_primary: bool = False
+    explain: Callable[[Any], str] | None = None
+    """What it would do to a row, for the question. It may refuse as `run` does. Then there is no bulk action."""
+    logs_itself: bool = False
 
     @property
     def asks(self) -> bool:

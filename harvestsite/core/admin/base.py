@@ -45,6 +45,13 @@ def first_error(form: forms.BaseForm) -> str:
     return ""
 
 
+def _explanations(action: Action, rows: Iterable[Any]) -> dict[str, Any]:
+    try:
+        return {"explanations": list(map(action.explain, rows)) if action.explain else []}
+    except HarvestsiteError as error:
+        return {"refusal": str(error)}
+
+
 class ConsoleAdmin(ThemedAdmin):
     row_actions: Sequence[Action] = ()
     page_template = ""
@@ -125,7 +132,7 @@ class ConsoleAdmin(ThemedAdmin):
         return {
             action.name: (partial(ConsoleAdmin.bulk_action, action=action), action.name, action.label)
             for action in self.row_actions
-            if request.user.has_perm(action.permission)
+            if request.user.has_perm(action.permission) and not action.explain
         }
 
     def bulk_action(self, request: HttpRequest, rows: QuerySet[Any], *, action: Action) -> HttpResponse | None:
@@ -159,6 +166,7 @@ class ConsoleAdmin(ThemedAdmin):
                 for value in request.POST.getlist(name)
             ]
             context = {"names": names, "more": rows.count() - len(names), "selection": selection, "back": back}
+            context |= _explanations(action, rows[:NAMED_IN_CONFIRMATION])
             return self.render(
                 request, "console/confirm.html", title=action.label.rstrip("…"), action=action, form=form, **context
             )
@@ -179,7 +187,8 @@ class ConsoleAdmin(ThemedAdmin):
                 refusals.append(f"{name}: It has just been deleted.")
             else:
                 row.pk = pk  # deleting a row clears it
-                self.log_change(request, row, action.label)
+                if not action.logs_itself:
+                    self.log_change(request, row, action.label)
                 done.append(name)
         if done:
             messages.success(request, f"{action.done}: {some_of(dict.fromkeys(done))}.")

@@ -6,6 +6,7 @@ from django.core.management.base import CommandParser
 
 from datasets.export import FORMATS, export
 from datasets.models import Dataset
+from harvesting.history import spans
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.core.errors import InvalidInput
@@ -18,11 +19,13 @@ class Command(base.Command):
         parser.add_argument("name", metavar="NAME")
         parser.add_argument("--format", choices=FORMATS, help="default: by the output's extension, else jsonl")
         parser.add_argument("--output", "-o", type=Path, metavar="PATH", help="default: stdout")
+        parser.add_argument("--as-of", type=int, metavar="N", help="as the dataset stood after harvest N")
 
-    def handle(self, *, name: str, format: str | None, output: Path | None, **_: Any) -> None:
+    def handle(self, *, name: str, format: str | None, output: Path | None, as_of: int | None, **_: Any) -> None:
         extension = output.suffix[1:].lower() if output else ""
         format = format or (extension if extension in FORMATS else "jsonl")
-        blocks = export(Dataset.named(name), format)
+        dataset = Dataset.named(name)
+        blocks = export(dataset, format, None if as_of is None else spans.change_after(spans.numbered(dataset, as_of)))
         if output and str(output) != "-":
             write_file(output, blocks)
         elif format == "zip" and sys.stdout.isatty():

@@ -54,7 +54,7 @@ class Command(base.Command):
         add_column_argument(group, "mail_to", metavar="ADDRESSES")
 
     def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
-        nothing = dict.fromkeys(status.COUNTS, 0)
+        nothing = dict.fromkeys(status.COUNTS, 0) | {"suspect": None}
         return {"dataset": options["name"], "state": "failed", **nothing, "warnings": [], "error": message}
 
     def handle(self, **options: Any) -> None:
@@ -67,7 +67,7 @@ class Command(base.Command):
         name = saved.dataset.name if saved else options["name"] or saving.name_for(changes)
         with running_stack() as stack:
             with transaction.atomic():  # nothing is saved unless all of it can be
-                source = saving.configure(name, changes)
+                source = saving.configure(name, changes, actor=base.actor())
                 if options["solr"] is not None:
                     set_solr_url(source.dataset, options["solr"])
                 harvest = controls.start_harvest(source, request)

@@ -16,7 +16,7 @@ class Command(base.Command):
         action = parser.add_mutually_exclusive_group(required=True)
         action.add_argument("--now", action="store_true", help="start the next attempt at once")
         action.add_argument("--stop", action="store_true", help="stop retrying: it becomes a blocking error")
-        action.add_argument("--clear", action="store_true", help="clear the error, and return to idle")
+        action.add_argument("--clear", action="store_true", help="clear the error, or end the rest after an undo")
         action.add_argument("--failed-records", action="store_true", help="fetch just the failed records again")
         parser.add_argument("--wait", action="store_true", help="wait for the end even if a stack is running")
         self.add_json_argument(parser)
@@ -25,7 +25,7 @@ class Command(base.Command):
         source = Source.named(name)
         if clear:
             controls.clear_error(source)
-            self.done(source, f"{source} is idle again.", json)
+            self.done(source, f"{source} is idle again, and any schedule goes on.", json)
             return
         with running_stack() as stack:
             if stop:

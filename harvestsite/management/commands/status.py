@@ -6,8 +6,11 @@ from django.utils import timezone
 
 from datasets.models import Dataset
 from harvesting import status
+from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
+from harvesting.status import RELATED
 from harvestsite.cli import base, harvests
+from harvestsite.core.text import printable
 from harvestsite.stack.on_demand import has_lasting_stack
 
 
@@ -19,7 +22,7 @@ class Command(base.Command):
         self.add_json_argument(parser)
 
     def handle(self, *, name: str | None, json: bool, **_: Any) -> None:
-        datasets = Dataset.objects.select_related("source__last_harvest")
+        datasets = Dataset.objects.select_related(*RELATED)
         if name:
             dataset = datasets.get(pk=Dataset.named(name).pk)
             base.print_json(status.status_of(dataset)) if json else _describe(dataset)
@@ -39,7 +42,9 @@ def _news(dataset: Dataset) -> str:
         return "not harvested yet" if source else "deposits"
     if retry := status.retry_of(source):
         return str(retry["message"])
-    return status.progress_line(last) if last.is_running else f"{last.state} at {_when(last.finished_at)}"
+    news = status.progress_line(last) if last.is_running else f"{last.state} at {_when(last.finished_at)}"
+    suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
+    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}"
 
 
 def _list(datasets: list[Dataset]) -> None:
@@ -60,10 +65,17 @@ def _describe(dataset: Dataset) -> None:
     if source and (last := source.last_harvest):
         lines += [("Counts", status.counts_line(last)), ("Trouble", last.trouble)]
         lines += [("Error", source.error), ("Last attempt", _when(source.last_attempt_at if source.error else None))]
-        lines += [("Warning", warning) for warning in last.warnings if warning not in source.error]
-        lines += [("Last success", _when(dataset.last_success_at)), ("Next harvest", _when(source.next_harvest_at))]
-        if (source.retry_at or source.next_harvest_at) and not has_lasting_stack():
+        warnings = [*last.warnings, *checkpoints.pending_warnings(source)]
+        lines += [("Warning", w) for w in warnings if w not in source.error and not w.startswith(suspects.WARNING)]
+        if suspect := source.suspect_harvest:
+            lines += [("Suspect", suspect.suspect), ("Note", suspects.ways_out(suspect))]
+        lines += [("Note", status.rest_line(source))]
+        lines += [
+            ("Last success", _when(dataset.last_success_at)),
+            ("Next harvest", _when(status.next_harvest_of(source))),
+        ]
+        if (source.retry_at or status.next_harvest_of(source)) and not has_lasting_stack():
             lines.append(("Note", harvests.NEEDS_A_STACK))
     for label, value in lines:
         if value:
-            print(f"{label:<13}{value}")
+            print(f"{label:<13}{printable(value)}")

@@ -15,6 +15,11 @@ def laid_out(content: bytes) -> str:
     text = content[: 4 * MOST_CHARACTERS].decode(errors="replace")
     if len(text) > MOST_CHARACTERS:
         return f"{text[:MOST_CHARACTERS]}\n… (cut here)"
+    return indented(content)
+
+
+def indented(content: bytes) -> str:
+    text = content.decode(errors="replace")
     with suppress(ValueError, RecursionError):
         return json.dumps(json.loads(text), indent=2, ensure_ascii=False)
     if not text.startswith("<"):

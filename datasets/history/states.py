@@ -1,0 +1,87 @@
+"""Records as they stood when the dataset's last change had a given number."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
+
+from datasets.incoming import Incoming, unpack, unpack_about
+from datasets.models import Dataset, Record, RecordVersion
+from harvestsite.core.errors import Conflict
+
+AT_ONCE = 250
+
+
+class State(NamedTuple):
+    """Of a live record."""
+
+    change: int
+    datestamp: str
+    sets: list[str]
+    digest: bytes
+    packed_about: bytes | None
+    packed: bytes
+
+    @property
+    def content(self) -> bytes:
+        return unpack(self.packed)
+
+
+class Reversal(NamedTuple):
+    """How many records going back to an earlier state would touch."""
+
+    restored: int
+    brought_back: int
+    removed: int
+
+
+def require_known(dataset_id: int, change: int) -> None:
+    """For after a long read, during which pruning may have passed."""
+    if not Dataset.objects.filter(pk=dataset_id, history_start__lte=change).exists():
+        raise Conflict("That state is no longer kept whole: its versions are being pruned, or the dataset is gone.")
+
+
+def versions_at(change: int) -> QuerySet[RecordVersion]:
+    return RecordVersion.objects.filter(change__lte=change, until__gt=change)
+
+
+def replaced_states(record_ids: Sequence[int], change: int) -> dict[int, State]:
+    """For records that have changed since. One that was not live then is left out."""
+    found = versions_at(change).filter(record_id__in=record_ids).values_list("record_id", *State._fields)
+    return {pk: State(*state) for pk, *state in found}
+
+
+def states_at(record_ids: Sequence[int], change: int) -> dict[int, State]:
+    """A record that was not live then is left out."""
+    # The rows first: one that a harvest replaces between the two queries has its version by the second.
+    current = Record.objects.live().filter(pk__in=record_ids, change__lte=change).values_list("pk", *State._fields)
+    found = {pk: State(*state) for pk, *state in current}
+    return found | replaced_states([pk for pk in record_ids if pk not in found], change)
+
+
+def changed_between(dataset_id: int, after: int, through: int) -> QuerySet[Record]:
+    return Record.objects.filter(dataset_id=dataset_id, change__gt=after, change__lte=through).order_by("change")
+
+
+def reversal_of(dataset: Dataset, change: int) -> Reversal:
+    was = versions_at(change).filter(record=OuterRef("pk"))
+    was_live, differs = Q(Exists(was)), Q(Exists(was.exclude(digest=OuterRef("digest"))))
+    counts = changed_between(dataset.pk, change, dataset.last_change).aggregate(
+        restored=Count("pk", filter=Q(deleted=False) & differs),
+        brought_back=Count("pk", filter=Q(deleted=True) & was_live),
+        removed=Count("pk", filter=Q(deleted=False) & ~was_live),
+    )
+    return Reversal(**counts)
+
+
+def reverted(dataset_id: int, change: int, after: int, through: int) -> Iterator[Incoming]:
+    """What to store so that the records whose last change lies in a range are again as they were at `change`."""
+    columns = ("pk", "change", "identifier", "deleted")
+    while records := list(changed_between(dataset_id, after, through).values_list(*columns)[:AT_ONCE]):
+        after, states = records[-1][1], replaced_states([pk for pk, *_ in records], change)
+        for pk, _, identifier, is_deleted in records:
+            if state := states.get(pk):
+                about = unpack_about(state.packed_about)
+                yield Incoming(identifier, state.content, state.datestamp, tuple(state.sets), about=about)
+            elif not is_deleted:
+                yield Incoming(identifier, None)

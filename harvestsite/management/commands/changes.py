@@ -1,0 +1,66 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from datasets.history.changes import KINDS
+from harvesting.history import reports, spans
+from harvesting.models import Source
+from harvestsite.cli import base
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.text import one_line, printable
+
+LISTED, LISTED_AS_JSON = 20, 1000
+
+
+class Command(base.Command):
+    help = "Show what a harvest changed: counts, elements and records, or one record's diff."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--harvest", type=int, metavar="N", help="default: the last that changed something")
+        parser.add_argument("--id", help="show this record's unified diff")
+        parser.add_argument("--kind", choices=KINDS, default="", help="list only these records")
+        parser.add_argument("--limit", type=int, metavar="N", help=f"default: {LISTED}, or {LISTED_AS_JSON} as JSON")
+        parser.add_argument("--cursor", default="", help="go on where an earlier page ended")
+        parser.add_argument("--exact", action="store_true", help="count the elements in all records, not in a sample")
+        self.add_json_argument(parser)
+
+    def handle(self, *, name: str, id: str | None, limit: int | None, json: bool, **options: Any) -> None:
+        if limit is not None and not 1 <= limit <= 100_000:
+            raise InvalidInput("--limit must be from 1 to 100,000.")
+        harvest = spans.numbered(Source.named(name).dataset, options["harvest"])
+        if id is not None:
+            diff = reports.diff_of(harvest, id)
+            base.print_json(diff) if json else _show_diff(diff)
+            return
+        limit, sample = limit or (LISTED_AS_JSON if json else LISTED), None if options["exact"] else reports.SAMPLE
+        changes = reports.changes_of(harvest, options["kind"], options["cursor"], limit, sample=sample)
+        base.print_json(changes) if json else _show(changes, options["kind"])
+
+
+def _show_diff(diff: dict[str, Any]) -> None:
+    print(printable(diff["diff"]), end="")
+    if not diff["kind"]:
+        last = f" It last changed in harvest {diff['last_changed_in']}." if diff["last_changed_in"] else ""
+        base.say(f"Harvest {diff['harvest']} did not change this record.{last}")
+
+
+def _show(changes: dict[str, Any], kind: str) -> None:
+    what = f"undo of {changes['undoes']}, " if changes["undoes"] else ""
+    counts = ", ".join(f"{changes[name]:,} {name}" for name in KINDS)
+    print(f"Harvest {changes['harvest']} of {changes['dataset']} ({what}{changes['state']}): {counts}.")
+    if changes["suspect"]:
+        print(printable(f"Suspect: {changes['suspect']}"))
+    if elements := changes["elements"]:
+        print(f"\n{'GAINED':>9}  {'LOST':>9}  {'CHANGED':>9}  ELEMENT OR KEY")
+        for each in elements:
+            print(f"{each['gained']:>9,}  {each['lost']:>9,}  {each['changed']:>9,}  {one_line(each['name'])}")
+        if changes["elements_left_out"]:
+            print(f"And {changes['elements_left_out']:,} rarer ones.")
+        if changes["elements_are_estimates"]:
+            print("These are estimates from a sample. --exact compares every record.")
+    if changes["records"]:
+        print("", *(f"{each['kind']:<9}{one_line(each['id'], 2000)}" for each in changes["records"]), sep="\n")
+    if changes["cursor"]:
+        flags = f"--harvest {changes['harvest']}{f' --kind {kind}' if kind else ''} --cursor {changes['cursor']}"
+        base.say(f"\nMore: `harvestsite changes {changes['dataset']} {flags}`. --id ID shows one record's diff.")

@@ -1,0 +1,30 @@
+import pytest
+
+from harvestsite.demo.oai import OaiSource
+
+pytestmark = pytest.mark.once
+
+
+def test_harvests_from_before_history_say_so_and_the_next_can_be_shown_and_undone(site, serve):
+    source = serve(OaiSource(30))
+    site.json("harvest", source.url, "--name", "d")
+    source.put(1, "Before the upgrade")
+    site.json("harvest", "d")
+    before = site.records("d")
+    for app in ("harvesting", "datasets"):
+        site.run("migrate", app, "0001", check=True)
+    site.run("migrate", check=True)
+
+    for command in (["changes", "d"], ["undo", "d"], ["export", "d", "--as-of", 1]):
+        refused = site.run(*command)
+        assert (refused.returncode, "began before the upgrade" in refused.stderr) == (1, True)
+    source.put(2, "After the upgrade")
+    site.json("harvest", "d")
+    changes = site.json("changes", "d")
+    assert changes["records"] == [{"id": source.id(2), "kind": "changed"}]
+    assert changes["elements"] == [{"name": "title", "gained": 0, "lost": 0, "changed": 1}]
+    assert "+  <dc:title>After the upgrade</dc:title>\n" in site.run("changes", "d", "--id", source.id(2)).stdout
+    assert "After the upgrade" not in site.run("export", "d", "--as-of", 2, check=True).stdout
+    assert "restores 1 changed record" in site.run("undo", "d", "--dry-run").stdout
+    assert site.run("undo", "d", check=True).stdout.startswith("d: undo completed. 0 added, 1 changed")
+    assert site.records("d") == before
