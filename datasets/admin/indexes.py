@@ -11,6 +11,7 @@ from django.urls import URLPattern
 from datasets.admin.index_forms import FieldsForm, SolrForm
 from datasets.indexing import controls, status
 from datasets.mapping.preview import preview
+from datasets.mapping.unmapped import unmapped_names
 from datasets.models import Dataset
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.errors import HarvestsiteError
@@ -37,7 +38,7 @@ class IndexPages(ConsoleAdmin):
         if fields.is_valid():
             controls.set_custom_fields(dataset, fields.cleaned_data["xpaths"])
             return self._saved(request, dataset, "Saved the XPath fields.")
-        statuses = status.statuses(dataset)
+        statuses, names = status.statuses(dataset), unmapped_names(dataset)
         offered = {"reindex"}
         offered |= {"retry_skipped" for each in statuses if each.skipped}
         offered |= {"resume_index" for each in statuses if each.failures}
@@ -46,6 +47,8 @@ class IndexPages(ConsoleAdmin):
             "datasets/index.html",
             dataset,
             statuses=statuses,
+            is_unmapped=names is not None,
+            unmapped_names=names,
             page=Paginator(status.skipped_records(dataset), 25).get_page(request.GET.get("page")),
             solr_form=solr,
             fields_form=fields,

@@ -10,40 +10,50 @@ from django.db import transaction
 
 from datasets.incoming import unpack
 from datasets.indexing import pending
+from datasets.mapping import large
 from datasets.mapping.mapper import Mapper
 from datasets.models import Index, SearchEntry
 from datasets.search import backend
-from datasets.search.entries import Entry
-from datasets.search.words import indexed_words
+from datasets.search.entries import Backend, Entry
+from datasets.search.indexed import indexed_words
 from harvestsite.core.errors import InvalidInput
 
 ENTRIES_A_TRANSACTION = 1000
 SMALL_BATCH = 100
 """While a harvest runs. SQLite has one writer, so a long transaction here would stand between two pages."""
+CHANGES_A_MERGE = 25_000
+"""More would build faster still, but every search meanwhile reads what is not merged."""
 
 
 def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     """Index one batch. False if there was none, or somebody else was quicker."""
     store, mapper = backend.current(), Mapper(json.loads(index.mapping)[1])
-    progress = pending.Progress(index.position)
+    progress, start = pending.Progress(index.position), index.position
     batch = next(pending.batches(index, progress, most), [])
     entries = []
     for version in batch:
-        if not version.packed:
-            continue
         try:
-            fields = mapper.map(unpack(version.packed))
+            if version.packed:
+                entries.append(_entry(index, version, mapper, store))
         except InvalidInput as error:
             progress.refuse(version, str(error))
-            continue
-        words = store.pack(indexed_words(index.dataset_number, version.identifier, fields))
-        entries.append(Entry(version.id, index.dataset_number, len(fields.get("title", [""])[0]), words))
     with transaction.atomic():
         if not pending.advance(index, progress):
             return False
         store.remove([version.id for version in batch])
-        store.add(entries)
+        store.add(entries, in_bulk=progress.left > 0)
+    if 0 < progress.left <= most or (progress.left and start // CHANGES_A_MERGE < index.position // CHANGES_A_MERGE):
+        store.merge()
     return bool(progress.record_ids)
+
+
+def _entry(index: Index, version: pending.Version, mapper: Mapper, store: Backend) -> Entry:
+    content = unpack(version.packed)
+    fields = mapper.map(content)
+    is_abridged = large.is_large(content) and all(field.name != "text" for field in mapper.custom)
+    text = large.whole_text(content) if is_abridged else None
+    words = store.pack(indexed_words(index.dataset_number, version.identifier, fields, text))
+    return Entry(version.id, index.dataset_number, len(fields.get("title", [""])[0]), words)
 
 
 def remove_some(index: Index) -> bool:

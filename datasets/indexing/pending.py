@@ -7,11 +7,12 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 
 from datasets.models import Dataset, Index, Record, SkippedRecord
+from datasets.sized import rows_within
 from harvestsite.core.text import one_line
 
 BATCH_RECORDS = 1000
-BATCH_BYTES = 2 * 1024**2
-"""Compressed. A batch of large records ends early, to bound memory and the size of a request."""
+BATCH_BYTES = 8 * 1024**2
+"""Unpacked. A batch of large records ends early, to bound memory and the size of a request."""
 READ_RECORDS = 250
 
 
@@ -27,7 +28,8 @@ class Version(NamedTuple):
 
 
 def versions(records: QuerySet[Record], most: int) -> list[Version]:
-    return [Version(*row) for row in records.values_list(*Version._fields)[:most]]
+    """Fewer, if they are large."""
+    return [Version(*row) for row in rows_within(records, Version._fields[:-1], most, BATCH_BYTES).rows]
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Progress:
     """What a run has read, and which of it was refused."""
 
     position: int
+    left: int = 0
+    """Changes beyond the position, when it last moved."""
     record_ids: list[int] = field(default_factory=list)
     refused: dict[int, tuple[int, str]] = field(default_factory=dict)
 
@@ -46,8 +50,10 @@ def batches(index: Index, progress: Progress, most: int) -> Iterator[list[Versio
     """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
     retries = list(index.skipped.filter(retry=True).values_list("record_id", flat=True)[:READ_RECORDS])
     if retries:
-        progress.record_ids += retries
-        yield versions(Record.objects.filter(pk__in=retries, change__lte=index.position), READ_RECORDS)
+        chosen = Record.objects.filter(pk__in=retries, change__lte=index.position).order_by("pk")
+        read = rows_within(chosen, Version._fields[:-1], READ_RECORDS + 1, BATCH_BYTES)
+        progress.record_ids += retries if read.is_all else [row[0] for row in read.rows]
+        yield [Version(*row) for row in read.rows]
     while batch := _next_batch(index.dataset_number, progress, most):
         progress.record_ids += [version.id for version in batch]
         yield batch
@@ -60,10 +66,13 @@ def _next_batch(dataset_id: int, progress: Progress, most: int) -> list[Version]
     batch: list[Version] = []
     size, at_once = 0, min(most, READ_RECORDS)
     while progress.position < last_change and len(batch) < most and size < BATCH_BYTES:
-        read = versions(records.filter(change__gt=progress.position), at_once)
-        progress.position = read[-1].change if len(read) == at_once else last_change
-        size += sum(len(version.packed) for version in read)
-        batch += read
+        ahead = records.filter(change__gt=progress.position)
+        read = rows_within(ahead, Version._fields[:-1], at_once, BATCH_BYTES - size)
+        batch += [Version(*row) for row in read.rows]
+        size += read.size
+        if read.is_all or read.rows:
+            progress.position = last_change if read.is_all else batch[-1].change
+    progress.left = last_change - progress.position
     return batch
 
 

@@ -10,7 +10,7 @@ from django.db.models import F, QuerySet
 from datasets.indexing.solr.address import read_address
 from datasets.models import Dataset, Index
 
-MAPS_VERSION = 1
+MAPS_VERSION = 2
 """Raise it when a built-in map, the word splitting or the documents change: every dataset is then indexed again."""
 
 HEALTHY: dict[str, Any] = {"paused": False, "failures": 0, "crashes": 0, "message": "", "not_before": None}

@@ -82,7 +82,7 @@ def _prepared_ahead(index: Index, batches: Iterable[list[Version]]) -> Iterator[
 
 
 def _prepare(index: Index, batch: list[Version]) -> Prepared:
-    mapper = Mapper(json.loads(index.mapping)[1])
+    mapper = Mapper(custom := json.loads(index.mapping)[1])
     shared = {"dataset_s": index.dataset_name, "index_s": index.token.hex}
     prepared: Prepared = []
     for version in batch:
@@ -90,7 +90,7 @@ def _prepare(index: Index, batch: list[Version]) -> Prepared:
         if version.packed:
             own = {"id": key, "record_id_s": term(version.identifier), "sets_ss": list(map(term, version.sets))}
             try:
-                document = encode(own | shared | solr_fields(mapper.map(unpack(version.packed)))).encode()
+                document = encode(own | shared | solr_fields(mapper.map(unpack(version.packed)), custom)).encode()
             except InvalidInput as error:
                 unmapped = str(error)
         prepared.append((version, Update(key, document), unmapped))

@@ -1,6 +1,7 @@
 """The flat fields, and the helpers that every map fills them with."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 from lxml import etree
@@ -21,17 +22,41 @@ FIELD_NAMES = (
     "language",
     "identifier",
     "rights",
+    "link",
+    "thumbnail",
     "text",
 )
+LINK_FIELDS = ("link", "thumbnail")
+PIECE = 100_000
+"""Characters. A longer text is split a piece at a time, since a list of its words takes ten times its size."""
+NON_SORTING_MARKS = re.compile("[\x88\x89\x98\x9c]")
+SPACE = re.compile(r"\s")
 
 
 def collect(values: Values) -> Fields:
     """Group values by field, in order, with white space tidied and without blanks or repeats."""
     grouped: dict[str, dict[str, None]] = {}
     for name, value in values:
-        if tidy := " ".join(value.split()):
-            grouped.setdefault(name, {})[tidy] = None
+        if value := tidy(value):
+            grouped.setdefault(name, {})[value] = None
     return {name: list(unique) for name, unique in grouped.items()}
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        text = NON_SORTING_MARKS.sub("", text)
+    if len(text) <= PIECE:
+        return " ".join(text.split())
+    return " ".join(filter(None, (" ".join(piece.split()) for piece in pieces(text))))
+
+
+def pieces(text: str) -> Iterator[str]:
+    """Parted between words."""
+    start = 0
+    while start < len(text):
+        end = space.end() if (space := SPACE.search(text, start + PIECE)) else len(text)
+        yield text[start:end]
+        start = end
 
 
 def text_of(element: Element) -> str:
@@ -47,8 +72,12 @@ def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
-def at_paths(root: Element, paths: Iterable[tuple[str, str]]) -> Values:
-    """For each field and path, such as `titles/title`, the text there. The steps match any namespace."""
-    for name, path in paths:
-        for element in root.iterfind("{*}" + path.replace("/", "/{*}")):
-            yield name, text_of(element)
+def lesser_last(values: Iterable[tuple[str, str, bool]]) -> Values:
+    """The first title, creator and date are the ones shown in a list of hits, so the lesser ones wait until the end."""
+    later = []
+    for name, value, is_lesser in values:
+        if is_lesser:
+            later.append((name, value))
+        else:
+            yield name, value
+    yield from later

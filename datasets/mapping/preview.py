@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from datasets.incoming import unpack
 from datasets.mapping.fields import FIELD_NAMES, Fields
-from datasets.mapping.mapper import Mapper
-from datasets.mapping.tree import read_tree
+from datasets.mapping.mapper import Mapper, tree_to_map
 from datasets.mapping.xpath import PREFIXES, declared_prefixes
 from datasets.models import Dataset, Record
 from harvestsite.core.errors import InvalidInput, NotFound
@@ -45,7 +44,7 @@ def validate_fields(dataset: Dataset, fields: object) -> dict[str, str]:
     tidy = {name.strip().lower(): expression.strip() for name, expression in fields.items()}
     custom = Mapper(tidy).custom
     live = Record.objects.filter(dataset_id=dataset.pk or 0).live().order_by("-change")
-    sample = [read_tree(unpack(packed)) for packed in live.values_list("packed", flat=True)[:SAMPLE_SIZE]]
+    sample = [tree_to_map(unpack(packed)) for packed in live.values_list("packed", flat=True)[:SAMPLE_SIZE]]
     for field in custom:
         unknown = field.prefixes - PREFIXES.keys()
         for root in sample:

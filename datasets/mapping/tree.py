@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import lru_cache
 
 from lxml import etree
 
@@ -27,12 +28,19 @@ def read_tree(content: bytes) -> Element:
     return root
 
 
+@lru_cache(1024)
+def element_for(key: str) -> tuple[str, dict[str, str]]:
+    """A tag and its attributes. A key that is no XML name is kept in `key`."""
+    tag = NOT_IN_NAME.sub("_", key)
+    return tag, {} if tag == key else {"key": NOT_IN_XML.sub(" ", key)}
+
+
 def _fill(element: Element, value: object) -> None:
     if isinstance(value, list):
         value = {"item": value}
     if isinstance(value, dict):
         for key, items in value.items():
             for item in items if isinstance(items, list) else [items]:
-                _fill(etree.SubElement(element, NOT_IN_NAME.sub("_", key)), item)
+                _fill(etree.SubElement(element, *element_for(key)), item)
     elif value is not None:
         element.text = NOT_IN_XML.sub(" ", value if isinstance(value, str) else json.dumps(value))

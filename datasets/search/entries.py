@@ -1,6 +1,6 @@
 """What the two databases' indexes have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from datasets.search.query import Query
@@ -19,10 +19,14 @@ Match = tuple[int, int, int]
 
 
 class Backend(Protocol):
-    def pack(self, words: list[str]) -> object:
+    def pack(self, runs: Iterable[list[str]]) -> object:
         """The slow part of adding an entry, to be done before the transaction."""
 
-    def add(self, entries: Sequence[Entry]) -> None: ...
+    def add(self, entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
+        """`in_bulk` says that more will follow, and then `merge`."""
+
+    def merge(self) -> None:
+        """Do the work that adding in bulk has put off. Not in the transaction, since it takes seconds."""
 
     def remove(self, record_ids: Sequence[int]) -> None: ...
 

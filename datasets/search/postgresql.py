@@ -1,7 +1,7 @@
 """A tsvector column under a GIN index. The vectors are written out here, so the server's locale changes nothing."""
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 
@@ -19,6 +19,9 @@ MOST_READ = 50_000
 """Entries. To read more of them one by one takes longer than the index does."""
 COMMON = 0.05
 NEXT_TO = " <-> "
+LONG_PENDING_LIST = "256MB"
+"""GIN merges its list of new entries into the tree at 4 MB, and each merge rewrites much of the tree."""
+MERGE_MEMORY = "128MB"
 
 
 @cache
@@ -26,20 +29,40 @@ def _positions() -> list[str]:
     return [f":{position} " for position in range(1, LAST_POSITION + 1)]
 
 
-def pack(words: list[str]) -> str:
+def pack(runs: Iterable[list[str]]) -> str:
+    words: list[str] = []
+    # Later words have no position: they are found, but not as part of a phrase.
+    later: dict[str, None] = {}
+    for run in runs:
+        room = LAST_POSITION - len(words)
+        words += run[:room]
+        later |= dict.fromkeys(run[room:])
+        if len(later) > ROOM_FOR_WORDS // 4:
+            break
     vector = "".join(map(operator.add, words, _positions()))
-    if len(words) > LAST_POSITION or len(vector) > ROOM_FOR_WORDS // 4:
-        # Later words have no position: they are found, but not as part of a phrase.
-        rest = " ".join(dict.fromkeys(words[LAST_POSITION:]))
-        return f"{vector}{rest} ".encode()[:ROOM_FOR_WORDS].rpartition(b" ")[0].decode()
+    if later or len(vector) > ROOM_FOR_WORDS // 4:
+        return f"{vector}{' '.join(later)} ".encode()[:ROOM_FOR_WORDS].rpartition(b" ")[0].decode()
     return vector
 
 
-def add(entries: Sequence[Entry]) -> None:
+def add(entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
     statement = "COPY datasets_searchentry (record_id, dataset_id, title_length, words) FROM STDIN"
-    with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(statement) as copy:
-        for entry in entries:
-            copy.write_row(entry)
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        longer = f"; SET LOCAL gin_pending_list_limit = '{LONG_PENDING_LIST}'" if in_bulk else ""
+        cursor.execute(f"SET LOCAL work_mem = '{MERGE_MEMORY}'{longer}")
+        with cursor.copy(statement) as copy:
+            for entry in entries:
+                copy.write_row(entry)
+
+
+def merge() -> None:
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute(f"SET LOCAL maintenance_work_mem = '{MERGE_MEMORY}'")
+        # Only its owner may ask. For another role, the list is merged when it is full, or by autovacuum.
+        cursor.execute(
+            "SELECT gin_clean_pending_list(oid::regclass) FROM pg_class "
+            "WHERE oid = 'datasets_searchwords'::regclass AND pg_has_role(relowner, 'USAGE')"
+        )
 
 
 def remove(record_ids: Sequence[int]) -> None:

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass, replace
 
-from datasets.search.words import DATASET_MARK, MARKS, words_of
+from datasets.search import identifiers
+from datasets.search.words import DATASET_MARK, MARKS, respelled, with_apostrophes, words_of
 
 PIECE = re.compile(
-    rf"""(?P<minus>-)?(?:(?P<field>{"|".join(MARKS)}):\s*)?(?:"(?P<phrase>[^"]*)"|(?P<word>[^\s"]+))""",
-    re.IGNORECASE | re.ASCII,
+    rf"""(?P<minus>-)?(?:(?P<field>{"|".join(MARKS)}):\s*)?"""
+    rf"""(?:"(?P<phrase>[^"]*)"|(?P<word>{identifiers.NUMBER}(?![^\s"])|[^\s"]+))""",
+    identifiers.FLAGS,
 )
+NUMBER = re.compile(identifiers.NUMBER, identifiers.FLAGS)
 QUOTES = str.maketrans(dict.fromkeys("“”„«»", '"') | {"\u00a0": " ", "\u3000": " "})
 SHORTEST_PREFIX = 2
 MOST_WORDS = 200
@@ -52,23 +55,30 @@ def parse(text: str) -> Query:
     groups: list[list[Term]] = []
     excluded: list[Term] = []
     operator, room = "", MOST_WORDS
-    pieces = list(PIECE.finditer(text.translate(QUOTES)))
+    pieces = list(PIECE.finditer(identifiers.unspaced(text.translate(QUOTES))))
     for piece in pieces:
         # At either end these cannot be operators: "Portland OR" means Oregon.
         if piece[0] in ("AND", "OR", "NOT") and piece not in (pieces[0], pieces[-1]):
             operator = piece[0]
             continue
-        words = tuple(words_of(piece["phrase"] or piece["word"] or "")[:room])
-        if not words:
+        spellings = [words[:room] for words in _spellings(piece["phrase"] or piece["word"] or "")]
+        if not spellings or not room:
             continue
-        room -= len(words)
-        is_prefix = (piece["word"] or "").endswith("*") and len(words[-1]) >= SHORTEST_PREFIX
-        term = Term(words, MARKS.get((piece["field"] or "").lower(), ""), is_prefix)
+        room -= len(spellings[0])
+        mark, is_open = MARKS.get((piece["field"] or "").lower(), ""), (piece["word"] or "").endswith("*")
+        terms = [Term(words, mark, is_open and len(words[-1]) >= SHORTEST_PREFIX) for words in spellings]
         if operator == "NOT" or (piece["minus"] and not piece[0].startswith("--")):
-            excluded.append(term)
+            excluded += terms
         elif operator == "OR" and groups:
-            groups[-1].append(term)
+            groups[-1] += terms
         else:
-            groups.append([term])
+            groups.append(terms)
         operator = ""
     return Query(tuple(dict.fromkeys(map(tuple, groups))), tuple(excluded))
+
+
+def _spellings(typed: str) -> list[tuple[str, ...]]:
+    """The words that a record may have for what was typed."""
+    number = NUMBER.fullmatch(typed.strip())
+    texts = identifiers.spellings(number) if number else [typed, respelled(typed), with_apostrophes(typed)]
+    return list(dict.fromkeys(words for text in texts if (words := tuple(words_of(text)))))

@@ -1,6 +1,6 @@
 """FTS5. Its table keeps no text, and needs an entry's words to remove it, so the entry keeps them compressed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import zstandard
 from django.db import connection
@@ -10,13 +10,30 @@ from datasets.search.entries import Entry, Match
 from datasets.search.query import Query, Term
 from harvestsite.core.db.orm import run_sql
 
+ROOM_FOR_PHRASES = 12 * 1024**2
+"""Bytes. FTS5 holds all the words of an entry in memory, and the database's one write lock meanwhile."""
+MOST_DISTINCT_WORDS = 1_000_000
+SHORT = 100_000
 
-def pack(words: list[str]) -> tuple[str, bytes]:
-    text = " ".join(words)
+
+def pack(runs: Iterable[list[str]]) -> tuple[str, bytes]:
+    parts: list[str] = []
+    seen: set[str] = set()
+    size = 0
+    for run in runs:
+        # Later words are taken once each: they are found, but not as part of a phrase.
+        words = run if size < ROOM_FOR_PHRASES else [word for word in dict.fromkeys(run) if word not in seen]
+        parts.append(" ".join(words))
+        if (size := size + len(parts[-1].encode())) > SHORT:
+            seen.update(words)
+            if len(seen) > MOST_DISTINCT_WORDS:
+                break
+    seen.clear()
+    text = " ".join(parts)
     return text, zstandard.compress(text.encode(), 1)
 
 
-def add(entries: Sequence[Entry]) -> None:
+def add(entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
     entries = sorted(entries)  # FTS5 writes a new segment each time that the row id falls
     with connection.cursor() as cursor:
         cursor.executemany(
@@ -29,14 +46,17 @@ def add(entries: Sequence[Entry]) -> None:
         )
 
 
+def merge() -> None:
+    """FTS5 merges its segments as it goes."""
+
+
 def remove(record_ids: Sequence[int]) -> None:
     chosen = f"FROM datasets_searchentry WHERE record_id IN ({', '.join(['%s'] * len(record_ids))})"
     if old := run_sql(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids):
+        forget = "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)"
         with connection.cursor() as cursor:
-            cursor.executemany(
-                "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)",
-                [(record_id, unpack(words).decode()) for record_id, words in old],
-            )
+            for record_id, words in old:  # one at a time, since each may be megabytes
+                cursor.execute(forget, [record_id, unpack(words).decode()])
         run_sql(f"DELETE {chosen}", record_ids)
 
 

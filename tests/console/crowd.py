@@ -12,7 +12,7 @@ from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Index
 from datasets.search import backend
 from datasets.search.entries import Entry
-from datasets.search.words import indexed_words
+from datasets.search.indexed import indexed_words
 from datasets.store import save_records
 from harvesting.models import FailedRecord, Harvest, Origin, Source
 from harvestsite.core.models import Mail

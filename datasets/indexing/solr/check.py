@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from datasets.indexing.solr.client import Solr
-from datasets.indexing.solr.documents import solr_fields
+from datasets.indexing.solr.documents import OPTIONAL, solr_fields
 from datasets.mapping.fields import FIELD_NAMES
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.text import some_of
@@ -18,6 +18,8 @@ ON_EVERY_DOCUMENT = {"id": "", "dataset_s": "", "index_s": "", "record_id_s": ""
 class SolrCheck:
     url: str
     problems: list[str]
+    left_out: tuple[str, ...] = ()
+    """The optional fields that the schema has no place for."""
 
     @property
     def ok(self) -> bool:
@@ -25,24 +27,32 @@ class SolrCheck:
 
     @property
     def message(self) -> str:
+        if self.ok and self.left_out:
+            return (
+                f"{self.url} answers. Its schema has no multiValued {some_of(self.left_out)}, so the documents go "
+                "without. To have them, add the dynamic field *_ss and reindex."
+            )
         return " ".join(self.problems) or f"{self.url} answers, and its schema takes every field."
 
 
 def check_core(solr: Solr, custom_fields: Iterable[str]) -> SolrCheck:
     try:
         solr.ping()
-        return SolrCheck(solr.url, _problems(solr.schema(), custom_fields))
+        return _compare(solr.url, solr.schema(), list(custom_fields))
     except RemoteError as error:
         return SolrCheck(solr.url, [str(error)])
 
 
-def _problems(schema: dict[str, Any], custom_fields: Iterable[str]) -> list[str]:
-    sample = ON_EVERY_DOCUMENT | solr_fields({name: ["2000"] for name in (*FIELD_NAMES, *custom_fields)})
+def _compare(url: str, schema: dict[str, Any], custom_fields: list[str]) -> SolrCheck:
+    sample = ON_EVERY_DOCUMENT | solr_fields({name: ["2000"] for name in (*FIELD_NAMES, *custom_fields)}, custom_fields)
     types = {kind["name"]: kind for kind in schema.get("fieldTypes", ())}
     # Solr takes a field's own name first, and then the longest pattern.
     patterns = sorted(schema.get("dynamicFields", ()), key=lambda field: -len(field["name"]))
     declared = [types.get(field.get("type"), {}) | field for field in (*schema.get("fields", ()), *patterns)]
     found = {name: next((field for field in declared if fnmatchcase(name, field["name"])), None) for name in sample}
+    left_out = tuple(name for name in OPTIONAL if not (found[name] or {}).get("multiValued"))
+    for name in left_out:
+        del sample[name], found[name]
 
     problems = []
     if schema.get("uniqueKey") != "id":
@@ -56,4 +66,4 @@ def _problems(schema: dict[str, Any], custom_fields: Iterable[str]) -> list[str]
     required = [field["name"] for field in declared if field.get("required") and "default" not in field]
     if unfilled := [name for name in required if name not in filled]:
         problems.append(f"The schema requires {some_of(unfilled)}, which the documents lack.")
-    return problems
+    return SolrCheck(url, problems, left_out)

@@ -1,9 +1,12 @@
 """Gets a batch into Solr, and tells a bad document from a bad Solr."""
 
-from collections.abc import Callable, Sequence
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from datasets.indexing.solr.client import Solr
+from datasets.indexing.solr.documents import OPTIONAL
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 
 CRASHES_TO_BLAME = 3
@@ -28,6 +31,7 @@ class Delivery:
         self.isolate = isolate
         self.accepted: Update | None = None
         self.deleted: Update | None = None
+        self.unwanted: set[str] = set()
 
     def send(self, batch: Sequence[Update]) -> dict[str, str]:
         """Solr's message for each id that it refuses for good. Raises if the batch must stay pending."""
@@ -67,11 +71,32 @@ class Delivery:
         if not updates[0].document:
             self.deleted = updates[-1]
             return self.solr.delete([update.id for update in updates])
-        dropped = self.solr.add([update.document for update in updates if update.document])
+        dropped = self._add([update.document for update in updates if update.document])
         if unknown := dropped.keys() - {update.id for update in updates}:
             raise Refused(dropped[unknown.pop()])  # halving finds out which of ours it was
         self.accepted = next((update for update in reversed(updates) if update.id not in dropped), self.accepted)
         return dropped
+
+    def _add(self, documents: list[bytes]) -> dict[str, str]:
+        """If the schema has no place for an optional field, once more without it."""
+        try:
+            dropped = self.solr.add([self._trimmed(document) for document in documents])
+        except Refused as error:
+            if not self._learns_from([str(error)]):
+                raise
+            return self._add(documents)
+        return self._add(documents) if self._learns_from(dropped.values()) else dropped
+
+    def _learns_from(self, messages: Iterable[str]) -> bool:
+        named = {word for message in messages for word in re.findall(r"\w+", message)} & set(OPTIONAL) - self.unwanted
+        self.unwanted |= named
+        return bool(named)
+
+    def _trimmed(self, document: bytes) -> bytes:
+        if not self.unwanted:
+            return document
+        fields = json.loads(document).items()
+        return json.dumps({name: value for name, value in fields if name not in self.unwanted}).encode()
 
     def _try_between_others(self, suspect: Update, neighbours: Sequence[Update], error: Temporary) -> dict[str, str]:
         """Blame a document for 500 only if it fails again and again while Solr takes another in between."""

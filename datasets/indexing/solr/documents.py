@@ -2,9 +2,10 @@
 
 import hashlib
 import re
+from collections.abc import Container
 from datetime import UTC, datetime
 
-from datasets.mapping.fields import FIELD_NAMES, Fields
+from datasets.mapping.fields import FIELD_NAMES, LINK_FIELDS, Fields
 
 LONGEST_TERM = 32_766
 SUFFIXES = {
@@ -16,8 +17,12 @@ SUFFIXES = {
     "type": ("_ss",),
     "language": ("_ss",),
     "identifier": ("_ss",),
+    "link": ("_ss",),
+    "thumbnail": ("_ss",),
 }
 SEARCHED_AND_FACETED = ("_txt", "_ss")
+OPTIONAL = tuple(f"{name}_ss" for name in LINK_FIELDS)
+"""A core that declares its fields one by one may lack these, and then gets its documents without them."""
 OWN_SUFFIX = re.compile(r"_(?:(?P<one>s|t|dt|i|l|f|d|b)|ss|txt|dts|is|ls|fs|ds|bs)$")
 ISO_DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?!\d)|(\d{4})-(\d\d)(?![\d-])", re.ASCII)
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)", re.ASCII)
@@ -33,14 +38,15 @@ def document_id(dataset: str, identifier: str) -> str:
     return f"{whole[:1000]}#{hashlib.sha256(encoded).hexdigest()}"
 
 
-def solr_fields(fields: Fields) -> Document:
+def solr_fields(fields: Fields, custom: Container[str] = ()) -> Document:
     document: Document = {}
     for name, values in fields.items():
         if name not in FIELD_NAMES and (own := OWN_SUFFIX.search(name)):
             if typed := _typed(own[0], values):
                 document[name] = typed[0] if own["one"] else typed
             continue
-        for suffix in SUFFIXES.get(name, SEARCHED_AND_FACETED):
+        is_added = name in LINK_FIELDS and name in custom  # as it was before these two were built in
+        for suffix in SEARCHED_AND_FACETED if is_added else SUFFIXES.get(name, SEARCHED_AND_FACETED):
             typed = _typed(suffix, values)
             document[name + suffix] = typed[0] if suffix == "_t" else typed
     if "date_dt" not in fields and (first := next(filter(None, map(timestamp, fields.get("date", ()))), None)):

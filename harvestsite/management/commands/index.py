@@ -7,6 +7,7 @@ from django.core.management.base import CommandParser
 
 from datasets.indexing import controls, status, waiting
 from datasets.mapping.preview import preview
+from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
@@ -70,6 +71,8 @@ class Command(base.Command):
 
     def preview(self, dataset: Dataset, fields: dict[str, str], identifier: str) -> None:
         record, mapped = preview(dataset, fields, identifier)
+        if not fields and mapped.keys() <= {"text"}:
+            base.say(no_map_notice(dataset) or "No built-in map knows this record. --field NAME=XPATH adds a field.")
         if self.as_json:
             base.print_json({"dataset": dataset.name, "id": record.identifier, "xpaths": fields, "fields": mapped})
             return
@@ -91,9 +94,12 @@ class Command(base.Command):
         error = " ".join(index.warning for index in indexes if index.state in ("paused", "retrying"))
         is_whole = not skipped and all(index.state == "current" for index in indexes)
         state = "failed" if error else "completed" if is_whole else "incomplete"
+        warnings = list(filter(None, map(no_map_notice, datasets)))
         if self.as_json:
             shown = [index.as_json() for index in indexes]
-            base.print_json({"state": state, "error": error or None, "indexes": shown, "skipped": skipped})
+            base.print_json(
+                {"state": state, "error": error or None, "indexes": shown, "skipped": skipped, "warnings": warnings}
+            )
         else:
             for index in indexes:
                 counts = f"{index.indexed:,} indexed, {index.pending:,} pending, {index.skipped:,} skipped"
@@ -102,6 +108,8 @@ class Command(base.Command):
                 print(f"Skipped in {skip['dataset']}: {one_line(skip['id'])}: {skip['error']}")
             if (unlisted := sum(index.skipped for index in indexes) - len(skipped)) > 0:
                 base.say(f"{count(unlisted, 'more record')} skipped. The admin lists them all.")
+        for warning in warnings:
+            base.say(warning)
         if not datasets:
             base.say("There are no datasets yet. `harvestsite harvest URL` makes one.")
         if error:

@@ -3,12 +3,15 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.indexing.waiting import catch_up
+from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from datasets.search.results import Hit, search
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count, one_line
+
+DATASETS_LOOKED_AT = 20
 
 
 class Command(base.Command):
@@ -41,6 +44,8 @@ class Command(base.Command):
                 )
         query = " ".join(word.strip() for word in words)
         results = search(query, only, limit=limit, offset=offset)
+        for notice in _notices(results.hits, only):
+            base.say(notice)
         if options["json"]:
             hits = [hit.as_json() for hit in results.hits]
             base.print_json({"query": query, "total": results.total, "more": results.more, "results": hits})
@@ -50,6 +55,14 @@ class Command(base.Command):
         found = ("More than " if results.more else "") + count(results.total, "record") + " found."
         shown = offset + len(results.hits)
         base.say(found + (f" --offset {shown} shows the next." if results.hits and shown < results.total else ""))
+
+
+def _notices(hits: list[Hit], only: Dataset | None) -> list[str]:
+    """Why hits have no title, or why a search by title finds nothing."""
+    suspects = [hit.record.dataset for hit in hits if hit.fields.keys() <= {"text"}]
+    if not hits:
+        suspects = [only] if only else list(Dataset.objects.order_by("-pk")[:DATASETS_LOOKED_AT])
+    return list(filter(None, map(no_map_notice, dict.fromkeys(suspects))))
 
 
 def _shown(hit: Hit) -> str:

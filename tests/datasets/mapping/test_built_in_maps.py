@@ -118,6 +118,7 @@ def test_datacite_is_read_with_or_without_its_envelope(envelope):
         "type": ["Dataset"],
         "identifier": ["10.5072/1"],
         "rights": ["urn:open"],
+        "link": ["https://doi.org/10.5072/1"],
     }
 
 

@@ -15,12 +15,12 @@ NAMES = {
     "language": ("language_code", "language", "inscription.language"),
     "identifier": ("object_number", "alternative_number", "isbn", "issn"),
     "rights": ("rights.type", "rights.holder", "rights.notes", "copyright"),
+    "link": ("digital_reference",),
+    "thumbnail": ("reproduction.identifier_url",),
 }  # fmt: skip
 FIELD_OF_NAME = {source: name for name, sources in NAMES.items() for source in sources}
-
-
-def is_record(root: Element) -> bool:
-    return local_name(root) == "record" and ("priref" in root.attrib or root.find("{*}priref") is not None)
+PARTS = ("{*}value", "{*}name", "{*}term")
+OTHER_RECORDS = ("part_of", "parts", "related_object", "exhibition", "documentation", "loan")
 
 
 def values(root: Element) -> Values:
@@ -30,15 +30,23 @@ def values(root: Element) -> Values:
 
 def _group(group: Element) -> Values:
     for child in group.iterchildren("{*}*"):
-        if name := FIELD_OF_NAME.get(local_name(child)):
+        tag = local_name(child).lower()
+        # A group may have the name of its first field, as Title has.
+        is_field = not len(child) or (child.text or "").strip() or next(child.iterchildren(*PARTS), None) is not None
+        if is_field and (name := FIELD_OF_NAME.get(tag)):
             yield from ((name, text) for text in _texts(child))
-        # Group names are capitalised. Any other element with children is a linked record, whose title is not ours.
-        elif local_name(child)[0].isupper() and child.find("{*}priref") is None:
+        elif len(child) and not _is_linked(child, tag):
             yield from _group(child)
+
+
+def _is_linked(element: Element, tag: str) -> bool:
+    """Whether it holds another record, whose title is not ours."""
+    has_number = element.find("{*}priref") is not None or "priref" in element.attrib or "linkref" in element.attrib
+    return has_number or tag.startswith(OTHER_RECORDS)
 
 
 def _texts(field: Element) -> list[str]:
     """A field holds text, a `value` for each language, or a linked record that has a `name` or `term`."""
-    if parts := list(field.iterchildren("{*}value", "{*}name", "{*}term")):
+    if parts := list(field.iterchildren(*PARTS)):
         return [text for part in parts for text in _texts(part)]
     return [text_of(field)]

@@ -11,16 +11,13 @@ COLUMNS = {
              "date_last_issue_online"),
     "type": ("resource_type", "publication_type"),
     "identifier": ("print_identifier", "online_identifier", "title_url"),
+    "link": ("title_url",),
 }  # fmt: skip
 ACCESS = {"F": "Free", "P": "Paid"}
 
 
-def is_row(root: Element) -> bool:
-    return root.find("publication_title") is not None
-
-
 def values(root: Element) -> Values:
-    row = {local_name(cell): text_of(cell) for cell in root}
+    row = {local_name(cell).lower(): text_of(cell) for cell in root}
     for name, columns in COLUMNS.items():
         for column in columns:
             yield name, row.get(column, "")

@@ -1,0 +1,65 @@
+"""A manifest of IIIF Presentation 2 or 3, as `tree` reads its JSON: `@id` is `_id` there."""
+
+import html
+import re
+
+from datasets.mapping.fields import Element, Values, lesser_last, text_of
+from datasets.mapping.maps import names
+from datasets.mapping.paths import Paths, path
+
+ID = "*[self::id or self::_id]"
+IS_MANIFEST = path("_context[contains(., 'iiif.io/api/presentation')] | _type[.='sc:Manifest'] | type[.='Manifest']")
+TEXTS = path("descendant-or-self::*[not(*)][not(self::_language or self::_type)]")
+# Values may hold a little HTML.
+BREAK = re.compile(r"</?(?:p|br|div|li)\b[^<>]*>", re.IGNORECASE)
+MARKUP = re.compile(r"</?(?:a|b|i|em|strong|img|small|span|sub|sup|ul)\b[^<>]*>", re.IGNORECASE)
+
+
+def _leaves(name: str) -> str:
+    """A text is a string, a list of them, or one for each language."""
+    return f"{name}/descendant-or-self::*[not(*)][not(self::_language or self::_type)]"
+
+
+def _plain(element: Element) -> str:
+    text = text_of(element)
+    return html.unescape(MARKUP.sub("", BREAK.sub(" ", text))) if "<" in text else text
+
+
+OWN = Paths({"title": [_leaves("label")], "description": [_leaves("(summary | description)")]}, _plain)
+FURTHER = Paths(
+    {
+        "publisher": [_leaves("provider/label")],
+        "date": ["navDate"],
+        "identifier": [ID],
+        "rights": ["rights", "license[not(*)]", _leaves("(attribution | requiredStatement/value)")],
+        "link": [f"(homepage | related)/{ID} | related[not(*)]", ID],
+        "thumbnail": [
+            f"thumbnail/{ID} | thumbnail[not(*)]",
+            "self::*[not(thumbnail)]/*[self::items or self::sequences][1]/descendant::thumbnail[1]"
+            "/descendant-or-self::*[not(*)][self::thumbnail or parent::thumbnail and (self::id or self::_id)]",
+        ],
+    },
+    _plain,
+)
+
+
+def is_manifest(root: Element) -> bool:
+    return bool(IS_MANIFEST(root))
+
+
+def values(root: Element) -> Values:
+    yield from OWN(root)
+    yield from lesser_last(
+        (field[0], _plain(text), field[1])
+        for pair in root.iterchildren("metadata")
+        if (field := _field_of(pair))
+        for value in pair.iterchildren("value")
+        for text in TEXTS(value)
+    )
+    yield from FURTHER(root)
+
+
+def _field_of(pair: Element) -> tuple[str, bool] | None:
+    """The labels under `metadata` are free text, so they are read as the headers of a table are."""
+    labels = (text_of(text) for label in pair.iterchildren("label") for text in TEXTS(label))
+    return next(filter(None, map(names.field_of, labels)), None)

@@ -1,0 +1,45 @@
+"""A map as a table of paths. A path is XPath 1.0 whose names match in any namespace, since versions differ in that."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from lxml import etree
+
+from datasets.mapping.fields import Element, Values, text_of
+
+NAME = re.compile(r"'[^']*'|\b(?:and|or)\b|(?P<name>[A-Za-z_][\w.-]*+)(?!\(|::)")
+BLOCKS = ("p", "br", "lb", "head", "title", "sec", "item", "list-item", "num", "license-p")
+
+
+def path(expression: str) -> Callable[[Element], Any]:
+    anywhere = NAME.sub(lambda step: f"*[local-name()='{step[0]}']" if step["name"] else step[0], expression)
+    return etree.XPath(anywhere, regexp=False, smart_strings=False)
+
+
+class Paths:
+    """For each field its paths, best first. `read` gives the value of an element that a path has found."""
+
+    def __init__(self, table: Mapping[str, Sequence[str]], read: Callable[[Element], str] = text_of) -> None:
+        self.table = table
+        self.read = read
+
+    @cached_property
+    def _compiled(self) -> list[tuple[str, Callable[[Element], Any]]]:
+        return [(name, path(expression)) for name, expressions in self.table.items() for expression in expressions]
+
+    def __call__(self, root: Element) -> Values:
+        for name, find in self._compiled:
+            for found in find(root):
+                yield name, found if isinstance(found, str) else self.read(found)
+
+
+def prose(element: Element) -> str:
+    """Text whose paragraphs and line breaks part words, while its inline markup does not."""
+    parts = [element.text or ""]
+    for event, inner in etree.iterwalk(element, ("start", "end")):
+        if inner is not element:
+            gap = " " if str(inner.tag).rpartition("}")[2] in BLOCKS else ""
+            parts += (gap, (inner.text if event == "start" else inner.tail) or "")
+    return "".join(parts)

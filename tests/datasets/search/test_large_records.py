@@ -1,0 +1,44 @@
+import pytest
+
+from datasets import sized
+from datasets.indexing import built_in, pending, targets
+from datasets.mapping import large
+from datasets.search import sqlite
+from tests.datasets.records import numbered, put
+from tests.datasets.search.test_results import found, indexed
+
+pytestmark = pytest.mark.django_db
+
+
+def test_words_beyond_what_is_mapped_are_found_and_removed_again(monkeypatch):
+    monkeypatch.setattr(large, "LARGE_RECORD", 1000)
+    monkeypatch.setattr(large, "LONGEST_TEXT", 100)
+    monkeypatch.setattr(sqlite, "ROOM_FOR_PHRASES", 1000)
+    indexed("a", {"1": {"description": "red sea " * 40_000 + "otter 0-306-40615-2", "title": "Tides"}})
+    assert [found(query) for query in ("otter", '"red sea"', "title:tides", "9780306406157")] == [["1"]] * 4
+    indexed("a", {"1": "Heron"})
+    assert (found("otter"), found("heron")) == ([], ["1"])
+
+
+@pytest.mark.parametrize("largest", [1, 100_000])
+def test_a_batch_of_large_records_ends_early_and_passes_over_none(monkeypatch, largest):
+    monkeypatch.setattr(pending, "BATCH_BYTES", 2500)
+    monkeypatch.setattr(sized, "LARGEST_IN_A_BATCH", largest)
+    dataset = put("a", numbered(7, "otter " * 200))
+    index = targets.align(dataset.pk)["built_in"]
+    read = list(pending.batches(index, pending.Progress(0), 1000))
+    assert [len(batch) for batch in read] == [2, 2, 2, 1]
+    assert [version.packed for batch in read for version in batch] == [
+        record.packed for record in dataset.records.order_by("change")
+    ]
+
+
+def test_a_long_build_is_merged_on_the_way_and_before_its_last_batch(monkeypatch):
+    store, merges = built_in.backend.current(), []
+    merge = store.merge
+    monkeypatch.setattr(store, "merge", lambda: (merges.append(index.position), merge()))
+    monkeypatch.setattr(built_in, "CHANGES_A_MERGE", 20)
+    index = targets.align(put("a", numbered(35, "Otter")).pk)["built_in"]
+    while built_in.step(index, 10):
+        pass
+    assert (merges, len(found("otter", limit=50))) == ([20, 30], 35)
