@@ -1,20 +1,23 @@
 """Streams a dataset's live records, in constant memory."""
 
-import csv
-import io
 import json
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
+from datasets import spreadsheets
 from datasets.history.states import State, replaced_states, require_known
 from datasets.incoming import key_of, unpack_about
+from datasets.mapping.columns import Columns
+from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset, Record
+from datasets.sized import rows_within
+from datasets.spreadsheets import Warn, csv_line
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
 from harvestsite.core.zipstream import entry_name, zipped
 
-BATCH = 500
+BATCH, BATCH_BYTES = 500, 32 * 1024**2
 
 
 class _Columns(NamedTuple):
@@ -42,10 +45,12 @@ def live_records(dataset: Dataset, at_change: int | None = None) -> Records:
     With `at_change`, as they stood when that was the dataset's last change.
     """
     after, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
-    in_order = Record.objects.order_by("key").values_list("key", "pk", "identifier", *State._fields)
-    while batch := list(in_order.filter(key__gt=after, key__lt=end)[:BATCH]):
+    in_order, columns = Record.objects.order_by("key"), [name for name in State._fields if name != "packed"]
+    while batch := rows_within(
+        in_order.filter(key__gt=after, key__lt=end), ["key", "id", "identifier", *columns], BATCH, BATCH_BYTES
+    ).rows:
         after = batch[-1][0]
-        found = {pk: State(*state) for _, pk, _, *state in batch}
+        found = {pk: State(**dict(zip([*columns, "packed"], state, strict=True))) for _, pk, _, *state in batch}
         if at_change is not None and (later := [pk for pk, state in found.items() if state.change > at_change]):
             found = {pk: state for pk, state in found.items() if state.change <= at_change}
             found |= replaced_states(later, at_change)
@@ -59,7 +64,7 @@ def live_records(dataset: Dataset, at_change: int | None = None) -> Records:
         require_known(dataset.pk, at_change)
 
 
-def _jsonl(dataset: Dataset, records: Records) -> Iterator[bytes]:
+def _jsonl(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
     for record in records:
         line = json.dumps(record._asdict() | {"about": record.about}, ensure_ascii=False)
         for separator in "\x85\u2028\u2029":  # many readers end a line at these
@@ -67,7 +72,7 @@ def _jsonl(dataset: Dataset, records: Records) -> Iterator[bytes]:
         yield f"{line}\n".encode()
 
 
-def _xml(dataset: Dataset, records: Records) -> Iterator[bytes]:
+def _xml(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
     yield f'<?xml version="1.0" encoding="UTF-8"?>\n<records dataset={quoteattr(dataset.name)}>\n'.encode()
     for record in records:
         header = {"id": record.id, "datestamp": record.datestamp, "sets": " ".join(record.sets)}
@@ -81,19 +86,32 @@ def _about(record: Exported) -> str:
     return f"<about>{''.join(record.about)}</about>" if record.about else ""
 
 
-def _csv(dataset: Dataset, records: Records) -> Iterator[bytes]:
-    def line(*cells: str) -> bytes:
-        text = io.StringIO()
-        # A spreadsheet would run a cell that begins like a formula.
-        csv.writer(text).writerow(f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) else cell for cell in cells)
-        return text.getvalue().encode()
-
-    yield line(*Exported._fields)
+def _csv(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
+    yield csv_line(Exported._fields)
     for record in records:
-        yield line(record.id, record.datestamp, " ".join(record.sets), record.content)
+        yield csv_line((record.id, record.datestamp, " ".join(record.sets), record.content))
 
 
-def _zip(dataset: Dataset, records: Records) -> Iterator[bytes]:
+def _table(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
+    return spreadsheets.as_csv(*_mapped(dataset, records, warn), warn)
+
+
+def _xlsx(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
+    return spreadsheets.as_xlsx(*_mapped(dataset, records, warn), warn)
+
+
+def _mapped(dataset: Dataset, records: Records, warn: Warn) -> tuple[list[str], Iterator[list[str]]]:
+    if notice := no_map_notice(dataset):
+        warn(notice)
+    own, columns = ["id", "datestamp", "sets"], Columns(dataset.custom_fields)
+    rows = (
+        [*map(printable, (record.id, record.datestamp, " ".join(record.sets))), *columns.cells(record.content.encode())]
+        for record in records
+    )
+    return own + [f"{name} (field)" if name in own else name for name in columns.names], rows
+
+
+def _zip(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
     def entries() -> Iterator[tuple[str, bytes]]:
         for record in records:
             name = entry_name(record.id)
@@ -105,8 +123,10 @@ def _zip(dataset: Dataset, records: Records) -> Iterator[bytes]:
 
 
 class Format(NamedTuple):
-    write: Callable[[Dataset, Records], Iterator[bytes]]
+    write: Callable[[Dataset, Records, Warn], Iterator[bytes]]
     media_type: str
+    extension: str = ""
+    """Where that is not the format's name."""
 
 
 FORMATS = {
@@ -114,13 +134,23 @@ FORMATS = {
     "xml": Format(_xml, "application/xml"),
     "csv": Format(_csv, "text/csv; charset=utf-8"),
     "zip": Format(_zip, "application/zip"),
+    "table": Format(_table, "text/csv; charset=utf-8", "table.csv"),
+    "xlsx": Format(_xlsx, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
 }
 
 
-def export(dataset: Dataset, format: str, at_change: int | None = None) -> Iterator[bytes]:
+def _quiet(message: str) -> None:
+    """For a download, which has nowhere to say it. The cells themselves are marked."""
+
+
+def export(dataset: Dataset, format: str, at_change: int | None = None, *, warn: Warn = _quiet) -> Iterator[bytes]:
     if format not in FORMATS:
         raise InvalidInput(f"There is no export format {format!r}. Choose from {', '.join(FORMATS)}.")
-    return _in_blocks(FORMATS[format].write(dataset, live_records(dataset, at_change)))
+    return _in_blocks(FORMATS[format].write(dataset, live_records(dataset, at_change), warn))
+
+
+def file_name(dataset: Dataset, format: str) -> str:
+    return f"{dataset.name}.{FORMATS[format].extension or format}"
 
 
 def _in_blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:

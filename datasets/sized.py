@@ -24,7 +24,7 @@ class Read(NamedTuple):
 
 def rows_within(records: QuerySet[Record], columns: Sequence[str], most: int, room: int) -> Read:
     """The first `most` records, or those up to the one that fills `room` bytes."""
-    is_small = LessThanOrEqual(Length("packed"), LARGEST_IN_A_BATCH)
+    is_small: LessThanOrEqual[int] = LessThanOrEqual(Length("packed"), LARGEST_IN_A_BATCH)
     if_small = Case(When(is_small, F("packed")), output_field=BinaryField())
     found = list(records.values_list("pk", *columns, if_small)[:most])
     rows: list[tuple[Any, ...]] = []

@@ -11,7 +11,7 @@ from django.urls import URLPattern
 
 from datasets.admin.backlog import lagging_indexes
 from datasets.admin.indexes import IndexPages
-from datasets.export import FORMATS, export
+from datasets.export import FORMATS, export, file_name
 from datasets.indexing import controls
 from datasets.models import Dataset
 from harvestsite.core.admin.actions import Action
@@ -57,4 +57,4 @@ class DatasetPages(IndexPages):
         dataset = self.row_or_404(request, object_id)
         if format not in FORMATS:
             raise Http404
-        return attachment(export(dataset, format), f"{dataset.name}.{format}", FORMATS[format].media_type)
+        return attachment(export(dataset, format), file_name(dataset, format), FORMATS[format].media_type)

@@ -3,14 +3,20 @@
 python -m tests.benchmarks.search queries    how long the built-in search takes
 python -m tests.benchmarks.search solr       records a second into a real Solr
 python -m tests.benchmarks.search harvest    how much indexing slows a harvest
+python -m tests.benchmarks.search build      records a second into the built-in index
+python -m tests.benchmarks.search large      the memory that a record of 60 MB takes to index, search and export
 """
 
 import argparse
 import contextlib
 import itertools
+import json
 import os
 import random
+import resource
 import statistics
+import subprocess
+import sys
 import time
 from datetime import timedelta
 
@@ -69,6 +75,117 @@ def fill(count, length, names):
     catch_up(list(Dataset.objects.all()))
     print(f"Built-in index: {count:,} records at {count / (time.perf_counter() - began):,.0f} a second")
     return datasets
+
+
+def empty_the_index():
+    from django.db import connection
+
+    from datasets.models import Index
+
+    Index.objects.all().delete()
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute("TRUNCATE datasets_searchentry")
+        else:
+            cursor.execute("DELETE FROM datasets_searchentry")
+            cursor.execute("INSERT INTO datasets_searchwords (datasets_searchwords) VALUES ('delete-all')")
+
+
+def build(site, count, length, rounds):
+    from django.db import connection
+
+    from datasets.incoming import Incoming
+    from datasets.indexing.waiting import catch_up
+    from datasets.models import Dataset, SearchEntry
+    from datasets.store import save_records
+
+    dataset = Dataset.objects.create(name="books")
+    for batch in in_batches(records(count, length), 1000):
+        save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
+    rates = []
+    for _ in range(rounds):
+        empty_the_index()
+        began = time.perf_counter()
+        catch_up(list(Dataset.objects.all()))
+        rates.append(count / (time.perf_counter() - began))
+        assert SearchEntry.objects.count() == count
+        print(f"{rates[-1]:,.0f} records a second", flush=True)
+    print(f"Built-in index on {connection.vendor}: {count:,} records at {statistics.median(rates):,.0f} a second")
+
+
+def large_records():
+    """Each has about 60 MB, with the word "lastword" and then its title at the end."""
+    chance = random.Random(2)
+
+    def repeated(piece):
+        return piece * (60_000_000 // len(piece.encode()))
+
+    def dublin_core(inner):
+        return f'<dc xmlns="http://purl.org/dc/elements/1.1/">{inner}<type>lastword</type><title>Tides</title></dc>'
+
+    prose = " ".join(chance.choices(WORDS[:50_000], k=400_000)) + " "
+    yield "one text", dublin_core(f"<description>{repeated(prose)}</description>")
+    # One such character makes Python keep four bytes for each of the others.
+    yield "JSON, with emoji", json.dumps({"text": repeated(f"🌊 {prose}") + "lastword", "title": "Tides"})
+    han = "".join(map(chr, chance.choices(range(0x4E00, 0x6000), k=500_000)))
+    yield "Chinese", dublin_core(f"<description>{repeated(han)}</description>")
+    yield (
+        "1,400,000 elements",
+        dublin_core(repeated("".join(f"<subject>{w} {w} {w} {w}</subject>" for w in WORDS[:9999]))),
+    )
+    numbers = " ".join(" ".join(f"w{n}" for n in range(k, k + 1000)) for k in range(0, 6_800_000, 1000))
+    yield "no word twice", dublin_core(f"<description>{numbers}</description>")
+
+
+MEASURED = """
+import resource, runpy, sys
+sys.argv = sys.argv[1:]
+try:
+    runpy.run_path("manage.py", run_name="__main__")
+finally:
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
+"""
+
+
+def capped(site, *arguments):
+    """Runs a command in 1.5 GB of address space. Gives its output, and its peak resident memory in MB."""
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURED, "manage.py", *arguments],
+        env=os.environ | site.env,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1_500_000_000,) * 2),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout, int(done.stderr.split()[-1]) * 1024 / 1e6
+
+
+def large(site, count, length, rounds):
+    from django.db import connection
+
+    from datasets.incoming import Incoming
+    from datasets.models import Dataset
+    from datasets.search.results import search
+    from datasets.store import save_records
+
+    for kind, content in large_records():
+        dataset = Dataset.objects.create(name="large")
+        save_records(dataset.pk, [Incoming(str(number), content.encode()) for number in range(count)])
+        peaks, times = [], []
+        for _ in range(rounds):
+            empty_the_index()
+            began = time.perf_counter()
+            output, peak = capped(site, "search", "title:tides", "--json")  # which indexes first
+            assert json.loads(output)["total"] == count
+            peaks.append(peak)
+            times.append(time.perf_counter() - began)
+        _, exporting = capped(site, "export", "large", "--output", str(site.folder / "large.xlsx"))
+        print(
+            f"{kind} on {connection.vendor}: indexed and searched in {statistics.median(times):.1f} s and at most "
+            f"{max(peaks):.0f} MB; xlsx in {exporting:.0f} MB; last word found: {search('lastword').total == count}",
+            flush=True,
+        )
+        dataset.delete()
 
 
 def queries(site, count, length):
@@ -197,9 +314,14 @@ def harvest(site, count, length):
 
 def main():
     parts = {"queries": (queries, 1_000_000), "solr": (solr, 100_000), "harvest": (harvest, 100_000)}
+    repeated = {"build": (build, 1_000_000), "large": (large, 1)}
+    parts |= repeated
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--records", type=int, help="default: 1,000,000 for queries, else 100,000")
+    parser.add_argument(
+        "--records", type=int, help="default: 1,000,000 for queries and build, 1 for large, else 100,000"
+    )
+    parser.add_argument("--rounds", type=int, default=3, help="of build and large (default: 3)")
     parser.add_argument("--words", type=int, default=100, help="in a record, 18 or more (default: 100)")
     options = parser.parse_args()
     measure, count = parts[options.part]
@@ -208,7 +330,8 @@ def main():
         os.environ.pop("SOLR_URL", None)
         os.environ.update(site.env, DJANGO_SETTINGS_MODULE="harvestsite.settings")
         django.setup()
-        measure(site, options.records or count, max(options.words, 18))
+        rounds = [options.rounds] if options.part in repeated else []
+        measure(site, options.records or count, max(options.words, 18), *rounds)
 
 
 if __name__ == "__main__":

@@ -9,15 +9,12 @@ from datasets.mapping.paths import Paths, path
 
 ID = "*[self::id or self::_id]"
 IS_MANIFEST = path("_context[contains(., 'iiif.io/api/presentation')] | _type[.='sc:Manifest'] | type[.='Manifest']")
-TEXTS = path("descendant-or-self::*[not(*)][not(self::_language or self::_type)]")
+LEAVES = "descendant-or-self::*[not(*)][not(self::_language or self::_type)]"
+"""A text is a string, a list of them, or one for each language."""
+TEXTS = path(LEAVES)
 # Values may hold a little HTML.
 BREAK = re.compile(r"</?(?:p|br|div|li)\b[^<>]*>", re.IGNORECASE)
 MARKUP = re.compile(r"</?(?:a|b|i|em|strong|img|small|span|sub|sup|ul)\b[^<>]*>", re.IGNORECASE)
-
-
-def _leaves(name: str) -> str:
-    """A text is a string, a list of them, or one for each language."""
-    return f"{name}/descendant-or-self::*[not(*)][not(self::_language or self::_type)]"
 
 
 def _plain(element: Element) -> str:
@@ -25,13 +22,13 @@ def _plain(element: Element) -> str:
     return html.unescape(MARKUP.sub("", BREAK.sub(" ", text))) if "<" in text else text
 
 
-OWN = Paths({"title": [_leaves("label")], "description": [_leaves("(summary | description)")]}, _plain)
+OWN = Paths({"title": [f"label/{LEAVES}"], "description": [f"(summary | description)/{LEAVES}"]}, _plain)
 FURTHER = Paths(
     {
-        "publisher": [_leaves("provider/label")],
+        "publisher": [f"provider/label/{LEAVES}"],
         "date": ["navDate"],
         "identifier": [ID],
-        "rights": ["rights", "license[not(*)]", _leaves("(attribution | requiredStatement/value)")],
+        "rights": ["rights", "license[not(*)]", f"(attribution | requiredStatement/value)/{LEAVES}"],
         "link": [f"(homepage | related)/{ID} | related[not(*)]", ID],
         "thumbnail": [
             f"thumbnail/{ID} | thumbnail[not(*)]",

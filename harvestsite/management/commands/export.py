@@ -17,7 +17,11 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("name", metavar="NAME")
-        parser.add_argument("--format", choices=FORMATS, help="default: by the output's extension, else jsonl")
+        parser.add_argument(
+            "--format",
+            choices=FORMATS,
+            help="table (CSV) and xlsx have a column for each field. Default: by the output's extension, else jsonl",
+        )
         parser.add_argument("--output", "-o", type=Path, metavar="PATH", help="default: stdout")
         parser.add_argument("--as-of", type=int, metavar="N", help="as the dataset stood after harvest N")
 
@@ -25,11 +29,12 @@ class Command(base.Command):
         extension = output.suffix[1:].lower() if output else ""
         format = format or (extension if extension in FORMATS else "jsonl")
         dataset = Dataset.named(name)
-        blocks = export(dataset, format, None if as_of is None else spans.change_after(spans.numbered(dataset, as_of)))
+        at_change = None if as_of is None else spans.change_after(spans.numbered(dataset, as_of))
+        blocks = export(dataset, format, at_change, warn=base.say)
         if output and str(output) != "-":
             write_file(output, blocks)
-        elif format == "zip" and sys.stdout.isatty():
-            raise InvalidInput("A zip is not for a terminal. Give --output PATH.")
+        elif format in ("zip", "xlsx") and sys.stdout.isatty():
+            raise InvalidInput(f"The format {format} is not for a terminal. Give --output PATH.")
         else:
             sys.stdout.buffer.writelines(blocks)
             sys.stdout.flush()
