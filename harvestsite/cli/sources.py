@@ -19,9 +19,9 @@ SWITCH = argparse.BooleanOptionalAction
 
 def add_source_arguments(parser: CommandParser) -> None:
     """Every flag defaults to None, which leaves the saved setting as it is."""
-    parser.add_argument("target", metavar="URL-or-NAME", help="a source's address, a local file, or a dataset's name")
+    parser.add_argument("target", metavar="URL-or-NAME", help="an address, a file, a folder, or a dataset's name")
     group = parser.add_argument_group("the source (saved on the dataset)")
-    group.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file")
+    group.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file or folder")
     for option in OPTIONS.values():
         types = ", ".join(
             name for name, protocol in PROTOCOLS.items() if any(o.name == option.name for o in protocol.declared)
@@ -62,7 +62,8 @@ def read_source_arguments(options: dict[str, Any]) -> tuple[Source | None, dict[
         return None, changes | {"url": target}
     if Dataset.objects.filter(name=printable(target)).exists():
         return Source.named(target), changes
-    if os.path.isfile(path := os.path.expanduser(target)):  # noqa: PTH111, PTH113 (these never raise)
+    path = os.path.expanduser(target)  # noqa: PTH111 (unlike Path's, these never raise)
+    if os.path.isfile(path) or os.path.isdir(path):  # noqa: PTH112, PTH113
         return None, {"type": "download"} | changes | {"url": Path(path)}
     if "/" in target or "." in target or ":" in target:
         shown = one_line(target.rpartition("@")[2].partition("?")[0])

@@ -11,11 +11,12 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
+from harvestsite.core import compression
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, decode_name, safe_path
 
@@ -24,10 +25,16 @@ _UTF8_FLAG = 0x800
 _UNICODE_PATH_FIELD = 0x7075
 _TAR_NAME_HEADERS = (tarfile.XHDTYPE, tarfile.XGLTYPE, tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK)
 _MIB = 1 << 20
+_DEFLATE64 = 9
+_ZIP_STREAMS = {93: "zstd", 95: "xz"}
 
 
 class BadArchive(InvalidInput):
     """The archive is damaged, unsafe or over a limit."""
+
+
+class DamagedArchive(BadArchive):
+    """Another copy of it might be whole."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Member:
 
 
 def members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[Member]:
-    """The files of a zip, or of a tar that is plain or packed with gzip or bzip2, told apart by content."""
+    """The files of a zip, or of a tar that is plain or packed with gzip, bzip2, xz or zstd, told apart by content."""
     with archive.open("rb") as file:
         is_zip = file.read(4) in ZIP_SIGNATURES
     return (zip_members if is_zip else tar_members)(archive, limits, name_encoding)
@@ -58,33 +65,52 @@ def members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[
 
 def zip_members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[Member]:
     """The files of a zip. Every name and size is checked before the first is given out."""
-    budget = _Budget(limits, archive.stat().st_size)
-    with _translated(), zipfile.ZipFile(archive) as zipped:
-        files = []
-        for info in zipped.infolist():
-            name = _zip_name(info, name_encoding)
-            if name.endswith(("/", "\\")) and not info.file_size:
-                continue
-            if stat.S_ISLNK(info.external_attr >> 16):
-                raise BadArchive(f"{name!r} is a link. Pack the file itself.")
-            if info.flag_bits & 1:
-                raise BadArchive(f"{name!r} is encrypted. Pack it without a password.")
-            files.append((budget.admit(name, info.file_size), info))
-        for path, info in files:
-            with _translated(path), _open_zipped(zipped, info, path) as stream:
-                yield Member(path, info.file_size, io.BufferedReader(_Checked(stream, path, info.file_size)))
+    with closing(Zip(archive, limits, name_encoding)) as zipped:
+        for path, info in zipped.files.items():
+            with zipped.open(path) as stream:
+                yield Member(path, info.file_size, stream)
+
+
+class Zip:
+    """A zip whose names and sizes have been checked, and whose files can be opened in any order."""
+
+    def __init__(self, archive: Path, limits: Limits, name_encoding: str = "") -> None:
+        budget = _Budget(limits, archive.stat().st_size)
+        self.files: dict[str, zipfile.ZipInfo] = {}
+        with _translated(), ExitStack() as cleanup:
+            self._zipped = cleanup.enter_context(zipfile.ZipFile(archive))
+            for info in self._zipped.infolist():
+                name = _zip_name(info, name_encoding)
+                if name.endswith(("/", "\\")) and not info.file_size:
+                    continue
+                if stat.S_ISLNK(info.external_attr >> 16):
+                    raise BadArchive(f"{name!r} is a link. Pack the file itself.")
+                if info.flag_bits & 1:
+                    raise BadArchive(f"{name!r} is encrypted. Pack it without a password.")
+                self.files[budget.admit(name, info.file_size)] = info
+            cleanup.pop_all()
+
+    def hides_files(self) -> bool:
+        """One wrong length in the table of contents makes `zipfile` take the next entry for a comment."""
+        return any(b"PK\x01\x02" in info.comment for info in self._zipped.infolist())
+
+    @contextmanager
+    def open(self, path: str) -> Iterator[IO[bytes]]:
+        info = self.files[path]
+        with ExitStack() as cleanup:
+            with _translated(path):
+                stream = cleanup.enter_context(_open_zipped(self._zipped, info, path))
+            yield io.BufferedReader(_Checked(stream, path, info.file_size))
+
+    def close(self) -> None:
+        self._zipped.close()
 
 
 def tar_members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[Member]:
     """The files of a tar. Damage may show only after the last, so trust none until the iteration ends."""
     budget = _Budget(limits, archive.stat().st_size)
-    with (
-        _translated(),
-        _decompressed(archive) as plain,
-        tarfile.open(fileobj=plain, mode="r:", tarinfo=_StrictHeader, encoding="utf-8") as tar,
-    ):
-        for info in tar:
-            name = decode_name(info.name.encode("utf-8", "surrogateescape"), name_encoding or "cp1252")
+    with _translated(), _decompressed(archive) as plain, _open_tar(plain) as tar:
+        for name, info in _tar_entries(tar, name_encoding):
             if info.isdir():
                 budget.count(info.size)
                 continue
@@ -98,6 +124,27 @@ def tar_members(archive: Path, limits: Limits, name_encoding: str = "") -> Itera
         # The checksum of gzip comes last, and is checked only by reading up to it.
         while padding := plain.read(_MIB):
             budget.spend(len(padding))
+
+
+def streamed_tar(chunks: Iterator[bytes]) -> Iterator[tuple[str, int, IO[bytes] | None]]:
+    """Each entry of a plain tar but its folders, for a reader that writes no file by these names and keeps its own
+    limits: the name, the size, and a stream unless it is a link, a device or sparse (which no limit would bound)."""
+    with _translated(), _open_tar(compression.as_file(chunks)) as tar:
+        for name, info in _tar_entries(tar, ""):
+            if not info.isdir():
+                stream = tar.extractfile(info) if info.isreg() and not info.issparse() else None
+                yield name, info.size, stream and io.BufferedReader(_Checked(stream, name, info.size))
+        while padding := tar.fileobj.read(_MIB):
+            if padding.strip(b"\0"):
+                raise DamagedArchive("The archive is damaged: it goes on after the mark of its end.")
+
+
+def is_tar(head: bytes) -> bool:
+    try:
+        tarfile.TarInfo.frombuf(head[: tarfile.BLOCKSIZE], "utf-8", "surrogateescape")
+    except tarfile.HeaderError:
+        return False
+    return True
 
 
 def declared_size(archive: Path) -> int | None:
@@ -132,7 +179,7 @@ class _Budget:
 
     def spend(self, size: int) -> None:
         if size < 0:
-            raise BadArchive("The archive is damaged: a file has a negative size.")
+            raise DamagedArchive("The archive is damaged: a file has a negative size.")
         self.unpacked += size
         if self.unpacked > self.limits.max_bytes:
             raise BadArchive(f"The archive unpacks to more than the limit of {self.limits.max_bytes:,} bytes.")
@@ -155,7 +202,7 @@ class _Checked(io.RawIOBase):
             data = self.stream.read(len(buffer))
         self.left -= len(data)
         if self.left < 0 or (self.left and not data):
-            raise BadArchive(f"The archive is damaged at {self.path!r}: it is not of the size that it declares.")
+            raise DamagedArchive(f"The archive is damaged at {self.path!r}: it is not of the size that it declares.")
         buffer[: len(data)] = data
         return len(data)
 
@@ -171,13 +218,15 @@ class _StrictHeader(tarfile.TarInfo):
             if type(error).__name__ == "EOFHeaderError":
                 raise
             if not tar.offset:
-                raise BadArchive("It is not a zip, nor a tar that is plain or packed with gzip or bzip2.") from None
-            raise BadArchive(f"The archive is damaged or cut off: {error}.") from None
+                raise BadArchive(
+                    "It is not a zip, nor a tar that is plain or packed with gzip, bzip2, xz or zstd."
+                ) from None
+            raise DamagedArchive(f"The archive is damaged or cut off: {error}.") from None
 
     def _proc_member(self, tar: tarfile.TarFile) -> Any:
         # These are read into memory whole, before any member is seen.
         if self.type in _TAR_NAME_HEADERS and not 0 <= self.size <= _MIB:
-            raise BadArchive("The archive is damaged: a header is too large.")
+            raise DamagedArchive("The archive is damaged: a header is too large.")
         return super()._proc_member(tar)  # type: ignore[misc]
 
 
@@ -185,22 +234,36 @@ class _StrictHeader(tarfile.TarInfo):
 def _translated(path: str = "") -> Iterator[None]:
     try:
         yield
+    except compression.TooDemanding as error:
+        raise BadArchive(f"The archive cannot be unpacked: {error}. Pack it at an ordinary level.") from None
     except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, ValueError, NotImplementedError, OSError) as e:
         # gzip and bz2 report bad data as an OSError without a number, and a bad offset in a zip gives EINVAL.
         if isinstance(e, OSError) and e.errno not in (None, errno.EINVAL):
             raise
         where = f" at {path!r}" if path else ""
-        raise BadArchive(f"The archive is damaged or cut off{where}: {str(e) or 'it ends early'}.") from None
+        raise DamagedArchive(f"The archive is damaged or cut off{where}: {str(e) or 'it ends early'}.") from None
 
 
-def _decompressed(archive: Path) -> io.BufferedIOBase:
+@contextmanager
+def _decompressed(archive: Path) -> Iterator[io.BufferedIOBase]:
     with archive.open("rb") as file:
-        start = file.read(10)
-    if start.startswith(b"\x1f\x8b"):
-        return gzip.open(archive)
-    if start.startswith(b"BZh") and start.endswith(b"1AY&SY"):
-        return bz2.open(archive)
-    return archive.open("rb")
+        method = compression.method_of(file.peek(10))
+        if method in ("gzip", "bzip2"):
+            with gzip.open(file) if method == "gzip" else bz2.open(file) as plain:
+                yield plain
+        else:
+            yield compression.as_file(compression.decompress(method, compression.chunks_of(file))) if method else file
+
+
+def _open_tar(plain: io.BufferedIOBase) -> tarfile.TarFile:
+    mode: Any = "r:" if plain.seekable() else "r|"
+    return tarfile.open(fileobj=plain, mode=mode, tarinfo=_StrictHeader, encoding="utf-8")
+
+
+def _tar_entries(tar: tarfile.TarFile, name_encoding: str) -> Iterator[tuple[str, tarfile.TarInfo]]:
+    while info := tar.next():
+        tar.members.clear()  # type: ignore[attr-defined]  # or it keeps every header
+        yield decode_name(info.name.encode("utf-8", "surrogateescape"), name_encoding or "cp1252"), info
 
 
 @contextmanager
@@ -208,16 +271,34 @@ def _open_zipped(zipped: zipfile.ZipFile, info: zipfile.ZipInfo, path: str) -> I
     if info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         with zipped.open(info) as stream:
             yield stream
-    elif info.compress_type == zipfile.ZIP_BZIP2:
-        # `zipfile` inflates bzip2 without a bound, so a few bytes could fill memory. bzip2 has checksums of its own.
-        raw = copy.copy(info)
-        raw.compress_type, raw.file_size = zipfile.ZIP_STORED, info.compress_size
-        del raw.CRC
-        with zipped.open(raw) as packed, bz2.open(packed) as unpacked:
-            yield unpacked
-    else:
-        method = {9: "Deflate64", 14: "LZMA", 93: "Zstandard"}.get(info.compress_type, f"method {info.compress_type}")
+        return
+    if info.compress_type not in (zipfile.ZIP_BZIP2, _DEFLATE64, *_ZIP_STREAMS):
+        method = "LZMA" if info.compress_type == zipfile.ZIP_LZMA else f"method {info.compress_type}"
         raise BadArchive(f"{path!r} is packed with {method}, which cannot be read. Pack it with Deflate, or as a tar.")
+    raw = copy.copy(info)
+    raw.compress_type, raw.file_size = zipfile.ZIP_STORED, info.compress_size
+    del raw.CRC
+    with zipped.open(raw) as packed:
+        chunks = compression.chunks_of(packed)
+        if info.compress_type == zipfile.ZIP_BZIP2:
+            # `zipfile` inflates bzip2 without a bound, so a few bytes could fill memory. It has checksums of its own.
+            with bz2.open(packed) as unpacked:
+                yield unpacked
+        elif info.compress_type == _DEFLATE64:
+            yield compression.as_file(_summed(compression.inflate64(chunks), info.CRC))
+        else:
+            yield compression.as_file(
+                _summed(compression.decompress(_ZIP_STREAMS[info.compress_type], chunks), info.CRC)
+            )
+
+
+def _summed(chunks: Iterator[bytes], declared: int) -> Iterator[bytes]:
+    crc = 0
+    for chunk in chunks:
+        crc = zlib.crc32(chunk, crc)
+        yield chunk
+    if crc != declared:
+        raise compression.Damaged("its checksum is wrong")
 
 
 def _zip_name(info: zipfile.ZipInfo, name_encoding: str) -> str:

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote_to_bytes, urlsplit
 
+from harvestsite.core.encodings import wide_encoding
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, decode_name, safe_path
 from queues.formats.digests import Digest
 from queues.formats.identifiers import parse_ark, parse_local_ids
-from queues.formats.text import read_lines, wide_encoding
+from queues.formats.text import read_lines
 
 REGISTRY = "http://uc3.cdlib.org/registry/ingest/manifest/"
 OBJECT_PROFILE = "mrt-ingest-manifest"

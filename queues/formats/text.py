@@ -3,28 +3,13 @@
 import codecs
 import re
 
+from harvestsite.core.encodings import wide_encoding
 from harvestsite.core.errors import InvalidInput
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_WIDE_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Nearly any bytes decode as Windows-1252. These are the marks of Cyrillic, Greek or East Asian code pages, of
 # Shift JIS kana, and of UTF-8, when they are read as that.
 _MISREAD = re.compile("[^\x00-\x7f\xa0“”„‘’«»…–—]{4}|(?:ƒ[^ 0-9]){2}|[ÂÃ][\xa0-\xbf]|â€")
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-
-
-def wide_encoding(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32 if the bytes are that, known by the byte-order mark or by where the first zeros fall."""
-    for mark, encoding in _WIDE_MARKS:
-        if raw.startswith(mark):
-            return encoding
-    zeros = "".join("x" if byte else "0" for byte in raw[:4])
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
 def read_lines(raw: bytes) -> list[str]:

@@ -1,4 +1,5 @@
 import io
+import lzma
 import random
 import stat
 import struct
@@ -6,10 +7,13 @@ import tarfile
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 
 import pytest
+import zstandard
 
 from harvestsite.core.archives import BadArchive, Limits, declared_size, members
+from tests.support.files import deflate64, zipped_with
 
 ROOMY = Limits(max_bytes=10**9)
 FILES = [("a.txt", b"first" * 300), ("sub/Résumé.txt", b"second" * 300), ("empty", b"")]
@@ -40,6 +44,11 @@ PACKERS = {
     "tar": tarred,
     "tar-gzip": lambda files: tarred(files, "gz"),
     "tar-bzip2": lambda files: tarred(files, "bz2"),
+    "tar-xz": lambda files: tarred(files, "xz"),
+    "tar-zstd": lambda files: zstandard.ZstdCompressor(write_checksum=True).compress(tarred(files)),
+    "zip-deflate64": lambda files: zipped_with(9, deflate64, files),
+    "zip-zstd": lambda files: zipped_with(93, zstandard.compress, files),
+    "zip-xz": lambda files: zipped_with(95, lzma.compress, files),
 }
 every_format = pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
 
@@ -134,6 +143,18 @@ def test_a_member_cannot_outgrow_its_declared_size(read, method):
         read(lying)
 
 
+def test_deflate64_reaches_further_back_than_deflate(read):
+    content = random.Random(1).randbytes(50_000) * 2
+    assert len(archive := zipped_with(9, deflate64, [("a", content)])) < 55_000
+    assert read(archive) == [("a", content)]
+
+
+@pytest.mark.parametrize("kind", ["tar-xz", "tar-zstd", "zip-deflate64", "zip-zstd", "zip-xz"])
+def test_the_ratio_holds_for_every_packing(read, kind):
+    with pytest.raises(BadArchive, match="zip bomb"):
+        read(PACKERS[kind]([("zeros", bytes(2_000_000))]), Limits(10**9, ratio_floor=1_000_000))
+
+
 def test_an_unreadable_method_is_named(read):
     with pytest.raises(BadArchive, match="LZMA"):
         read(zipped(FILES, zipfile.ZIP_LZMA))
@@ -155,7 +176,7 @@ def test_a_cut_archive_never_loses_files_silently(read, pack):
         assert found == FILES
 
 
-@pytest.mark.parametrize("kind", ["zip", "zip-bzip2", "tar-gzip", "tar-bzip2"])
+@pytest.mark.parametrize("kind", ["zip", "zip-bzip2", "tar-gzip", "tar-bzip2", "tar-xz", "tar-zstd"])
 def test_a_flipped_bit_never_gives_wrong_content(read, kind):
     whole, dice = PACKERS[kind](FILES), random.Random(1)
     for _ in range(300):
@@ -166,6 +187,14 @@ def test_a_flipped_bit_never_gives_wrong_content(read, kind):
         except BadArchive:
             continue
         assert [content for _, content in found] == [content for _, content in FILES]
+
+
+@pytest.mark.parametrize("kind", ["zip-deflate64", "zip-zstd", "zip-xz"])
+def test_a_flipped_bit_in_packed_data_is_caught_by_the_checksum(read, kind):
+    whole = PACKERS[kind]([file := ("a", b"first")])
+    for place in range(31, whole.index(b"PK\1\2")):
+        with suppress(BadArchive):
+            assert read(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :]) == [file]
 
 
 def test_only_a_zip_declares_its_size(tmp_path):

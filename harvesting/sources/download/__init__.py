@@ -1,4 +1,4 @@
-"""One file of XML, gzipped XML or zipped XML."""
+"""A file or a folder of records, in any of the usual formats and packings."""
 
 from harvesting.sources.download.protocol import Download
 

@@ -1,178 +1,165 @@
-"""Finds the records in a downloaded file, whatever it is packed in."""
+"""Finds the records in a file or a folder, by giving each file in it to the reader of its format."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
-from datasets.incoming import Incoming
-from harvesting.sources.adlib import replies as adlib
-from harvesting.sources.base import BadRecord, Item, Limits
-from harvesting.sources.download.paths import IdPath, RecordPath
-from harvesting.sources.download.spool import Spool, rereadable
-from harvesting.sources.oai import replies as oai
-from harvestsite.core import archives, xml
-from harvestsite.core.errors import Misconfigured, Refused, Temporary
-from harvestsite.core.http.responses import inflate
-from harvestsite.core.text import count, one_line, some_of
-from harvestsite.core.xml.decoding import peek
+from harvesting.sources.base import Item, Limits
+from harvesting.sources.download import kinds
+from harvesting.sources.download.documents import MOST_WITHOUT_ID, Damaged, StandIn, Task, Unfit
+from harvesting.sources.download.folders import Folder
+from harvesting.sources.download.formats import delimited, json_records, marc, ods, workbooks, xlsx
+from harvesting.sources.download.formats.xml_records import XmlReader
+from harvesting.sources.download.kinds import Kind
+from harvesting.sources.download.spool import Spool
+from harvesting.sources.download.unpacking import Found, Unpacker, translated
+from harvestsite.core import xml
+from harvestsite.core.errors import Misconfigured, RemoteError
+from harvestsite.core.text import count, some_of
 
-Chunks = Callable[[], Iterator[bytes]]
-OAI_RECORD = f"{{{oai.NAMESPACE}}}record"
-ADLIB_RECORDS = RecordPath("/adlibXML/recordList/record")
-GZIP = b"\x1f\x8b"
-MOST_WITHOUT_ID = 1000
-"""If this many records come before the first with an id, the id path is wrong."""
+NO_RECORDS = re.compile(r"\.(xsd|xslt?|dtd|html?|svg|md|rst)$|(^|/)(read_?me|licen[cs]e)(\.txt)?$", re.I)
+RECORDS = re.compile(r"\.(xml|mrc|marc|jsonl|ndjson)(\.(gz|bz2|xz|zst))?$", re.I)
+"""A file with such a name is never passed over for being something else: it is a download that went wrong."""
+TABLES = (Kind.TEXT, Kind.XLSX, Kind.ODS)
+MOST_NAMES = 12
 
 
 class Dump:
-    def __init__(
-        self, url: str, record_path: str, id_path: str, *, split: bool, record_bytes: int, limits: Limits
-    ) -> None:
-        self.url, self.record_bytes, self.scratch = url, record_bytes, limits.scratch
-        self.limits = archives.Limits(max_bytes=limits.download_bytes, max_files=5_000_000)
-        self.record_text, self.id_text = record_path, id_path
-        self.record_path = RecordPath(record_path) if record_path else None
-        self.id_path = IdPath(id_path) if id_path else None
-        self.split_at = (self.record_path.steps[-1].name if self.record_path else "record") if split else ""
-        self.warnings: set[str] = set()
-        self.announced = self.found = 0
-        self.elements: dict[str, None] = {}
-        self.offered: list[str] = []
-        self.says_it_is_empty = False
+    def __init__(self, name: str, task: Task, limits: Limits) -> None:
+        self.name, self.task = name, task
+        self.unpacker, self.xml = Unpacker(name, limits), XmlReader(task)
+        self.found = self.passed_over = 0
+        self.names: list[str] = []
+        """The first of those passed over."""
+        self.kinds_read: set[Kind | str] = set()
+        self.suffixes_read: set[str] = set()
+        self.refusals: dict[str, tuple[Found, RemoteError]] = {}
+        """By suffix, the first file that was passed over, and why."""
+        self.doubt = ""
 
-    def items(self, spool: Spool) -> Iterator[Item]:
-        items = self._all(spool)
+    def items(self, file: Spool | Folder) -> Iterator[Item]:
+        items = self._all(file)
         opening: list[Item] = []
-        try:
-            for item in islice(items, MOST_WITHOUT_ID):
-                opening.append(item)
-                if item.identifier:
-                    break
-        except xml.NoRecordInSight:
-            if not self.found and len(self.elements) > 2:  # a long file and a wrong path, rather than an endless one
-                raise self._no_records() from None
-            raise
-        if not opening and not self.says_it_is_empty:
+        for item in islice(items, MOST_WITHOUT_ID):
+            opening.append(item)
+            if item.identifier:
+                break
+        if not opening and not self.task.says_it_is_empty:
             raise self._no_records()
-        if opening and not opening[-1].identifier:
-            wrong = (
-                f"The id path {self.id_text!r} matches nothing" if self.id_text else "The records' ids are not known"
-            )
-            raise Misconfigured(
-                f"{wrong} in {self.url}. Set --id-path to one of: {some_of(self.offered)}.", url=self.url
-            )
+        if opening and not opening[-1].identifier and self.task.offered:
+            raise self.task.no_ids(self.name, some_of(self.task.offered))
         yield from opening
         yield from items
 
-    def _no_records(self) -> Misconfigured:
-        wrong = f"The record path {self.record_text!r} matches nothing" if self.record_text else "No records are known"
-        found = f"The elements found are {some_of(self.elements, 20)}." if self.elements else "It holds no XML."
-        return Misconfigured(f"{wrong} in {self.url}. {found} Set --record-path to the one that repeats.", url=self.url)
+    def _all(self, file: Spool | Folder) -> Iterator[Item]:
+        for document in file.documents(self.name):
+            for found in self.unpacker.unpack(document):
+                before = self.found
+                for item in self._member(found) if found.document.path else self._read(found):
+                    self.found += 1
+                    yield item
+                if self.found > before:
+                    self.kinds_read.add(found.kind)
+                    self.suffixes_read.add(_suffix(found))
+        if isinstance(file, Folder) and file.left_out:
+            self.doubt = f"{some_of(file.left_out, 3)} could not be read"
+            self.task.warn(
+                f"Links that lead to no file within it, and devices, were left out: {some_of(file.left_out)}."
+            )
+        self._account_for_the_rest()
 
-    def _all(self, spool: Spool) -> Iterator[Item]:
-        if not peek(spool.chunks(), 4)[0].startswith(archives.ZIP_SIGNATURES):
-            yield from self._document(self._unpacked(spool.chunks), self.url, "")
+    def _read(self, found: Found) -> Iterator[Item]:
+        document, kind, task = found.document, found.kind, self.task
+        if kind == Kind.XML:
+            return self.xml.read(document)
+        if kind == Kind.MARC:
+            return marc.read(document, task)
+        if kind == Kind.JSON:
+            return json_records.read(document, task)
+        if kind == Kind.TEXT:
+            return self._text(found)
+        if kind in (Kind.XLSX, Kind.ODS):
+            return self._workbook(found)
+        if kind in (Kind.PAGE, Kind.EMPTY):
+            what = xml.describe(found.head) if kind == Kind.PAGE else "empty"
+            raise StandIn(f"{document.name} is {what}, not a file of records. {kinds.EXPORT}")
+        raise Unfit(f"{document.name} is {kind}")
+
+    def _text(self, found: Found) -> Iterator[Item]:
+        """A table, unless it is XML that follows a server's notice. A table's cells can hold tags too."""
+        has_tags = xml.describe(found.head).startswith("XML")
+        if not (has_tags and self.task.record_path):
+            try:
+                yield from delimited.read(found.document, self.task)
+                return
+            except (Unfit, StandIn):
+                if not (has_tags and re.search(rb"^\s*<|<\?xml\s", found.head, re.M)):
+                    raise
+        yield from self.xml.read(found.document)
+
+    def _workbook(self, found: Found) -> Iterator[Item]:
+        assert found.workbook
+        book = xlsx.Workbook if found.kind == Kind.XLSX else ods.Workbook
+        with translated(found.document.name):
+            yield from workbooks.read(book(found.workbook, found.document, self.task), self.unpacker.spend)
+
+    def _member(self, found: Found) -> Iterator[Item]:
+        """One file of many, which need not hold records."""
+        path, before = found.document.path, self.found
+        is_named_so = bool(RECORDS.search(path))
+        if NO_RECORDS.search(path) or (found.kind in TABLES and self.task.record_path and not is_named_so):
+            self._pass_over(found)
             return
-        ignored = []
         try:
-            for member in archives.zip_members(spool.whole_file(), self.limits):
-                with rereadable(member.stream, self.scratch) as chunks:
-                    if _is_xml(member.path, peek(chunks(), 1024)[0]):
-                        yield from self._document(
-                            self._unpacked(chunks), f"{member.path} in {self.url}", f" of {member.path}"
-                        )
-                    elif not re.search(r"(^|/)(__MACOSX/|\._|\.DS_Store)", member.path):
-                        ignored.append(member.path)
-        except archives.BadArchive as error:
-            kind = Temporary if "damaged" in str(error) else Refused
-            raise kind(f"{self.url} cannot be unpacked. {error}", url=self.url) from None
-        if ignored:
-            self.warnings.add(f"The zip holds {count(len(ignored), 'file')} other than XML: {some_of(ignored)}.")
+            yield from self._read(found)
+        except (Misconfigured, Damaged, StandIn) as error:
+            is_only_unfit = isinstance(error, Unfit) and isinstance(found.kind, Kind) and found.kind != Kind.TEXT
+            if self.found > before or found.kind == Kind.XML or (is_named_so and not is_only_unfit):
+                raise
+            self._pass_over(found, error)
+        else:
+            if self.found == before and found.kind == Kind.XML and not self.task.says_it_is_empty:
+                self._pass_over(found)
 
-    def _unpacked(self, chunks: Chunks) -> Chunks:
-        def unpacked() -> Iterator[bytes]:
-            packed = size = 0
+    def _pass_over(self, found: Found, error: RemoteError | None = None) -> None:
+        self.passed_over += 1
+        if len(self.names) < MOST_NAMES:
+            self.names.append(found.document.path)
+        known = self.refusals.get(_suffix(found))
+        if error and len(self.refusals) < 100 and (not known or _is_grave(error) > _is_grave(known[1])):
+            self.refusals[_suffix(found)] = found, error
 
-            def counted() -> Iterator[bytes]:
-                nonlocal packed
-                for chunk in chunks():
-                    packed += len(chunk)
-                    yield chunk
+    def _account_for_the_rest(self) -> None:
+        for suffix, (found, error) in self.refusals.items():
+            if _is_grave(error) and self.kinds_read != {Kind.XML}:  # beside XML, other files are mere companions
+                raise error
+            if suffix in self.suffixes_read:
+                self.doubt = f"{found.document.path} could not be read"
+            if suffix in self.suffixes_read or _is_grave(error) or suffix in ("csv", "tsv", "xlsx", "xls", "ods"):
+                self.task.warn(str(error))
+        if self.passed_over:
+            self.task.warnings.add(f"No records were found in {self._passed_over()}.")
 
-            head, stream = peek(counted(), 2)
-            for _ in range(2):  # a server may compress a .gz once more
-                if head.startswith(GZIP):
-                    head, stream = peek(inflate(stream, self.url), 2)
-            for chunk in stream:
-                size += len(chunk)
-                if size > min(self.limits.max_bytes, max(self.limits.ratio_floor, packed * self.limits.max_ratio)):
-                    raise Refused(f"{self.url} unpacks to more than the limit, as a zip bomb does.", url=self.url)
-                yield chunk
+    def _passed_over(self) -> str:
+        rest = self.passed_over - len(self.names)
+        return f"{count(self.passed_over, 'file')}: {some_of(self.names)}" + (f" and {rest:,} more" if rest else "")
 
-        return unpacked
-
-    def _document(self, chunks: Chunks, name: str, place: str) -> Iterator[Item]:
-        kind = xml.describe(peek(chunks(), 4096)[0])
-        if not kind.startswith("XML"):
-            raise Temporary(f"{name} is {kind}, not XML, gzip or zip.", url=self.url)
-        records = xml.stream_records(
-            chunks,
-            name,
-            self._is_record,
-            limit=self.record_bytes,
-            repairs=self.warnings,
-            record=self.split_at,
-            on_other=self._note,
+    def _no_records(self) -> RemoteError:
+        if self.xml.elements:
+            return self.xml.no_records(self.name)
+        reasons = sorted(
+            self.refusals.values(),
+            key=lambda pair: not isinstance(pair[1], Unfit) or not isinstance(pair[0].kind, Kind),
         )
-        for number, element in enumerate(records, 1):
-            self.found += 1
-            yield self._item(element, f"record {number}{place}")
-
-    def _is_record(self, path: Sequence[xml.Element]) -> bool:
-        if not self.found and len(self.elements) < 200 and len(path) < 6:
-            self.elements["/" + "/".join(map(xml.local_name, path))] = None
-        if self.record_path:
-            return self.record_path.matches(path)
-        return path[-1].tag == OAI_RECORD or ADLIB_RECORDS.matches(path)
-
-    def _note(self, element: xml.Element) -> None:
-        """What a saved AdLib or OAI-PMH reply says about itself."""
-        name, parent = xml.local_name(element), element.getparent()
-        within, text = "" if parent is None else xml.local_name(parent), xml.text_of(element)
-        if (within, name) == ("diagnostic", "hits") and text.isdecimal():
-            self.announced = max(self.announced, int(text))
-            self.says_it_is_empty |= not int(text) and not self.record_path
-        elif (within, name) == ("OAI-PMH", "error") and element.get("code") == "noRecordsMatch":
-            self.says_it_is_empty = True
-        elif (within, name) == ("OAI-PMH", "error") or (text and (within, name) == ("error", "message")):
-            raise Temporary(
-                f"{self.url} holds an error message: {one_line(text or element.get('code', ''))}", url=self.url
-            )
-
-    def _item(self, element: xml.Element, position: str) -> Item:
-        broken = xml.broken_record(element)
-        if not (self.offered or broken):
-            self.offered = [f"@{name.rpartition('}')[2]}" for name in map(str, element.keys())]
-            self.offered += dict.fromkeys(map(xml.local_name, element.iterchildren("*")))
-        if self.id_path and broken:
-            return BadRecord(broken.error, self.id_path.guess(broken.text), position, broken.text.encode())
-        if self.id_path:
-            identifier, content = self.id_path.find(element), xml.serialise(element)
-            return (
-                Incoming(identifier, content)
-                if identifier
-                else BadRecord(f"The record has no {self.id_text}.", "", position, content)
-            )
-        if element.tag == OAI_RECORD or (broken and oai.RAW_IDENTIFIER.search(broken.text)):
-            return oai.read_record(element, f"{{{oai.NAMESPACE}}}", position)
-        return adlib.read_record(element, position)
+        holds = f"It holds {self._passed_over()}." if self.passed_over else "It holds no files."
+        reason = reasons[0][1] if reasons else "Tables take no --record-path." if self.task.record_path else ""
+        return Misconfigured(f"No records were found in {self.name}. {holds} {reason}".strip())
 
 
-def _is_xml(path: str, head: bytes) -> bool:
-    if re.search(r"(^|/)(__MACOSX/|\._)", path) or path.lower().endswith(
-        (".xsd", ".xsl", ".xslt", ".dtd", ".html", ".htm")
-    ):
-        return False
-    return path.lower().endswith((".xml", ".xml.gz")) or head.replace(b"\0", b"").lstrip(
-        b"\xef\xbb\xbf\xff\xfe \t\r\n"
-    ).startswith(b"<")
+def _suffix(found: Found) -> str:
+    return found.document.path.rpartition("/")[2].partition(".")[2].rpartition(".")[2].lower()
+
+
+def _is_grave(error: RemoteError) -> bool:
+    """The file does hold records, which could not be read."""
+    return not isinstance(error, Unfit | StandIn)

@@ -1,42 +1,40 @@
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import LIST, Item, Ledger, Protocol, Reading, Report, Step, Verdict
-from harvesting.sources.download import spool
+from harvesting.sources.download import options, spool
+from harvesting.sources.download.documents import Damaged, StandIn, Task, TooLong
 from harvesting.sources.download.dump import Dump
-from harvesting.sources.download.paths import IdPath, RecordPath
-from harvesting.sources.options import IGNORE_COUNTS, Option
-from harvestsite.core.text import count
+from harvesting.sources.download.folders import Folder
+from harvesting.sources.options import IGNORE_COUNTS
+from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
+from harvestsite.core.files import path_of
+from harvestsite.core.text import count, printable
+
+SAMPLE = 20
 
 
 class Download(Protocol):
-    label = "Download (XML, gzip or zip)"
-    declared = (
-        Option(
-            "record_path",
-            "Record path",
-            "The repeating element, such as record or /export/items/item. AdLib and OAI-PMH dumps need none.",
-            selects=True,
-            validate=RecordPath,
-        ),
-        Option(
-            "id_path", "Id path", "Within a record, such as @id or header/identifier.", selects=True, validate=IdPath
-        ),
-        IGNORE_COUNTS,
-    )
+    label = "Download (a file or a folder)"
+    declared = (*options.READING, IGNORE_COUNTS)
     has_increments = False
     has_recovery = False
     reads_files = True
 
     def check(self) -> Report:
         dump = self._dump()
-        with ExitStack() as cleanup:
-            file = self._open(cleanup)
-            items = list(islice(dump.items(file), 20)) if file else []
+        with self._opened() as file:
+            items = list(islice(dump.items(file), SAMPLE)) if file else []
         sample = next((item for item in items if isinstance(item, Incoming) and item.content), None)
-        return Report(total=len(items) if len(items) < 20 else None, sample=sample, warnings=sorted(dump.warnings))
+        report = Report(total=len(items) if len(items) < SAMPLE else None, sample=sample)
+        report.warnings = sorted(dump.task.warnings)
+        if report.total is not None and (
+            shortfall := self._shortfall(dump.found, dump.task.announced, dump.task.goes_on)
+        ):
+            report.warnings.append(f"{shortfall.capitalize()}.")
+        return report
 
     def begin(self) -> list[Step]:
         return [Step(LIST, "file")]
@@ -44,42 +42,71 @@ class Download(Protocol):
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
         """One task downloads and parses, since workers need share no disk."""
         reading = Reading(self.url, phase="Reading the file", total_pages=1, is_streaming=True)
-        reading.items = self._items(reading)
+        reading.items = self._items(reading, is_repeat=is_repeat)
         return reading
 
     def review(self, ledger: Ledger) -> Verdict:
         notes = ledger.pages[0].notes
         if notes.get("is_unchanged"):
             return Verdict(self.scope.mark, is_unchanged=True)
-        verdict = Verdict(mark=notes["validators"])
+        verdict = Verdict(mark=notes["validators"], doubt=notes.get("doubt", ""))
         if ledger.repeated:
             verdict.warnings.append(
                 f"{count(ledger.repeated, 'record')} had the id of an earlier one; the last was kept."
             )
-        if notes["found"] < notes["announced"] and not self.options["ignore_counts"]:
-            verdict.doubt = f"the file announces {notes['announced']} records but holds {notes['found']}"
-            verdict.warnings.append(f"{verdict.doubt.capitalize()}.")
+        if shortfall := self._shortfall(notes["found"], notes["announced"], notes.get("goes_on", False)):
+            verdict.doubt = shortfall
+            verdict.warnings.append(f"{shortfall.capitalize()}.")
         return verdict
 
+    def _shortfall(self, found: int, announced: int, goes_on: bool) -> str:
+        if self.options["ignore_counts"]:
+            return ""
+        if found < announced:
+            return f"the file announces {announced} records but holds {found}"
+        return "the file is part of a list, and says that more pages follow" if goes_on and not announced else ""
+
     def _dump(self) -> Dump:
-        paths = self.options["record_path"], self.options["id_path"]
-        return Dump(
-            self.url, *paths, split=self.continue_on_error, record_bytes=self.http.manners.max_bytes, limits=self.limits
+        settings = {option.name: self.options.get(option.name, option.default) for option in options.READING}
+        task = Task(
+            self.limits.scratch, self.http.manners.max_bytes, continue_on_error=self.continue_on_error, **settings
         )
+        return Dump(printable(str(path_of(self.url))) if self._is_local else self.url, task, self.limits)
 
-    def _open(self, cleanup: ExitStack) -> spool.Spool | None:
+    @property
+    def _is_local(self) -> bool:
+        return self.url.startswith("file:")
+
+    @contextmanager
+    def _opened(self, *, is_repeat: bool = False) -> Iterator[spool.Spool | Folder | None]:
+        """None if nothing has changed. A fault in the content is judged here: can waiting mend it?"""
         known = {} if self.scope.is_forced else self.scope.mark or {}
-        if self.url.startswith("file:"):
-            return spool.open_file(self.url, self.limits, known, cleanup)
-        return spool.open_url(self.http, self.url, self.scope.name, self.limits, known, cleanup)
-
-    def _items(self, reading: Reading) -> Iterator[Item]:
-        dump = self._dump()
         with ExitStack() as cleanup:
-            file = self._open(cleanup)
+            if self._is_local:
+                file = spool.open_file(self.url, self.limits, known, cleanup)
+            else:
+                file = spool.open_url(self.http, self.url, self.scope.name, self.limits, known, cleanup)
+            try:
+                yield file
+                if self._is_local and file and spool.has_changed(file):
+                    raise Temporary(f"{path_of(self.url)} changed while it was being read.")
+            except RemoteError as error:
+                error.url = self.url
+                if self._is_local and file and isinstance(error, Damaged | StandIn | TooLong):
+                    kind = Temporary if spool.has_changed(file) else Misconfigured
+                    raise kind(str(error), url=self.url) from None
+                # An address that has given the file before is having a bad day. One that never has is the wrong one.
+                if isinstance(error, StandIn) and is_repeat and self.scope.mark is None:
+                    raise Misconfigured(str(error), url=self.url) from None
+                raise
+
+    def _items(self, reading: Reading, *, is_repeat: bool) -> Iterator[Item]:
+        dump = self._dump()
+        with self._opened(is_repeat=is_repeat) as file:
             if file is None:
                 reading.notes["is_unchanged"] = True
                 return
             yield from dump.items(file)
-        reading.warnings += sorted(dump.warnings)
-        reading.notes |= {"validators": file.validators, "announced": dump.announced, "found": dump.found}
+        reading.warnings += sorted(dump.task.warnings)
+        reading.notes |= {"validators": file.validators, "announced": dump.task.announced, "found": dump.found}
+        reading.notes |= {"goes_on": dump.task.goes_on, "doubt": dump.doubt}

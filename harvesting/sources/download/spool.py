@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import IO
 
 from harvesting.sources.base import Json, Limits
+from harvesting.sources.download.documents import Document
+from harvesting.sources.download.folders import Folder
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.files import path_under
 from harvestsite.core.http import Client, Stream
@@ -40,10 +42,17 @@ class Spool:
             pass
         return self.path
 
+    def documents(self, label: str) -> Iterator[Document]:
+        yield Document(label, self.chunks, whole_file=self.whole_file)
+
 
 @contextmanager
-def rereadable(stream: IO[bytes], folder: Path) -> Iterator[Callable[[], Iterator[bytes]]]:
+def rereadable(stream: IO[bytes], size: int, folder: Path) -> Iterator[Callable[[], Iterator[bytes]]]:
     """Lets a stream that cannot seek, such as a zip's member, be read from its start again."""
+    if size <= CHUNK:
+        content = stream.read()
+        yield lambda: iter([content])
+        return
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.SpooledTemporaryFile(4 * 1024**2, dir=str(folder)) as copy:
 
@@ -59,18 +68,30 @@ def rereadable(stream: IO[bytes], folder: Path) -> Iterator[Callable[[], Iterato
         yield chunks
 
 
-def open_file(url: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spool | None:
-    """None if the file is as `known` describes it."""
+def open_file(url: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spool | Folder | None:
+    """None if the file or the folder is as `known` describes it."""
     path = path_under(limits.file_roots, url)
+    if path.is_dir():
+        folder = Folder(path, limits.file_roots)
+        return None if folder.validators == known else folder
     if not path.is_file():
         raise Refused(f"There is no file {path} on the worker's host.", url=url)
     try:
         file = cleanup.enter_context(path.open("rb"))
     except OSError as error:
         raise Misconfigured(f"Cannot read {path}: {error.strerror}.", url=url) from None
-    stat = os.fstat(file.fileno())
-    validators = {"file": [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]}
+    validators = _state_of(file)
     return None if validators == known else Spool(path, file, iter(()), validators)
+
+
+def has_changed(local: Spool | Folder) -> bool:
+    """Since it was opened."""
+    return local.validators != (local.state() if isinstance(local, Folder) else _state_of(local.file))
+
+
+def _state_of(file: IO[bytes]) -> Json:
+    stat = os.fstat(file.fileno())
+    return {"file": [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]}
 
 
 def open_url(http: Client, url: str, name: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spool | None:

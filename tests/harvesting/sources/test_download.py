@@ -1,6 +1,4 @@
 import gzip
-import io
-import zipfile
 from dataclasses import replace
 from itertools import chain, count, repeat
 
@@ -13,17 +11,11 @@ from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.files import FileSource, dump, dump_item
 from harvestsite.demo.oai import OaiSource
 from harvestsite.demo.server import Reply, Request
+from tests.support.files import zipped
 
 from ..damage import counts
 
 ITEMS = {"type": "download", "record_path": "item", "id_path": "@id"}
-
-
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 @pytest.fixture
@@ -150,8 +142,9 @@ def test_records_without_an_id_or_not_well_formed_fail_alone(download, harvest):
     assert (download(dump(range(30))).state, harvest.failed()) == ("completed", set())
 
 
-def test_two_documents_in_one_file_are_not_taken_for_one(download):
-    assert "goes on after the end" in download(dump(range(3)) + dump(range(3, 6))).error
+def test_two_documents_in_one_file_are_both_read(download):
+    result = download(dump(range(3)) + dump(range(3, 6)))
+    assert (result.state, counts(result), result.warnings) == ("completed", {"added": 6}, [])
 
 
 LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))

@@ -1,4 +1,4 @@
-"""`record_path` and `id_path`: steps that match local names, unless written as {namespace}name or prefix:name."""
+"""The paths of XML: steps that match local names, unless written as {namespace}name or prefix:name."""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ STEP = re.compile(
     r"""(?P<at>@)?(?:\{(?P<namespace>[^{}'"]*)\}|(?P<prefix>[^\W\d][\w.-]*):)?(?P<name>[^\W\d][\w.-]*|\*)"""
     r"""(?:\[@(?P<key>[^\W\d][\w.-]*)\s*=\s*(?P<quote>["']?)(?P<value>[^'"\]]*)(?P=quote)\])?(?:/|$)"""
 )
+MARC_FIELD = re.compile(r"([0-9]{3})(?:\$?([a-z0-9]))?")
 
 
 class PathStep(NamedTuple):
@@ -67,6 +68,8 @@ class RecordPath:
 class IdPath:
     def __init__(self, text: str) -> None:
         text = text.removesuffix("/text()").removeprefix("./")
+        if marc := MARC_FIELD.fullmatch(text):
+            text = f"*[@tag='{marc[1]}']" + (f"/subfield[@code='{marc[2]}']" if marc[2] else "")
         self.steps = (
             [] if text in (".", "text()") else _steps(text, "@id, header/identifier or controlfield[@tag='001']")
         )

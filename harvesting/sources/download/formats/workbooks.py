@@ -1,0 +1,132 @@
+"""What xlsx and ods share: reading a part's XML as a stream, and choosing the sheets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from lxml import etree
+
+from harvesting.sources.base import Item
+from harvesting.sources.download.documents import Damaged, Document, Task, TooLong, Unfit
+from harvesting.sources.download.formats import tables
+from harvesting.sources.download.formats.tables import Header, Row
+from harvestsite.core import archives, xml
+from harvestsite.core.errors import Misconfigured
+from harvestsite.core.text import one_line, some_of
+from harvestsite.core.xml.parsing import OPTIONS, NothingOutside
+
+MOST_COLUMNS = 16_384
+FEED = 64 * 1024
+
+
+class Sheet(NamedTuple):
+    name: str
+    rows: Iterator[Row]
+    """Those that are not empty. Good until the next sheet is asked for."""
+    is_hidden: bool = False
+
+
+class Book(ABC):
+    def __init__(self, zipped: archives.Zip, document: Document, task: Task) -> None:
+        self.zipped, self.document, self.task = zipped, document, task
+
+    @abstractmethod
+    def sheets(self) -> Iterator[Sheet]: ...
+
+    @abstractmethod
+    def has_one_sheet(self) -> bool: ...
+
+    def close(self) -> None:
+        return
+
+    def elements(self, part: str, *names: str) -> Iterator[xml.Element]:
+        """Each element of these local names as it ends. It is good until the next is asked for."""
+        if part not in self.zipped.files:
+            raise self.damaged(f"it lacks {part}")
+        parser = etree.XMLPullParser(("end",), tag=[f"{{*}}{name}" for name in names], **OPTIONS)
+        parser.resolvers.add(NothingOutside())
+        unspent = 0
+        with self.zipped.open(part) as stream:
+            while True:
+                chunk = stream.read(FEED)
+                try:
+                    parser.feed(chunk) if chunk else parser.close()
+                except etree.XMLSyntaxError as error:
+                    raise self.damaged(f"{part} is not well-formed XML ({one_line(error.msg)})") from None
+                for _, element in parser.read_events():
+                    yield element
+                    element.clear()
+                    while (parent := element.getparent()) is not None and element.getprevious() is not None:
+                        del parent[0]
+                    unspent = 0
+                if not chunk:
+                    return
+                if (unspent := unspent + len(chunk)) > 2 * tables.LONGEST_ROW:
+                    raise self.too_long()
+
+    def damaged(self, reason: str) -> Damaged:
+        return Damaged(f"{self.document.name} is a damaged workbook: {reason}.")
+
+    def too_long(self) -> TooLong:
+        return TooLong(
+            f"{self.document.name} has a row that is longer than the limit of {tables.LONGEST_ROW >> 20} MB."
+        )
+
+
+def read(book: Book, spend: Callable[[int], None]) -> Iterator[Item]:
+    """`spend` counts the rows' text against the limits on unpacking, since one stored text can fill many cells."""
+    document, task = book.document, book.task
+    try:
+        chosen = {1} if book.has_one_sheet() and not task.sheet else _choose(book)
+        for number, sheet in enumerate(book.sheets(), 1):
+            if number in chosen:
+                rows = _bounded(sheet.rows, book, spend)
+                opening = list(islice(rows, tables.OPENING_ROWS))
+                if not opening:
+                    raise Unfit(f"{document.name} is a workbook whose sheet {sheet.name!r} is empty.")
+                if not (header := tables.find_header(opening, task)):
+                    raise tables.no_header(opening, document.name, task)
+                below = chain((row for row in opening if row[0] > header.number), rows)
+                place = f" of sheet {sheet.name}" if len(chosen) > 1 else ""
+                yield from tables.records(header, below, document, task, place)
+    except (ValueError, IndexError, ArithmeticError) as error:
+        raise book.damaged(f"a cell cannot be read ({one_line(str(error), 80)})") from None
+    finally:
+        book.close()
+
+
+def _choose(book: Book) -> set[int]:
+    """The numbers of the sheets to read: the one that was named, or all that hold one and the same table."""
+    name, task = book.document.name, book.task
+    names: list[str] = []
+    headers: dict[int, Header] = {}
+    filled: list[int] = []
+    for number, sheet in enumerate(book.sheets(), 1):
+        names.append(sheet.name)
+        if not task.sheet and (opening := list(islice(_bounded(sheet.rows, book, int), tables.OPENING_ROWS))):
+            filled.append(number)
+            if not sheet.is_hidden and (header := tables.find_header(opening, task)):
+                headers[number] = header
+    if task.sheet:
+        folded = [name.strip().casefold() for name in names]
+        for known in (folded, [str(number) for number in range(1, len(names) + 1)]):
+            if task.sheet.casefold() in known:
+                return {known.index(task.sheet.casefold()) + 1}
+        raise Unfit(f"{name} has no sheet {task.sheet!r}. Set --sheet to one of: {some_of(names)}.")
+    if len({tuple(header.names) for header in headers.values()}) > 1:
+        listed = some_of(names[number - 1] for number in headers)
+        raise Misconfigured(f"{name} has different tables on several sheets. Set --sheet to one of: {listed}.")
+    if headers and (others := [names[number - 1] for number in filled if number not in headers]):
+        task.warn(
+            f"Sheets of {name} that are hidden or have no id column were not read (see --sheet): {some_of(others)}."
+        )
+    return set(headers or filled[:1] or [1])
+
+
+def _bounded(rows: Iterator[Row], book: Book, spend: Callable[[int], object]) -> Iterator[Row]:
+    for row in rows:
+        if (size := sum(map(len, row[1]))) > tables.LONGEST_ROW:
+            raise book.too_long()
+        spend(size + len(row[1]))
+        yield row

@@ -1,0 +1,258 @@
+import csv
+import gzip
+import io
+import random
+from datetime import date, datetime, time
+
+import openpyxl
+import pytest
+
+from harvestsite.core.errors import InvalidInput, Misconfigured
+from tests.support.files import ods, xlsx, zipped
+
+HEADER = ["id", "title", "date", "note"]
+BODY = [["007", 'Café, "Nord"\nand; more', "03/04/1902", " 1.10"], ["8", "Müller’s mill", "", ""]]
+TABLE = [HEADER, *BODY]
+STORED = {
+    "007": '{"id":"007","title":"Café, \\"Nord\\"\\nand; more","date":"03/04/1902","note":" 1.10"}',
+    "8": '{"id":"8","title":"Müller’s mill","date":"","note":""}',
+}
+LAYOUTS = {
+    "plain": TABLE,
+    "title above": [["Posters, 2024", "", "", ""], ["ID", "P-1", "", ""], [""] * 4, *TABLE],
+    "empty rows": [[], HEADER, [""] * 4, BODY[0], [], BODY[1], [""] * 4],
+    "empty columns": [["", *row, "", ""] for row in TABLE],
+    "joined files": [HEADER, BODY[0], HEADER, BODY[1]],
+}
+
+
+def text(rows, separator=",", end="\r\n", quoting=csv.QUOTE_MINIMAL):
+    csv.writer(buffer := io.StringIO(), delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)
+    return buffer.getvalue().replace("\n", end)
+
+
+def by_openpyxl(rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+SAVERS = {
+    "csv": text,
+    "csv with a mark": lambda rows: text(rows).encode("utf-8-sig"),
+    "unix": lambda rows: text(rows, end="\n").removesuffix("\n"),
+    "dos": lambda rows: text(rows) + "\x1a",
+    "european excel": lambda rows: text(rows, ";").encode("cp1252"),
+    "mac": lambda rows: text(rows, end="\r").encode("mac_roman"),
+    "unicode text": lambda rows: text(rows, "\t").encode("utf-16"),
+    "utf-16 without a mark": lambda rows: text(rows).encode("utf-16-be"),
+    "utf-32": lambda rows: text(rows).encode("utf-32"),
+    "pipes, all quoted": lambda rows: text(rows, "|", quoting=csv.QUOTE_ALL),
+    "sep line": lambda rows: "sep=^\r\n" + text(rows, "^"),
+    "gzip": lambda rows: gzip.compress(text(rows).encode()),
+    "xlsx": lambda rows: xlsx({"A": rows}),
+    "xlsx with inline texts": lambda rows: xlsx({"A": rows}, constant_memory=True),
+    "xlsx by openpyxl": by_openpyxl,
+    "xlsx in a zip": lambda rows: zipped({"a.xlsx": xlsx({"Empty": [], "A": rows}), "~$a.xlsx": b"\5lock"}),
+    "ods": lambda rows: ods({"A": rows}),
+    "ods with more sheets": lambda rows: ods({"Empty": [], "A": rows}),
+}
+
+
+@pytest.mark.parametrize("save", SAVERS.values(), ids=SAVERS)
+def test_the_same_table_however_it_was_saved_gives_the_same_records(read, save):
+    for name, rows in LAYOUTS.items():
+        result = read(save(rows))
+        assert (result.records, result.bad, result.warnings) == (STORED, [], []), name
+
+
+def test_any_cells_come_back_as_they_were_written(read, small_chunks):
+    dice = random.Random(1)
+    for _ in range(60):
+        cells = ["".join(dice.choices('ab ",;|\n\té\u2028', k=dice.randrange(6))) for _ in range(18)]
+        rows = [[str(number), *cells[3 * number : 3 * number + 3]] for number in range(6)]
+        result = read(text([HEADER, *rows], dice.choice(",;|\t"), dice.choice(["\n", "\r\n", "\r"])))
+        assert result.rows == {row[0]: dict(zip(HEADER, row, strict=True)) for row in rows}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title"),
+    [
+        ("cp1252", "Ærø – “Größe” 20 × 30 cm, €5"),
+        ("cp1252", "L’été à São Paulo"),
+        ("cp850", "Café Müller"),
+        ("mac_roman", "Crème brûlée"),
+        ("cp1250", "Łódź, Dvořák"),
+        ("iso8859_2", "Śląsk i Łódź"),
+        ("cp1251", "Война и мир"),
+        ("cp1251", "Старая мельница на берегу реки, которую построили в начале прошлого века жители деревни " * 3),
+        ("koi8_r", "Старая мельница на берегу реки"),
+        ("cp1253", "Ο παλιός μύλος"),
+        ("cp1255", "הטחנה הישנה"),
+        ("cp1256", "الطاحونة القديمة"),
+        ("shift_jis", "火山灰地の表"),
+        ("gbk", "红楼梦"),
+        ("euc_kr", "오래된 방앗간"),
+    ],
+)
+def test_a_code_page_is_read_rightly_or_the_option_is_named(read, encoding, title):
+    content = text([["id", "title"], ["1", title]]).encode(encoding)
+    assert read(content, encoding=encoding).rows["1"]["title"] == title
+    try:
+        outcome = read(content).rows["1"]["title"]
+    except Misconfigured as error:
+        outcome = str(error)
+    is_latin = encoding in ("cp1252", "cp850", "mac_roman", "cp1250", "iso8859_2")
+    assert outcome == title or ("--encoding" in outcome and "line 2" in outcome and not is_latin)
+
+
+def test_a_code_page_that_could_be_another_says_so(read):
+    [warning] = read("id,name\n1,Čapek\n".encode("cp1250")).warnings
+    assert all(part in warning for part in ("'Èapek' in cp1252", "'Čapek' in cp1250", "--encoding"))
+
+
+def test_rows_pasted_in_another_encoding_are_read_however_late(read):
+    content = "id,t\n" + "".join(f"{number},Café {'x' * 300}\n" for number in range(2000))
+    rows = read(content.encode() + "last,Café\n".encode("cp1252") + "end,Café\n".encode()).rows
+    assert {row["t"][:4] for row in rows.values()} == {"Café"}
+
+
+@pytest.mark.parametrize(
+    ("content", "named"),
+    [
+        ("Object no.;title\n1;Mill\n", "--id-path to one of: Object no., title"),
+        ("nr,language\n1,id\n2,en\n", "--id-path to one of: nr, language"),
+        ("id~title\n1~Mill\n", "--separator"),
+        ('id,title\n1,Mill\n2,"Cut of', "cut off, or row 3"),
+        ("id,title,date\n1,Mill,1900\n2,Cu", "cut off"),
+        (xlsx({"A": [["nr", "title"], ["1", "Mill"]]}), "--id-path to one of: nr, title"),
+        (xlsx({"A": TABLE, "B": [["id", "name"], ["8", "Ann"]]}), "--sheet to one of: A, B"),
+        (ods({"A": TABLE, "B": [["id", "name"], ["8", "Ann"]]}), "--sheet to one of: A, B"),
+    ],
+    ids=range(8),
+)
+def test_what_is_ambiguous_says_why_and_names_the_way_out(read, content, named):
+    with pytest.raises(Misconfigured, match=named):
+        read(content)
+
+
+def test_the_options_settle_it(read):
+    assert set(read("Inv.-Nr. (älter);title\n1;Mill\n".encode("cp1252"), id_path="inv.-nr. (älter)").rows) == {"1"}
+    assert read("id~title\n1~Mill\n", separator="~").rows == {"1": {"id": "1", "title": "Mill"}}
+    assert read("id,a,b\nid,title,\n1,Mill,\n", header_row=2).rows == {"1": {"id": "1", "title": "Mill"}}
+    for save in (xlsx, ods):
+        book = save({"A": TABLE, "People": [["id", "name"], ["9", "Ann"]]})
+        assert set(read(book, sheet="people").rows) == set(read(book, sheet="2").rows) == {"9"}
+    for option in ({"encoding": "klingon"}, {"encoding": "hex"}, {"separator": "ab"}, {"id_path": "a[@"}):
+        with pytest.raises(InvalidInput):
+            read("id\n1\n", **option)
+
+
+def test_one_table_may_go_on_over_several_sheets_and_the_rest_are_named(read):
+    sheets = {"Notes": [["Read me"]], "A": TABLE[:2], "B": [HEADER, BODY[1]], "Old": [["id"], ["1"]]}
+    result = read(xlsx(sheets, hidden=["Old"]))
+    assert result.records == STORED
+    assert "Notes, Old" in result.warnings[0]
+
+
+def test_no_cell_is_lost_to_a_missing_or_repeated_name(read):
+    rows = read("id,subject,,subject\n1,a,b,c\n2,d\n").rows
+    assert rows["1"] == {"id": "1", "subject": "a", "column 3": "b", "subject 2": "c"}
+    assert rows["2"] == {"id": "2", "subject": "d", "subject 2": ""}
+
+
+def test_a_row_without_an_id_or_with_too_many_cells_fails_alone(read):
+    result = read("id,title\n1,Mill\n,Farm\n3,Mill, old\n4,<i>Barn</i>\n")
+    assert set(result.rows) == {"1", "4"}
+    assert [(bad.identifier, bad.position) for bad in result.bad] == [("", "row 3"), ("3", "row 4")]
+
+
+def test_quotation_marks_that_enclose_no_cell_are_text(read):
+    titles = ['"Hello" world', '"Unclosed', "Plain", 'A disc of 12"', '"Last']
+    rows = read("id\ttitle\tx\n" + "".join(f"{n}\t{title}\tx\n" for n, title in enumerate(titles))).rows
+    assert [row["title"] for row in rows.values()] == titles
+
+
+def test_spaces_after_the_separator_are_layout_if_the_header_has_them(read):
+    assert read('id, title\n1, "Mill, old"\n').rows == {"1": {"id": "1", "title": "Mill, old"}}
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "shown"),
+    [
+        (7, "000", "007"),
+        (1902, "General", "1902"),
+        (9789004280809, "General", "9789004280809"),
+        (9789004280809, "0.00E+00", "9789004280809"),
+        (0.1 + 0.2, "General", "0.3"),
+        (1.1, "0.00", "1.10"),
+        (1.234, "0.0", "1.234"),
+        (-1234.5, '#,##0.00 "kr"', "-1,234.50 kr"),
+        (0.15, "0%", "15%"),
+        (0, "#", "0"),
+        (13374, "0000\\-0000", "0001-3374"),
+        (42, '"INV"0000', "INV0042"),
+        (True, "General", "TRUE"),
+        (date(1902, 4, 3), "dd/mm/yyyy", "03/04/1902"),
+        (date(1902, 4, 3), 14, "1902-04-03"),
+        (date(1902, 4, 3), "d-mmm-yy", "1902-04-03"),
+        (date(1900, 1, 5), "[$-409]mmmm d, yyyy;@", "January 5, 1900"),
+        (datetime.fromisoformat("2020-01-02T15:04:05"), "yyyy-mm-dd hh:mm:ss", "2020-01-02 15:04:05"),
+        (time(15, 4), "h:mm AM/PM", "3:04 PM"),
+        (1.5, "[h]:mm", "36:00"),
+        ("a_x000D_b\x0b", "@", "a_x000D_b\x0b"),
+    ],
+)
+def test_a_number_in_a_workbook_is_the_text_that_its_cell_shows(read, value, number_format, shown):
+    assert read(xlsx({"A": [["id", "v"], ["1", (value, number_format)]]})).rows["1"]["v"] == shown
+
+
+def test_dates_may_count_from_1904(read):
+    book = xlsx({"A": [["id", "v"], ["1", (date(1950, 4, 3), 14)]]}, date_1904=True)
+    assert read(book).rows["1"]["v"] == "1950-04-03"
+
+
+def test_texts_beyond_those_kept_in_memory_are_the_same(read, monkeypatch):
+    monkeypatch.setattr("harvesting.sources.download.formats.xlsx.TEXTS_IN_MEMORY", 200)
+    assert read(xlsx({"A": TABLE})).records == STORED
+
+
+def test_a_formula_without_its_result_is_reported(read):
+    assert "formulas" in read(by_openpyxl([["id", "v"], ["1", "=1+1"]])).warnings[0]
+
+
+def test_ods_cells_repeat_and_keep_their_spaces_but_not_their_comments(read):
+    row = """<table:table-row>
+      <table:table-cell office:value-type="float" office:value="7"><text:p>007</text:p></table:table-cell>
+      <table:table-cell table:number-columns-repeated="2"><office:annotation><text:p>Check</text:p></office:annotation>
+        <text:p>a<text:s text:c="2"/><text:span>b</text:span><text:line-break/>c</text:p></table:table-cell>
+      <table:table-cell office:value-type="date" office:date-value="1902-04-03"><text:p>03.04.02</text:p>
+      </table:table-cell></table:table-row>"""
+    assert list(read(ods({"A": [HEADER, row]})).rows["007"].values()) == ["007", "a  b\nc", "a  b\nc", "1902-04-03"]
+
+
+def test_a_few_bytes_of_a_workbook_cannot_fill_memory(read):
+    cell = '<table:table-cell><text:p><text:s text:c="9000000000"/></text:p></table:table-cell>'
+    with pytest.raises(Misconfigured, match="longer than the limit"):
+        read(ods({"A": [HEADER, f"<table:table-row>{cell}</table:table-row>"]}))
+    with pytest.raises(Misconfigured, match="unpacks to more"):
+        read(xlsx({"A": [HEADER, *([str(n), "x" * 30_000] for n in range(100))]}), most_bytes=10**6)
+
+
+KBART = ["publication_title", "print_identifier", "date_first_issue_online", "date_last_issue_online", "title_id"]
+RANGES = [["Mill", "0001-3374", "1982", "1990", "7"], ["Mill", "0001-3374", "1995", "", "7"], ["Farm", "", "", "", ""]]
+
+
+def test_a_kbart_row_keeps_its_id_when_the_rows_move_or_the_title_changes(read):
+    before = read(text([KBART, *RANGES], "\t")).rows
+    after = read(xlsx({"A": [KBART, RANGES[2], *(["Mill review", *row[1:]] for row in RANGES[1::-1])]})).rows
+    assert [identifier.rpartition("-")[0] for identifier in before] == ["7", "7", "Farm"]
+    assert list(after) == list(before)[::-1]
+
+
+def test_kbart_rows_that_differ_only_outside_their_coverage_are_all_kept(harvest, tmp_path):
+    (path := tmp_path / "kbart").write_text(text([KBART, RANGES[0], ["Mill", "1111-3374", *RANGES[0][2:]]], "\t"))
+    assert harvest(path, type="download").added == 2
+    assert harvest.full().unchanged == 2
