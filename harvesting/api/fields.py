@@ -6,10 +6,9 @@ from rest_framework import serializers
 
 from datasets.api.serializers import xpath_fields
 from datasets.models import Dataset, DatasetState
-from harvesting.configuration.drafts import COLUMNS, OPTIONS
+from harvesting.configuration.drafts import COLUMNS, OPTIONS, option_help
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import Source
-from harvesting.sources import PROTOCOLS
 from harvestsite.core.api.serializers import Strict, optional_text, texts
 
 
@@ -22,8 +21,7 @@ class _Columns(serializers.ModelSerializer[Source]):
 
 def _option_field(name: str) -> Any:
     """Its limits and its default differ between the protocols, so the one that is chosen checks them."""
-    types = [type for type, protocol in PROTOCOLS.items() if any(option.name == name for option in protocol.declared)]
-    help_text = f"{', '.join(types)}: {OPTIONS[name].help} Null returns to the default."
+    help_text = f"{option_help(name)} Null returns to the default."
     if isinstance(OPTIONS[name].default, str):
         return optional_text(help_text, allow_null=True)
     kind = serializers.BooleanField if isinstance(OPTIONS[name].default, bool) else serializers.IntegerField

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
@@ -28,6 +29,16 @@ OPTIONS = {option.name: option for protocol in PROTOCOLS.values() for option in 
 Changes = Mapping[str, Any]
 """By name: any of COLUMNS, OPTIONS and `credentials.NAMES`, and `title`. What is not named stays as it is.
 A blank option returns to its default, and a blank credential is removed. `url` may be a Path, from the command line."""
+
+
+def option_help(name: str) -> str:
+    """What the option means for each type that has it."""
+    types = defaultdict(list)
+    for type, protocol in PROTOCOLS.items():
+        for option in protocol.declared:
+            if option.name == name:
+                types[option.help].append(type)
+    return " ".join(f"{', '.join(names)}: {text}" for text, names in types.items())
 
 
 def draft(old: Source | None, changes: Changes) -> Source:

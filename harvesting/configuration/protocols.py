@@ -25,8 +25,15 @@ def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests
     client = operator_client(secrets)
     protocol = kind(source.url, source.all_options, client, limits, source.connections, source.continue_on_error)
     if harvest:
-        name = f"harvest-{harvest.pk}"
-        protocol.scope = Scope(harvest.mark, harvest.is_forced, harvest.start, harvest.until, harvest.attempt, name)
+        protocol.scope = Scope(
+            harvest.mark,
+            harvest.is_forced,
+            harvest.start,
+            harvest.until,
+            harvest.attempt,
+            f"harvest-{harvest.pk}",
+            has_succeeded=harvest.mark is not None or harvest.records_before > 0,
+        )
         protocol.facts = dict(harvest.facts)
     return protocol
 

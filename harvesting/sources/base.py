@@ -185,6 +185,8 @@ class Scope:
     attempt: int = 1
     name: str = "check"
     """Unique to the harvest, and fit for a file name."""
+    has_succeeded: bool = False
+    """The source has given this dataset records before, so its address is no mistake."""
 
 
 @dataclass
