@@ -1,6 +1,7 @@
 """Checkm manifests: a row per file of one object, or a row per object of a batch."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote_to_bytes, urlsplit
@@ -24,6 +25,7 @@ _FILE_FIELDS = ("fileurl", "hashalgorithm", "hashvalue", "filesize", "filelastmo
 _OBJECT_FIELDS = (*_FILE_FIELDS, "mimetype")
 _BATCH_FIELDS = (*_FILE_FIELDS, "primaryidentifier", "localidentifier", "creator", "title", "date")
 _PROFILE_URL = re.compile(r"https?://uc3\.cdlib\.org/registry/(?:ingest/manifest|mrt)/([\w-]+)/?")
+_ENDLESS_HOST = re.compile(r"[^/]*+//[^/?#]{2000}")
 _SIZE = re.compile(r"(\d{1,18})(?:[.,]00?)?|(\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,5})(?:[.,]00?)?", re.ASCII)
 
 
@@ -143,11 +145,12 @@ def _profile(cells: list[str], earlier: str) -> str:
 
 def _fields(cells: list[str]) -> tuple[str, ...]:
     fields = tuple(re.sub(r"[\s_-]", "", cell.rpartition(":")[2]).lower() for cell in cells[1:])
+    times = Counter(fields)
     for cell, field in zip(cells[1:], fields, strict=True):
         # Passing over a misspelt nfo:hashValue would let a file in unchecked.
         if cell.lower().startswith("nfo:") and field not in _FILE_FIELDS:
             raise InvalidInput(f"The field {cell!r} is unknown.")
-        if field and fields.count(field) > 1:
+        if field and times[field] > 1:
             raise InvalidInput(f"The field {cell!r} is named twice.")
     if "fileurl" not in fields:
         raise InvalidInput("#%fields does not name nfo:fileUrl.")
@@ -201,7 +204,8 @@ def _text(cell: str) -> str:
 
 def _name_in(url: str) -> str:
     try:
-        parts = urlsplit(url)
+        # urlsplit normalises the host, which for a long run of accents takes quadratic time.
+        parts = urlsplit("" if _ENDLESS_HOST.match(url.replace("\t", "")) else url)
     except ValueError:
         parts = urlsplit("")
     if not (parts.scheme == "file" or (parts.scheme in ("http", "https") and parts.hostname)):

@@ -4,7 +4,7 @@ import re
 
 from ..text import one_line
 from .decoding import encoding_of
-from .repairs import START_TAG
+from .pieces import START_TAG
 
 GLANCE = 4096
 COMMENTS = re.compile(r"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)", re.S)

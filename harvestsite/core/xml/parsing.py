@@ -1,4 +1,3 @@
-import re
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,12 +7,16 @@ from lxml import etree
 from ..errors import Refused, RemoteError, Temporary
 from ..text import one_line
 from . import boundaries, decoding, repairs
+from .pieces import Piece, Unrepairable
+from .surroundings import NoRoot
 
 Element = etree._Element
 
 # libxml2 still bounds the expansion of entities under huge_tree, which lifts its limit on the length of a text.
 # Without collect_ids, two records of a page may use the same xml:id.
 OPTIONS: dict[str, Any] = {"resolve_entities": "internal", "no_network": True, "huge_tree": True, "collect_ids": False}
+MOST_GROWTH = 10
+"""No repair makes more characters than this of one byte."""
 
 
 class MalformedXml(Temporary):
@@ -64,7 +67,7 @@ def readings(
 ) -> Iterator[Iterator[bytes]]:
     """The ways to read a document, in the order to try them: as it is, repaired, and with broken records set aside."""
 
-    def repaired() -> Iterator[repairs.Piece]:
+    def repaired() -> Iterator[Piece]:
         return repairs.repair(decoding.decode(chunks(), charset, done), root, limit, done)
 
     yield chunks()
@@ -74,11 +77,12 @@ def readings(
 
 
 def is_hostile(error: etree.XMLSyntaxError) -> bool:
-    return bool(re.search("amplification|entity reference loop|entity nesting|Excessive depth", error.msg or ""))
+    """No repair helps against entities that expand without bound."""
+    return (error.msg or "").startswith(("Maximum entity", "Detected an entity reference loop"))
 
 
 def refusal(error: Exception, name: str, raw: bytes = b"") -> RemoteError:
-    if isinstance(error, etree.XMLSyntaxError) and is_hostile(error):
+    if isinstance(error, etree.XMLSyntaxError) and (is_hostile(error) or error.msg.startswith("Excessive depth")):
         return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=name, raw=raw)
     reason = f"is not well-formed XML: {one_line(error.msg)}" if isinstance(error, etree.XMLSyntaxError) else error
     return MalformedXml(f"The reply from {name} {reason}.", url=name, raw=raw)
@@ -93,16 +97,16 @@ def parse_page(
     """
     done: set[str] = set()
     failure: Exception | None = None
-    for reading in readings(lambda: iter([body]), root, record, charset, len(body) * 2, done):
+    for reading in readings(lambda: iter([body]), root, record, charset, len(body) * MOST_GROWTH, done):
         try:
             element = parse_strictly(b"".join(reading))
         except etree.XMLSyntaxError as error:
             failure = error
             if is_hostile(error):
                 break
-        except repairs.NoRoot:
+        except NoRoot:
             return None
-        except repairs.Unrepairable as error:
+        except Unrepairable as error:
             failure = error
             break
         else:

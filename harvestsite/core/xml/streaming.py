@@ -8,7 +8,7 @@ from lxml import etree
 from ..errors import Refused
 from .boundaries import MARK
 from .parsing import OPTIONS, Element, NothingOutside, is_hostile, readings, refusal
-from .repairs import Unrepairable
+from .pieces import Unrepairable
 
 FEED = 64 * 1024
 
@@ -34,6 +34,7 @@ def stream_records(
     """
     given = 0
     failure: Exception | None = None
+    endless: NoRecordInSight | None = None
     for reading in readings(chunks, "", record, "", limit, repairs):
         try:
             for number, element in enumerate(_records(reading, name, is_record, on_other, limit), 1):
@@ -45,9 +46,15 @@ def stream_records(
             failure = error
             if is_hostile(error):
                 break
+        except NoRecordInSight as error:
+            if not (record and given):
+                raise
+            endless = error  # or one record has left a comment or a CDATA section open
         except Unrepairable as error:
             failure = error
             break
+    if endless:
+        raise endless
     assert failure is not None
     raise refusal(failure, name)
 
@@ -91,11 +98,11 @@ def _records(
 
 
 def _evened(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    pending = b""
+    pending = bytearray()
     for chunk in chunks:
         pending += chunk
-        whole = len(pending) - len(pending) % FEED
-        yield from (pending[start : start + FEED] for start in range(0, whole, FEED))
-        pending = pending[whole:]
+        while len(pending) >= FEED:
+            yield bytes(pending[:FEED])
+            del pending[:FEED]
     if pending:
-        yield pending
+        yield bytes(pending)

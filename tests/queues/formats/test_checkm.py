@@ -126,6 +126,14 @@ def test_rows_are_limited():
         checkm.parse(text(URL, URL, profile=FILES).encode(), max_rows=1)
 
 
+def test_long_lines_are_got_through():
+    """At these sizes, quadratic work would run into the suite's time limit."""
+    fields = " | ".join(f"my:f{number}" for number in range(200_000))
+    assert rows(f"#%fields | nfo:fileUrl | {fields}", URL)[0].url == URL
+    with pytest.raises(InvalidInput, match="not an http"):
+        rows("http://a" + "\u0301\u0316" * 1_000_000 + "/a.tif")
+
+
 def test_no_cut_of_a_manifest_is_taken_for_whole():
     whole = text(URL, f"{URL}2").encode("utf-16")
     for length in range(len(whole) - 2):

@@ -1,0 +1,14 @@
+import pytest
+
+from tests.fuzzing.targets import TARGETS
+
+pytestmark = pytest.mark.once
+
+FINDS = []
+
+
+@pytest.mark.parametrize(
+    ("name", "data"), [(name, seed) for name, target in TARGETS.items() for seed in target.seeds] + FINDS
+)
+def test_the_seeds_and_what_the_fuzzer_has_found_pass(name, data):
+    TARGETS[name].read(data)
