@@ -132,8 +132,8 @@ def decode(chunks: Iterator[bytes], charset: str, repairs: set[str]) -> Iterator
 
 
 def _utf_8(chunks: Iterator[bytes], encoding: str, charset: str, repairs: set[str]) -> Iterator[str]:
-    decoder, pending = codecs.getincrementaldecoder(encoding)("surrogateescape"), []
-    size = 0
+    decoder, size = codecs.getincrementaldecoder(encoding)("surrogateescape"), 0
+    pending: list[str] = []
     for chunk in chunks:
         # The text after the last tag waits for its end, since its strays are judged together.
         whole, bracket, rest = decoder.decode(chunk).rpartition("<")
