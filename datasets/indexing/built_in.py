@@ -21,8 +21,8 @@ from harvestsite.core.errors import InvalidInput
 ENTRIES_A_TRANSACTION = 1000
 SMALL_BATCH = 100
 """While a harvest runs. SQLite has one writer, so a long transaction here would stand between two pages."""
-CHANGES_A_MERGE = 25_000
-"""More would build faster still, but every search meanwhile reads what is not merged."""
+CHANGES_A_MERGE, CHANGES_A_WAIT = 5000, 50_000
+"""Every search reads what is not merged yet, so a build must not run far ahead of its merges."""
 
 
 def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
@@ -42,8 +42,10 @@ def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
             return False
         store.remove([version.id for version in batch])
         store.add(entries, in_bulk=progress.left > 0)
-    if 0 < progress.left <= most or (progress.left and start // CHANGES_A_MERGE < index.position // CHANGES_A_MERGE):
-        store.merge()
+    if progress.left:
+        must_wait = progress.left <= most or start // CHANGES_A_WAIT < index.position // CHANGES_A_WAIT
+        if must_wait or start // CHANGES_A_MERGE < index.position // CHANGES_A_MERGE:
+            store.merge(wait=must_wait)
     return bool(progress.record_ids)
 
 

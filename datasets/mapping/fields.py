@@ -29,7 +29,7 @@ FIELD_NAMES = (
 LINK_FIELDS = ("link", "thumbnail")
 PIECE = 100_000
 """Characters. A longer text is split a piece at a time, since a list of its words takes ten times its size."""
-NON_SORTING_MARKS = re.compile("[\x88\x89\x98\x9c]")
+NON_SORTING_MARKS = "\x88\x89\x98\x9c"
 SPACE = re.compile(r"\s")
 
 
@@ -37,14 +37,15 @@ def collect(values: Values) -> Fields:
     """Group values by field, in order, with white space tidied and without blanks or repeats."""
     grouped: dict[str, dict[str, None]] = {}
     for name, value in values:
-        if value := tidy(value):
+        if value := " ".join(value.split()) if len(value) < PIECE and value.isascii() else tidy(value):
             grouped.setdefault(name, {})[value] = None
     return {name: list(unique) for name, unique in grouped.items()}
 
 
 def tidy(text: str) -> str:
     if not text.isascii():
-        text = NON_SORTING_MARKS.sub("", text)
+        for mark in NON_SORTING_MARKS:
+            text = text.replace(mark, "")
     if len(text) <= PIECE:
         return " ".join(text.split())
     return " ".join(filter(None, (" ".join(piece.split()) for piece in pieces(text))))

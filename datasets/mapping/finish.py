@@ -3,24 +3,26 @@
 import re
 from urllib.parse import quote
 
-from datasets.mapping.fields import LINK_FIELDS, Fields
+from datasets.mapping.fields import Fields
 
 # Repositories stamp a deposit with the time of day, which a work seldom has.
 DEPOSIT_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:|info:eu-repo/date/")
 WEB_ADDRESS = re.compile(r"https?://\S", re.IGNORECASE)
 DOI = re.compile(r"(?:doi:\s?|info:doi/)?(10\.\d{4,9}/\S+)", re.IGNORECASE)
-THUMBNAIL = re.compile(r"https?://\S*(?:thumbnail|/thumbs?/)\S*", re.IGNORECASE)
+THUMBNAIL = re.compile(r"https?://(?>\S*?(?:thumbnail|/thumbs?/))\S*+", re.IGNORECASE)
 
 
 def finish(fields: Fields) -> Fields:
     if len(fields.get("date", ())) > 1:
         fields["date"].sort(key=lambda date: bool(DEPOSIT_DATE.match(date)))
-    links, thumbnails = (list(filter(WEB_ADDRESS.match, fields.pop(name, ()))) for name in LINK_FIELDS)
+    links = list(filter(WEB_ADDRESS.match, fields.pop("link", ())))
+    thumbnails = list(filter(WEB_ADDRESS.match, fields.pop("thumbnail", ())))
     identifiers = fields.get("identifier", ())
     # Simple Dublin Core has no term for either, so they turn up among the identifiers and descriptions.
     thumbnails = thumbnails or list(filter(THUMBNAIL.fullmatch, (*identifiers, *fields.get("description", ()))))
-    links = links or [url for url in filter(WEB_ADDRESS.match, identifiers) if url not in thumbnails]
-    links = links or [f"https://doi.org/{quote(doi[1], '/:;()')}" for doi in map(DOI.fullmatch, identifiers) if doi][:1]
+    links = links or [url for url in filter(WEB_ADDRESS.match, identifiers) if not THUMBNAIL.fullmatch(url)]
+    if not links and (doi := next(filter(None, map(DOI.fullmatch, identifiers)), None)):
+        links = [f"https://doi.org/{quote(doi[1], '/:;()')}"]
     if links:
         fields["link"] = links
     if thumbnails:

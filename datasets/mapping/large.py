@@ -12,7 +12,7 @@ from lxml import etree
 from datasets.mapping.fields import PIECE, Element
 from datasets.mapping.tree import NOT_IN_XML, element_for
 
-LARGE_RECORD = 10 * 1024**2
+LARGE_RECORD, MOST_TAGS = 10 * 1024**2, 1_000_000
 LONGEST_TEXT, ROOM_FOR_TEXT, SHORT_TEXT = 1_000_000, 3_000_000, 1000
 """Characters: of one text, of all together, and of one text once that room is used up."""
 ROOM_FOR_ELEMENTS, FEW_ELEMENTS = 50_000, 100
@@ -28,7 +28,10 @@ Event = tuple[str, Mapping[str, str]] | str | None
 
 
 def is_large(content: bytes) -> bool:
-    return len(content) > LARGE_RECORD
+    if not MOST_TAGS < len(content) <= LARGE_RECORD:
+        return len(content) > LARGE_RECORD
+    # A list of numbers, such as a map's coordinates, makes an element of every few bytes.
+    return content.count(b"," if content.startswith(b"{") else b"<") > MOST_TAGS
 
 
 def abridged_tree(content: bytes) -> Element:

@@ -25,7 +25,7 @@ class Backend(Protocol):
     def add(self, entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
         """`in_bulk` says that more will follow, and then `merge`."""
 
-    def merge(self) -> None:
+    def merge(self, *, wait: bool) -> None:
         """Do the work that adding in bulk has put off. Not in the transaction, since it takes seconds."""
 
     def remove(self, record_ids: Sequence[int]) -> None: ...

@@ -4,6 +4,7 @@ import re
 from urllib.parse import unquote
 
 DASH = "[-\u2010-\u2015\u2212]"
+GAP = "[-\u2010-\u2015\u2212 ]"
 LABEL = (
     r"(?:(?:urn:)?(?:[ep]-?)?is[bs]n(?:-?(?:1[03]|l)(?=[\s:]))?\s?:?\s*(?=\d)"
     r"|(?:(?:info:|urn:)?doi\s?[:/]?\s*)?(?:(?:https?://)?(?:dx\.|www\.)?doi\.org/)?(?=10\.)|)"
@@ -14,21 +15,25 @@ NUMBER = rf"{LABEL}(?:(?P<isbn>{ISBN})|(?P<issn>{ISSN})|(?P<doi>10\.\d{{4,9}}(?:
 """One of them as a person types it, for a pattern that ignores case."""
 
 FLAGS = re.IGNORECASE | re.ASCII
-RUN_OF_DIGITS = re.compile(r"[0-9][-\u2010-\u2015\u2212 0-9]{8,}[0-9Xx]")
+RUN_OF_DIGITS = re.compile(rf"[0-9](?:{GAP}?+[0-9]){{8}}(?:{GAP}?+[0-9Xx])++")
 HYPHENATED = re.compile(rf"(?<!\d){ISBN}(?!\d)", FLAGS)
-SPACED = re.compile(rf"(?<!\d)(?=((?:97[89](?: |{DASH})?)?(?:\d(?: |{DASH})?){{9}}[\dx])(?!\d))", FLAGS)
+SPACED = re.compile(rf"(?<!\d)(?=((?:97[89]{GAP}?)?(?:\d{GAP}?+){{9}}[\dx])(?!\d))", FLAGS)
 SPACED_ISSN = re.compile(r"(issn(?:-l)?\s?:?\s*\d{4}) (?=\d{3}[\dx]\b)", FLAGS)
 ESCAPED_DOI = re.compile(r"10\.\d{4,9}%2f\S+", FLAGS)
+ALL_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+GAP_BYTES = "- \u2010\u2011\u2012\u2013\u2014\u2015\u2212".encode()
 NOT_DIGIT = re.compile(r"[^0-9x]")
 
 
 def hidden_in(text: str) -> list[str]:
     """The plain forms of the identifiers that splitting this text into words would break up."""
     found: list[str] = []
-    for run in RUN_OF_DIGITS.findall(text):
+    # Most texts have no nine digits in a row, and this tells so much faster than the pattern.
+    has_run = b"0" * 9 in text.encode(errors="ignore").translate(ALL_ZEROS, GAP_BYTES)
+    for run in RUN_OF_DIGITS.findall(text) if has_run else ():
         found += map(_compact, HYPHENATED.findall(run))
         if " " in run:  # any numbers may stand side by side, so the check digit must agree
-            found += filter(_is_isbn, map(_compact, SPACED.findall(run)))
+            found += filter(_is_isbn, (_compact(each) for each in SPACED.findall(run) if " " in each))
     return found + (list(map(unquote, ESCAPED_DOI.findall(text))) if "%2" in text else [])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from datasets.mapping.fields import Fields, pieces
 from datasets.search.identifiers import hidden_in
-from datasets.search.words import DATASET_MARK, MARKS, may_be_respelled, respelled, words_of
+from datasets.search.words import DATASET_MARK, MARKS, may_be_respelled, respelled, to_respell, words_of
 
 MOST_OTHER_SPELLINGS = 100_000
 
@@ -18,7 +18,7 @@ def indexed_words(
     """
     yield [f"{DATASET_MARK}{dataset_id}"]
     for name, mark in MARKS.items():
-        for piece in pieces(" ".join(fields.get(name, ()))):
+        for piece in pieces(" ".join(fields[name])) if name in fields else ():
             words = words_of(piece)
             if may_be_respelled(piece) and (other := words_of(respelled(piece))) != words:
                 words += other
@@ -31,7 +31,7 @@ def indexed_words(
         for name, values in fields.items()
         if name != "text"
         for value in values
-        if value[:1000] not in start and (whole_text is None or len(value) < 1000)
+        if value not in start and (whole_text is None or len(value) < 1000)
     ]
     spellings: list[str] = []
     for part in (pieces(" ".join([identifier, *others])), pieces(text) if whole_text is None else whole_text):
@@ -40,6 +40,6 @@ def indexed_words(
             if len(spellings) < MOST_OTHER_SPELLINGS:
                 spellings += hidden_in(piece)
                 if may_be_respelled(piece):
-                    spellings += map(respelled, dict.fromkeys(filter(may_be_respelled, piece.split())))
+                    spellings += map(respelled, dict.fromkeys(to_respell(piece)))
     for piece in pieces(" ".join(dict.fromkeys(spellings))):
         yield words_of(piece)

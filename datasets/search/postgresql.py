@@ -1,15 +1,19 @@
 """A tsvector column under a GIN index. The vectors are written out here, so the server's locale changes nothing."""
 
+import logging
 import operator
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 
-from django.db import connection, transaction
+from django.db import Error, connection, transaction
 
 from datasets.search.entries import Entry, Match
 from datasets.search.query import Query, Term
 from harvestsite.core.db.orm import run_sql
+
+logger = logging.getLogger(__name__)
 
 LAST_POSITION = 16_383
 ROOM_FOR_WORDS = 900_000
@@ -35,6 +39,9 @@ def pack(runs: Iterable[list[str]]) -> str:
     later: dict[str, None] = {}
     for run in runs:
         room = LAST_POSITION - len(words)
+        if len(run) <= room:
+            words += run
+            continue
         words += run[:room]
         later |= dict.fromkeys(run[room:])
         if len(later) > ROOM_FOR_WORDS // 4:
@@ -55,12 +62,29 @@ def add(entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
                 copy.write_row(entry)
 
 
-def merge() -> None:
+def merge(*, wait: bool) -> None:
+    """Merging takes the server longer than mapping takes us, so the two go on side by side."""
+    if wait:
+        _merge("true")
+    else:
+        threading.Thread(target=_merge_unless_under_way, name="merge", daemon=True).start()
+
+
+def _merge_unless_under_way() -> None:
+    try:
+        _merge("pg_try_advisory_xact_lock(oid::bigint)")
+    except Error as error:  # the list is still searched, and the next merge takes it
+        logger.warning("Could not merge the search index: %s", error)
+    finally:
+        connection.close()
+
+
+def _merge(condition: str) -> None:
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute(f"SET LOCAL maintenance_work_mem = '{MERGE_MEMORY}'")
         # Only its owner may ask. For another role, the list is merged when it is full, or by autovacuum.
         cursor.execute(
-            "SELECT gin_clean_pending_list(oid::regclass) FROM pg_class "
+            f"SELECT CASE WHEN {condition} THEN gin_clean_pending_list(oid::regclass) END FROM pg_class "
             "WHERE oid = 'datasets_searchwords'::regclass AND pg_has_role(relowner, 'USAGE')"
         )
 

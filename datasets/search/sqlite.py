@@ -46,7 +46,7 @@ def add(entries: Sequence[Entry], *, in_bulk: bool = False) -> None:
         )
 
 
-def merge() -> None:
+def merge(*, wait: bool) -> None:
     """FTS5 merges its segments as it goes."""
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 
 MARKS = {"title": "^", "creator": "@", "subject": "#"}
 """A word of these fields is indexed once more behind a mark, so asking for it there reads a short list of its own."""
@@ -61,7 +62,18 @@ def words_of(text: str) -> list[str]:
 
 
 def may_be_respelled(text: str) -> bool:
-    return "'" in text or "`" in text if text.isascii() else bool(RESPELLED.search(text))
+    if text.isascii():
+        return "'" in text or "`" in text
+    return any(map(text.__contains__, APOSTROPHES + HALF_SPACE))  # far quicker than the pattern
+
+
+def to_respell(text: str) -> Iterator[str]:
+    """The stretches between two spaces that `respelled` would change."""
+    end = 0
+    while found := RESPELLED.search(text, end):
+        start, space = text.rfind(" ", 0, found.start()) + 1, text.find(" ", found.end())
+        end = space if space >= 0 else len(text)
+        yield text[start:end]
 
 
 def respelled(text: str) -> str:

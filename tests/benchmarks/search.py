@@ -121,24 +121,22 @@ def large_records():
         return piece * (60_000_000 // len(piece.encode()))
 
     def dublin_core(inner):
-        return f'<dc xmlns="http://purl.org/dc/elements/1.1/">{inner}<type>lastword</type><title>Tides</title></dc>'
+        return f'<dc xmlns="http://purl.org/dc/elements/1.1/">{inner}<title>Tides</title></dc>'
 
     prose = " ".join(chance.choices(WORDS[:50_000], k=400_000)) + " "
-    yield "one text", dublin_core(f"<description>{repeated(prose)}</description>")
+    yield "one text", dublin_core(f"<description>{repeated(prose)} lastword</description>")
     # One such character makes Python keep four bytes for each of the others.
     yield "JSON, with emoji", json.dumps({"text": repeated(f"🌊 {prose}") + "lastword", "title": "Tides"})
     han = "".join(map(chr, chance.choices(range(0x4E00, 0x6000), k=500_000)))
-    yield "Chinese", dublin_core(f"<description>{repeated(han)}</description>")
-    yield (
-        "1,400,000 elements",
-        dublin_core(repeated("".join(f"<subject>{w} {w} {w} {w}</subject>" for w in WORDS[:9999]))),
-    )
+    yield "Chinese", dublin_core(f"<description>{repeated(han)} lastword</description>")
+    subjects = "".join(f"<subject>{word} {word} {word} {word}</subject>" for word in WORDS[:9999])
+    yield "1,300,000 elements", dublin_core(f"{repeated(subjects)}<subject>lastword</subject>")
     numbers = " ".join(" ".join(f"w{n}" for n in range(k, k + 1000)) for k in range(0, 6_800_000, 1000))
-    yield "no word twice", dublin_core(f"<description>{numbers}</description>")
+    yield "no word twice", dublin_core(f"<description>{numbers} lastword</description>")
 
 
 MEASURED = """
-import resource, runpy, sys
+import runpy, sys
 sys.argv = sys.argv[1:]
 try:
     runpy.run_path("manage.py", run_name="__main__")

@@ -1,9 +1,8 @@
 """Dublin Core, simple and qualified, with or without its namespaces, and ETD-MS and ESE, which extend it."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
-from datasets.mapping.fields import Element, Values, lesser_last, text_of
+from datasets.mapping.fields import Element, Values, text_of
 from datasets.mapping.paths import Paths
 
 NAMESPACES = ("{http://purl.org/dc/elements/1.1/}", "{http://purl.org/dc/elements/1.0/}", "{http://purl.org/dc/terms/}")
@@ -54,15 +53,15 @@ def holds_terms(element: Element) -> bool:
 
 
 def values(root: Element) -> Values:
-    return lesser_last(_terms(root))
-
-
-def _terms(root: Element) -> Iterator[tuple[str, str, bool]]:
-    for child in root.iterchildren("{*}*"):
+    # Most records come this way, so it does what `lesser_last` does without a second pass.
+    first: list[tuple[str, str]] = []
+    later: list[tuple[str, str]] = []
+    for child in root:
         term = str(child.tag)
         if child.keys() and (qualifier := child.get("qualifier") or child.get("type")):
             term = f"{term}.{qualifier}"
         if field := field_of(term):
-            yield field[0], text_of(child) or child.get(RESOURCE, ""), field[1]
+            (later if field[1] else first).append((field[0], text_of(child) or child.get(RESOURCE, "")))
         elif term.endswith("degree"):
-            yield from ((name, value, True) for name, value in DEGREE(child))
+            later += DEGREE(child)
+    return first + later

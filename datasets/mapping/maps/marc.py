@@ -32,17 +32,20 @@ def values(root: Element) -> Values:
             dates.append(value)
         else:
             yield name, value
-    fixed = root.findtext("{*}controlfield[@tag='008']", "")
+    control = {field.get("tag"): field.text or "" for field in root.iterchildren("{*}controlfield")}
+    fixed = control.get("008", "")
     yield from (("date", date) for date in agreeing(dates, fixed[7:11]))
     yield "type", TYPE_OF_RECORD.get(root.findtext("{*}leader", "")[6:7], "")
     if fixed[35:38].isalpha():
         yield "language", fixed[35:38]
-    yield "identifier", root.findtext("{*}controlfield[@tag='001']", "")
+    yield "identifier", control.get("001", "")
 
 
 def _data_fields(root: Element) -> Iterator[tuple[str, str, bool]]:
     for field in root.iterchildren("{*}datafield"):
         tag = field.get("tag", "")
+        if tag not in RULES and tag not in ("856", "880"):
+            continue
         if is_lesser := tag == "880":  # the same field in another script
             tag = field.findtext("{*}subfield[@code='6']", "").strip()[:3]
         if tag == "856":

@@ -45,7 +45,7 @@ def read(field: Element, rule: Rule) -> Iterator[str]:
     parts = [
         (code, text)
         for subfield in field.iterchildren("{*}subfield")
-        if (code := subfield.get("code") or "?") in rule.codes and (text := _plain(text_of(subfield)))
+        if (code := subfield.get("code") or "?") in rule.codes and (text := text_of(subfield).strip())
     ]
     if rule.each or len(parts) < 2:
         found = [text for _, text in parts]
@@ -54,17 +54,20 @@ def read(field: Element, rule: Rule) -> Iterator[str]:
         for code, text in parts[1:]:
             mark = rule.marks.get(code, " ")
             # Some catalogues type the mark that others leave to the display.
-            is_typed = found[-1].endswith(mark.strip()) or text.startswith(mark.strip())
+            is_typed = mark == " " or found[-1].endswith(mark.strip()) or text.startswith(mark.strip())
             found += (" " if is_typed else mark, text)
         found = ["".join(found)]
     for value in found:
-        yield value if rule.name in VERBATIM else CLOSING_MARK.sub("", value)
+        yield value if rule.name in VERBATIM else _plain(value)
 
 
 def _plain(text: str) -> str:
     if not text.isascii():
-        text = DIRECTION_MARKS.sub("", text)
-    return (NON_SORTING.sub(r"\1\2", text) if "<<" in text or "¬" in text else text).strip()
+        text = DIRECTION_MARKS.sub("", text).strip()
+    if "<<" in text or "¬" in text:
+        text = NON_SORTING.sub(r"\1\2", text)
+    closing = CLOSING_MARK.search(text, len(text) - 2)
+    return text[: closing.start()] if closing else text
 
 
 def addresses(field: Element) -> Iterator[tuple[str, str, bool]]:

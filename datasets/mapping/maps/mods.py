@@ -5,17 +5,15 @@ from datasets.mapping.paths import Paths
 
 # A digitised book has a second originInfo, for the scan.
 ORIGINAL = "originInfo[not(starts-with(@eventType, 'digiti') or edition='[Electronic ed.]')]"
-WORK_DATE = "*[self::dateIssued or self::dateCreated]"
 PATHS = Paths(
     {
         "description": ["abstract", "tableOfContents", "note"],
         "publisher": ["originInfo/publisher", "originInfo/agent/namePart"],
         "date": [
-            f"{ORIGINAL}/{WORK_DATE}[@keyDate='yes']",
+            f"{ORIGINAL}/*[@keyDate='yes'][self::dateIssued or self::dateCreated]",
             f"{ORIGINAL}/dateIssued",
             f"{ORIGINAL}/dateCreated",
-            f"originInfo/{WORK_DATE}",
-            "originInfo/*[self::copyrightDate or self::dateOther]",
+            "originInfo/*[self::dateIssued or self::dateCreated or self::copyrightDate or self::dateOther]",
         ],
         "type": ["typeOfResource", "genre"],
         "language": ["language/languageTerm"],

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from lxml import etree
+
 from datasets.mapping.fields import Element, Values, lesser_last
 from datasets.mapping.maps.marc_fields import TYPE_OF_RECORD, Rule, addresses, agreeing, read, rules
 
@@ -25,17 +27,13 @@ RULES = {
     **rules("710", Rule("creator", "abcdef", marks=BODY)),
     **rules("711 712", Rule("creator", "abcdef", is_lesser=True, marks=BODY)),
 }
+HAS_200, HAS_245 = (etree.XPath(f"boolean(*/@tag[.='{tag}'])") for tag in ("200", "245"))
 TYPES = TYPE_OF_RECORD | {"b": "Text", "l": "Computer file", "m": "Mixed material"}
 
 
 def is_record(root: Element) -> bool:
     """Its title is in 200, which MARC 21 does not have, and it has no 245."""
-    has_200 = False
-    for field in root.iterchildren("{*}datafield"):
-        if (tag := field.get("tag")) == "245":
-            return False
-        has_200 |= tag == "200"
-    return has_200 or root.get("format", "").upper() == "UNIMARC"
+    return not HAS_245(root) and (bool(HAS_200(root)) or root.get("format", "").upper() == "UNIMARC")
 
 
 def values(root: Element) -> Values:

@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 
 from datasets import sized
@@ -33,12 +35,17 @@ def test_a_batch_of_large_records_ends_early_and_passes_over_none(monkeypatch, l
     ]
 
 
-def test_a_long_build_is_merged_on_the_way_and_before_its_last_batch(monkeypatch):
+def test_a_long_build_merges_beside_its_batches_and_waits_now_and_then(monkeypatch, caplog):
     store, merges = built_in.backend.current(), []
     merge = store.merge
-    monkeypatch.setattr(store, "merge", lambda: (merges.append(index.position), merge()))
+    monkeypatch.setattr(store, "merge", lambda wait: (merges.append((index.position, wait)), merge(wait=wait)))
     monkeypatch.setattr(built_in, "CHANGES_A_MERGE", 20)
-    index = targets.align(put("a", numbered(35, "Otter")).pk)["built_in"]
+    monkeypatch.setattr(built_in, "CHANGES_A_WAIT", 40)
+    index = targets.align(put("a", numbered(55, "Otter")).pk)["built_in"]
     while built_in.step(index, 10):
         pass
-    assert (merges, len(found("otter", limit=50))) == ([20, 30], 35)
+    for thread in threading.enumerate():
+        if thread.name == "merge":
+            thread.join()
+    assert (merges, len(found("otter", limit=99))) == ([(20, False), (40, True), (50, True)], 55)
+    assert "Could not merge" not in caplog.text
