@@ -100,6 +100,8 @@ def _code_page(blocks: list[bytes], first_line: int, doubts: list[str]) -> str:
     pages = [page for page in (guess.encoding, *guess.rivals[: 1 if guess.encoding else 4]) if page] or ["cp1252"]
     shown = {page: _example(bytes(sample), page, pages) for page in pages}
     readings = ", ".join(f"{text!r} in {page}" for page, text in shown.items())
+    if not guess.encoding and _is_mostly_utf8(sample):
+        raise Undecodable(f"is UTF-8 with a stray byte at {place}. Mend that line.")
     if not guess.encoding:
         raise Undecodable(f"is not UTF-8 at {place}, and its encoding is not clear: it reads {readings}. {HINT}")
     if guess.rivals:
@@ -128,6 +130,11 @@ def _in_code_page(blocks: Iterator[bytes], page: str, number: int) -> Iterator[s
                     raise Undecodable(f"is neither UTF-8 nor {page} at line {number:,}. {HINT}") from None
             number += 1
         yield "".join(texts)
+
+
+def _is_mostly_utf8(sample: bytearray) -> bool:
+    text = sample.decode(errors="replace")
+    return len(re.findall("[^\0-\x7f\ufffd]", text)) >= 2 * text.count("\ufffd")
 
 
 def _is_utf8(line: bytes) -> bool:

@@ -11,7 +11,7 @@ from harvesting.sources.download.folders import Folder
 from harvesting.sources.download.formats import delimited, json_records, marc, ods, workbooks, xlsx
 from harvesting.sources.download.formats.xml_records import XmlReader
 from harvesting.sources.download.kinds import Kind
-from harvesting.sources.download.spool import Spool
+from harvesting.sources.download.spool import Spool, has_changed
 from harvesting.sources.download.unpacking import Found, Unpacker, translated
 from harvestsite.core import xml
 from harvestsite.core.errors import Misconfigured, RemoteError
@@ -22,6 +22,7 @@ RECORDS = re.compile(r"\.(xml|mrc|marc|jsonl|ndjson)(\.(gz|bz2|xz|zst))?$", re.I
 """A file with such a name is never passed over for being something else: it is a download that went wrong."""
 TABLES = (Kind.TEXT, Kind.XLSX, Kind.ODS)
 MOST_NAMES = 12
+NO_PATHS = "To read tables or binary MARC, leave --record-path out."
 
 
 class Dump:
@@ -66,6 +67,9 @@ class Dump:
             self.task.warn(
                 f"Links that lead to no file within it, and devices, were left out: {some_of(file.left_out)}."
             )
+        if isinstance(file, Folder) and has_changed(file):  # a file that was being renamed may have been missed
+            self.doubt = "the folder changed while it was being read"
+            self.task.warnings.add("The folder changed while it was being read. The next harvest reads it again.")
         self._account_for_the_rest()
 
     def _read(self, found: Found) -> Iterator[Item]:
@@ -107,7 +111,8 @@ class Dump:
         """One file of many, which need not hold records."""
         path, before = found.document.path, self.found
         is_named_so = bool(RECORDS.search(path))
-        if NO_RECORDS.search(path) or (found.kind in TABLES and self.task.record_path and not is_named_so):
+        has_no_paths = found.kind == Kind.MARC or (found.kind in TABLES and not is_named_so)
+        if NO_RECORDS.search(path) or (has_no_paths and self.task.record_path):
             self._pass_over(found)
             return
         try:
@@ -147,12 +152,10 @@ class Dump:
     def _no_records(self) -> RemoteError:
         if self.xml.elements:
             return self.xml.no_records(self.name)
-        reasons = sorted(
-            self.refusals.values(),
-            key=lambda pair: not isinstance(pair[1], Unfit) or not isinstance(pair[0].kind, Kind),
-        )
+        # What a table or JSON lacks is more likely the cause than that a PDF is beside it.
+        reasons = sorted(self.refusals.values(), key=lambda pair: not (isinstance(pair[0].kind, Kind) and isinstance(pair[1], Unfit)))
         holds = f"It holds {self._passed_over()}." if self.passed_over else "It holds no files."
-        reason = reasons[0][1] if reasons else "Tables take no --record-path." if self.task.record_path else ""
+        reason = reasons[0][1] if reasons else NO_PATHS if self.task.record_path else ""
         return Misconfigured(f"No records were found in {self.name}. {holds} {reason}".strip())
 
 

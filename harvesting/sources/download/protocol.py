@@ -88,7 +88,7 @@ class Download(Protocol):
                 file = spool.open_url(self.http, self.url, self.scope.name, self.limits, known, cleanup)
             try:
                 yield file
-                if self._is_local and file and spool.has_changed(file):
+                if self._is_local and isinstance(file, spool.Spool) and spool.has_changed(file):
                     raise Temporary(f"{path_of(self.url)} changed while it was being read.")
             except RemoteError as error:
                 error.url = self.url

@@ -61,7 +61,7 @@ class _Reader:
         self.without_id: Any = None
         """The first record that has none."""
         self.has_met_target = self.has_next_page = False
-        self.error = ""
+        self.error, self.announced = "", 0
 
     def items(self) -> Iterator[Item]:
         head = ""
@@ -112,8 +112,10 @@ class _Reader:
         while cursor.peek():
             self.has_next_page = False
             yield from self._walk(cursor, "", 0)
-            self.task.has_next_page |= self.has_next_page
-            self.task.has_last_page |= not self.has_next_page
+            if self.has_met_target:
+                self.task.announced = max(self.task.announced, self.announced)
+                self.task.has_next_page |= self.has_next_page
+                self.task.has_last_page |= not self.has_next_page
         if not self.has_met_target and self.error:
             raise StandIn(f"{self.document.name} holds an error message: {self.error}")
         if not self.has_met_target:
@@ -164,7 +166,7 @@ class _Reader:
         if not (ENVELOPE | set(self.target.split("."))).issuperset(path.split(".")[:-1]):
             return
         if TOTAL.search(path) and re.fullmatch("[0-9]{1,15}", str(value)):
-            self.task.announced = max(self.task.announced, int(value))
+            self.announced = max(self.announced, int(value))
         elif NEXT.search(path) and value:
             self.has_next_page = True
 

@@ -106,10 +106,16 @@ def _convert(raw: bytes, task: Task) -> tuple[str, bytes]:
         fields = _ordinary_fields(tags, text)
     except KeyError:
         fields = "".join(map(_any_field, tags, text.split("\x1e")))
-    place = tags.index("001") if "001" in tags else -1
-    identifier = text.split("\x1e", place + 1)[place].replace("\x1f", " ").strip() if place >= 0 else ""
     content = f'<record xmlns="http://www.loc.gov/MARC21/slim"><leader>{escape(leader)}</leader>{fields}</record>'
-    return identifier, content.encode()
+    return _control_number(tags, text), content.encode()
+
+
+def _control_number(tags: list[str], text: str) -> str:
+    if "001" not in tags:
+        return ""
+    place = tags.index("001")
+    before, *subfields = text.split("\x1e", place + 1)[place].split("\x1f")
+    return (subfields[0][1:] if subfields and len(before) <= 2 else before).strip()  # danMARC has subfields here
 
 
 def _in_order(data: bytes, directory: str) -> bytes:
@@ -175,8 +181,8 @@ def _ordinary_fields(tags: list[str], text: str) -> str:
 
 def _any_field(tag: str, field: str) -> str:
     before, *subfields = field.split("\x1f")
-    if not subfields and (tag < "010" or not tag.isdecimal()):
-        return f'<controlfield tag="{tag}">{_escaped(field)}</controlfield>'
+    if (tag < "010" and len(before) > 2) or (not subfields and (tag < "010" or not tag.isdecimal())):
+        return f'<controlfield tag="{tag}">{_escaped(" ".join([before, *subfields]))}</controlfield>'
     if before[2:].strip():  # text with no code before it
         subfields.insert(0, f"a{before[2:]}")
     first, second = (_escaped(indicator).replace('"', "&quot;") for indicator in before.ljust(2)[:2])

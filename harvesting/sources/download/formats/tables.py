@@ -21,6 +21,7 @@ KBART_COVERAGE = (
     *("date_first_issue_online", "num_first_vol_online", "num_first_issue_online"),
     *("date_last_issue_online", "num_last_vol_online", "num_last_issue_online", "embargo_info", "coverage_depth"),
 )
+TOTALS = {"total", "total:", "totals", "grand total", "totaal", "totale", "summe", "gesamt"}
 _NUMBER = re.compile(r"[\d\s.,/-]+")
 
 
@@ -70,7 +71,7 @@ def records(header: Header, rows: Iterable[Row], document: Document, task: Task,
     is_plain = all(is_named)
     label = _name(header.cells[column]) if column is not None else "title"
     kbart = _Kbart(keys) if column is None else None
-    is_empty = True
+    is_empty, total = True, None
     for number, cells in rows:
         if len(cells) < width:
             cells += [""] * (width - len(cells))
@@ -86,10 +87,17 @@ def records(header: Header, rows: Iterable[Row], document: Document, task: Task,
         content, is_empty = dotted.serialise(row), False
         if not identifier.isprintable():
             identifier = " ".join(printable(identifier).split())
-        if not identifier:
+        if total:
+            yield total
+            total = None
+        if identifier.casefold() in TOTALS and not kbart:
+            total = Incoming(identifier, content)
+        elif not identifier:
             yield BadRecord(f"The row has no {label}.", "", document.position(f"row {number}{sheet}"), content)
         else:
             yield kbart.record(identifier, cells, content) if kbart else Incoming(identifier, content)
+    if total:
+        task.warn(f"The last row of {document.name}, {total.identifier!r}, was taken for a sum and not stored.")
     task.says_it_is_empty |= is_empty
 
 

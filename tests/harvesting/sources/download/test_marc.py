@@ -89,6 +89,11 @@ def test_wrong_lengths_line_ends_and_a_directory_out_of_order_do_no_harm(read):
     assert [title_of(content) for content in records.values()] == ["Café", "Mill"]
 
 
+@pytest.mark.parametrize("field", [b"  123 ", b"123$", b"00$a123$b870970"])
+def test_the_id_is_the_001_however_it_is_written(read, field):
+    assert set(read(marc([("001", field)])).records) == {"123"}
+
+
 def test_a_bad_record_fails_alone(read):
     lost_end = book(4)[:-1] + book(5)
     result = read(

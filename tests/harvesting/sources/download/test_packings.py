@@ -127,7 +127,9 @@ def test_a_folder_or_an_archive_may_mix_formats_and_names_what_holds_no_records(
 
 def test_with_a_record_path_the_files_beside_the_xml_stay_unread(read):
     files = {"a.xml": b"<a><item><id>1</id></item></a>", "files.csv": b"id\nx\n", "about.json": b'{"id": "y"'}
-    assert set(read(zipped(files), record_path="item", id_path="id").records) == {"1"}
+    files |= {"a.mrc": marc([("001", b"1")]), "manifest.json": b'{"count": 9}'}
+    result = read(zipped(files), record_path="item", id_path="id")
+    assert (result.records, result.bad, result.verdict.doubt) == ({"1": "<item><id>1</id></item>"}, [], "")
 
 
 def test_a_file_that_is_passed_over_among_its_like_stops_deletions(read):

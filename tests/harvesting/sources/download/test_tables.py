@@ -125,13 +125,14 @@ def test_rows_pasted_in_another_encoding_are_read_however_late(read):
         ("Object no.;title\n1;Mill\n", "--id-path to one of: Object no., title"),
         ("nr,language\n1,id\n2,en\n", "--id-path to one of: nr, language"),
         ("id~title\n1~Mill\n", "--separator"),
+        ("id,title\n1,Crème brûlée".encode() + b"\xff\n", "stray byte at line 2"),
         ('id,title\n1,Mill\n2,"Cut of', "cut off, or row 3"),
         ("id,title,date\n1,Mill,1900\n2,Cu", "cut off"),
         (xlsx({"A": [["nr", "title"], ["1", "Mill"]]}), "--id-path to one of: nr, title"),
         (xlsx({"A": TABLE, "B": [["id", "name"], ["8", "Ann"]]}), "--sheet to one of: A, B"),
         (ods({"A": TABLE, "B": [["id", "name"], ["8", "Ann"]]}), "--sheet to one of: A, B"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_ambiguous_says_why_and_names_the_way_out(read, content, named):
     with pytest.raises(Misconfigured, match=named):
@@ -167,6 +168,12 @@ def test_a_row_without_an_id_or_with_too_many_cells_fails_alone(read):
     result = read("id,title\n1,Mill\n,Farm\n3,Mill, old\n4,<i>Barn</i>\n")
     assert set(result.rows) == {"1", "4"}
     assert [(bad.identifier, bad.position) for bad in result.bad] == [("", "row 3"), ("3", "row 4")]
+
+
+def test_a_sum_below_the_table_is_no_record(read):
+    result = read("id,copies\nTotal,1\n2,2\nTOTAL,3\n")
+    assert set(result.rows) == {"Total", "2"}
+    assert "'TOTAL', was taken for a sum" in result.warnings[0]
 
 
 def test_quotation_marks_that_enclose_no_cell_are_text(read):
