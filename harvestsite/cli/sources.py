@@ -8,7 +8,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting.configuration.drafts import COLUMNS, OPTIONS
+from harvesting.configuration.drafts import COLUMNS, OPTIONS, option_help
 from harvesting.models import Source
 from harvesting.sources import PROTOCOLS
 from harvestsite.core.errors import InvalidInput, NotFound
@@ -23,14 +23,11 @@ def add_source_arguments(parser: CommandParser) -> None:
     group = parser.add_argument_group("the source (saved on the dataset)")
     group.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file or folder")
     for option in OPTIONS.values():
-        types = ", ".join(
-            name for name, protocol in PROTOCOLS.items() if any(o.name == option.name for o in protocol.declared)
-        )
         kind = type(option.default)
         how: dict[str, Any] = (
             {"action": SWITCH} if kind is bool else {"type": kind, "metavar": "N" if kind is int else "TEXT"}
         )
-        group.add_argument(option.flag, help=f"{types}: {option.help}", **how)
+        group.add_argument(option.flag, help=option_help(option.name).replace("%", "%%"), **how)
     group = parser.add_argument_group("credentials (read once, and stored encrypted)")
     group.add_argument("--api-key-env", metavar="VAR", help="the variable that holds the key, sent as x-api-key")
     group.add_argument("--username", help="for Basic auth")

@@ -146,5 +146,5 @@ def _is_utf8(line: bytes) -> bool:
 
 
 def _could_be_either(line: bytes, page: str) -> bool:
-    """A character or two of another script may be valid UTF-8 by chance. A Latin letter, or a longer text, is not."""
-    return page not in encodings.LATIN and len(line.translate(None, _ASCII)) <= 6
+    """A character or two may be valid UTF-8 by chance, though not in Windows-1252, and a longer text is not."""
+    return page != "cp1252" and len(line.translate(None, _ASCII)) <= 6

@@ -20,7 +20,7 @@ OTHERS = (
 )
 _WESTERN = (
     *("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúüªº", "áàâãçéêíóôõúªº", "àçèéíïòóúü", "àèéìòù", "åäöéæøü", "äöšž"),
-    "áæðéíóöúýþ",
+    *("áæðéíóöúýþ", "çöüâî"),
 )
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ", "äöüßé")
 _ALPHABETS = {
@@ -34,7 +34,14 @@ _WORD = re.compile("[A-Za-z\x80-\U0010ffff]+")
 _JOINERS = re.compile("[\xa0\xad’´–—…·×]")
 _OPENING, _CLOSING = "„“”‚‘«»‹¿¡£€¥§©°±µ•†", "“”‘«»›€°²³®™†"
 _ALONE = frozenset("½¼¾¢¶‰÷")
-_NO_WORD = re.compile("[^\x00-\x7f]{5}|^[^\x00-\x7f]{3,}$|^[ìòùðþ][a-z]{0}$|[a-z]{2}[ìòù][a-z]")
+_NO_WORD = re.compile(
+    "[^\x00-\x7f]{5}|^[^\x00-\x7f]{3,}$|[a-z]{2}[ìòù][a-z]|[ªº][a-z]{2}|^[ÒÕ][A-Za-z]|^[^àÀéÉèÈåÅøØöÖíÍáÁóôúªºő]$"
+)
+_PUNCTUATION = re.compile(
+    rb"(?<![A-Za-z])[\x96\x97](?![A-Za-z])|\x92(?=s\b)|(?<=\b[LlDd])\x92(?![b-df-gj-np-tv-z])"
+    rb"|\x93([ -~]*)\x94|[\x80\xa3](?= ?[0-9])|\xa0(?![a-z])"
+)
+"""What nobody would doubt in Windows-1252, although it is letters in other code pages."""
 
 
 class Guess(NamedTuple):
@@ -59,8 +66,13 @@ def guess_code_page(sample: bytes) -> Guess:
     shares = {page: share_of_words(text, page) for page, text in readings.items()}
     best = max(shares, key=shares.__getitem__, default="")
     if best and shares[best] >= 0.9:
-        equals = {readings[page]: page for page in reversed(shares) if shares[page] == shares[best]}
-        rivals = [page for page in shares if page in equals.values() and page != best]
+        rest = _PUNCTUATION.sub(rb" \1 ", sample) if best == "cp1252" else sample
+        texts, rivals = {rest.decode(best)}, []
+        for page, share in shares.items():
+            # Windows-1252 is so much the likeliest that it stays in question even with some odd words.
+            if (share == shares[best] or (page == "cp1252" and share >= 0.5)) and rest.decode(page) not in texts:
+                texts.add(rest.decode(page))
+                rivals.append(page)
         return Guess(best, rivals)
 
     import charset_normalizer  # here, since few files need it and every worker would pay for loading it
@@ -82,7 +94,7 @@ def share_of_words(text: str, page: str = "cp1252") -> float:
 
 
 def _parts(word: str) -> list[str]:
-    if re.search("[a-z][…·×\xad][a-z]|[a-z]—$|[^\x00-\x7f]’[^\x00-\x7f]", word):
+    if re.search("[a-z]—$|[^\x00-\x7f]’[^\x00-\x7f]|[’–—·†]{2}", word):
         return [word]
     return [part.lstrip(_OPENING).rstrip(_CLOSING) for part in _JOINERS.split(word)]
 

@@ -5,7 +5,7 @@ import unicodedata
 
 from harvestsite.core.errors import InvalidInput
 
-MAX_PATH_LENGTH = 2000
+MAX_PATH_LENGTH, MAX_FOLDERS = 2000, 200
 _WESTERN_CODE_PAGES = ("cp437", "cp850", "cp1252")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 
@@ -22,6 +22,8 @@ def safe_path(name: str) -> str:
         raise InvalidInput(f"The path {name!r} has a control character. Rename the file.")
     if len(path) > MAX_PATH_LENGTH:
         raise InvalidInput(f"The path {name[:80]!r}… is longer than {MAX_PATH_LENGTH} characters.")
+    if len(parts) > MAX_FOLDERS + 1:
+        raise InvalidInput(f"The path {name[:80]!r}… is more than {MAX_FOLDERS} folders deep. Use fewer folders.")
     return "/".join(parts)
 
 

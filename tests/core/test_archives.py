@@ -79,6 +79,13 @@ def test_an_unsafe_path_is_refused_by_name(read, pack, name):
     assert repr(name) in str(refusal.value)
 
 
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_a_path_may_be_only_so_deep(read, pack):
+    assert read(pack(files := [("a/" * 200 + "x", b"x")])) == files
+    with pytest.raises(BadArchive, match="200 folders deep"):
+        read(pack([("a/" * 201 + "x", b"x")]))
+
+
 @pytest.mark.parametrize("names", [("a", "a"), ("a", "./a"), ("a", "a/b"), ("a/b", "a"), ("é", "e\u0301")])
 @pytest.mark.parametrize("pack", [zipped, tarred])
 def test_two_things_with_one_name_are_refused(read, pack, names):

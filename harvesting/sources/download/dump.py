@@ -153,7 +153,9 @@ class Dump:
         if self.xml.elements:
             return self.xml.no_records(self.name)
         # What a table or JSON lacks is more likely the cause than that a PDF is beside it.
-        reasons = sorted(self.refusals.values(), key=lambda pair: not (isinstance(pair[0].kind, Kind) and isinstance(pair[1], Unfit)))
+        reasons = sorted(
+            self.refusals.values(), key=lambda pair: not (isinstance(pair[0].kind, Kind) and isinstance(pair[1], Unfit))
+        )
         holds = f"It holds {self._passed_over()}." if self.passed_over else "It holds no files."
         reason = reasons[0][1] if reasons else NO_PATHS if self.task.record_path else ""
         return Misconfigured(f"No records were found in {self.name}. {holds} {reason}".strip())

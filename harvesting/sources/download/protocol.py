@@ -96,7 +96,7 @@ class Download(Protocol):
                     kind = Temporary if spool.has_changed(file) else Misconfigured
                     raise kind(str(error), url=self.url) from None
                 # An address that has given the file before is having a bad day. One that never has is the wrong one.
-                if isinstance(error, StandIn) and is_repeat and self.scope.mark is None:
+                if isinstance(error, StandIn) and is_repeat and not self.scope.has_succeeded:
                     raise Misconfigured(str(error), url=self.url) from None
                 raise
 

@@ -158,6 +158,7 @@ def test_a_folder_follows_no_link_out_of_itself_and_opens_no_pipe(read, folder, 
     assert "b.csv, loop, pipe" in result.warnings[0]
 
 
+@pytest.mark.once
 def test_a_folder_is_read_again_only_once_it_has_changed(harvest, folder):
     path = folder({"a.xml": dump(range(20)), "b.xml": dump([20])})
     assert harvest(path, type="download", **ITEMS).added == 21
@@ -189,6 +190,7 @@ def test_what_cannot_be_read_is_named(read, content, named):
         read(content)
 
 
+@pytest.mark.once
 def test_an_address_that_gives_no_records_waits_for_a_person_unless_it_has_given_them_before(harvest, serve):
     source = serve(FileSource({"file": b"%PDF-1.7"}))
     assert "PDF" in harvest(f"{source.url}/file", type="download").error
@@ -202,6 +204,7 @@ def test_an_address_that_gives_no_records_waits_for_a_person_unless_it_has_given
     assert (harvest().state, harvest.dataset.state) == ("failed", "retrying")
 
 
+@pytest.mark.once
 def test_a_file_that_changes_while_it_is_read_is_read_again(harvest, tmp_path, monkeypatch):
     from harvesting.sources.download.formats import marc as reader
 

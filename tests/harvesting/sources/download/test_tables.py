@@ -113,6 +113,10 @@ def test_a_code_page_that_could_be_another_says_so(read):
     assert all(part in warning for part in ("'Èapek' in cp1252", "'Čapek' in cp1250", "--encoding"))
 
 
+def test_a_line_that_is_valid_utf8_by_chance_is_read_like_its_neighbours(read):
+    assert read("id,t\n1,Café\n2,l’école\n".encode("mac_roman")).rows["2"]["t"] == "l’école"
+
+
 def test_rows_pasted_in_another_encoding_are_read_however_late(read):
     content = "id,t\n" + "".join(f"{number},Café {'x' * 300}\n" for number in range(2000))
     rows = read(content.encode() + "last,Café\n".encode("cp1252") + "end,Café\n".encode()).rows
@@ -259,6 +263,7 @@ def test_a_kbart_row_keeps_its_id_when_the_rows_move_or_the_title_changes(read):
     assert list(after) == list(before)[::-1]
 
 
+@pytest.mark.once
 def test_kbart_rows_that_differ_only_outside_their_coverage_are_all_kept(harvest, tmp_path):
     (path := tmp_path / "kbart").write_text(text([KBART, RANGES[0], ["Mill", "1111-3374", *RANGES[0][2:]]], "\t"))
     assert harvest(path, type="download").added == 2
