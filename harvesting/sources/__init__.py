@@ -4,6 +4,8 @@ from harvesting.sources.adlib import Adlib
 from harvesting.sources.base import Protocol
 from harvesting.sources.download import Download
 from harvesting.sources.holdings import Holdings
+from harvesting.sources.iiif import Iiif
+from harvesting.sources.json_api import JsonApi
 from harvesting.sources.oai import OaiPmh
 
 __all__ = ["PROTOCOLS", "Protocol"]
@@ -13,4 +15,6 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "adlib": Adlib,
     "download": Download,
     "holdings": Holdings,
+    "json": JsonApi,
+    "iiif": Iiif,
 }
