@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.apps import AppConfig
+from django.db.models.signals import post_delete
 
 from datasets.signals import records_settled
 
@@ -15,8 +16,15 @@ def index_soon(dataset_id: int, **_: Any) -> None:
     dispatch.dispatch(delay=SETTLING_SECONDS)
 
 
+def clear_records(instance: Any, **_: Any) -> None:
+    from datasets import clearing
+
+    clearing.begin(instance.pk)
+
+
 class DatasetsConfig(AppConfig):
     name = "datasets"
 
     def ready(self) -> None:
         records_settled.connect(index_soon)
+        post_delete.connect(clear_records, self.get_model("Dataset"))

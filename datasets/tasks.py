@@ -1,4 +1,4 @@
-from datasets import upkeep
+from datasets import clearing, upkeep
 from datasets.indexing import runner
 from harvestsite.core import ticks
 from harvestsite.core.messages import Queue, task
@@ -12,3 +12,18 @@ def run_index(index_id: int) -> None:
 @ticks.on_tick
 def advance_indexes() -> None:
     upkeep.advance_indexes()
+
+
+@task(Queue.INDEX)
+def align_indexes() -> None:
+    upkeep.align()
+
+
+@task(Queue.INDEX)
+def clear_remains(remains_id: int) -> None:
+    clearing.clear(remains_id)
+
+
+@ticks.on_tick
+def advance_clearing() -> None:
+    upkeep.advance_clearing()

@@ -1,13 +1,26 @@
 """The datasets' part of the tick."""
 
+from datasets import prompts
 from datasets.indexing import dispatch, targets
-from datasets.models import Index
-from harvestsite.core.messages import Queue
-from harvestsite.core.ticks import requeue
+from datasets.models import Index, Remains
+from harvestsite.core.leases import unfinished
+from harvestsite.core.messages import Queue, publish, take_due
+from harvestsite.core.ticks import for_a_moment, requeue
+
+
+def align() -> None:
+    if for_a_moment(targets.misaligned(), targets.align):
+        publish(prompts.align_indexes)
 
 
 def advance_indexes() -> None:
     """Notice new settings, bring back dropped runs, and retry those whose back-off has passed."""
-    targets.align_all()
+    align()
     requeue(Index, Queue.INDEX)
     dispatch.hurry()
+
+
+def advance_clearing() -> None:
+    requeue(Remains, Queue.INDEX)
+    for pk in take_due(Remains.objects.all(), 1 - unfinished(Remains).filter(queued_at__isnull=False).count()):
+        publish(prompts.clear_remains, pk)

@@ -124,7 +124,7 @@ def _cancel(source: Source) -> Harvest:
 
 
 def delete_dataset(source: Source) -> None:
-    """With its records and history. The tick then clears its documents out of the indexes."""
+    """With its records and history. Workers then clear those away, and its documents out of the indexes."""
     at_rest = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
     with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
         source.dataset.delete()

@@ -3,5 +3,6 @@
 from harvestsite.core.messages import task_named
 
 run_page = task_named("harvesting.tasks.run_page")
+run_page_alone = task_named("harvesting.tasks.run_page_alone")
 advance_harvest = task_named("harvesting.tasks.advance_harvest")
 wake_origin = task_named("harvesting.tasks.wake_origin")

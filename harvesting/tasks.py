@@ -7,9 +7,15 @@ from harvestsite.core.messages import Queue, publish, task
 from harvestsite.core.ticks import is_time_for, on_tick
 
 
-@task(Queue.HARVEST)
+@task(Queue.PAGES)
 def run_page(page_id: int) -> None:
     """A page or a single-record recovery."""
+    runner.run_page(page_id)
+
+
+@task(Queue.HARVEST)
+def run_page_alone(page_id: int) -> None:
+    """The same in a process of its own: for one that asks no server, or that may have killed its last process."""
     runner.run_page(page_id)
 
 
@@ -35,10 +41,15 @@ def advance_harvests() -> None:
     upkeep.advance_harvests()
 
 
+@task(Queue.CONTROL)
+def start_more_harvests() -> None:
+    start_due_harvests()
+
+
 @on_tick
 def start_due_harvests() -> None:
-    upkeep.start_due_retries()
-    upkeep.start_due_schedules()
+    if upkeep.start_due_harvests():
+        publish(start_more_harvests)
 
 
 @on_tick

@@ -3,53 +3,67 @@
 import logging
 from collections.abc import Callable
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 from django.conf import settings
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from datasets.models import DatasetState
-from harvesting import controls
+from harvesting import controls, prompts
 from harvesting.configuration import timetable
 from harvesting.history import spans
 from harvesting.lifecycle import attempts, finisher
-from harvesting.models import Harvest, HarvestState, Page, PageState, Source, Trigger
-from harvesting.paging import dispatch
+from harvesting.models import Harvest, Page, PageState, Source, Trigger
+from harvesting.paging import dispatch, origins
 from harvesting.starting import Request
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.messages import Queue
-from harvestsite.core.ticks import requeue
+from harvestsite.core.messages import Queue, publish
+from harvestsite.core.ticks import for_a_moment, requeue
+
+if TYPE_CHECKING:
+    from harvestsite.core.messages import AnyTask
 
 logger = logging.getLogger(__name__)
 PRUNE_BATCH = 5000
+MOST_PROMPTS = 200
+"""So that the next tick does not wait long behind them."""
 
 
 def advance_harvests() -> None:
-    requeue(Page, Queue.HARVEST)
-    dispatch.share_out_slots()
-    for harvest_id in list(
-        Harvest.objects.filter(state=HarvestState.RUNNING).order_by("id").values_list("id", flat=True)
-    ):
-        finisher.advance(harvest_id)
+    """A harvest that is getting on by itself costs no query here. What does not fit in a moment goes to other tasks."""
+    requeue(Page, Queue.PAGES, Queue.HARVEST)
+    origins.share_out_connections()
+    _do_or_prompt(
+        list(finisher.waiting_for_it().values_list("pk", flat=True)), finisher.advance, prompts.advance_harvest
+    )
+    _do_or_prompt(origins.with_idle_connections(), dispatch.wake, prompts.wake_origin)
 
 
-def start_due_retries() -> None:
-    _for_each(Source.objects.filter(retry_at__lte=timezone.now()), lambda source: controls.retry(source, Trigger.RETRY))
+def _do_or_prompt(ids: list[int], act: Callable[[int], None], prompt: "AnyTask") -> None:
+    for pk in for_a_moment(ids, act)[:MOST_PROMPTS]:
+        publish(prompt, pk)
 
 
-def start_due_schedules() -> None:
-    _for_each(Source.objects.filter(next_harvest_at__lte=timezone.now()), _take_slot)
+def start_due_harvests() -> bool:
+    """Retries and schedules. True if more are due than fit in a moment."""
+    now = timezone.now()
+    due = Source.objects.filter(Q(retry_at__lte=now) | Q(next_harvest_at__lte=now))
+    # In no order, so that two tasks that take from the list seldom meet.
+    return bool(for_a_moment(list(due.order_by("?").values_list("pk", flat=True)), _start))
 
 
-def _for_each(due: QuerySet[Source], act: Callable[[Source], object]) -> None:
-    for candidate in list(due.order_by()):
-        try:
-            with controls.locked(candidate) as source:
-                if due.filter(pk=source.pk).exists():  # or another tick was first
-                    act(source)
-        except HarvestsiteError as error:
-            logger.warning("Could not start a harvest of dataset %s: %s", candidate.pk, error)
+def _start(dataset_id: int) -> None:
+    try:
+        with controls.locked(Source(pk=dataset_id)) as source:
+            now = timezone.now()  # another tick may have been first
+            if source.retry_at and source.retry_at <= now:
+                controls.retry(source, Trigger.RETRY)
+            if source.next_harvest_at and source.next_harvest_at <= now:
+                _take_slot(source)
+    except HarvestsiteError as error:
+        logger.warning("Could not start a harvest of dataset %s: %s", dataset_id, error)
 
 
 def _take_slot(source: Source) -> None:

@@ -11,6 +11,7 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
+from harvesting.models import Page
 from harvestsite.core import broker, leases, ticks
 from harvestsite.core.models import Leased
 from harvestsite.core.text import duration
@@ -30,6 +31,12 @@ class Health:
         return not self.problems
 
 
+def _is_full(nodes: list[broker.Node]) -> bool:
+    """With hundreds of slow sources, pages rightly wait long for one of the nodes' connections."""
+    at_work = leases.unfinished(Page).filter(lease_expires_at__gt=timezone.now()).count()
+    return 0 < sum(node.connections for node in nodes) <= 2 * at_work
+
+
 def longest_wait(model: type[Leased]) -> float:
     """Rows without a message are not counted: those wait for a connection or for their turn, by design."""
     waiting = leases.unfinished(model).filter(lease_token="", queued_at__isnull=False)
@@ -47,7 +54,10 @@ def check_health() -> Health:
         health.problems["beat"] = "Beat is not running."
     try:
         health.last_tick = ticks.last_tick()
-        health.longest_wait = max(map(longest_wait, leases.leased_models()))
+        waits = {model: longest_wait(model) for model in leases.leased_models()}
+        health.longest_wait = max(waits.values())
+        if waits[Page] > settings.STALL_SECONDS and _is_full(health.nodes):
+            del waits[Page]
     except Error:
         health.problems["database"] = "The database cannot be reached."
         return health
@@ -56,8 +66,8 @@ def check_health() -> Health:
         health.problems["beat"] = "The tick has not run yet. Is beat running?"
     elif silence > timedelta(seconds=3 * settings.TICK_SECONDS + 5):
         health.problems["beat"] = f"The tick last ran {duration(silence.total_seconds())} ago. Is beat running?"
-    if health.longest_wait > settings.STALL_SECONDS:
-        health.problems["queue"] = f"Work has waited {duration(health.longest_wait)} for a worker."
+    if (stalled := max(waits.values())) > settings.STALL_SECONDS:
+        health.problems["queue"] = f"Work has waited {duration(stalled)} for a worker."
     return health
 
 

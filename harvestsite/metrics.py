@@ -77,7 +77,9 @@ def _health() -> Iterator[Metric]:
     nodes = {role: sum(role in node.roles for node in health.nodes) for role in ("workers", "beat")}
     yield _metric("nodes", "Live nodes.", nodes, "role")
     slots = sum(node.slots for node in health.nodes if "workers" in node.roles)
-    yield _metric("worker_slots", "Tasks that the live workers can run at once.", slots)
+    yield _metric("worker_slots", "Tasks that the live workers can run in processes at once.", slots)
+    requests = sum(node.connections for node in health.nodes)
+    yield _metric("worker_connections", "Requests that the live workers can have open at once.", requests)
     try:
         lengths = {} if "redis" in health.problems else {queue.value: broker.length(queue) for queue in Queue}
     except redis.RedisError:

@@ -14,7 +14,7 @@ from datasets.admin.versions import versions_context
 from datasets.incoming import unpack
 from datasets.indexing import status
 from datasets.mapping.preview import fields_of
-from datasets.models import Dataset, Index, Record
+from datasets.models import Dataset, Index, Record, Remains
 from datasets.readable import laid_out
 from datasets.search.results import MOST_RESULTS, Hit, search
 from harvestsite.core.admin.base import ConsoleAdmin, first_error
@@ -87,7 +87,8 @@ def _search(text: str, dataset: Dataset | None, offset: int) -> dict[str, Any]:
 
 
 def _newest(dataset: Dataset | None, before: int | None) -> dict[str, Any]:
-    records, key = (dataset.records.all(), "change") if dataset else (Record.objects.prefetch_related("dataset"), "id")
+    of_all = Record.objects.exclude(dataset_id__in=Remains.objects.values("dataset_number"))
+    records, key = (dataset.records.all(), "change") if dataset else (of_all.prefetch_related("dataset"), "id")
     if before is not None:
         records = records.filter(**{f"{key}__lt": before})
     page = list(records.order_by(f"-{key}")[: PER_PAGE + 1])

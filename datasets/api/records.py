@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from datasets.api import reading, serializers
 from datasets.api.base import DatasetRoutes
-from datasets.export import FORMATS, export
+from datasets.export import FORMATS, export, file_name
 from datasets.indexing.status import record_states
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Record
@@ -98,7 +98,7 @@ class RecordViewSet(DatasetRoutes):
     def export(self, request: Request, name: str) -> StreamingHttpResponse:
         """All live records, streamed as one file."""
         dataset, format = self.get_object(), read(serializers.ExportQuery, request.query_params)["format"]
-        return attachment(export(dataset, format), f"{dataset.name}.{format}", FORMATS[format].media_type)
+        return attachment(export(dataset, format), file_name(dataset, format), FORMATS[format].media_type)
 
 
 class SearchViewSet(ViewSet):

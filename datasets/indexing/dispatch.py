@@ -1,22 +1,27 @@
 """Decides which index works next, and when.
 
 The built-in index is one destination, and each Solr server another. A destination has one run due at a time, so a Solr
-that hangs holds one worker, and its datasets take turns. While a harvest runs, the next run is due only after a rest,
-and keeps the destination taken meanwhile.
+that hangs holds one worker, and its datasets take turns. While pages keep the cores busy, the next run is due
+only after a rest, and keeps the destination taken meanwhile.
 """
 
+from collections import defaultdict
 from datetime import timedelta
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
 from django.utils import timezone
 
 from datasets import prompts
 from datasets.models import Dataset, DatasetState, Index, SkippedRecord
+from harvestsite.core import load
 from harvestsite.core.leases import unfinished
 from harvestsite.core.messages import LONGEST_COUNTDOWN, publish, take_due
+
+NO_CONTENTION, FULL_CONTENTION = 0.02, 0.35
+"""Shares of the cores that pages use. The database and the network take as much again, so this is well below 1."""
 
 
 def behind() -> QuerySet[Index]:
@@ -29,12 +34,16 @@ def behind() -> QuerySet[Index]:
     return indexes.exclude(Q(target=Index.Target.SOLR, dataset__solr_url="") & ~Q(awaited_until__gt=timezone.now()))
 
 
-def must_yield(index: Index) -> bool:
-    """True while a harvest runs, or somebody is waiting for another index."""
-    return not index.is_awaited and (
-        Dataset.objects.filter(state=DatasetState.HARVESTING).exists()
-        or Index.objects.filter(awaited_until__gt=timezone.now()).exists()
-    )
+def share_for(index: Index) -> float:
+    """The part of its time that the index may work: all of it, unless pages need the CPU or a command another index."""
+    if index.is_awaited:
+        return 1
+    if Index.objects.filter(awaited_until__gt=timezone.now()).exists():
+        return float(settings.INDEX_SHARE)
+    used = load.share_of_cores()
+    if used <= NO_CONTENTION or not Dataset.objects.filter(state=DatasetState.HARVESTING).exists():
+        return 1
+    return float(max(1 - used / FULL_CONTENTION, settings.INDEX_SHARE))
 
 
 def destination_of(url: str) -> str:
@@ -42,18 +51,23 @@ def destination_of(url: str) -> str:
 
 
 def dispatch(*, after: Index | None = None, worked: float = 0, delay: float = 0) -> None:
-    """Start a run in each free destination. `after` is the index whose run has just ended, having `worked` seconds."""
+    """Start a run at each free destination. `after` is the index whose run has just ended, having `worked` seconds."""
     now = timezone.now()
-    ready = behind().filter(due_at=None).exclude(not_before__gt=now).order_by(F("worked_at").asc(nulls_first=True))
+    ready = behind().filter(due_at=None).exclude(not_before__gt=now)
     taken = {destination_of(url) for url in unfinished(Index).values_list("url", flat=True)}
-    for index in sorted(ready, key=lambda index: not index.is_awaited):
-        if (destination := destination_of(index.url)) in taken:
-            continue
-        taken.add(destination)
-        wait = delay
-        if after and destination == destination_of(after.url) and must_yield(index):
-            wait = min(worked * (len(taken) / settings.INDEX_SHARE - 1), LONGEST_COUNTDOWN)
-        _start(Index.objects.filter(pk=index.pk, due_at=None), index.pk, wait)
+    if "" in taken:
+        ready = ready.exclude(target=Index.Target.BUILT_IN)
+    free = defaultdict(list)
+    for url in ready.values_list("url", flat=True).distinct():
+        if destination_of(url) not in taken:
+            free[destination_of(url)].append(url)
+    in_turn = (Case(When(awaited_until__gt=now, then=0), default=1), F("worked_at").asc(nulls_first=True), "pk")
+    for destination, urls in free.items():
+        if index := ready.filter(url__in=urls).order_by(*in_turn).first():
+            wait = delay
+            if after and destination == destination_of(after.url) and (share := share_for(index)) < 1:
+                wait = min(worked * (len(taken | free.keys()) / share - 1), LONGEST_COUNTDOWN)
+            _start(Index.objects.filter(pk=index.pk, due_at=None), index.pk, wait)
 
 
 def hurry() -> None:
@@ -62,7 +76,7 @@ def hurry() -> None:
         publish(prompts.run_index, index_id)
     resting = Index.objects.filter(due_at__gt=timezone.now(), lease_token="")
     for index in resting:
-        if not must_yield(index) or _holds_up_a_command(index):
+        if share_for(index) == 1 or _holds_up_a_command(index):
             _start(resting.filter(pk=index.pk), index.pk, 0)
     dispatch()
 

@@ -61,7 +61,7 @@ def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, pending.Progre
             raise Misconfigured("Workers keep dying on the next batch. Look for a huge record, and at their memory.")
         if index.dataset_id is None:
             return (None if _remove(index) else HEALTHY), None
-        is_yielding = dispatch.must_yield(index)
+        is_yielding = dispatch.share_for(index) < 1
         seconds = (YIELDING_SECONDS if is_yielding else SECONDS)[index.target]
         if index.target == Index.Target.SOLR:
             return HEALTHY, to_solr.send(index, seconds, before_each=lease.update)

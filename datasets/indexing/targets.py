@@ -5,7 +5,7 @@ from typing import Any
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from datasets.indexing.solr.address import read_address
 from datasets.models import Dataset, Index
@@ -34,12 +34,15 @@ def holds(index: Index | None, values: dict[str, str]) -> bool:
     return index is not None and all(getattr(index, name) == value for name, value in values.items())
 
 
-def align_all() -> None:
+def misaligned() -> list[int]:
     """Settings change behind our back too: by a new SOLR_URL, a new release, or a rename."""
-    indexes = {(index.dataset_id, index.target): index for index in Index.objects.exclude(dataset=None)}
-    for dataset in Dataset.objects.all():
-        if not all(holds(indexes.get((dataset.pk, target)), values) for target, values in wanted(dataset).items()):
-            align(dataset.pk)
+    rows = Index.objects.filter(dataset=OuterRef("pk"), mapping__startswith=f"[{MAPS_VERSION}, ")
+    in_solr = rows.filter(target=Index.Target.SOLR, dataset_name=OuterRef("name"))
+    wrong = ~Q(Exists(rows.filter(target=Index.Target.BUILT_IN)))
+    wrong |= ~Q(solr_url="") & ~Exists(in_solr.filter(url=OuterRef("solr_url")))
+    if settings.SOLR_URL:
+        wrong |= Q(solr_url="") & ~Exists(in_solr.filter(url=solr_url_of(Dataset())))
+    return list(Dataset.objects.filter(wrong).order_by("?").values_list("pk", flat=True))
 
 
 def align(dataset_id: int) -> dict[str, Index]:

@@ -12,8 +12,8 @@ class RecordVersion(models.Model):
     record that has neither a version nor a live row for some change number was not in the dataset then.
     """
 
-    # No constraints and no cascade from the record, for the reasons that Record and SkippedRecord give.
-    dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="+", db_index=False, db_constraint=False)
+    # No constraints and no cascades, for the reasons that Record and SkippedRecord give.
+    dataset = models.ForeignKey(Dataset, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
     record = models.ForeignKey(Record, models.DO_NOTHING, related_name="versions", db_constraint=False)
     change = models.BigIntegerField()
     until = models.BigIntegerField(help_text="The dataset's last change once the transaction that replaced it was in.")

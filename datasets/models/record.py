@@ -16,7 +16,8 @@ class Record(models.Model):
     """Written only by `datasets.store`."""
 
     # No constraint: writers hold the dataset's row anyway, and checking each record slows PostgreSQL's inserts.
-    dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="records", db_index=False, db_constraint=False)
+    # No cascade: `datasets.clearing` deletes a deleted dataset's records a batch at a time.
+    dataset = models.ForeignKey(Dataset, models.DO_NOTHING, related_name="records", db_index=False, db_constraint=False)
     key = models.BinaryField(help_text="Dataset and identifier, short enough to index.")
     identifier = models.TextField()
     datestamp = models.TextField(blank=True, help_text="As the source gave it.")

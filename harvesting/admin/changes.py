@@ -5,7 +5,7 @@ from django.core.exceptions import BadRequest
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.urls import URLPattern
 
-from datasets.export import FORMATS, export
+from datasets.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
 from datasets.history.elements import elements_of
 from harvesting.admin.actions import review_buttons
@@ -65,4 +65,5 @@ class ChangePages(ConsoleAdmin):
             blocks = export(harvest.dataset, format, spans.change_after(harvest))
         except (InvalidInput, Conflict):
             raise Http404 from None
-        return attachment(blocks, f"{harvest.dataset}-{harvest.number}.{format}", FORMATS[format].media_type)
+        name = f"after-{harvest.number}-{file_name(harvest.dataset, format)}"
+        return attachment(blocks, name, FORMATS[format].media_type)

@@ -13,7 +13,7 @@ from rest_framework.serializers import BooleanField, CharField, ChoiceField, Int
 from datasets.api.base import DatasetRoutes
 from datasets.api.records import EXPORT_FILES
 from datasets.api.serializers import ExportQuery, RecordQuery
-from datasets.export import FORMATS, export
+from datasets.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
 from harvesting import controls
 from harvesting.api.datasets import source_of
@@ -118,7 +118,8 @@ class HistoryViewSet(ViewSet):
         """The dataset as it stood after the harvest, streamed as one file."""
         harvest, format = self.get_object(), read(ExportQuery, request.query_params)["format"]
         blocks = export(harvest.dataset, format, spans.change_after(harvest))
-        return attachment(blocks, f"{harvest.dataset}-{harvest.number}.{format}", FORMATS[format].media_type)
+        name = f"after-{harvest.number}-{file_name(harvest.dataset, format)}"
+        return attachment(blocks, name, FORMATS[format].media_type)
 
     @extend_schema(responses={200: UndoPlanSerializer} | NO_HISTORY)
     @action(detail=True, url_path="undo-plan")

@@ -119,6 +119,7 @@ def _set_options(source: Source, given: Changes) -> None:
             raise InvalidInput(str(error), field=name) from None
         if option.required and not source.options[name]:
             raise InvalidInput(f"A source of type {source.type} needs {option.flag}. {option.help}", field=name)
+    source.protocol.check_options(source.options)
 
 
 def _set_credentials(source: Source, old: Source | None, given: Changes) -> None:

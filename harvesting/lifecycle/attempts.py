@@ -33,6 +33,8 @@ def start(source: Source, request: Request, trigger: Trigger) -> Harvest:
     origin = Origin.locked(Origin.objects.get_or_create(name=source.origin_name)[0].pk)
     if trigger == Trigger.PERSON and source.failures and politeness.is_closed_for_long(origin):
         save_fields(origin, not_before=None)  # the person has been told of the wait, and overrules it
+    if trigger == Trigger.PERSON and source.failures and last:
+        politeness.overrule_visited(last)
     if last and can_resume(last) and not last.is_undo and request.is_met_by(last):
         harvest = reopen(last, request)
     else:
@@ -133,4 +135,7 @@ def begin_attempt(source: Source, origin: Origin, harvest: Harvest, trigger: Tri
     save_fields(source, retry_at=None, is_resting=False)
     save_fields(source.dataset, state=DatasetState.HARVESTING)
     dispatch.dispatch(origin)
-    publish(prompts.advance_harvest, harvest.pk)  # there may be no page to run, and so no chord
+    if harvest.attempt > 1:
+        dispatch.wake_visited(harvest)
+    if not harvest.pages.filter(queued_at__isnull=False).exists():  # then no chord will call the finisher
+        publish(prompts.advance_harvest, harvest.pk)

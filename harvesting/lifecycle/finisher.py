@@ -7,7 +7,7 @@ import logging
 from dataclasses import asdict, replace
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from datasets import store
@@ -15,7 +15,7 @@ from datasets.models import Dataset, Record
 from harvesting.configuration.protocols import protocol_for
 from harvesting.failed_records import filing
 from harvesting.lifecycle import deletions, outcomes, undoing
-from harvesting.models import Harvest, HarvestState, Origin, PageState, Source
+from harvesting.models import Harvest, HarvestState, Origin, Page, PageState, Source, Visit
 from harvesting.paging import dispatch, politeness
 from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Verdict
 from harvestsite.core.db.orm import save_fields
@@ -25,6 +25,18 @@ from harvestsite.core.messages import DATABASE_AWAY
 from harvestsite.core.text import count
 
 logger = logging.getLogger(__name__)
+
+
+def waiting_for_it() -> QuerySet[Harvest]:
+    """The running harvests for which `advance` may have something to do."""
+    has_pages = Exists(Page.objects.filter(harvest=OuterRef("pk"), due_at__isnull=False))
+    threshold = F("dataset__source__error_threshold")
+    may_breach = Q(failed__gt=0, dataset__source__error_threshold__gt=0)
+    may_breach &= Q(failed__gte=threshold * (F("distinct") + F("failed")) / 100)
+    closed = Origin.objects.filter(not_before__gt=timezone.now() + politeness.LONGEST_WAIT)
+    is_shut_out = Q(origin__in=closed) | Q(pk__in=Visit.objects.filter(origin__in=closed).values("harvest"))
+    running = Harvest.objects.filter(state=HarvestState.RUNNING).order_by("id")
+    return running.filter(~has_pages | ~Q(error="") | may_breach | is_shut_out)
 
 
 def advance(harvest_id: int) -> None:
@@ -56,11 +68,10 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
     unfinished = harvest.pages.filter(due_at__isnull=False)
     if not harvest.error and (breach := filing.threshold_breach(harvest, source.error_threshold)):
         save_fields(harvest, error=breach)
-    if not harvest.error and politeness.is_closed_for_long(origin) and unfinished.filter(lease_token="").exists():
-        message = (
-            f"{origin} has asked to be left alone until {timezone.localtime(origin.not_before):%Y-%m-%d %H:%M %Z}."
-        )
-        save_fields(harvest, error=message, not_before=origin.not_before)
+    if not harvest.error and (closed := politeness.shutting_out(harvest, origin)):
+        until = f"{timezone.localtime(closed.not_before):%Y-%m-%d %H:%M %Z}"
+        message = f"{closed} has asked to be left alone until {until}."
+        save_fields(harvest, error=message, not_before=closed.not_before)
     if harvest.error:
         if not unfinished.exclude(lease_token="").exists():
             outcomes.end(source, harvest, HarvestState.FAILED)

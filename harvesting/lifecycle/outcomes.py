@@ -41,6 +41,7 @@ def end(source: Source, harvest: Harvest, state: HarvestState, *, wants_retry: b
 
     if state != HarvestState.FAILED and not wants_retry:
         save_fields(harvest, is_resumable=False)
+        harvest.visits.all().delete()
         save_fields(source, **NO_RETRY)
         is_success = state != HarvestState.CANCELLED and not (harvest.only_failed or harvest.is_undo)
         save_fields(dataset, state=DatasetState.IDLE, last_success_at=now if is_success else dataset.last_success_at)

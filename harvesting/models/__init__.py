@@ -1,6 +1,6 @@
 from harvesting.models.failed_record import FailedRecord
 from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Review, Trigger
-from harvesting.models.origin import Origin
+from harvesting.models.origin import Origin, Visit
 from harvesting.models.page import Page, PageState
 from harvesting.models.source import Source
 
@@ -16,4 +16,5 @@ __all__ = [
     "Review",
     "Source",
     "Trigger",
+    "Visit",
 ]

@@ -22,3 +22,17 @@ class Origin(models.Model):
     @classmethod
     def locked(cls, pk: int) -> "Origin":
         return rows.get(cls, id=pk, lock=True)
+
+
+class Visit(models.Model):
+    """A harvest has pages at another origin than its source's, and shares that one's connections."""
+
+    harvest = models.ForeignKey("Harvest", models.CASCADE, related_name="visits", db_index=False)
+    origin = models.ForeignKey(Origin, models.PROTECT, related_name="+")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["harvest", "origin"], name="one_visit")]
+
+    def __str__(self) -> str:
+        return str(self.origin)

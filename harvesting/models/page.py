@@ -18,6 +18,7 @@ class Page(Leased):
     """One request of a harvest, and one Celery task. While `queued_at` is set, it holds a connection."""
 
     harvest = models.ForeignKey(Harvest, models.CASCADE, related_name="pages", db_index=False)
+    other_origin = models.BigIntegerField(default=0, help_text="The id of the origin that it asks. 0: its harvest's.")
     kind = models.CharField(max_length=30)
     chain = models.CharField(max_length=300)
     number = models.IntegerField()
@@ -37,7 +38,11 @@ class Page(Leased):
         # A page is found again whenever the one before it runs twice.
         constraints = [models.UniqueConstraint(fields=["harvest", "chain", "number"], name="page_step")]
         indexes = [
-            models.Index(fields=["harvest", "rank", "id"], condition=models.Q(due_at__isnull=False), name="page_due"),
+            models.Index(
+                fields=["harvest", "other_origin", "rank", "id"],
+                condition=models.Q(due_at__isnull=False),
+                name="page_due",
+            ),
             models.Index(fields=["harvest"], condition=models.Q(queued_at__isnull=False), name="page_queued"),
         ]
 

@@ -29,6 +29,10 @@ class ClaimedPage:
     def page(self) -> Page:
         return self.lease.row
 
+    @property
+    def origin_id(self) -> int:
+        return self.page.other_origin or self.harvest.origin_id
+
     @cached_property
     def protocol(self) -> Protocol:
         protocol = protocol_for(self.source, self.harvest)
@@ -50,7 +54,11 @@ class ClaimedPage:
     def at_origin(self, *, join: bool = True) -> Iterator[Origin]:
         """A transaction that holds the origin, and ends by handing its free connections on."""
         with transaction.atomic():
-            origin = Origin.locked(self.harvest.origin_id)
+            origin = Origin.locked(self.origin_id)
+            if (
+                self.page.other_origin
+            ):  # a cancel holds only the harvest's own origin, and must see the pages added here
+                self.lock_harvest()
             yield origin
             dispatch.dispatch(origin, join=join)
 
@@ -61,7 +69,7 @@ class ClaimedPage:
         if news or reading.facts:
             harvest = self.lock_harvest()
             save_fields(harvest, facts=harvest.facts | reading.facts, **news)
-        dispatch.add_pages(self.harvest, reading.follow)
+        dispatch.add_pages(self.harvest, reading.follow, self.origin_id)
 
     def warnings_with(self, reading: Reading) -> list[str]:
         """The locked harvest's warnings and the reading's. One that many pages share stands once."""

@@ -30,7 +30,7 @@ def handle(claimed: ClaimedPage, error: RemoteError) -> None:
     logger.warning("%s", claimed.plain(error))
     wait = error.wait if isinstance(error, Busy) else None
     failures = page.failures + (not (isinstance(error, Temporary) and error.progressed))
-    if wait and timedelta(seconds=wait) > politeness.LONGEST_WAIT:
+    if wait and timedelta(seconds=wait) > politeness.LONGEST_WAIT and not page.other_origin:
         asked = timezone.now() + timedelta(seconds=wait)
         halt(claimed, f"{error} It asks to be left alone for {duration(wait)}.", cause=error, not_before=asked)
     elif wait and page.waits < MOST_WAITS:
@@ -42,7 +42,7 @@ def handle(claimed: ClaimedPage, error: RemoteError) -> None:
 
 
 def _try_again(claimed: ClaimedPage, error: RemoteError, seconds: float, **counts: int) -> None:
-    is_first = not claimed.page.failures and "failures" in counts
+    is_first = not (claimed.page.failures or claimed.page.other_origin) and "failures" in counts
     is_up = is_first and claimed.harvest.failing_pages + 1 == DOUBTFUL_PAGES and _source_is_up(claimed, error)
     due_at = timezone.now() + timedelta(seconds=seconds)
     with claimed.at_origin() as origin:
@@ -60,7 +60,8 @@ def _try_again(claimed: ClaimedPage, error: RemoteError, seconds: float, **count
 
 def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
     step = claimed.page.step
-    is_one_records = step.kind == RECOVERY and error.status is not None  # such as 403 for an embargoed one
+    # Such as 403 for an embargoed one, or whatever goes wrong at another server than the source.
+    is_one_records = step.kind == RECOVERY and (error.status is not None or claimed.page.other_origin)
     if isinstance(error, Misconfigured | Stale) and not is_one_records:
         halt(claimed, str(error), cause=error)
         return
@@ -89,7 +90,7 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
 
 
 def _source_is_up(claimed: ClaimedPage, error: RemoteError) -> bool:
-    if isinstance(error, Unreachable):
+    if isinstance(error, Unreachable) and not claimed.page.other_origin:
         return False
     try:
         claimed.protocol.probe()

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from django.utils import timezone
 
-from harvesting.models import Origin
+from harvesting.models import Harvest, Origin
 from harvesting.paging import dispatch
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Busy, RemoteError
@@ -20,6 +20,25 @@ def is_closed(origin: Origin) -> bool:
 
 def is_closed_for_long(origin: Origin) -> bool:
     return origin.not_before is not None and origin.not_before > timezone.now() + LONGEST_WAIT
+
+
+def shutting_out(harvest: Harvest, own: Origin) -> Origin | None:
+    """The origin whose long rest the harvest's pages wait for. Another than its own counts when no other is left."""
+    pages = harvest.pages.filter(due_at__isnull=False)
+    if is_closed_for_long(own) and pages.filter(lease_token="", other_origin=0).exists():
+        return own
+    visited = Origin.objects.filter(pk__in=harvest.visits.values("origin"))
+    closed = list(visited.filter(not_before__gt=timezone.now() + LONGEST_WAIT).order_by("not_before"))
+    if closed and not pages.exclude(other_origin__in=[origin.pk for origin in closed]).exists():
+        return next((origin for origin in closed if pages.filter(other_origin=origin.pk).exists()), None)
+    return None
+
+
+def overrule_visited(harvest: Harvest) -> None:
+    """For a person who retries it. An origin that is locked is in use, and so not closed."""
+    closed = Origin.objects.filter(pk__in=harvest.visits.values("origin"), not_before__gt=timezone.now() + LONGEST_WAIT)
+    free = closed.select_for_update(skip_locked=True, no_key=True).values("pk")
+    Origin.objects.filter(pk__in=free).update(not_before=None)
 
 
 def close_until(origin: Origin, when: datetime) -> None:

@@ -17,34 +17,37 @@ from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import failures, politeness
 from harvesting.paging.claimed import ClaimedPage
 from harvesting.sources.base import LIST, RECOVERY, BadRecord, Item, Reading, Stale
+from harvestsite.core import load
 from harvestsite.core.db import rows
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.leases import LeaseLost, claim
 from harvestsite.core.logs import log_context
 from harvestsite.core.messages import DATABASE_AWAY
+from harvestsite.core.threads import sharing
 
 logger = logging.getLogger(__name__)
 BATCH_RECORDS, BATCH_BYTES = 1000, 4 * 1024**2
 """What a stream stores in one transaction."""
+KILLER = (
+    "Every worker that took page '{}' died, perhaps for want of memory, or was ended because the page kept it "
+    "spinning. The workers' log says which."
+)
 LOOP_PAGES = 5
 """This many pages in a row with nothing but repeats are a loop. For a stream, batches."""
 
 
 def run_page(page_id: int) -> None:
-    with claim(Page, page_id, only_queued=True) as lease:
+    with claim(Page, page_id, only_queued=True, is_cancellable=True) as lease:
         if lease is None:
             return
         harvest = rows.get(Harvest, id=lease.row.harvest_id)
         claimed = ClaimedPage(lease, harvest, rows.get(Source, dataset_id=harvest.dataset_id))
         [(name,)] = rows.query(f"SELECT name FROM {Dataset._meta.db_table} WHERE id = %s", [harvest.dataset_id])
-        with log_context(dataset=name, harvest=harvest.number, page=page_id):
+        load.begin_work()
+        with log_context(dataset=name, harvest=harvest.number, page=page_id), sharing.requesting(lease.check):
             try:
                 if lease.keeps_killing_workers:
-                    failures.halt(
-                        claimed,
-                        f"Every worker that took page '{claimed.page}' died, perhaps for want of memory.",
-                        is_blocking=True,
-                    )
+                    failures.halt(claimed, KILLER.format(claimed.page), is_blocking=True)
                 elif _may_ask(claimed):
                     _read(claimed)
             except RemoteError as error:
@@ -58,7 +61,7 @@ def run_page(page_id: int) -> None:
 
 def _may_ask(claimed: ClaimedPage) -> bool:
     """Since the message was sent, the harvest may have halted or the origin may have asked for a rest."""
-    origin = rows.get(Origin, id=claimed.harvest.origin_id)
+    origin = rows.get(Origin, id=claimed.origin_id)
     if not (claimed.harvest.error or origin.pause_seconds or politeness.is_closed(origin)):
         return True
     with claimed.at_origin() as origin:
@@ -93,6 +96,7 @@ def _read(claimed: ClaimedPage) -> None:
         if claimed.harvest.error:
             claimed.lease.release(due_at=page.due_at)
             return
+        sharing.make_way()
     _store(claimed, reading, [], is_last=True)
     with claimed.at_origin():
         logger.debug("The stream has ended")
@@ -144,6 +148,7 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
                 "is_resumable": False,
             }
         rows.save(harvest, failing_pages=0, trouble="", updated_at=timezone.now(), **changes)
+    load.note_work()
     return is_all_repeats
 
 

@@ -213,6 +213,11 @@ class Protocol(ABC):
         """The base address of a URL that someone pasted, and the options that were attached to it."""
         return url, {}
 
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any]) -> None:
+        """Raises `InvalidInput` for options that do not go together."""
+        return
+
     @abstractmethod
     def check(self) -> Report: ...
 

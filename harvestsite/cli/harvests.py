@@ -6,6 +6,7 @@ from typing import NamedTuple, NoReturn
 from django.utils import timezone
 
 from datasets.indexing.waiting import wait_for_solr
+from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset, DatasetState
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
@@ -97,6 +98,7 @@ def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
         held = count(harvest.dataset.record_count, "record")
         state = f"undo {harvest.state}" if harvest.is_undo else harvest.state + ", but suspect" * bool(harvest.suspect)
         print(f"{harvest.dataset}: {state}. {status.counts_line(harvest)}; it holds {held}.", flush=True)
-    for line in filter(None, [harvest.error, *left]):
+    unmapped = no_map_notice(harvest.dataset) if harvest.added and not harvest.records_before else ""
+    for line in filter(None, [harvest.error, unmapped, *left]):
         say(line)
     exit_for(harvest.state)

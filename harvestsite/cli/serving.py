@@ -21,7 +21,7 @@ class RoleCommand(Command):
     @staticmethod
     def add_worker_arguments(parser: CommandParser) -> None:
         parser.add_argument(
-            "--workers", type=_slots, default=settings.WORKERS, metavar="N", help="tasks at once; default: %(default)s"
+            "--workers", type=_slots, default=settings.WORKERS, metavar="N", help="process slots; default: %(default)s"
         )
 
 

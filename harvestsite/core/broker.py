@@ -47,6 +47,10 @@ class Node:
     roles: list[str]
     slots: int
     temporary: bool
+    connections: int = 0
+    """Requests that it can have open at once."""
+    cores: int = 0
+    """Those that its pages can use."""
 
 
 def _clock() -> float:

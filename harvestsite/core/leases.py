@@ -8,22 +8,24 @@ with claim(Page, page_id) as lease:
             save(result)
 """
 
+import fcntl
 import logging
 import os
 import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
 from django.apps import apps
 from django.conf import settings
-from django.db import Error, connection, transaction
+from django.db import Error, connection
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
+from . import watchdog
 from .db import rows
 from .models import Leased
 
@@ -45,10 +47,11 @@ class LeaseLost(Exception):
 
 
 class Lease(Generic[Row]):
-    def __init__(self, row: Row) -> None:
+    def __init__(self, row: Row, *, is_cancellable: bool = False) -> None:
         self.row = row
         self.token = row.lease_token
-        self.lost = False
+        self.lost = self.is_released = False
+        self.watched = watchdog.Watched(f"{row._meta.verbose_name} {row.pk}".capitalize(), is_cancellable)
 
     @property
     def keeps_killing_workers(self) -> bool:
@@ -57,21 +60,22 @@ class Lease(Generic[Row]):
 
     def check(self) -> None:
         """Lets long work stop early. It costs no query, and guards nothing: only `update` and `release` do."""
+        self.watched.signs += 1
         if self.lost:
             raise LeaseLost(str(self.row.pk))
 
     def update(self, **changes: Any) -> None:
         """Change the row and renew the lease. In a transaction, this guards everything else that it writes."""
         changes = {"lease_expires_at": _expiry()} | changes
-        if not rows.update(type(self.row), changes, id=self.row.pk, lease_token=self.token):
-            self.lost = True
-            self.check()
+        self.lost = not rows.update(type(self.row), changes, id=self.row.pk, lease_token=self.token)
+        self.check()
         for name, value in changes.items():
             setattr(self.row, name, value)
 
     def release(self, *, due_at: datetime | None = None, **changes: Any) -> None:
         """Give the row back: at rest, or due again at `due_at`."""
         self.update(**AT_REST | {"due_at": due_at} | changes)
+        self.is_released = True
 
 
 def _expiry() -> datetime:
@@ -80,14 +84,15 @@ def _expiry() -> datetime:
 
 @contextmanager
 def claim(
-    model: type[Row], pk: int | str, *, only_queued: bool = False, flush: bool = True
+    model: type[Row], pk: int | str, *, only_queued: bool = False, flush: bool = True, is_cancellable: bool = False
 ) -> Iterator[Lease[Row] | None]:
     """Take the row if it is due and free; give None if not. A row that is not released comes back by the tick.
 
     Without `flush`, a crash of the database may undo the claim. The worker has then lost its lease, but the next one
-    cannot tell that it is repeating the work.
+    cannot tell that it is repeating the work. Work that `is_cancellable` has its process ended if it goes on for a
+    lease after it was cancelled.
     """
-    token = f"{os.environ.get(NODE_VARIABLE, '')}/{secrets.token_hex(8)}"
+    token = f"{os.environ.get(NODE_VARIABLE, '')}/{os.getpid()}/{secrets.token_hex(8)}"
     now = rows.moment(timezone.now())
     values = [token, rows.moment(_expiry()), pk, now, now]
     statement = (
@@ -102,7 +107,7 @@ def claim(
     if row is None:
         yield None
         return
-    with _renewer.renewing(lease := Lease(row)):
+    with _renewer.renewing(lease := Lease(row, is_cancellable=is_cancellable)):
         yield lease
 
 
@@ -127,19 +132,57 @@ class _Renewer:
     def run(self) -> None:
         while True:
             time.sleep(pause := settings.LEASE_RENEWAL_SECONDS)
-            due = [lease for lease, since in self.held.copy().items() if time.monotonic() - since > pause / 2]
-            try:
-                for lease in due:
-                    with transaction.atomic():
-                        row = type(lease.row)._base_manager.filter(pk=lease.row.pk, lease_token=lease.token)
-                        lease.lost = not row.update(lease_expires_at=_expiry())
-            except Error as error:
-                logger.warning("Could not renew a lease: %s", error)
-            finally:
-                connection.close()  # or every worker slot would hold two of PostgreSQL's connections
+            if due := [lease for lease, since in self.held.copy().items() if time.monotonic() - since > pause / 2]:
+                with _one_at_a_time(pause / 2):
+                    self.renew(due)
+
+    @staticmethod
+    def renew(leases: list[Lease[Any]]) -> None:
+        try:
+            for lease in leases:
+                with rows.one_statement():
+                    lease.lost = not _row_of(lease).update(lease_expires_at=_expiry())
+                if lease.lost and not lease.is_released:
+                    lease.watched.lost_at = lease.watched.lost_at or time.monotonic()
+        except Error as error:
+            logger.warning("Could not renew a lease: %s", error)
+        finally:
+            connection.close()
 
 
 _renewer = _Renewer()
+
+
+def _row_of(lease: Lease[Row]) -> QuerySet[Row]:
+    return type(lease.row)._base_manager.filter(pk=lease.row.pk, lease_token=lease.token)
+
+
+@contextmanager
+def _one_at_a_time(patience: float) -> Iterator[None]:
+    """So that a node's renewers together take one of PostgreSQL's connections. A frozen one is not waited for."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            file = stack.enter_context((settings.HOME / "run" / "renewal.lock").open("ab"))
+            deadline = time.monotonic() + patience
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
+
+
+def watch_tasks() -> None:
+    """Once, in a process that runs tasks."""
+
+    def give_up(spinning: watchdog.Watched) -> None:
+        """It would spin again, so its next claim fails it."""
+        for lease in list(_renewer.held):
+            if lease.watched is spinning:
+                with suppress(Error):
+                    _row_of(lease).update(claims=MOST_CLAIMS, **UNLEASED)
+
+    watchdog.start(lambda: [lease.watched for lease in list(_renewer.held) if not lease.is_released], give_up)
 
 
 def leased_models() -> list[type[Leased]]:
@@ -148,6 +191,12 @@ def leased_models() -> list[type[Leased]]:
 
 def unfinished(model: type[Row]) -> QuerySet[Row]:
     return model._base_manager.filter(due_at__isnull=False)
+
+
+def free_after_death(node: str, pid: int) -> int:
+    """Free the rows of a process that died. Their claims count, since any of them may be to blame."""
+    held = (unfinished(model).filter(lease_token__startswith=f"{node}/{pid}/") for model in leased_models())
+    return sum(each.update(**UNLEASED) for each in held)
 
 
 def hand_back(node: str) -> None:

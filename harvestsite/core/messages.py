@@ -16,6 +16,7 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.module_loading import import_string
 
 from .leases import LeaseLost, Row
+from .threads import sharing
 
 if TYPE_CHECKING:
     from celery import Task
@@ -38,6 +39,8 @@ InternalError is how PostgreSQL ends a transaction that stood idle, and refuses 
 class Queue(StrEnum):
     CONTROL = "control"
     """The tick and chord callbacks. It has workers of its own, so only short tasks belong here."""
+    PAGES = "pages"
+    """Pages that wait for a server. They run in threads, and all other tasks in processes."""
     HARVEST = "harvest"
     INGEST = "ingest"
     INDEX = "index"
@@ -53,6 +56,10 @@ def task(queue: Queue) -> Callable[[Callable[..., None]], "AnyTask"]:
     def decorate(function: Callable[..., None]) -> "AnyTask":
         @functools.wraps(function)
         def run(*args: Any) -> None:
+            with sharing.working():
+                guarded(*args)
+
+        def guarded(*args: Any) -> None:
             try:
                 function(*args)
             except LeaseLost:

@@ -5,8 +5,9 @@ An app takes part with `@on_tick` in its tasks module. Two ticks may run at once
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
 from django.conf import settings
 from django.db import transaction
@@ -19,7 +20,9 @@ from .models import Heartbeat, Leased
 
 logger = logging.getLogger(__name__)
 Step = Callable[[], None]
+Item = TypeVar("Item")
 TICK = "tick"
+MOMENT_SECONDS = 0.25
 
 _steps: list[Step] = []
 
@@ -30,6 +33,7 @@ def on_tick(step: Step) -> Step:
 
 
 def run_tick() -> None:
+    began = time.monotonic()
     for step in _steps:
         try:
             step()
@@ -38,6 +42,17 @@ def run_tick() -> None:
         except Exception:
             logger.exception("The tick's step %s failed", step.__name__)  # the other steps must still run
     Heartbeat.objects.update_or_create(name=TICK, defaults={"at": timezone.now()})
+    logger.debug("The tick took %.3f s", time.monotonic() - began)
+
+
+def for_a_moment(due: Sequence[Item], act: Callable[[Item], object]) -> Sequence[Item]:
+    """Act on as many as fit in a short part of a tick, and return the rest."""
+    deadline = time.monotonic() + MOMENT_SECONDS
+    for place, item in enumerate(due):
+        if time.monotonic() > deadline:
+            return due[place:]
+        act(item)
+    return []
 
 
 def last_tick() -> datetime | None:
@@ -51,7 +66,7 @@ def is_time_for(chore: str, every: timedelta) -> bool:
     return first or bool(Heartbeat.objects.filter(name=chore, at__lte=now - every).update(at=now))
 
 
-def requeue(model: type[Leased], queue: Queue) -> int:
+def requeue(model: type[Leased], *queues: Queue) -> int:
     """Free the rows whose lease expired or whose message was lost, so that the app's dispatcher sends them again.
 
     Queues are first in, first out. A row that was queued before the oldest waiting message, and that nobody has
@@ -59,8 +74,8 @@ def requeue(model: type[Leased], queue: Queue) -> int:
     """
     from . import broker
 
-    oldest = broker.oldest_message_time(queue)
-    lost_before = datetime.fromtimestamp((time.time() if oldest is None else oldest) - settings.TICK_SECONDS, UTC)
+    times = [sent for queue in queues if (sent := broker.oldest_message_time(queue)) is not None]
+    lost_before = datetime.fromtimestamp(min(times, default=time.time()) - settings.TICK_SECONDS, UTC)
     dropped = unfinished(model).filter(
         Q(lease_expires_at__lt=timezone.now()) | Q(lease_token="", queued_at__lt=lost_before)
     )

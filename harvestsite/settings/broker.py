@@ -13,6 +13,8 @@ LEASE_SECONDS = env.number("LEASE_SECONDS", 60, least=0.1)
 LEASE_RENEWAL_SECONDS = env.number("LEASE_RENEWAL_SECONDS", LEASE_SECONDS / 4, least=0.01)
 TICK_SECONDS = env.number("TICK_SECONDS", 10, least=0.05)
 WORKERS = env.integer("WORKERS", 8, least=1)
+CONNECTIONS = env.integer("CONNECTIONS", 64, least=1)
+IN_FLIGHT_BYTES = int(env.number("IN_FLIGHT_MB", 32, least=1) * env.MEGABYTE)
 STALL_SECONDS = env.number("STALL_SECONDS", 5 * LEASE_SECONDS, least=0.1)
 
 
@@ -53,6 +55,7 @@ CELERY_BROKER_TRANSPORT_OPTIONS = {
     "socket_keepalive_options": {getattr(socket, name): value for name, value in _PROBES if hasattr(socket, name)},
 }
 CELERY_RESULT_BACKEND_TRANSPORT_OPTIONS = {"retry_policy": CELERY_TASK_PUBLISH_RETRY_POLICY}
+CELERY_RESULT_BACKEND_THREAD_SAFE = True  # or each of a process's threads would have a connection of its own
 CELERY_REDIS_SOCKET_TIMEOUT = 10
 CELERY_REDIS_SOCKET_CONNECT_TIMEOUT = 3
 

@@ -8,13 +8,16 @@ import warnings
 from functools import partial
 from typing import Any
 
+from celery import signals
 from celery.exceptions import SecurityWarning
+from django.conf import settings
 from kombu.transport import virtual
 
 from harvestsite.celery import app
-from harvestsite.core import messages, tasks
+from harvestsite.core import leases, messages, tasks
 from harvestsite.core.messages import Queue
 
+from . import page_processes
 from .supervisor import Role
 
 CONTROL_SLOTS = 2
@@ -25,11 +28,24 @@ def workers(slots: int) -> dict[str, Role]:
     app.loader.import_default_modules()  # before forking, so that it is done once and the memory is shared
     app.finalize()
     gc.freeze()
-    work: list[Queue] = [queue for queue in Queue if queue != Queue.CONTROL]
-    return {"workers": partial(_work, "work", work, slots), "control": _control}
+    work: list[Queue] = [queue for queue in Queue if queue not in (Queue.CONTROL, Queue.PAGES)]
+    threads = page_processes.threads_of_each(settings.CONNECTIONS)
+    pages = {f"pages-{n}": partial(_pages, n, size, len(threads)) for n, size in enumerate(threads, 1)}
+    signals.worker_process_init.connect(_watch_tasks)
+    return {**pages, "workers": partial(_work, "work", work, slots), "control": _control}
 
 
-def _work(name: str, queues: list[Queue], slots: int) -> None:
+def _watch_tasks(**_: Any) -> None:
+    leases.watch_tasks()
+
+
+def _pages(number: int, threads: int, processes: int) -> None:
+    page_processes.prepare(processes)
+    leases.watch_tasks()
+    _work(f"pages-{number}", [Queue.PAGES], threads, "threads")
+
+
+def _work(name: str, queues: list[Queue], slots: int, pool: str = "prefork") -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
     # The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file.
     virtual.QoS.restore_at_shutdown = False
@@ -39,7 +55,7 @@ def _work(name: str, queues: list[Queue], slots: int) -> None:
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],
         concurrency=slots,
-        pool_cls="prefork",
+        pool_cls=pool,
         quiet=True,
         without_gossip=True,
         without_mingle=True,

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+from django.conf import settings
 from django.db import Error, connections
 from redis import RedisError
 
@@ -24,7 +25,9 @@ Role = Callable[[], None]
 class Supervisor:
     def __init__(self, roles: Mapping[str, Role], *, slots: int = 0, temporary: bool = False) -> None:
         self.roles = roles
-        self.node = broker.Node(f"{socket.gethostname()[:60]}-{secrets.token_hex(3)}", list(roles), slots, temporary)
+        cores = sum(role.startswith("pages-") for role in roles)
+        name = f"{socket.gethostname()[:60]}-{secrets.token_hex(3)}"
+        self.node = broker.Node(name, list(roles), slots, temporary, settings.CONNECTIONS if cores else 0, cores)
         self.stop = threading.Event()
         self.children: dict[str, int] = {}
         # Every descendant watches the lifeline and exits when it closes, even if this process is killed outright.
@@ -40,7 +43,7 @@ class Supervisor:
         try:
             while not self.stop.is_set():
                 self._reap()
-                for name in self.roles.keys() - self.children.keys():
+                for name in [name for name in self.roles if name not in self.children]:
                     self.children[name] = self._fork(name)
                 with suppress(RedisError):
                     broker.announce(self.node)
@@ -57,6 +60,9 @@ class Supervisor:
                 logger.warning(
                     "The %s process ended with status %d; restarting it", name, os.waitstatus_to_exitcode(status)
                 )
+                with suppress(Error):  # their leases will expire instead
+                    if name.startswith("pages-") and leases.free_after_death(self.node.name, pid):
+                        messages.publish(tasks.tick)
 
     def _fork(self, name: str) -> int:
         connections.close_all()

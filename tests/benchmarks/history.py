@@ -46,12 +46,12 @@ def revise(source, edition):
         source.items[identifier] = item._replace(metadata=typed[item.metadata])
 
 
-def beside_a_writer(site, *command):
-    """The seconds that the command took, its result, and the longest that a write to the same dataset waited."""
+def beside_a_writer(site, work):
+    """The seconds that the work took, its result, and the longest that a write to the same dataset waited."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     writer = site.start("shell", "--no-imports", "--command", OTHER_WRITER, **pipes)
     writer.stdout.readline()
-    seconds, result = timed(site.json, *command, seconds=3600)
+    seconds, result = timed(work)
     return seconds, result, float(writer.communicate(b"")[0])
 
 
@@ -71,7 +71,7 @@ def main():
             seconds, result = timed(site.json, "harvest", "d", "--full", seconds=3600)
             assert (result["changed"], result["suspect"]) == (options.records, None), result
             changing.append(seconds)
-            seconds, result, wait = beside_a_writer(site, "undo", "d")
+            seconds, result, wait = beside_a_writer(site, lambda: site.json("undo", "d", seconds=3600))
             assert (result["state"], result["changed"]) == ("completed", options.records), result
             undoing.append(seconds)
             waits.append(wait)

@@ -92,7 +92,7 @@ with transaction.atomic():
 
 
 def nodes(options):
-    """100 datasets on 100 origins, each 3 requests of a second. From the first request to the last finish."""
+    """100 datasets on 100 origins, and nodes of 8 connections. Each has 3 requests of a second."""
     import psycopg
 
     if not os.environ.get("DATABASE_URL"):
@@ -102,6 +102,7 @@ def nodes(options):
     for count in (1, 2, 4):
         with with_defaults(Site()) as site, contextlib.ExitStack() as stack:
             sources = [stack.enter_context(OaiSource(200, 1, words=150)) for _ in range(100)]
+            site.env["HARVESTSITE_CONNECTIONS"] = "8"
             site.up()
             for _ in range(count - 1):
                 site.start("worker")
@@ -115,7 +116,7 @@ def nodes(options):
             seconds = time.monotonic() - min(source.requests[0].at for source in sources)
         alone = alone or seconds
         print(
-            f"100 slow datasets on {count} nodes of 8 slots: {seconds:.1f} s, {alone / seconds:.2f} times one node",
+            f"100 slow datasets on {count} nodes: {seconds:.1f} s, {alone / seconds:.2f} times one node",
             flush=True,
         )
 

@@ -121,7 +121,7 @@ def _remove_requeue(**_):
     """The tick no longer frees rows whose lease expired or whose message was lost."""
     from harvestsite.core import ticks
 
-    ticks.requeue.__code__ = (lambda model, queue: 0).__code__  # the apps have imported it by name
+    ticks.requeue.__code__ = (lambda model, *queues: 0).__code__  # the apps have imported it by name
 
 
 REMOVALS = {"lease-guard": _remove_lease_guard, "requeue": _remove_requeue}

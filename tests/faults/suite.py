@@ -90,7 +90,11 @@ class Suite:
         """A worker that no longer consumes would go unnoticed while the others do its share."""
         orders = self.installation.orders
         orders.give(saboteur.ROLL_CALL)
-        prompts = {"harvest": (harvest_tasks.run_page, 0), "control": (harvest_tasks.advance_harvest, 0)}
+        prompts = {
+            "pages": (harvest_tasks.run_page, 0),
+            "harvest": (harvest_tasks.run_page_alone, 0),
+            "control": (harvest_tasks.advance_harvest, 0),
+        }
 
         def has_answered(node, queue):
             for _ in range(SLOTS):

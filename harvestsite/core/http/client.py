@@ -7,7 +7,7 @@ import httpx
 
 from ..errors import Misconfigured, Refused
 from ..version import VERSION
-from . import failures, firewalls, transports
+from . import failures, firewalls, transports, waits
 from .credentials import Credentials
 from .guard import Guard, Network, Resolver, is_public, resolve
 from .responses import Response, Stream
@@ -51,7 +51,7 @@ class Client:
     def request(
         self, method: str, url: str, *, headers: Mapping[str, str] | None = None, content: bytes | None = None
     ) -> Response:
-        with self.stream(method, url, headers=headers, content=content) as stream:
+        with waits.current().around(), self.stream(method, url, headers=headers, content=content) as stream:
             return stream.read(self.manners.max_bytes, self.manners.deadline)
 
     @contextmanager
@@ -71,7 +71,7 @@ class Client:
                 own = replace(own, query={k: v for k, v in own.query.items() if k not in target.params})
             request = self._build(method, target, headers, content, own)
             guard = Guard(allow_private, self.manners.allowed_networks, self.manners.resolver)
-            with failures.translated(shown, self.manners.timeout, self.manners.ca_bundle):
+            with waits.current().around(), failures.translated(shown, self.manners.timeout, self.manners.ca_bundle):
                 response, address = transports.send(request, guard, self.manners.ca_bundle)
             with closing(response):
                 agent = self.headers["User-Agent"]

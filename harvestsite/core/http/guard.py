@@ -9,6 +9,7 @@ from typing import Any
 import httpcore
 
 from ..errors import Misconfigured
+from .waits import InterruptibleBackend
 
 Network = IPv4Network | IPv6Network
 Resolver = Callable[[str, int], Sequence[str]]
@@ -62,7 +63,7 @@ class Guard:
         )
 
 
-class GuardedBackend(httpcore.SyncBackend):
+class GuardedBackend(InterruptibleBackend):
     """Connects to the checked address itself, so that a second look-up cannot give another."""
 
     def __init__(self, guard: Guard) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import httpx
 
 from ..errors import Refused, Temporary
-from . import failures, firewalls
+from . import failures, firewalls, waits
 
 CHUNK = 256 * 1024
 
@@ -53,7 +53,13 @@ class Stream:
 
     def _pieces(self) -> Iterator[bytes]:
         with failures.translated(self.url, self._timeout):
-            yield from self._response.iter_raw()
+            pieces = self._response.iter_raw()
+            while True:
+                with waits.current().around():
+                    piece = next(pieces, None)
+                if piece is None:
+                    return
+                yield piece
 
     @staticmethod
     def _head(pieces: Iterator[bytes]) -> bytes:
@@ -77,18 +83,21 @@ class Stream:
         return pieces
 
     def read(self, max_bytes: int, seconds: float) -> Response:
-        deadline, chunks, size = time.monotonic() + seconds, [], 0
+        with waits.current().around():
+            body = waits.current().gather(self._within(max_bytes, seconds))
+        firewalls.refuse_if_barred(self.status, self.headers, body, self.url, self._user_agent)
+        return Response(self.url, self.status, self.headers, body)
+
+    def _within(self, max_bytes: int, seconds: float) -> Iterator[bytes]:
+        deadline, size = time.monotonic() + seconds, 0
         for chunk in self._decoded(self._pieces()):
-            chunks.append(chunk)
             if (size := size + len(chunk)) > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
                 raise Refused(f"The reply from {self.url} is larger than {limit}.", url=self.url)
             if time.monotonic() > deadline:
                 limit = f"{seconds:g} seconds (HARVESTSITE_PAGE_DEADLINE_SECONDS)"
                 raise Temporary(f"The reply from {self.url} had not ended after {limit}.", url=self.url)
-        body = b"".join(chunks)
-        firewalls.refuse_if_barred(self.status, self.headers, body, self.url, self._user_agent)
-        return Response(self.url, self.status, self.headers, body)
+            yield chunk
 
 
 def inflate(chunks: Iterator[bytes], url: str) -> Iterator[bytes]:

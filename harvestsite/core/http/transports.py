@@ -1,4 +1,4 @@
-"""A process's kept-alive connections: a pool for each guard, so that none reuses what a laxer one opened."""
+"""A process's kept-alive connections: pools for each guard, so that none reuses what a laxer one opened."""
 
 import os
 import ssl
@@ -11,8 +11,10 @@ import httpx
 
 from .guard import Guard, GuardedBackend
 from .urls import DEFAULT_PORTS
+from .waits import InterruptibleBackend
 
 KEEP_ALIVE_SECONDS = 30
+KEPT_ORIGINS = 256
 
 
 @cache
@@ -36,11 +38,15 @@ class _GuardedTransport(httpx.HTTPTransport):
         )
 
 
-@cache
-def _transport(guard: Guard, scheme: str, ca_bundle: str, proxy: str | None) -> httpx.HTTPTransport:
-    if proxy:
-        return httpx.HTTPTransport(verify=_tls(scheme, ca_bundle), proxy=proxy)
-    return _GuardedTransport(guard, _tls(scheme, ca_bundle))
+@lru_cache(maxsize=KEPT_ORIGINS)
+def _transport(guard: Guard, origin: tuple[str, str, int], ca_bundle: str, proxy: str | None) -> httpx.HTTPTransport:
+    """One for each origin, since a pool looks at all of its connections for every request."""
+    tls = _tls(origin[0], ca_bundle)
+    if not proxy:
+        return _GuardedTransport(guard, tls)
+    transport = httpx.HTTPTransport(verify=tls, proxy=proxy)
+    transport._pool._network_backend = InterruptibleBackend()
+    return transport
 
 
 os.register_at_fork(after_in_child=_transport.cache_clear)
@@ -65,7 +71,7 @@ def send(request: httpx.Request, guard: Guard, ca_bundle: str) -> tuple[httpx.Re
         # no name service; only an operator's URL goes out unchecked then.
         with suppress(*([httpcore.ConnectError] if guard.allow_private else [])):
             address = guard.addresses(host, port)[0]
-    response = _transport(guard, scheme, ca_bundle, proxy).handle_request(request)
+    response = _transport(guard, (scheme, host, port), ca_bundle, proxy).handle_request(request)
     if not proxy and response.is_redirect:
         with suppress(OSError):
             address = response.extensions["network_stream"].get_extra_info("server_addr")[0]

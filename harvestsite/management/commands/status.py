@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 from django.utils import timezone
 
+from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvesting import status
 from harvesting.history import checkpoints, suspects
@@ -76,6 +77,7 @@ def _describe(dataset: Dataset) -> None:
         ]
         if (source.retry_at or status.next_harvest_of(source)) and not has_lasting_stack():
             lines.append(("Note", harvests.NEEDS_A_STACK))
+    lines.append(("Note", no_map_notice(dataset)))
     for label, value in lines:
         if value:
             print(f"{label:<13}{printable(value)}")

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import CommandParser
 
 from harvestsite.cli.base import say
@@ -14,4 +15,5 @@ class Command(RoleCommand):
         self.add_worker_arguments(parser)
 
     def handle(self, *, workers: int, **_: Any) -> None:
-        foreground.serve(roles.workers(workers), slots=workers, on_start=lambda: say(f"Working with {workers} slots."))
+        news = f"Working with {workers} slots, and up to {settings.CONNECTIONS} requests at once."
+        foreground.serve(roles.workers(workers), slots=workers, on_start=lambda: say(news))

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from harvesting import controls
 from harvesting.models import Origin, Page
-from harvesting.paging import dispatch
+from harvesting.paging import origins
 from harvestsite.core import broker
 from harvestsite.demo.adlib import AdlibSource
 
@@ -35,11 +35,11 @@ def test_datasets_on_one_origin_share_the_lowest_limit_and_take_turns(harvest, s
     assert len(together) > 12
 
 
-def test_a_greedy_origin_gets_only_its_share_of_the_slots(harvest, serve):
-    broker.announce(broker.Node("node", ["workers"], 8, False))
+def test_a_greedy_origin_gets_only_its_share_of_the_nodes_connections(harvest, serve):
+    broker.announce(broker.Node("node", ["workers"], 2, False, connections=8))
     for harvest.name in ("a", "b"):
         harvest.start(serve(AdlibSource(20)), connections=16, **ADLIB)
-    dispatch.share_out_slots()
+    origins.share_out_connections()
     assert max(taken["a"] for taken in watch(harvest)) == 4
 
 

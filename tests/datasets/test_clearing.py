@@ -1,0 +1,20 @@
+from datasets import clearing
+from datasets.models import Record, RecordVersion, Remains
+from tests.datasets.records import numbered, put
+
+
+def test_a_large_dataset_is_gone_at_once_and_its_records_a_batch_at_a_time(pump, monkeypatch, admin_client):
+    monkeypatch.setattr(clearing, "BATCH", 4)
+    monkeypatch.setattr(clearing, "TASK_SECONDS", 0)
+    put("other", numbered(2))
+    put("large", numbered(15))
+    put("large", dict.fromkeys(numbered(9), "Changed")).delete()
+    assert (Record.objects.count(), RecordVersion.objects.count()) == (13, 5)
+    assert len(admin_client.get("/admin/datasets/record/").context["hits"]) == 2
+    put("large", numbered(3))
+    next(message for message in pump.messages if message.name == "clear_remains").deliver()
+    assert Record.objects.count() == 12
+    pump.messages.clear()
+    Remains.objects.update(queued_at=None)
+    pump.tick()
+    assert (Record.objects.count(), RecordVersion.objects.count(), Remains.objects.count()) == (5, 0, 0)
