@@ -24,12 +24,14 @@ _WESTERN = (
 )
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ", "äöüßé")
 _ALPHABETS = {
+    "": ("".join(_WESTERN),),
     "cp1250": _CENTRAL,
     "iso8859_2": _CENTRAL,
     "cp1254": ("çğıİöşüâîû", "äöüßé"),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
 }
-"""The letters that one word may mix, for each language that a code page was made for. The rest are Western."""
+"""The letters that one word may mix, for each language that a code page was made for. The rest are Western.
+Without a code page, any Western letters may mix, as they do in names."""
 _WORD = re.compile("[A-Za-z\x80-\U0010ffff]+")
 _JOINERS = re.compile("[\xa0\xad’´–—…·×]")
 _OPENING, _CLOSING = "„“”‚‘«»‹¿¡£€¥§©°±µ•†", "“”‘«»›€°²³®™†"
@@ -65,12 +67,15 @@ def guess_code_page(sample: bytes) -> Guess:
     readings = {page: text for page in LATIN if (text := _decoded(sample, page))}
     shares = {page: share_of_words(text, page) for page, text in readings.items()}
     best = max(shares, key=shares.__getitem__, default="")
+    mixed = share_of_words(readings["cp1252"], "") if "cp1252" in readings else 0
+    if best and shares[best] < 0.9 <= mixed:
+        return Guess("cp1252", [page for page, text in readings.items() if text != readings["cp1252"]])
     if best and shares[best] >= 0.9:
         rest = _PUNCTUATION.sub(rb" \1 ", sample) if best == "cp1252" else sample
         texts, rivals = {rest.decode(best)}, []
         for page, share in shares.items():
             # Windows-1252 is so much the likeliest that it stays in question even with some odd words.
-            if (share == shares[best] or (page == "cp1252" and share >= 0.5)) and rest.decode(page) not in texts:
+            if (share == shares[best] or (page == "cp1252" and mixed >= 0.5)) and rest.decode(page) not in texts:
                 texts.add(rest.decode(page))
                 rivals.append(page)
         return Guess(best, rivals)

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from harvestsite.core.xml import decoding, repairs
+from harvestsite.core.xml import decoding
+from harvestsite.core.xml.pieces import START_TAG, Unrepairable
+from harvestsite.core.xml.surroundings import DECLARATION, DOCTYPE
 
 ROOT = "harvestsite-records"
 _OPENER = re.compile(r"<(?:!\[CDATA\[|!--|\?xml\s|!DOCTYPE\s)")
@@ -15,9 +17,9 @@ def wrapped(chunks: Iterator[bytes], done: set[str]) -> Iterator[bytes]:
     """In UTF-8. The entities that the first document declares hold for all."""
     texts = decoding.decode(chunks, "", done)
     head = next(texts, "")
-    doctype = repairs.DOCTYPE.search(head[: decoding.HEAD])
-    if doctype and not repairs.START_TAG.search(head[: doctype.start()]):
-        yield doctype[0].replace(doctype[1], ROOT, 1).encode()
+    doctype = DOCTYPE.match(head, max(head.find("<!DOCTYPE"), 0))
+    if doctype and not START_TAG.search(head[: doctype.start()]):
+        yield f"<!DOCTYPE {ROOT}{head[doctype.end(1) : doctype.end()]}".encode()
     yield f"<{ROOT}>".encode()
     yield from (text.encode() for text in _without_prologs(head, texts))
     yield f"</{ROOT}>".encode()
@@ -41,12 +43,12 @@ def _without_prologs(text: str, texts: Iterator[str]) -> Iterator[str]:
             else:
                 kept.append(text[at : opener.start()])
                 at = opener.start()
-                if prolog := repairs.DECLARATION.match(text, at) or repairs.DOCTYPE.match(text, at):
+                if prolog := DECLARATION.match(text, at) or DOCTYPE.match(text, at):
                     at = prolog.end()
                     continue
                 if more is not None and len(text) - at < _LONGEST_PROLOG:
                     break
-                end = opener.end()
+                raise Unrepairable("has a declaration or a DOCTYPE that never ends")
             kept.append(text[at:end])
             at = end
         yield "".join(kept)

@@ -168,7 +168,7 @@ class XmlReader:
     def _broken(self, element: xml.Element, broken: xml.BrokenRecord, position: str) -> Item:
         if self.id_path:
             return BadRecord(broken.error, self.id_path.guess(broken.text), position, broken.text.encode())
-        if oai.RAW_IDENTIFIER.search(broken.text) and "header" in broken.text:
+        if oai.RAW_IDENTIFIER.search(broken.text):
             return oai.read_record(element, f"{{{oai.NAMESPACE}}}", position)
         if number := _RAW_001.search(broken.text):
             return BadRecord(broken.error, number[1].strip(), position, broken.text.encode())

@@ -82,6 +82,7 @@ def test_any_cells_come_back_as_they_were_written(read, small_chunks):
     [
         ("cp1252", "Ærø – “Größe” 20 × 30 cm, €5"),
         ("cp1252", "L’été à São Paulo"),
+        ("cp1252", "Zoë Révö-Garçon, Peñaröd"),
         ("cp850", "Café Müller"),
         ("mac_roman", "Crème brûlée"),
         ("cp1250", "Łódź, Dvořák"),

@@ -77,6 +77,13 @@ def test_without_a_root_paths_begin_at_the_record_and_cdata_is_content(read, sma
         read(content[:-4], record_path="/item", id_path="@id")
 
 
+def test_entities_of_the_first_document_hold_and_an_endless_doctype_is_named(read):
+    content = '<!DOCTYPE record [<!ENTITY n "7">]>' + marcxml(1) + marcxml("&n;")
+    assert set(read(content).records) == {"1", "7"}
+    with pytest.raises(Misconfigured, match="never ends"):
+        read(content + "<!DOCTYPE a [" * 1000)
+
+
 def test_a_broken_record_without_a_root_fails_alone(read):
     content = marcxml(1) + marcxml(2).replace("<leader/>", "<leader>") + marcxml(3)
     result = read(content, continue_on_error=True)
