@@ -11,7 +11,8 @@ from harvestsite.core.http import Credentials
 
 NAMES = ("username", "password", "api_key", "headers")
 SECRET_PARAMETER = re.compile(
-    r"pass(word|wd)?|pwd|(api|ws|access|auth)?[_-]?(key|token)|key_(identity|credential)|(client_)?secret|(x-amz-)?signature|sig",
+    r"pass(word|wd)?|pwd|(api|ws|access|auth)?[_-]?(key|token)|key_(identity|credential)"
+    r"|(client_)?secret|(x-amz-)?signature|sig",
     re.I,
 )
 
