@@ -5,7 +5,7 @@ import json
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import zstandard
 
@@ -23,6 +23,10 @@ class Incoming:
     """For sources whose rows have no id of their own: used if this harvest has stored another row as `identifier`."""
     about: tuple[str, ...] = ()
     """OAI-PMH's `about` containers, each as XML. Like the datestamp, they are kept current and are never a change."""
+
+    def as_header(self) -> dict[str, Any]:
+        """What a list of identifiers would say of it, as JSON."""
+        return {"datestamp": self.datestamp, "sets": list(self.sets), "is_deleted": self.content is None}
 
 
 class Packed(NamedTuple):

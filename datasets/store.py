@@ -1,28 +1,20 @@
 """The one way in which records are added, changed and deleted. What a write replaces is kept as a version."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from datasets import bulk
+from datasets import bulk, contradictions
 from datasets.bulk import Held
+from datasets.contradictions import Ruling
+from datasets.contradictions import Sighting as Sighting
+from datasets.datestamps import order
 from datasets.incoming import Incoming, Packed, key_of, pack
 from datasets.models import Dataset, Record
 from harvestsite.core.db import rows
-
-
-@dataclass(frozen=True)
-class Sighting:
-    """Who meets the records, so that a harvest counts each once and knows afterwards which it did not see."""
-
-    harvest: int = 0
-    """The harvest's number within its dataset. 0: no harvest."""
-    list_pass: int = 0
-    first_change: int = 0
-    """Changes above this number are this harvest's own."""
 
 
 @dataclass
@@ -35,6 +27,10 @@ class Tally:
     """Identifiers that this harvest had not met before, tombstones included."""
     repeated: int = 0
     """Identifiers that this very pass through the list had met before."""
+    twins: list[str] = field(default_factory=list)
+    """See `contradictions.twin`."""
+    disputed: dict[str, Incoming] = field(default_factory=dict)
+    """By identifier, the claims that only a request for the record itself can settle."""
 
 
 def save_records(dataset_id: int, records: Iterable[Incoming]) -> Tally:
@@ -51,7 +47,8 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
     others = [key_of(dataset.pk, name) for packed in records if (name := packed.record.other_identifier)]
     held, tally, live = bulk.find(keys + others), Tally(), 0
     writes: dict[bytes, tuple[Packed, Held]] = {}
-    seen: list[int] = []
+    seen: dict[int, int] = {}
+    copies: dict[bytes, int] = {}
     refreshed: list[Held] = []
     replaced: list[int] = []
     change = dataset.last_change
@@ -62,7 +59,21 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
             packed = packed._replace(record=replace(packed.record, identifier=packed.record.other_identifier))
             key = key_of(dataset.pk, packed.record.identifier)
             old = held.get(key)
-        _count(tally, old, packed, sighting)
+        met = old if old and sighting.harvest and old.seen_in == sighting.harvest else None
+        ruling = contradictions.rule(old, packed, sighting) if old else Ruling.TAKE
+        list_pass = contradictions.next_pass(met, packed, sighting, ruling)
+        copies[key] = copies.get(key, -1) + 1
+        if met or ruling != Ruling.TAKE:
+            _note_contradiction(tally, met, packed, sighting, ruling, copies[key])
+        if old and ruling in (Ruling.IGNORE, Ruling.ASK):
+            _count(tally, old, old.digest, sighting)
+            held[key] = old._replace(seen_in=sighting.harvest, seen_in_pass=list_pass)
+            if key in writes:
+                writes[key] = (writes[key][0], held[key])
+            else:
+                seen[old.id] = list_pass
+            continue
+        _count(tally, old, packed.digest, sighting)
         is_change = old is None or old.digest != packed.digest
         change += is_change
         new = Held(
@@ -71,7 +82,7 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
             packed.record.datestamp,
             change if is_change or not old else old.change,
             sighting.harvest,
-            sighting.list_pass,
+            list_pass,
             packed.about,
         )
         held[key] = new
@@ -81,12 +92,13 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
             live += bool(packed.digest) - bool(old and old.digest)
             writes[key] = (packed, new)
         elif old:
-            seen.append(old.id)
+            seen[old.id] = list_pass
             if old.datestamp != new.datestamp or old.packed_about != new.packed_about:
                 refreshed.append(new)
 
     now = timezone.now()
-    bulk.mark_seen(seen, sighting.harvest, sighting.list_pass)
+    for list_pass in set(seen.values()):
+        bulk.mark_seen([row for row, number in seen.items() if number == list_pass], sighting.harvest, list_pass)
     bulk.refresh(refreshed)
     bulk.keep_versions(replaced, change, sighting.harvest, now)
     bulk.write(dataset.pk, writes, now)
@@ -95,13 +107,25 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
     return tally
 
 
-def _count(tally: Tally, old: Held | None, new: Packed, sighting: Sighting) -> None:
+def _note_contradiction(
+    tally: Tally, met: Held | None, new: Packed, sighting: Sighting, ruling: Ruling, copies_on_page: int
+) -> None:
+    record = new.record
+    if met:
+        tally.repeated += contradictions.is_repeat(met, new, sighting)
+        tally.twins += filter(None, [contradictions.twin(met, new, sighting, copies_on_page)])
+    if ruling in (Ruling.ASK, Ruling.TAKE_AND_ASK):
+        tally.disputed[record.identifier] = record
+    elif (claim := tally.disputed.get(record.identifier)) and order(record.datestamp, claim.datestamp) > 0:
+        del tally.disputed[record.identifier]
+
+
+def _count(tally: Tally, old: Held | None, becomes: bytes, sighting: Sighting) -> None:
     met = old is not None and sighting.harvest != 0 and old.seen_in == sighting.harvest
-    was, becomes = old.digest if old else b"", new.digest
+    was = old.digest if old else b""
     if not met:
         tally.distinct += 1
     elif old:
-        tally.repeated += old.seen_in_pass == sighting.list_pass
         if was == becomes or (was and becomes and old.change > sighting.first_change):
             return  # counted when it was first met
         if was and old.change <= sighting.first_change:
@@ -123,11 +147,11 @@ def _advance(dataset: Dataset, change: int, live: int) -> None:
     rows.update(Dataset, changes, id=dataset.pk)
 
 
-def not_seen(dataset_id: int, harvest: int, identifiers: Sequence[str]) -> list[str]:
-    """Those of the identifiers that the harvest has not met."""
-    keys = {key_of(dataset_id, identifier): identifier for identifier in identifiers}
-    held = bulk.find(list(keys))
-    return [identifier for key, identifier in keys.items() if key not in held or held[key].seen_in != harvest]
+def held_as(dataset_id: int, identifiers: Sequence[str]) -> list[Held | None]:
+    """What the dataset has under each identifier."""
+    keys = [key_of(dataset_id, identifier) for identifier in identifiers]
+    held = bulk.find(keys)
+    return [held.get(key) for key in keys]
 
 
 def absent(dataset: Dataset, harvest: int) -> QuerySet[Record]:

@@ -119,6 +119,8 @@ def status_of(dataset: Dataset) -> dict[str, Any]:
         "suspect": suspect.suspect if suspect else None,
         "suspect_harvest": suspect.number if suspect else None,
         "resting": bool(source and source.is_resting),
+        "unlisted": source.unlisted if source else 0,
+        "audited_at": source and source.audited_at,
         "type": source and source.type,
         "url": source and source.url,
         "next_harvest_at": source and next_harvest_of(source),

@@ -98,7 +98,13 @@ class DatasetAdmin(SourcePages, DatasetPages):
         can_retry = failed and row.state == "idle" and request.user.has_perm(actions.RUN)
         return super().page_context(request, row) | {
             "source": source,
-            "options": [(o.label, options[o.name]) for o in source.protocol.declared if o.selects] if source else [],
+            "options": [
+                (o.label, "Yes" if options[o.name] is True else options[o.name])
+                for o in source.protocol.declared
+                if o.selects
+            ]
+            if source
+            else [],
             "harvest": source and source.last_harvest,
             "harvests": harvests[:LISTED],
             "chart": chart_of(harvests[::-1]),

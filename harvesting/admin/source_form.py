@@ -14,7 +14,7 @@ from harvesting.templatetags.wording import plain
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
 
 SECTIONS = {
-    "Schedule": ("every", "crontab", "full_every"),
+    "Schedule": ("every", "crontab", "full_every", "audit_every"),
     "Errors and politeness": ("continue_on_error", "error_threshold", "connections", "pause_seconds"),
     "Retry mode": ("retry_interval_minutes", "retry_backoff", "max_attempts", "mail_after", "mail_to"),
     "Credentials": (*credentials.NAMES, "forget_credentials"),

@@ -108,6 +108,8 @@ class StatusSerializer(Serializer):
     suspect = TextOrNull(help_text="The reason of the first harvest that is suspect.")
     suspect_harvest = IntegerField(allow_null=True, help_text="That harvest's number.")
     resting = BooleanField(help_text="The schedule waits after an undo, until `clear-error` or a harvest.")
+    unlisted = IntegerField(help_text="Live records that the source no longer listed at `audited_at`.")
+    audited_at = DateTimeField(allow_null=True, help_text="When a sweep or a full harvest last saw the whole list.")
     type = TextOrNull(help_text="Null for a dataset of deposits.")
     url = TextOrNull()
     next_harvest_at = DateTimeField(allow_null=True)

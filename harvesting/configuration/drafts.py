@@ -144,4 +144,6 @@ def _check_schedule(source: Source, changes: Changes) -> None:
         source.crontab = ""
     elif changes.get("crontab"):
         source.every = ""
+    if source.audit_every:
+        timetable.interval(source.audit_every, "audit_every")
     timetable.next_slot(source.every, source.crontab, timezone.now())

@@ -33,7 +33,10 @@ def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests
             harvest.attempt,
             f"harvest-{harvest.pk}",
             has_succeeded=harvest.mark is not None or harvest.records_before > 0,
+            habits=source.habits,
         )
+        if for_requests and harvest.encrypted_cookies:
+            client.credentials.cookies.update(credentials.cookies_in(harvest.encrypted_cookies))
         protocol.facts = dict(harvest.facts)
     return protocol
 

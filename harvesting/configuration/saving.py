@@ -12,7 +12,7 @@ from datasets.models import Dataset, DatasetState
 from harvesting.configuration import timetable
 from harvesting.configuration.drafts import Changes, as_invalid_input, draft
 from harvesting.history import checkpoints
-from harvesting.models import Source
+from harvesting.models import NEVER_AUDITED, Source
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable
 
@@ -66,8 +66,10 @@ def _forget_position(source: Source) -> None:
         raise Conflict(
             f"{source} is being harvested with other settings. Stop that first: `harvestsite cancel {source}`."
         )
-    source.mark = None
-    source.dataset.harvests.filter(is_resumable=True).update(is_resumable=False)
+    source.mark, source.habits = None, {}
+    for name, value in NEVER_AUDITED.items():
+        setattr(source, name, value)
+    source.dataset.harvests.filter(is_resumable=True).update(is_resumable=False, encrypted_cookies="")
     source.dataset.failed_records.all().delete()
 
 
@@ -85,7 +87,7 @@ def name_for(changes: Changes) -> str:
         parts += [
             wanted.options[o.name]
             for o in wanted.protocol.declared
-            if o.selects and wanted.options[o.name] != o.default
+            if o.selects and isinstance(o.default, str) and wanted.options[o.name] != o.default
         ]
     base = re.sub(r"[\W_]+", "-", "-".join(parts)).strip("-").lower()[:80] or "dataset"
     names = (base if number == 1 else f"{base}-{number}" for number in count(1))

@@ -13,12 +13,12 @@ LONGEST_INTERVAL = timedelta(days=3660)
 LONGEST_BACKOFF = timedelta(days=7)
 
 
-def interval(text: str) -> timedelta:
+def interval(text: str, field: str = "every") -> timedelta:
     """15m, 6h, 1d or 2w; 1.5 hours and the like are understood too."""
     found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*([a-z]+?)s?", text.strip().lower())
     sizes = [size for unit, size in UNITS.items() if found and unit.startswith(found[2])]
     if not (found and sizes and 1 <= float(found[1]) * sizes[0] <= LONGEST_INTERVAL.total_seconds()):
-        raise InvalidInput(f"{text!r} is not an interval. Write it like 15m, 6h, 1d or 2w.", field="every")
+        raise InvalidInput(f"{text!r} is not an interval. Write it like 15m, 6h, 1d or 2w.", field=field)
     return timedelta(seconds=float(found[1]) * sizes[0])
 
 

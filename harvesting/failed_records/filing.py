@@ -29,12 +29,13 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
             "url": printable(secrets.hide(url)),
             "error": printable(secrets.hide(item.error)),
             "raw": raw,
+            "header": item.header and item.header.as_header(),
         }
         filed[key] = FailedRecord(
             dataset_id=harvest.dataset_id, harvest=harvest, key=key, identifier=item.identifier, **details
         )
     if filed:
-        renewed = ["harvest", "position", "url", "error", "raw", "last_failed_at"]
+        renewed = ["harvest", "position", "url", "error", "raw", "header", "last_failed_at"]
         FailedRecord.objects.bulk_create(
             filed.values(), update_conflicts=True, unique_fields=["key"], update_fields=renewed
         )

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from datasets.incoming import key_of
-from harvesting.models import FailedRecord, Harvest, Source
+from harvesting.models import NEVER_AUDITED, FailedRecord, Harvest, Source
 from harvestsite.core.db.orm import save_fields
 
 MOST_FAILED = 200
@@ -72,6 +72,8 @@ def differences(old: Source, new: Source) -> list[str]:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
     return "none" if value == "" else str(value) if "://" in str(value) else f"“{value}”"
 
 
@@ -92,7 +94,9 @@ def restore(source: Source, undo: Harvest, kept: Checkpoint) -> None:
         options = source.options if old.type == source.type else kept.options
         options = options | {o.name: old.all_options[o.name] for o in old.protocol.declared if o.selects}
         save_fields(source, type=kept.type, url=kept.url, options=options, is_local_file=kept.is_local_file)
-    save_fields(source, mark=kept.mark, increments=kept.increments, checkpoint=None)
+        save_fields(source, habits={})
+    # What the last audit found was of other records, so the next increment sweeps.
+    save_fields(source, mark=kept.mark, increments=kept.increments, checkpoint=None, **NEVER_AUDITED)
     failed = {key_of(source.pk, identifier): identifier for identifier in kept.failed}
     source.dataset.failed_records.exclude(key__in=failed).delete()
     FailedRecord.objects.bulk_create(

@@ -84,6 +84,7 @@ def _create(source: Source, origin: Origin, request: Request) -> Harvest:
 def add_harvest(source: Source, origin: Origin, **fields: Any) -> Harvest:
     """The next entry in the dataset's history, with what it takes to go back to this moment."""
     dataset, now = source.dataset, timezone.now()
+    dataset.harvests.filter(number=source.harvest_count).update(encrypted_cookies="")
     harvest = Harvest.objects.create(
         dataset=dataset,
         number=source.harvest_count + 1,

@@ -12,12 +12,14 @@ from django.utils import timezone
 
 from datasets import store
 from datasets.models import Dataset, Record
+from harvesting.audits import expectation
+from harvesting.audits.course import Audit
 from harvesting.configuration.protocols import protocol_for
 from harvesting.failed_records import filing
 from harvesting.lifecycle import deletions, outcomes, undoing
-from harvesting.models import Harvest, HarvestState, Origin, Page, PageState, Source, Visit
+from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Visit
 from harvesting.paging import dispatch, politeness
-from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Verdict
+from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Step, Verdict
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.logs import log_context
@@ -81,17 +83,29 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
     if harvest.is_undo:
         undoing.finish(source, harvest)
         return
+    protocol = protocol_for(source, harvest, for_requests=False)
     if harvest.verdict is None:
-        protocol = protocol_for(source, harvest, for_requests=False)
         result = Verdict(None) if harvest.only_failed else protocol.review(_ledger(harvest))
         if not isinstance(result, Verdict):
-            if not dispatch.add_pages(harvest, result):
-                raise RuntimeError(f"the review asked again for {result[0].chain}")
+            _add_new(harvest, result)
             return
         save_fields(harvest, verdict=asdict(result))
         if _retry_failed_records(protocol, harvest, result):
             return
-    _finish(source, harvest, Verdict(**harvest.verdict))
+    verdict = Verdict(**harvest.verdict)
+    if Audit.applies(source, harvest):
+        audit = Audit(source, harvest, protocol)
+        if steps := audit.next_steps():
+            _add_new(harvest, steps)
+            return
+        audit.conclude(verdict)
+    save_fields(source, habits=protocol.learned())
+    _finish(source, harvest, verdict)
+
+
+def _add_new(harvest: Harvest, steps: list[Step]) -> None:
+    if not dispatch.add_pages(harvest, steps):
+        raise RuntimeError(f"the review asked again for {steps[0].chain}")
 
 
 def _ledger(harvest: Harvest) -> Ledger:
@@ -106,6 +120,7 @@ def _ledger(harvest: Harvest) -> Ledger:
         repeated=sum(repeated for _, chain, _, repeated, _ in noted if chain != "verify"),
         unidentified=harvest.failed - known,
         skipped=sum(state == PageState.SKIPPED for *_, state in noted),
+        twins=len({name for _, _, notes, _, _ in noted for name in notes.get("twins", ())}),
     )
 
 
@@ -117,8 +132,12 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
         return False
     if verdict.mark and not harvest.is_bounded:
         earlier.filter(identifier="").delete()  # they had held the mark back, so this harvest has passed their place
-    steps = map(protocol.recovery_for, earlier.exclude(identifier="").values_list("identifier", flat=True))
-    if not dispatch.add_pages(harvest, [replace(s, position=s.position | {"is_on_file": True}) for s in steps if s]):
+    steps = [
+        replace(step, position=step.position | {"is_on_file": True, "header": header})
+        for identifier, header in earlier.exclude(identifier="").values_list("identifier", "header")
+        if (step := protocol.recovery_for(identifier))
+    ]
+    if not dispatch.add_pages(harvest, steps):
         return False
     save_fields(harvest, phase="Retrying failed records")
     return True
@@ -133,12 +152,15 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict) -> None:
     if verdict.is_unchanged:
         save_fields(harvest, unchanged=source.dataset.record_count)
     elif harvest.is_full:
-        absent = deletions.absent_records(harvest)
-        if objection := deletions.objection(harvest, verdict, absent.count(), is_unexplained=is_unexplained):
+        unlisted = (absent := deletions.absent_records(harvest)).count()
+        if objection := deletions.objection(harvest, verdict, unlisted, is_unexplained=is_unexplained):
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
         else:
             save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
+        if not verdict.gaps:  # it has seen the whole list, as a sweep does
+            save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0})
+            expectation.settle(source, _ledger(harvest).entries)
     if verdict.mark is not None and may_move_mark:
         save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
     # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.

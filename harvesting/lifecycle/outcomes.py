@@ -40,7 +40,7 @@ def end(source: Source, harvest: Harvest, state: HarvestState, *, wants_retry: b
     transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=dataset.pk))
 
     if state != HarvestState.FAILED and not wants_retry:
-        save_fields(harvest, is_resumable=False)
+        save_fields(harvest, is_resumable=False, encrypted_cookies="")
         harvest.visits.all().delete()
         save_fields(source, **NO_RETRY)
         is_success = state != HarvestState.CANCELLED and not (harvest.only_failed or harvest.is_undo)

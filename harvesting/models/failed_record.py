@@ -17,6 +17,7 @@ class FailedRecord(models.Model):
     url = models.TextField("URL", blank=True)
     error = models.TextField()
     raw = models.BinaryField(help_text="Whatever came.")
+    header = models.JSONField(null=True, help_text="What the source's list said of it.")
     is_new = models.BooleanField(default=True, help_text="It had not failed before this attempt began.")
     first_failed_at = models.DateTimeField(auto_now_add=True)
     last_failed_at = models.DateTimeField(auto_now=True)

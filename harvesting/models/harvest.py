@@ -86,6 +86,7 @@ class Harvest(models.Model):
     review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")
 
     facts = models.JSONField(default=dict, help_text="The protocol's own memory.")
+    encrypted_cookies = models.TextField(blank=True, editable=False, help_text="Kept while it can be resumed.")
     verdict = models.JSONField(null=True, help_text="The protocol's, kept while failed records are tried again.")
     failing_pages = models.IntegerField(default=0, help_text="Pages that have failed since one last succeeded.")
     not_before = models.DateTimeField(null=True, help_text="No page starts sooner, nor does a retry.")

@@ -32,6 +32,7 @@ class Page(Leased):
     records = models.IntegerField(default=0)
     repeated = models.IntegerField(default=0, help_text="Records that its chain had given before.")
     notes = models.JSONField(default=dict)
+    findings = models.BinaryField(null=True, help_text="For a page of an audit: how its identifiers fit the copy.")
 
     class Meta(Leased.Meta):
         default_permissions = ()

@@ -18,6 +18,15 @@ def between(least: float, most: float) -> list[Any]:
     return [MinValueValidator(least), MaxValueValidator(most)]
 
 
+NEVER_AUDITED: dict[str, Any] = {
+    "audited_at": None,
+    "unlisted": 0,
+    "size_offset": 0,
+    "size_misses": 0,
+    "sweep_not_before": None,
+}
+
+
 class Source(models.Model):
     """Where a dataset's records come from, and how its harvests are run. Change it through `configure`."""
 
@@ -41,6 +50,12 @@ class Source(models.Model):
     crontab = models.CharField(max_length=200, blank=True, help_text="Or at these times, such as 30 2 * * 1-5.")
     full_every = models.IntegerField(
         default=0, validators=between(0, 100_000), help_text="Make every Nth harvest a full one. 0: never."
+    )
+    audit_every = models.CharField(
+        max_length=20,
+        blank=True,
+        default="7d",
+        help_text="Compare all identifiers with the copy at least this often. Blank: increments are never audited.",
     )
     next_harvest_at = models.DateTimeField(null=True, editable=False, db_index=True)
 
@@ -72,6 +87,13 @@ class Source(models.Model):
     checkpoint = models.JSONField(null=True, editable=False, help_text="From before its settings last changed.")
     is_resting = models.BooleanField(default=False, editable=False, help_text="After an undo, the schedule waits.")
     harvest_count = models.IntegerField(default=0, editable=False)
+
+    habits = models.JSONField(default=dict, editable=False, help_text="What the protocol has learned of the server.")
+    audited_at = models.DateTimeField(null=True, editable=False, help_text="When its whole list was last read.")
+    unlisted = models.BigIntegerField(default=0, editable=False, help_text="Live records that the list lacked then.")
+    size_offset = models.BigIntegerField(default=0, editable=False, help_text="The list's size less the copy's, then.")
+    size_misses = models.IntegerField(default=0, editable=False, help_text="Increments in a row that needed a sweep.")
+    sweep_not_before = models.DateTimeField(null=True, editable=False)
 
     class Meta:
         default_permissions = ()  # the dataset's stand for its source

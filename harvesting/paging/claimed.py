@@ -7,6 +7,7 @@ from functools import cached_property
 
 from django.db import transaction
 
+from harvesting.configuration import credentials
 from harvesting.configuration.protocols import protocol_for
 from harvesting.models import Harvest, Origin, Page, Source
 from harvesting.paging import dispatch
@@ -46,6 +47,13 @@ class ClaimedPage:
         except HarvestsiteError:  # they could not be decrypted, so no request has carried them
             return printable(str(text))
 
+    @property
+    def can_be_spared(self) -> bool:
+        try:
+            return self.protocol.can_spare(self.page.step)
+        except HarvestsiteError:
+            return False
+
     def lock_harvest(self) -> Harvest:
         self.harvest = Harvest.locked(self.harvest.pk)
         return self.harvest
@@ -59,8 +67,16 @@ class ClaimedPage:
                 self.page.other_origin
             ):  # a cancel holds only the harvest's own origin, and must see the pages added here
                 self.lock_harvest()
+            self._keep_cookies()
             yield origin
             dispatch.dispatch(origin, join=join)
+
+    def _keep_cookies(self) -> None:
+        """Before the next page starts, which may be on another host. Only the news, as pages run side by side."""
+        if "protocol" in vars(self) and (news := self.protocol.http.credentials.cookies.news):
+            harvest = self.lock_harvest()
+            save_fields(harvest, encrypted_cookies=credentials.with_cookies(harvest.encrypted_cookies, news))
+            news.clear()
 
     def follow(self, reading: Reading) -> None:
         """Save what later pages need, then those pages. The caller holds the origin, and guards with the lease."""

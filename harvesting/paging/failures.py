@@ -7,6 +7,7 @@ from typing import Any
 from django.conf import settings
 from django.utils import timezone
 
+from harvesting.audits import singles
 from harvesting.failed_records import filing
 from harvesting.models import PageState
 from harvesting.paging import dispatch, politeness
@@ -15,6 +16,7 @@ from harvesting.sources.base import LIST, RECOVERY, BadRecord, Gone, Reading, St
 from harvestsite.core import backoff
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Busy, Misconfigured, RemoteError, Temporary, Unreachable
+from harvestsite.core.http import Barred
 from harvestsite.core.text import duration
 
 logger = logging.getLogger(__name__)
@@ -28,6 +30,8 @@ OPTION_HINT = "With --continue-on-error, a page that stays bad is fetched record
 def handle(claimed: ClaimedPage, error: RemoteError) -> None:
     page = claimed.page
     logger.warning("%s", claimed.plain(error))
+    if isinstance(error, Barred):  # a bot check's cookie is not ours to show
+        claimed.protocol.http.credentials.cookies.news.clear()
     wait = error.wait if isinstance(error, Busy) else None
     failures = page.failures + (not (isinstance(error, Temporary) and error.progressed))
     if wait and timedelta(seconds=wait) > politeness.LONGEST_WAIT and not page.other_origin:
@@ -62,7 +66,8 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
     step = claimed.page.step
     # Such as 403 for an embargoed one, or whatever goes wrong at another server than the source.
     is_one_records = step.kind == RECOVERY and (error.status is not None or claimed.page.other_origin)
-    if isinstance(error, Misconfigured | Stale) and not is_one_records:
+    is_final = isinstance(error, Misconfigured | Stale) and not claimed.can_be_spared
+    if (is_final or isinstance(error, Barred)) and not is_one_records:
         halt(claimed, str(error), cause=error)
         return
     protocol = claimed.protocol
@@ -75,7 +80,8 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
         could_help = protocol.has_recovery and not protocol.continue_on_error and not isinstance(error, Unreachable)
         halt(claimed, f"{error} {OPTION_HINT}" if could_help and step.kind == LIST else str(error), cause=error)
     elif not isinstance(error, Gone) and not _source_is_up(claimed, error):
-        halt(claimed, f"{error} The source seems to be down.", cause=error)
+        is_named = isinstance(error, Misconfigured | Barred)
+        halt(claimed, str(error) if is_named else f"{error} The source seems to be down.", cause=error)
     elif step.kind == RECOVERY:
         _fail_record(claimed, error)
     else:
@@ -102,7 +108,7 @@ def _source_is_up(claimed: ClaimedPage, error: RemoteError) -> bool:
 def _fail_record(claimed: ClaimedPage, error: RemoteError) -> None:
     position = claimed.page.position
     place = f"position {position['place']}" if "place" in position else ""
-    record = BadRecord(str(error), position.get("identifier", ""), place, error.raw)
+    record = BadRecord(str(error), position.get("identifier", ""), place, error.raw, singles.header_of(position))
     # The pages that follow form a new chord, so that this one's callback comes soon and judges the threshold.
     with claimed.at_origin(join=False) as origin:
         harvest = claimed.lock_harvest()

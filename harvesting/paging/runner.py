@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -12,11 +12,12 @@ from django.utils import timezone
 from datasets import store
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
+from harvesting.audits import comparing, mending, singles
 from harvesting.failed_records import filing
 from harvesting.models import Harvest, Origin, Page, PageState, Source
-from harvesting.paging import failures, politeness
+from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
-from harvesting.sources.base import LIST, RECOVERY, BadRecord, Item, Reading, Stale
+from harvesting.sources.base import AUDIT, LIST, RECOVERY, BadRecord, Item, Reading, Stale, Step
 from harvestsite.core import load
 from harvestsite.core.db import rows
 from harvestsite.core.errors import RemoteError
@@ -74,15 +75,14 @@ def _may_ask(claimed: ClaimedPage) -> bool:
 
 def _read(claimed: ClaimedPage) -> None:
     page = claimed.page
-    reading = claimed.protocol.read(page.step, is_repeat=bool(page.claims > 1 or page.error))
-    if reading.listed:
-        missing = store.not_seen(claimed.harvest.dataset_id, claimed.harvest.number, reading.listed)
-        missing = filing.not_failed(claimed.harvest, missing)
-        reading.follow += filter(None, map(claimed.protocol.recovery_for, missing))
-        reading.notes["missing"] = len(missing)
+    reading, findings = _ask(claimed), None
+    if page.kind == AUDIT:
+        findings = comparing.audit(claimed.harvest, claimed.protocol, page.step, reading).packed()
+    elif reading.listed or reading.headers:
+        comparing.complete(claimed.harvest, claimed.protocol, reading)
     with claimed.at_origin() as origin:
         claimed.follow(reading)
-        claimed.lease.update(queued_at=page.queued_at if reading.is_streaming else None)
+        claimed.lease.update(queued_at=page.queued_at if reading.is_streaming else None, findings=findings)
         politeness.note_success(origin)
     page.records = page.repeated = 0
     if not reading.is_streaming:
@@ -102,6 +102,20 @@ def _read(claimed: ClaimedPage) -> None:
         logger.debug("The stream has ended")
 
 
+def _ask(claimed: ClaimedPage) -> Reading:
+    page = claimed.page
+    if page.kind == mending.TALLY:
+        return mending.tally(claimed.harvest, page.step)
+    if page.kind != mending.MEND:
+        return singles.read(claimed.protocol, page.step, is_repeat=bool(page.claims > 1 or page.error))
+    for reading in mending.mend(claimed.harvest, claimed.protocol, page.step):
+        if reading.follow:
+            with claimed.at_origin():
+                claimed.follow(reading)
+                claimed.lease.update()
+    return reading
+
+
 def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
     while True:
         batch, size = [], 0
@@ -117,14 +131,19 @@ def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
 def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last: bool) -> bool:
     """Records, counts and the page's state commit together or not at all. True if every record was a repeat."""
     page, packed = claimed.page, pack(item for item in items if isinstance(item, Incoming))
+    protocol = claimed.protocol
     # A stream that starts again meets its own records again, and those are no repeats.
     list_pass = zlib.crc32((page.chain + claimed.lease.token * reading.is_streaming).encode()) >> 1
     with transaction.atomic():
         dataset, harvest = Dataset.locked(claimed.harvest.dataset_id), claimed.lock_harvest()
-        tally = store.store(dataset, packed, store.Sighting(harvest.number, list_pass, harvest.first_change))
+        who = (harvest.number, list_pass, harvest.first_change, harvest.started_at.timestamp())
+        tally = store.store(dataset, packed, store.Sighting(*who, protocol.has_recovery, singles.is_final(page.step)))
+        if tally.disputed:
+            _add_late(harvest, (singles.step_for(protocol, said, is_check=True) for said in tally.disputed.values()))
         progress: dict[str, Any] = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
         if is_last:
             notes = {name: value for name, value in reading.notes.items() if value is not None}
+            notes |= {"twins": tally.twins} if tally.twins else {}
             claimed.lease.release(
                 state=PageState.DONE, url=claimed.plain(reading.url), error="", notes=notes, **progress
             )
@@ -132,7 +151,7 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
             claimed.lease.update(**progress)
         counts = ("added", "changed", "unchanged", "deleted", "distinct")
         changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
-        changes |= filing.update(harvest, reading.url, items, claimed.protocol.http.credentials)
+        changes |= filing.update(harvest, reading.url, items, protocol.http.credentials)
         if is_last and page.kind == RECOVERY:
             changes["recoveries_processed"] = harvest.recoveries_processed + 1
         elif is_last and page.kind == LIST:
@@ -141,15 +160,25 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
             changes["warnings"] = claimed.warnings_with(reading)
         is_all_repeats = 0 < len(packed) == tally.repeated
         if is_all_repeats and reading.follow and not harvest.error and _is_loop(page):
-            changes |= {
-                "error": claimed.plain(
-                    f"{reading.url} keeps repeating records that it has given, so the list never ends."
-                ),
-                "is_resumable": False,
-            }
+            changes |= _leave_loop(claimed, reading.url)
         rows.save(harvest, failing_pages=0, trouble="", updated_at=timezone.now(), **changes)
     load.note_work()
     return is_all_repeats
+
+
+def _add_late(harvest: Harvest, steps: Iterable[Step | None]) -> None:
+    """While storing, when the origin is no longer held, so a message must prompt it to hand out a connection."""
+    if dispatch.add_pages(harvest, filter(None, steps)):
+        dispatch.wake_at(harvest.origin_id, timezone.now())
+
+
+def _leave_loop(claimed: ClaimedPage, url: str) -> dict[str, Any]:
+    """The changes to the locked harvest: another way if the page can be spared, or else its end."""
+    error = Stale(f"{url} keeps repeating records that it has given, so the list never ends.", url=url)
+    if not (claimed.can_be_spared and (way_around := claimed.protocol.rescue(claimed.page.step, error))):
+        return {"error": claimed.plain(error), "is_resumable": False}
+    _add_late(claimed.harvest, way_around.follow)
+    return {"facts": claimed.harvest.facts | way_around.facts, "warnings": claimed.warnings_with(way_around)}
 
 
 def _is_loop(page: Page) -> bool:

@@ -2,10 +2,11 @@
 
 A harvest is a set of steps, each of which becomes a page. `begin` gives the first. `read` performs one and may give
 more. `rescue` may give others in place of one that stays bad. When none is left, `review` gives more, or a verdict.
+An increment is then audited, if the protocol has a `listing`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum
@@ -22,6 +23,8 @@ LIST = "list"
 """The kind of a step that asks for a page of records. Progress counts these."""
 RECOVERY = "recovery"
 """The kind of a step that asks for one record. If it stays bad, that record fails and the harvest goes on."""
+AUDIT = "audit"
+"""The kind of a step that lists identifiers for an audit: see `Protocol.listing`."""
 
 
 class Rank(IntEnum):
@@ -56,6 +59,8 @@ class BadRecord:
     position: str = ""
     """Where it stands, in words. It identifies a record that has no identifier."""
     raw: bytes = b""
+    header: Incoming | None = None
+    """What the list said of it, without content."""
 
 
 Item = Incoming | BadRecord
@@ -82,6 +87,8 @@ class Reading:
     """`items` still reads from the network, so the connection stays taken."""
     is_skipped: bool = False
     """From `rescue`: go on without this page, and fetch it again in retry mode."""
+    headers: list[Incoming] = field(default_factory=list)
+    """As `listed`, with datestamps and sets. The content is empty, or None for a record that is said to be deleted."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +110,13 @@ class Ledger:
     unidentified: int
     """Failed records without an identifier."""
     skipped: int
+    twins: int = 0
+    """Entries beyond the first that the source's own list has for one identifier, such as an old tombstone."""
+
+    @property
+    def entries(self) -> int:
+        """What the harvest has met, counted as the source counts."""
+        return self.distinct + self.unidentified + self.twins
 
     def has(self, chain: str) -> bool:
         return any(page.chain == chain for page in self.pages)
@@ -125,6 +139,19 @@ class Verdict:
     """A retry must start over."""
     is_unchanged: bool = False
     """The source said so, and sent nothing."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The records that an audit found missing or newer, and that have not arrived since."""
+
+    count: int
+    headers: Callable[[], Iterator[Incoming]]
+    days: Mapping[str, int]
+    """How many entries the whole list has for each day, by the first 10 characters of their datestamps."""
+    page_size: int
+    round: int
+    """From 0. Each takes what the one before left."""
 
 
 class Gone(Refused):
@@ -187,6 +214,8 @@ class Scope:
     """Unique to the harvest, and fit for a file name."""
     has_succeeded: bool = False
     """The source has given this dataset records before, so its address is no mistake."""
+    habits: Json = field(default_factory=dict)
+    """What `Protocol.learned` gave when the dataset's last harvest ended."""
 
 
 @dataclass
@@ -207,6 +236,8 @@ class Protocol(ABC):
     has_recovery: ClassVar[bool] = True
     needs_api_key: ClassVar[bool] = False
     reads_files: ClassVar[bool] = False
+    counts_tombstones: ClassVar[bool] = False
+    """The size of its list includes deleted records."""
 
     @classmethod
     def split_url(cls, url: str) -> tuple[str, Json]:
@@ -235,6 +266,29 @@ class Protocol(ABC):
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """A way around a step that stays bad, if there is one. Makes no request."""
         return None
+
+    def can_spare(self, step: Step) -> bool:
+        """Whether the step is a shortcut or a check. `rescue` is then asked whatever the error, a loop included."""
+        return step.kind == AUDIT
+
+    def learned(self) -> Json:
+        """The source's habits, for the dataset's later harvests. Makes no request."""
+        return self.scope.habits
+
+    def listing(self, chain: str, *, is_whole: bool) -> Step | None:
+        """An AUDIT step that lists everything, whatever its date. Without `is_whole`, only its first page is read.
+
+        Each reading has `headers`, and notes the list's `size`, if known. The last notes how many were `listed`.
+        """
+        return None
+
+    def catch_up(self) -> Step | None:
+        """A step for what has changed since the harvest began, which could explain a size that differs."""
+        return None
+
+    def refetch(self, wanted: Wanted) -> Iterable[Step]:
+        """Steps that get these more cheaply than one by one. It may add to `facts`, and makes no request."""
+        return ()
 
     def probe(self) -> None:
         """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""

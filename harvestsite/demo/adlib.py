@@ -1,4 +1,4 @@
-"""An AdLib WebAPI with one database, `collect`. Its searches are clauses joined by `and`."""
+"""An AdLib WebAPI with one database, `collect`. Its searches are clauses joined by `and` and `or`."""
 
 import operator
 import re
@@ -19,6 +19,8 @@ class AdlibSource(Server):
         self.broken: set[int] = set()
         """Each of these breaks any page that it is on."""
         self.largest_page = 10_000
+        self.brief_fields = "*"
+        """What a search with more than one hit gives, unless it names fields."""
         self.items: dict[int, dict[str, str]] = {}
         for priref in range(1, count + 1):
             self.put(priref, modification="2020-06-01 09:00:00")
@@ -40,6 +42,10 @@ class AdlibSource(Server):
     def matching(self, search: str) -> list[int] | None:
         found = sorted(self.items)
         for clause in [] if search == "all" else search.split(" and "):
+            if " or " in clause:
+                either = {priref for choice in clause.split(" or ") for priref in self.matching(choice) or []}
+                found = [priref for priref in found if priref in either]
+                continue
             if not (parts := re.fullmatch(r"\(?(priref|public|modification) ?([=<>]) ?'([^']*)'\)?", clause)):
                 return None
             field, holds, text = parts[1], SIGNS[parts[2]], parts[3]
@@ -58,13 +64,15 @@ class AdlibSource(Server):
             page = found[first : first + min(int(query.get("limit", 10)), self.largest_page)]
             if not ids_only and (bad := self.broken.intersection(page)):
                 return self.error(f"A link in record {min(bad)} cannot be resolved")
-            records = "".join(self._record(priref, ids_only) for priref in page)
+            names = query.get("fields") or (self.brief_fields if len(found) > 1 else "*")
+            records = "".join(self._record(priref, names.split(",")) for priref in page)
         listing = f"<recordList>{records}</recordList>" if page else ""
         body = f"<adlibXML>{listing}<diagnostic><hits>{len(found)}</hits></diagnostic></adlibXML>"
         return Reply(body.encode(), carries=[] if ids_only else list(page))
 
-    def _record(self, priref: int, ids_only: bool) -> str:
-        fields = {} if ids_only else dict(self.items[priref])
-        changed = fields.pop("modification", "").replace(" ", "T")
+    def _record(self, priref: int, names: list[str]) -> str:
+        fields = dict(self.items[priref])
+        changed = fields.pop("modification").replace(" ", "T")
+        fields = {name: text for name, text in fields.items() if name in names or "*" in names}
         elements = "".join(f"<{name}>{escape(text)}</{name}>" for name, text in fields.items())
         return f'<record priref="{priref}" modification="{changed}"><priref>{priref}</priref>{elements}</record>'

@@ -35,3 +35,17 @@ def asked(server, **query):
 
 def counts(harvest):
     return {name: n for name in ("added", "changed", "unchanged", "deleted", "failed") if (n := getattr(harvest, name))}
+
+
+def rewrite(pattern, new):
+    return lambda reply: replace(reply, body=re.sub(pattern, new, reply.body))
+
+
+def where(damage, **query):
+    """Damage the replies to requests with these parameters. True stands for any value."""
+
+    def fault(request, reply):
+        fits = all(name in request.query and value in (True, request.query[name]) for name, value in query.items())
+        return damage(reply) if fits else None
+
+    return fault

@@ -30,6 +30,10 @@ class Reply:
     def prirefs(self) -> list[str]:
         return [priref_of(record) for record in self.records]
 
+    def headers(self) -> list[Incoming]:
+        pairs = zip(self.prirefs(), self.records, strict=True)
+        return [Incoming(priref, b"", record.get("modification", "")) for priref, record in pairs if priref]
+
     def items(self, start: int) -> Iterator[Item]:
         for place, record in enumerate(self.records, start):
             yield read_record(record, f"position {place}")
@@ -61,6 +65,11 @@ def priref_of(record: xml.Element) -> str:
         found = RAW_PRIREF.match(broken.text)
         return found[1] or found[2] if found else ""
     return record.get("priref", "").strip() or xml.text_of(record.find("{*}priref"))
+
+
+def fields_of(record: xml.Element) -> set[str]:
+    """The names of its fields that say something."""
+    return {xml.local_name(field) for field in record.iterdescendants("*") if (field.text or "").strip()}
 
 
 def read_record(record: xml.Element, position: str) -> Item:

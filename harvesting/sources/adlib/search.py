@@ -33,6 +33,14 @@ def quoted(priref: str) -> str:
     return "'" + re.sub(r"[^\w.-]", "", priref) + "'"
 
 
+def any_of(prirefs: Sequence[str]) -> str:
+    return "(" + " or ".join(f"priref = {quoted(priref)}" for priref in prirefs) + ")"
+
+
+def field_list(text: str) -> str:
+    return ",".join(filter(None, re.split(r"[\s,]+", text)))
+
+
 def combine(own: str, clauses: Sequence[str]) -> str:
     """The dataset's own search is always part of it: without it we would publish what the museum filtered out."""
     own = SORT.sub("", own)  # any order but priref's would defeat paging by priref

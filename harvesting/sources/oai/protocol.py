@@ -1,5 +1,9 @@
+from collections.abc import Iterable
+from dataclasses import replace
+
 from datasets.incoming import Incoming
 from harvesting.sources.base import (
+    AUDIT,
     LIST,
     RECOVERY,
     BadRecord,
@@ -12,15 +16,18 @@ from harvesting.sources.base import (
     Stale,
     Step,
     Verdict,
+    Wanted,
 )
-from harvesting.sources.oai import dates, review, survey
-from harvesting.sources.oai.lists import ListPage, fall_back
+from harvesting.sources.oai import dates, fit, ranges, review, survey
+from harvesting.sources.oai.errors import give_up
+from harvesting.sources.oai.habits import Habits
+from harvesting.sources.oai.lists import ListPage
 from harvesting.sources.oai.replies import OaiError, ask
 from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
 from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
 from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core import xml
-from harvestsite.core.errors import RemoteError
+from harvestsite.core.errors import Misconfigured, RemoteError
 
 IDENTIFY = "identify"
 
@@ -33,6 +40,7 @@ class OaiPmh(Protocol):
         OVERLAP,
         IGNORE_COUNTS,
     )
+    counts_tombstones = True
 
     @classmethod
     def split_url(cls, url: str) -> tuple[str, Json]:
@@ -67,7 +75,7 @@ class OaiPmh(Protocol):
         if step.kind == IDENTIFY:
             return self._identify()
         if step.kind == RECOVERY:
-            return self._get_record(step.position["identifier"])
+            return self._get_record(step.position["identifier"], is_check=step.position.get("is_check", False))
         return ListPage(self, self._whole(), step, is_repeat).read()
 
     def review(self, ledger: Ledger) -> list[Step] | Verdict:
@@ -81,14 +89,47 @@ class OaiPmh(Protocol):
         if step.chain.startswith("verify"):
             return Reading(is_skipped=True)
         walk = Walk(**step.position)
-        if step.kind == LIST and self.continue_on_error:
+        if step.kind == AUDIT:
+            if walk.token or walk.by_records:
+                return Reading(is_skipped=True)
+            return Reading(follow=[replace(walk, by_records=True).start(AUDIT, f"{step.chain} by records")])
+        may_be_a_record = not (isinstance(error, Stale | Misconfigured) or walk.role == Role.REFETCH)
+        if step.kind == LIST and self.continue_on_error and may_be_a_record:
             detour = Walk(walk.role, walk.low, walk.high, read=walk.read, is_detour=True, depth=walk.depth)
-            return Reading(follow=[detour.start(IDENTIFIERS, f"identifiers of {step.chain}")])
-        if not (walk.is_whole or walk.token):  # perhaps the server chokes on dates
-            return fall_back(self._whole())
+            # Where the plain chain breaks too, the windows were not to blame.
+            facts = {"plain_in": 0} if walk.is_whole else {}
+            return Reading(follow=[detour.start(IDENTIFIERS, f"identifiers of {step.chain}")], facts=facts)
+        if not walk.is_whole:
+            return give_up(step, self._whole())
         if step.kind == IDENTIFIERS:  # a retry of this page alone would never try the list again
             raise Stale(f"A page stayed bad, and its identifiers could not be listed either: {error}", url=error.url)
         return None
+
+    def can_spare(self, step: Step) -> bool:
+        return step.kind not in (IDENTIFY, RECOVERY) and (
+            step.kind in (AUDIT, review.RECOUNT) or not Walk(**step.position).is_whole
+        )
+
+    def learned(self) -> Json:
+        return Habits.of(self).after(self.facts, self.scope.attempt).as_json()
+
+    def listing(self, chain: str, *, is_whole: bool) -> Step:
+        by_records = Habits.of(self).lacks_identifiers
+        return Walk(Role.PLAIN, is_first_only=not is_whole, by_records=by_records).start(AUDIT, chain)
+
+    def catch_up(self) -> Step | None:
+        return Walk(Role.REFETCH, self.facts["started"]).start(LIST, "latest") if self._may_use_dates() else None
+
+    def refetch(self, wanted: Wanted) -> Iterable[Step]:
+        start, end = self._whole().low, self.facts["started"]
+        stamps = (dates.parse(header.datestamp) for header in wanted.headers())
+        if start is not None and any(stamp and start <= stamp < end for stamp in stamps):
+            self.facts["skips_recent"] = True
+        walks = ranges.cheapest(wanted, by_dates=wanted.round == 0 and self._may_use_dates())
+        return [walk.start(LIST, f"refetch {walk.low} {walk.high}") for walk in walks]
+
+    def _may_use_dates(self) -> bool:
+        return Habits.of(self).has_windows and not (self.facts.get("plain") or self.facts.get("dateless"))
 
     def probe(self) -> None:
         """Identify often works while the database behind it is down, so a record that came before is better."""
@@ -99,8 +140,9 @@ class OaiPmh(Protocol):
 
     def _whole(self) -> Walk:
         low, high = (dates.seconds(at) if at else None for at in (self.scope.start, self.scope.until))
-        if self.scope.mark:
-            low = self.scope.mark["started"] - max(60 * self.options["overlap_minutes"], self.facts["unit"])
+        if self.scope.mark and not self.facts.get("dateless"):
+            least = dates.DAY if Habits.of(self).skips_recent else self.facts["unit"]
+            low = self.scope.mark["started"] - max(60 * self.options["overlap_minutes"], least)
         return Walk(Role.ROOT, low, high)
 
     def _identify(self) -> Reading:
@@ -112,10 +154,12 @@ class OaiPmh(Protocol):
             reading.facts = {"started": dates.now(), "unit": dates.DAY}
         else:
             started = dates.parse(xml.text_of(reply.root.find(reply.ns + "responseDate")))
+            clock = dates.seconds(clock_of(reply.response))
+            has_seconds = "hh" in reply.text("granularity").lower() and not Habits.of(self).takes_only_days
             reading.url, reading.warnings = reply.response.url, reply.repairs
             reading.facts = {
-                "started": started or dates.seconds(clock_of(reply.response)),
-                "unit": 1 if "hh" in reply.text("granularity").lower() else dates.DAY,
+                "started": min(started or clock, clock),  # one of them may be local time, and too early loses nothing
+                "unit": 1 if has_seconds else dates.DAY,
                 "earliest": dates.parse(reply.text("earliestDatestamp")),
             }
         # After a crash the first answer stands, since pages may have been read since then.
@@ -123,16 +167,16 @@ class OaiPmh(Protocol):
         reading.follow = [self._whole().start(LIST, "list")]
         return reading
 
-    def _get_record(self, identifier: str) -> Reading:
+    def _get_record(self, identifier: str, *, is_check: bool = False) -> Reading:
         params = {"metadataPrefix": self.options["prefix"], "identifier": identifier}
         try:
             reply = ask(self.http, self.url, "GetRecord", params, split=self.continue_on_error)
         except OaiError as error:
-            if error.code == "idDoesNotExist":
+            if error.code == "idDoesNotExist" or (is_check and error.code == "cannotDisseminateFormat"):
                 raise Gone(str(error), url=error.url, raw=error.raw) from None
             raise
         items = [item for item in reply.items("GetRecord") if item.identifier == identifier]
         missing = BadRecord(
             "The reply does not hold the record that was asked for.", identifier, raw=reply.response.body
         )
-        return Reading(reply.response.url, items or [missing], warnings=reply.repairs)
+        return Reading(reply.response.url, items or [missing], warnings=reply.repairs + fit.of_one(self, reply))

@@ -17,9 +17,10 @@ def plain_chain(whole: Walk) -> Step:
 def review(ledger: Ledger, facts: Json, whole: Walk, *, ignore_counts: bool) -> list[Step] | Verdict:
     is_windowed = any(name.startswith("cut ") for name in facts) and not ledger.has("plain")
     sizes = ledger.noted("recount") or ledger.noted("size") or ledger.noted("listed_size")
-    # A size may shrink on the way. The largest is reason to check; only the last is held against the source.
     largest, last = (max(sizes), sizes[-1]) if sizes and not ignore_counts else (0, 0)
-    met = ledger.distinct + ledger.unidentified
+    # A size that shrinks on the way may be the server's own mistake, so only a fresh request can lower it.
+    fresh = ledger.noted("fresh_size")
+    expected, met = min([largest, *fresh[-1:]]), ledger.entries
 
     if is_windowed:
         # A record that was edited meanwhile may have left a window before it was read, for one already read.
@@ -32,20 +33,33 @@ def review(ledger: Ledger, facts: Json, whole: Walk, *, ignore_counts: bool) -> 
             return [plain_chain(whole)]
 
     is_confirmed = 0 < largest <= met
-    is_suspect = ledger.repeated > 0 or any(ledger.noted("may_have_skipped"))
+    is_unfollowed, is_abrupt = any(ledger.noted("unfollowed")), any(ledger.noted("ended_abruptly"))
+    is_suspect = ledger.repeated > 0 or any(ledger.noted("may_have_skipped")) or is_unfollowed or is_abrupt
     if (met < largest or (is_suspect and not is_confirmed)) and not ledger.has("verify"):
         return [Walk(Role.PLAIN, whole.low, whole.high).start(IDENTIFIERS, "verify")]
 
-    verdict = Verdict(mark={"started": facts["started"]})
+    if met < expected and last < largest and not (fresh or ledger.has(RECOUNT)):
+        return [whole.start(RECOUNT, RECOUNT)]
+
+    listings = [page.notes for page in ledger.pages if page.chain.startswith("verify")]
+    # An error that only seemed to mean "nothing new" is not trusted with the mark.
+    verdict = Verdict(mark=None if any(ledger.noted("seems_empty")) else {"started": facts["started"]})
     if ledger.repeated:
         verdict.warnings.append(f"The source listed {count(ledger.repeated, 'record')} more than once.")
         if not is_confirmed:
             verdict.doubt = "the source repeated records, so its paging may have skipped others"
-    if met < last:
-        verdict.gaps.append(f"The source announced {last} records but gave {met}. {IGNORE_COUNTS_HINT}")
+    if any(notes.get("ended_abruptly") for notes in listings) and not (is_confirmed or fresh):
+        verdict.doubt = "the source's lists break off without saying that they have ended"
+    if met < expected and any(size < expected for size in ledger.noted("size")[-1:]):
+        verdict.gaps.append(f"The source ended its list after {met} records, and still announces {expected}.")
+        verdict.mark = None
+    elif met < expected:
+        verdict.gaps.append(f"The source announced {expected} records but gave {met}. {IGNORE_COUNTS_HINT}")
+    elif any(notes.get("unfollowed") for notes in listings) and not is_confirmed:
+        verdict.gaps.append(f"After {count(met, 'record')} the source gave a resumption token that it does not take.")
+        verdict.mark = None
     if ledger.skipped:
         verdict.gaps.append("The list of identifiers, which would show what is missing, could not be read.")
-    listings = [page.notes for page in ledger.pages if page.chain.startswith("verify")]
-    if ledger.skipped or (met < last and any(notes.get("missing") or notes.get("is_empty") for notes in listings)):
+    if ledger.skipped or (met < expected and any(notes.get("missing") or notes.get("is_empty") for notes in listings)):
         verdict.mark = None  # the two listings do not agree, so the gap is unexplained
     return verdict

@@ -1,6 +1,7 @@
 """What a repository offers: for `check-source`, and to say what to try when a format or set is unknown."""
 
 from collections.abc import Iterator
+from urllib.parse import urlsplit
 
 from harvesting.sources.oai.replies import OaiError, Reply, ask
 from harvestsite.core import xml
@@ -16,7 +17,8 @@ def identify(http: Client, url: str) -> Reply:
         return ask(http, url, "Identify", {})
     except Temporary as error:
         if type(error) is Temporary and error.raw and error.status is None:
-            error.args = (f"{error} Check that this is the repository's OAI-PMH address, which often ends in /oai.",)
+            usual = "" if "oai" in urlsplit(url).path.lower() else ", which often ends in /oai"
+            error.args = (f"{error} Check that this is the repository's OAI-PMH address{usual}.",)
         raise
 
 
@@ -55,7 +57,10 @@ def refuse_unknown_format(http: Client, url: str, prefix: str, *, certain: bool)
     except RemoteError:
         offered = []
     if certain or (offered and prefix not in offered):
-        hint = f"Choose one with --prefix: {some_of(offered)}." if offered else "Choose another with --prefix."
+        others = [each for each in offered if each != prefix]
+        hint = f"Choose one with --prefix: {some_of(others)}." if others else "Choose another with --prefix."
+        if offered and not others:
+            hint = "It lists no other, so ask the source's staff why it gives nothing."
         raise Misconfigured(f"{url} does not give records in the format {prefix!r}. {hint}", url=url)
 
 

@@ -20,6 +20,8 @@ class Role(StrEnum):
     """The whole list, to its end."""
     WINDOW = "window"
     CATCH_UP = "catch-up"
+    REFETCH = "refetch"
+    """What an audit wants read again."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,32 @@ class Walk:
     circles: int = 0
     is_cursor: bool = False
     """The same token gives the next page each time, so asking twice skips one."""
+    widest: int = 0
+    """The most records that one of its pages has had."""
+    was_short: bool = False
+    """The page before had fewer, as a last page has."""
+    is_guess: bool = False
+    """The token did not stand where tokens belong, so it may be none."""
+    is_first_only: bool = False
+    """Only the first page is wanted."""
+    by_records: bool = False
+    """Identifiers are taken from ListRecords, since ListIdentifiers does not work."""
 
     @property
     def is_whole(self) -> bool:
         return self.role in (Role.ROOT, Role.PLAIN)
 
+    @property
+    def is_dated(self) -> bool:
+        return (self.low, self.high) != (None, None)
+
+    @property
+    def is_shortcut(self) -> bool:
+        """It relies on dates where the harvest need not."""
+        return not self.is_whole and self.is_dated
+
     def params(self, prefix: str, set_spec: str, unit: int) -> dict[str, str]:
-        if self.token:
-            return {"resumptionToken": self.token}
+        """Those that begin its list."""
         bounds = {
             name: dates.spell(at, unit) for name, at in (("from", self.low), ("until", self.high)) if at is not None
         }
@@ -57,12 +77,13 @@ class Walk:
     def start(self, kind: str, chain: str) -> Step:
         return Step(kind, chain, 0, asdict(self))
 
-    def onward(self, step: Step, token: str, records: int, url: str) -> Step:
+    def onward(self, step: Step, token: str, records: int, url: str, *, is_guess: bool = False) -> Step:
         empty_pages = 0 if records else self.empty_pages + 1
         if empty_pages > (10 if token == self.token else MOST_EMPTY_PAGES):
             raise Stale(f"{url} keeps giving empty pages with a resumption token, so the list never ends.", url=url)
         position = step.position | {"token": token, "read": self.read + records, "empty_pages": empty_pages}
         position |= {"is_cursor": token == self.token, "anchor": self.anchor, "circles": self.circles}
+        position |= {"widest": max(self.widest, records), "was_short": records < self.widest, "is_guess": is_guess}
         return Step(step.kind, step.chain, step.number + 1, position, Rank.CHAIN)
 
     def watching_for_circles(self, step: Step, identifiers: list[str], url: str) -> "Walk":
@@ -74,9 +95,12 @@ class Walk:
         return replace(self, circles=circles, anchor=self.anchor if step.number & (step.number - 1) else page)
 
     def restart(self, step: Step, reason: str) -> Step:
+        if self.is_shortcut and self.restarts and step.number == 1:
+            raise Stale(f"{reason} The first token of a date window has failed twice.")
         if self.restarts >= MOST_RESTARTS:
             raise Stale(f"{reason} The list was started again {MOST_RESTARTS} times, and broke off each time.")
         role = Role.PLAIN if self.is_whole else self.role
-        return Walk(role, self.low, self.high, depth=self.depth, restarts=self.restarts + 1).start(
-            step.kind, f"{step.chain} again"
+        again = Walk(
+            role, self.low, self.high, depth=self.depth, restarts=self.restarts + 1, by_records=self.by_records
         )
+        return again.start(step.kind, f"{step.chain} again")

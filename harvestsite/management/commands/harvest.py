@@ -47,6 +47,10 @@ class Command(base.Command):
             "--no-every", "--no-crontab", dest="no_schedule", action="store_true", help="End the schedule."
         )
         add_column_argument(group, "full_every", type=int, metavar="N")
+        add_column_argument(group, "audit_every", metavar="DURATION")
+        group.add_argument(
+            "--no-audit-every", dest="audit_every", action="store_const", const="", help="Never audit increments."
+        )
         add_column_argument(group, "retry_interval_minutes", type=float, metavar="MINUTES")
         add_column_argument(group, "retry_backoff", type=float, metavar="FACTOR")
         add_column_argument(group, "max_attempts", type=int, metavar="N")

@@ -11,7 +11,7 @@ from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
 from harvesting.status import RELATED
 from harvestsite.cli import base, harvests
-from harvestsite.core.text import printable
+from harvestsite.core.text import count, printable
 from harvestsite.stack.on_demand import has_lasting_stack
 
 
@@ -70,7 +70,9 @@ def _describe(dataset: Dataset) -> None:
         lines += [("Warning", w) for w in warnings if w not in source.error and not w.startswith(suspects.WARNING)]
         if suspect := source.suspect_harvest:
             lines += [("Suspect", suspect.suspect), ("Note", suspects.ways_out(suspect))]
-        lines += [("Note", status.rest_line(source))]
+        if source.unlisted:
+            lines.append(("Unlisted", f"{count(source.unlisted, 'record')} that the source no longer lists"))
+        lines += [("Note", status.rest_line(source)), ("Last audit", _when(source.audited_at))]
         lines += [
             ("Last success", _when(dataset.last_success_at)),
             ("Next harvest", _when(status.next_harvest_of(source))),

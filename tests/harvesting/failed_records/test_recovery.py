@@ -39,7 +39,7 @@ def test_each_record_of_a_bad_page_is_a_task_and_the_callback_finishes(harvest, 
     source.broken = {20}
     result = harvest(source, **ADLIB)
     assert (result.recoveries_submitted, result.recoveries_processed) == (10, 10)
-    assert len({message.args for message in harvest.pump.delivered if message.name == "run_page"}) == 2 + 1 + 10
+    assert len({message.args for message in harvest.pump.delivered if message.name == "run_page"}) == 2 + 1 + 10 + 1
 
 
 def test_failed_records_are_tried_at_each_later_harvest_until_they_arrive_or_go(harvest, serve):

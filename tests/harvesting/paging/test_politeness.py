@@ -82,7 +82,7 @@ def test_a_long_wait_goes_to_retry_mode_for_every_dataset_of_the_origin(harvest,
 def test_the_pause_stands_between_the_starts_of_requests(harvest, serve):
     source = serve(AdlibSource(4))
     harvest.start(source, pause_seconds=200, connections=4, **ADLIB)
-    for allowed in range(1, 5):
+    for allowed in range(1, 6):  # four pages, and one record alone
         harvest.pump.tick()
         assert len(source.requests) == allowed
         Origin.objects.update(not_before=None)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 
@@ -24,7 +25,7 @@ def test_every_offset_is_read_once(harvest, serve, total):
     source = serve(AdlibSource(total))
     assert harvest(source, **ADLIB).state == "completed"
     assert harvest.ids() == source.live()
-    assert sorted(int(request.query["startfrom"]) for request in source.requests) == list(
+    assert sorted(int(request.query["startfrom"]) for request in asked(source, search="all")) == list(
         range(1, max(total, 1) + 1, 10)
     )
 
@@ -56,7 +57,8 @@ def test_an_increment_keeps_the_search(harvest, serve):
     harvest(source, search="public='yes'", **ADLIB)
     source.put(1, title="Renamed"), source.put(2, public="no", title="Secret")
     assert counts(harvest()) == {"changed": 1}
-    assert source.requests[-1].query["search"].startswith("(public='yes') and modification > '")
+    assert source.requests[-2].query["search"].startswith("(public='yes') and modification > '")
+    assert source.requests[-1].query["search"] == "public='yes'"
 
 
 @pytest.mark.parametrize(
@@ -137,3 +139,55 @@ def test_stored_plus_failed_equals_the_source_each_exactly_once(harvest, serve):
         assert result.recoveries_processed == result.recoveries_submitted
 
     check()
+
+
+@pytest.fixture
+def brief(serve):
+    source = serve(AdlibSource(15))
+    source.brief_fields = "title"
+    return source
+
+
+def test_brief_lists_are_reported_by_a_check_and_by_every_harvest(harvest, brief):
+    reports = [check_source(harvest.configure(brief, **ADLIB)), harvest(), harvest()]
+    for report in reports:
+        [warning] = report.warnings
+        assert all(words in warning for words in ("also has creator, object_name", "--fields", "--fetch-each"))
+
+
+@pytest.mark.parametrize("cure", [{"fields": "*"}, {"fetch_each": True}])
+def test_fields_or_fetching_each_gives_whole_records_from_the_next_harvest(harvest, brief, cure):
+    harvest(brief, **ADLIB)
+    result = harvest(**cure)
+    assert (result.state, counts(result)) == ("completed", {"changed": 15})
+    assert not any("brief" in warning for warning in result.warnings)
+    assert all("<creator>" in content for content in harvest.records().values())
+    brief.put(3, creator="New"), brief.put(4, creator="New")
+    result = harvest()
+    assert (counts(result), result.warnings) == ({"changed": 2}, [])
+
+
+def test_fields_are_taken_from_a_pasted_url(harvest, brief):
+    harvest(f"{brief.url}?database=collect&fields=creator,+object_name", type="adlib")
+    assert brief.requests[0].query["fields"] == "creator,object_name"
+    assert "<creator>" in harvest.records()["7"]
+
+
+def test_fields_are_not_advised_where_they_are_set_and_ignored(harvest, brief):
+    honest = brief.answer
+    brief.answer = lambda request: honest(replace(request, query=request.query | {"fields": ""}))
+    [warning] = harvest(brief, fields="*", **ADLIB).warnings
+    assert ("--fields" in warning, "--fetch-each" in warning) == (False, True)
+
+
+def test_a_date_format_is_not_advised_where_it_is_set(harvest, serve):
+    source = serve(AdlibSource(3))
+    harvest(source, date_format="YYYYMMDD", **ADLIB)
+    source.fault = lambda request, reply: source.error("No") if "modification" in request.query["search"] else None
+    assert harvest().error.endswith("try --date-format YYYY-MM-DD.")
+
+
+def test_records_beyond_the_announced_hits_are_followed(harvest, serve):
+    source = serve(AdlibSource(35))
+    source.fault = always(swap(b"<hits>35<", b"<hits>15<"))
+    assert counts(harvest(source, **ADLIB)) == {"added": 35}

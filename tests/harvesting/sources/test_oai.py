@@ -1,12 +1,12 @@
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
 import pytest
 from lxml import etree
 
 from harvesting.configuration.protocols import check_source
 from harvesting.configuration.timetable import bound
+from harvesting.models import Source
 from harvesting.sources.oai import dates
 from harvesting.starting import Request
 from harvestsite.demo.oai import OAI, OaiSource
@@ -51,7 +51,9 @@ def test_an_increment_asks_from_the_mark_less_the_overlap(harvest, serve, days_o
     harvest(source)
     source.put(1, "New title"), source.put(2, deleted=True), source.put(3), source.put(99)
     result = harvest()
-    assert source.requests[-1].query["from"] == ("2024-03-09" if days_only else "2024-03-10T00:45:00Z")
+    assert asked(source, verb="ListRecords")[-1].query["from"] == (
+        "2024-03-09" if days_only else "2024-03-10T00:45:00Z"
+    )
     assert counts(result) == {"added": 1, "changed": 1, "unchanged": 1, "deleted": 1}
     assert harvest.ids() == source.live()
 
@@ -189,12 +191,10 @@ def test_a_list_that_ends_early_is_mended_record_by_record(harvest, source):
 
 def test_a_size_that_neither_listing_reaches_is_incomplete_and_deletes_nothing(harvest, source):
     harvest(source)
-    before = harvest.source.mark["started"]
+    before = harvest.source.mark["started"] - 3600
+    Source.objects.update(mark={"started": before})
     source.drop(3)
-    later = f"<responseDate>{datetime.now(UTC) + timedelta(hours=1):%Y-%m-%dT%H:%M:%SZ}".encode()
-    source.fault = lambda request, reply: replace(
-        reply, body=re.sub(rb"<responseDate>[^<]*", later, reply.body.replace(b'Size="44"', b'Size="50"'))
-    )
+    source.fault = always(swap(b'Size="44"', b'Size="50"'))
     result = harvest.full()
     assert (result.state, result.deleted) == ("incomplete", 0)
     assert all(part in result.error for part in ("50", "44", "--ignore-counts"))

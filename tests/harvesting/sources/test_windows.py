@@ -1,17 +1,22 @@
+import math
+import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from xml.sax.saxutils import escape
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harvesting.sources.oai import windows
-from harvesting.sources.oai.dates import DAY
+from datasets.incoming import Incoming
+from harvesting.sources.base import Wanted
+from harvesting.sources.oai import ranges, windows
+from harvesting.sources.oai.dates import DAY, parse
 from harvesting.sources.oai.walk import Role, Walk
 from harvestsite.demo.oai import OaiSource, scattered
 from harvestsite.demo.server import Reply
 
-from ..damage import asked, counts, status
+from ..damage import TOKEN, asked, counts, rewrite, status
 
 pytestmark = pytest.mark.once
 
@@ -128,3 +133,62 @@ def test_windows_cover_their_range_exactly_once(sample, order, parts, unit, is_b
         assert (cut[0].low, cut[-1].high) == (low, high)
         assert all(left.high + 1 == right.low and right.low % unit == 0 for left, right in pairwise(cut))
         assert all(walk.low <= walk.high for walk in cut if None not in (walk.low, walk.high))
+
+
+@pytest.mark.parametrize(
+    ("failure", "continue_on_error"),
+    [
+        ("badResumptionToken", False),
+        ("badResumptionToken", True),
+        (500, False),
+        (500, True),
+        (403, False),
+        ("loop", False),
+    ],
+)
+def test_any_lasting_failure_in_windows_falls_back_and_is_remembered(harvest, serve, failure, continue_on_error):
+    source = serve(OaiSource(120, words=1))
+    source.page_size = 5
+
+    def fault(request, reply):
+        token = request.query.get("resumptionToken", "")
+        if not re.search(r"/\d{4}-", token):
+            return None
+        if failure == "loop":
+            return rewrite(TOKEN, f"<resumptionToken>{escape(token)}</resumptionToken>".encode())(reply)
+        return Reply(status=failure) if isinstance(failure, int) else source.error(failure)
+
+    source.fault = fault
+    result = harvest(source, continue_on_error=continue_on_error)
+    assert (result.state, counts(result), bool(windows_asked(source))) == ("completed", {"added": 120}, True)
+    source.requests.clear()
+    assert (harvest.full().warnings, len(source.requests)) == ([], 1 + 24)
+
+
+def test_windows_are_not_blamed_for_a_record_that_breaks_the_plain_chain_too(harvest, serve):
+    source = paged(serve, 240)
+    source.break_on(source.id(200), status(500))
+    assert harvest(source).state == "failed"
+    source.fault = None
+    assert (harvest().state, harvest.source.habits) == ("completed", {})
+
+
+@given(
+    days=st.dictionaries(st.integers(0, 60), st.tuples(st.integers(0, 400), st.integers(0, 400)), max_size=8),
+    page_size=st.sampled_from([10, 100, 1000]),
+)
+def test_an_audits_ranges_never_cost_more_than_single_records_or_the_whole_list(days, page_size):
+    stamps = {day: f"{MAY + timedelta(days=day):%Y-%m-%d}" for day in days}
+    headers = [Incoming("", b"", stamps[day]) for day, (sought, _) in days.items() for _ in range(sought)]
+    listed = {stamps[day]: sum(numbers) for day, numbers in days.items()}
+    walks = ranges.cheapest(Wanted(len(headers), lambda: iter(headers), listed, page_size, 0), by_dates=True)
+
+    def cost(entries):
+        return ranges.PAGE_COST * math.ceil(entries / min(page_size, 100))
+
+    def covers(walk, stamp):
+        return walk.low is None or walk.low <= parse(stamp) <= walk.high
+
+    total = sum(cost(sum(n for stamp, n in listed.items() if covers(walk, stamp))) for walk in walks)
+    total += sum(not any(covers(walk, header.datestamp) for walk in walks) for header in headers)
+    assert total <= min(len(headers), cost(sum(listed.values())))

@@ -1,0 +1,104 @@
+"""What to believe when a source says two things of one record. The order in which they came is no evidence."""
+
+import hashlib
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from datasets.bulk import Held
+from datasets.datestamps import DAY_LENGTH, moment, order
+from datasets.incoming import Packed
+
+WITHHELD = 1
+"""In place of a list's pass: all that the harvest has met of the record is a tombstone that it did not believe."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Who meets the records, so that a harvest counts each once and knows afterwards which it did not see."""
+
+    harvest: int = 0
+    """The harvest's number within its dataset. 0: no harvest."""
+    list_pass: int = 0
+    first_change: int = 0
+    """Changes above this number are this harvest's own."""
+    started: float = 0
+    """When the harvest began, in seconds since 1970."""
+    can_ask: bool = False
+    """The source can be asked for one record, to settle a dispute."""
+    is_final: bool = False
+    """The record was asked for by name, and that answer settles the matter."""
+
+
+class Ruling(Enum):
+    TAKE = auto()
+    IGNORE = auto()
+    TAKE_AND_ASK = auto()
+    ASK = auto()
+    """The copy stays as it is until the source has answered."""
+
+
+def is_settled(held: Held) -> bool:
+    """Of a record that the harvest has met. A final answer leaves the bits of `seen_in_pass` inverted."""
+    return held.seen_in_pass < 0
+
+
+def pass_of(held: Held) -> int:
+    return ~held.seen_in_pass if is_settled(held) else held.seen_in_pass
+
+
+def rule(old: Held, new: Packed, sighting: Sighting) -> Ruling:
+    if not sighting.harvest or sighting.is_final:
+        return Ruling.TAKE
+    stamp, deletes = new.record.datestamp, bool(old.digest) and not new.digest
+    if old.seen_in != sighting.harvest:
+        # A tombstone from before the record's own date is often a leftover, and the live record is yet to come.
+        return Ruling.ASK if deletes and sighting.can_ask and order(stamp, old.datestamp) < 0 else Ruling.TAKE
+    later = order(stamp, old.datestamp)
+    if is_settled(old):
+        return Ruling.TAKE if later > 0 and _is_recent(stamp, sighting) else Ruling.IGNORE
+    if later:
+        return Ruling.TAKE if later > 0 else Ruling.IGNORE
+    if old.digest == new.digest or not sighting.can_ask:
+        return Ruling.TAKE
+    if deletes:
+        return Ruling.ASK
+    # Another pass through the list is a fresher reading of it, and some servers write the time into each record.
+    return Ruling.TAKE_AND_ASK if not old.digest or old.seen_in_pass == sighting.list_pass else Ruling.TAKE
+
+
+def next_pass(met: Held | None, new: Packed, sighting: Sighting, ruling: Ruling) -> int:
+    """The record's `seen_in_pass` after this sighting. `met` is its row, if the harvest has met it before."""
+    if sighting.is_final:
+        return ~pass_of(met) if met else ~0
+    if met is None:
+        return WITHHELD if ruling == Ruling.ASK else sighting.list_pass
+    number = WITHHELD if pass_of(met) == WITHHELD and not new.digest else sighting.list_pass
+    return ~number if is_settled(met) else number
+
+
+def is_repeat(met: Held, new: Packed, sighting: Sighting) -> bool:
+    return not sighting.is_final and (
+        pass_of(met) == sighting.list_pass or (pass_of(met) == WITHHELD and not new.digest)
+    )
+
+
+def twin(met: Held, new: Packed, sighting: Sighting, copies_on_page: int) -> str:
+    """A name for the spare entry, if the source's list has two for this record rather than giving one twice.
+
+    It is the same whichever comes first and however often, so that the list's size can be checked against them.
+    """
+    stamps, was_withheld = {met.datestamp, new.record.datestamp}, pass_of(met) == WITHHELD
+    if sighting.is_final or (any(_is_recent(stamp, sighting) for stamp in stamps) and not copies_on_page):
+        return ""  # it was edited meanwhile
+    if bool(new.digest) != (bool(met.digest) and not was_withheld):
+        spare: object = "tombstone"
+    elif len(stamps) > 1 and not was_withheld:
+        spare = min(stamps)
+    elif not (spare := copies_on_page):
+        return ""
+    return hashlib.sha256(ascii((new.record.identifier, spare)).encode()).hexdigest()[:12]
+
+
+def _is_recent(stamp: str, sighting: Sighting) -> bool:
+    """From since the harvest began, as far as it is exact enough to tell."""
+    return (at := moment(stamp)) is not None and at + (86400 if len(stamp) <= DAY_LENGTH else 1) > sighting.started
