@@ -294,6 +294,10 @@ class Protocol(ABC):
         """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""
         return
 
+    def probe_for(self, step: Step) -> None:
+        """As `probe`, where the step that failed matters."""
+        self.probe()
+
     def recovery_for(self, identifier: str) -> Step | None:
         """The step that fetches one record, if the protocol can."""
         if not self.has_recovery:

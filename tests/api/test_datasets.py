@@ -155,3 +155,15 @@ def test_a_missing_final_slash_redirects_with_the_method_kept(api):
     api.post("datasets/d/harvest?x=1", expect=308)
 
     assert api.response["Location"] == "/api/datasets/d/harvest/?x=1"
+
+
+def test_audits_are_set_and_their_findings_shown(api, oai, pump):
+    assert api.post("datasets/", url=oai.url, name="d", expect=201)["audit_every"] == "7d"
+    assert "audit_every" in str(api.patch("datasets/d/", audit_every="often", expect=400))
+    for _ in range(2):
+        api.post("datasets/d/harvest/", expect=202)
+        pump.run()
+        oai.drop(len(oai.items) - 1)
+    found = api.get("datasets/d/status/")
+    assert (found["unlisted"], bool(found["audited_at"])) == (1, True)
+    assert api.patch("datasets/d/", audit_every="")["audit_every"] == ""

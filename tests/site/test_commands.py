@@ -166,3 +166,15 @@ def test_the_demo_shows_a_clean_harvest_a_recovery_a_suspect_harvest_and_a_depos
     wait_for(lambda: "300 changed, 0 unchanged, 0 deleted, 0 failed. It is suspect" in site.logs())
     wait_for(lambda: site.json("status", "sample-deposits")["records"] == 1)
     assert "Traceback" not in site.logs()
+
+
+@pytest.mark.once
+def test_audits_show_in_the_status_and_can_be_turned_off(site, serve):
+    source = serve(OaiSource(150))
+    site.run("harvest", source.url, "--name", "d", "--audit-every", "2d", check=True)
+    source.drop(1, 2)
+    assert "no longer lists 2 records" in site.run("harvest", "d", check=True).stderr
+    assert "2 records that the source no longer lists" in site.run("status", "d").stdout
+    source.requests.clear()
+    site.run("harvest", "d", "--no-audit-every", check=True)
+    assert [request.query["verb"] for request in source.requests] == ["Identify", "ListRecords"]

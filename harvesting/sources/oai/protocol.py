@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 from datasets.incoming import Incoming
@@ -19,6 +20,7 @@ from harvesting.sources.base import (
     Wanted,
 )
 from harvesting.sources.oai import dates, fit, ranges, review, survey
+from harvesting.sources.oai.asking import Asker
 from harvesting.sources.oai.errors import give_up
 from harvesting.sources.oai.habits import Habits
 from harvesting.sources.oai.lists import ListPage
@@ -27,7 +29,8 @@ from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
 from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
 from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core import xml
-from harvestsite.core.errors import Misconfigured, RemoteError
+from harvestsite.core.errors import Busy, Misconfigured, RemoteError, Unreachable
+from harvestsite.core.http import Barred
 
 IDENTIFY = "identify"
 
@@ -137,6 +140,17 @@ class OaiPmh(Protocol):
             self._get_record(self.facts["known"]) if "known" in self.facts else ask(self.http, self.url, "Identify", {})
         except (OaiError, Gone):
             return
+
+    def probe_for(self, step: Step) -> None:
+        """A source whose GetRecord never works must still get from its windows to the plain chain."""
+        try:
+            self.probe()
+        except RemoteError as error:
+            if not self.can_spare(step) or isinstance(error, Busy | Unreachable | Barred):
+                raise
+            plain = Asker(self, self._whole(), "ListRecords")
+            with suppress(OaiError):
+                plain.parse(plain.get())
 
     def _whole(self) -> Walk:
         low, high = (dates.seconds(at) if at else None for at in (self.scope.start, self.scope.until))

@@ -165,6 +165,12 @@ def test_any_lasting_failure_in_windows_falls_back_and_is_remembered(harvest, se
     assert (harvest.full().warnings, len(source.requests)) == ([], 1 + 24)
 
 
+def test_windows_fall_back_also_where_get_record_never_works(harvest, serve):
+    source = paged(serve, 240)
+    source.fault = lambda request, reply: Reply(status=500) if request.query.keys() & {"until", "identifier"} else None
+    assert counts(harvest(source)) == {"added": 240}
+
+
 def test_windows_are_not_blamed_for_a_record_that_breaks_the_plain_chain_too(harvest, serve):
     source = paged(serve, 240)
     source.break_on(source.id(200), status(500))
