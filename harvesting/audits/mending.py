@@ -9,6 +9,7 @@ from datasets.models import Record
 from harvesting.audits import comparing, findings, singles
 from harvesting.models import Harvest
 from harvesting.sources.base import Protocol, Reading, Step, Wanted
+from harvestsite.core.threads import sharing
 
 MEND, TALLY = "audit mend", "audit tally"
 ROUNDS = 2
@@ -53,5 +54,6 @@ def tally(harvest: Harvest, step: Step) -> Reading:
     while rows := list(live.filter(change__gt=after).values_list("id", "seen_in", "change")[:ROWS_AT_A_TIME]):
         gone = [row for row, met, _ in rows if met != harvest.number and not listed[row // BLOCK] >> row % BLOCK & 1]
         unlisted, examples, after = unlisted + len(gone), (examples + gone)[:EXAMPLES], rows[-1][2]
+        sharing.make_way()
     names = Record.objects.filter(id__in=examples).order_by("id").values_list("identifier", flat=True)
     return Reading(notes={"unlisted": unlisted, "examples": list(names)})
