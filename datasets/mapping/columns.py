@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from datasets.mapping.fields import FIELD_NAMES
+from datasets.mapping.fields import FIELD_NAMES, is_mapped
 from datasets.mapping.mapper import Mapper
 from harvestsite.core.errors import InvalidInput
 
@@ -20,7 +20,7 @@ class Columns:
             fields = self.mapper.map(content)
         except InvalidInput as error:
             fields = Mapper().map(content) | {name: [f"[not mapped: {error}]"] for name in self.custom}
-        # All of the text would only repeat the other cells, unless there are none.
-        if len(fields) > 1 and "text" not in self.custom:
+        # All of the text would only repeat the other cells, unless the record is not mapped.
+        if is_mapped(fields) and "text" not in self.custom:
             fields.pop("text", None)
         return [BETWEEN_VALUES.join(fields.get(name, ())) for name in self.names]

@@ -1,6 +1,7 @@
 """The flat fields, and the helpers that every map fills them with."""
 
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -51,13 +52,18 @@ def tidy(text: str) -> str:
     return " ".join(filter(None, (" ".join(piece.split()) for piece in pieces(text))))
 
 
-def pieces(text: str) -> Iterator[str]:
-    """Parted between words."""
+def pieces(text: str, longest: int = sys.maxsize // 2) -> Iterator[str]:
+    """Parted between words, or after `longest` characters if no space comes, as in Chinese."""
     start = 0
     while start < len(text):
-        end = space.end() if (space := SPACE.search(text, start + PIECE)) else len(text)
+        end = space.end() if (space := SPACE.search(text, start + PIECE, start + longest)) else start + longest
         yield text[start:end]
         start = end
+
+
+def is_mapped(fields: Fields) -> bool:
+    """A column that happens to be called `type` or `notes` does not make a record known."""
+    return not fields.keys().isdisjoint(("title", "creator", "date"))
 
 
 def text_of(element: Element) -> str:

@@ -5,7 +5,7 @@ import shlex
 from django.db.models.functions import Length
 
 from datasets.incoming import unpack
-from datasets.mapping.fields import Element, local_name
+from datasets.mapping.fields import Element, Fields, is_mapped, local_name
 from datasets.mapping.mapper import Mapper, tree_to_map
 from datasets.models import Dataset, Record
 from harvestsite.core.errors import InvalidInput
@@ -17,13 +17,13 @@ LARGEST_SAMPLE = 500_000
 
 
 def unmapped_names(dataset: Dataset) -> list[str] | None:
-    """If none of the latest records has a field but `text`: the names of the elements or keys that one of them has."""
+    """If none of the latest records is mapped: the names of the elements or keys that one of them has."""
     latest = Record.objects.filter(dataset_id=dataset.pk).live().order_by("-change")
     small = latest.alias(size=Length("packed")).filter(size__lte=LARGEST_SAMPLE)
     sample = list(small.values_list("packed", flat=True)[:SAMPLE_SIZE])
     try:
         mapper = Mapper(dataset.custom_fields)
-        if not sample or any(mapper.map(unpack(packed)).keys() - {"text"} for packed in sample):
+        if not sample or any(_is_known(mapper.map(unpack(packed)), dataset) for packed in sample):
             return None
     except InvalidInput:  # such a record is listed as skipped, with the reason
         return None
@@ -40,6 +40,10 @@ def no_map_notice(dataset: Dataset) -> str:
         f"or date. Add fields with `harvestsite index {shlex.quote(dataset.name)} --field {example}`."
         + (f" The latest has {some_of(names)}." if names else "")
     )
+
+
+def _is_known(fields: Fields, dataset: Dataset) -> bool:
+    return is_mapped(fields) or not fields.keys().isdisjoint(dataset.custom_fields)
 
 
 def _names(root: Element) -> list[str]:

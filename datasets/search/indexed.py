@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from datasets.mapping.fields import Fields, pieces
+from datasets.mapping.fields import PIECE, Fields, pieces
 from datasets.search.identifiers import hidden_in
 from datasets.search.words import DATASET_MARK, MARKS, may_be_respelled, respelled, to_respell, words_of
 
@@ -18,7 +18,7 @@ def indexed_words(
     """
     yield [f"{DATASET_MARK}{dataset_id}"]
     for name, mark in MARKS.items():
-        for piece in pieces(" ".join(fields[name])) if name in fields else ():
+        for piece in _pieces(" ".join(fields[name])) if name in fields else ():
             words = words_of(piece)
             if may_be_respelled(piece) and (other := words_of(respelled(piece))) != words:
                 words += other
@@ -34,12 +34,16 @@ def indexed_words(
         if value not in start and (whole_text is None or len(value) < 1000)
     ]
     spellings: list[str] = []
-    for part in (pieces(" ".join([identifier, *others])), pieces(text) if whole_text is None else whole_text):
+    for part in (_pieces(" ".join([identifier, *others])), _pieces(text) if whole_text is None else whole_text):
         for piece in part:
             yield words_of(piece)
             if len(spellings) < MOST_OTHER_SPELLINGS:
                 spellings += hidden_in(piece)
                 if may_be_respelled(piece):
                     spellings += map(respelled, dict.fromkeys(to_respell(piece)))
-    for piece in pieces(" ".join(dict.fromkeys(spellings))):
+    for piece in _pieces(" ".join(dict.fromkeys(spellings))):
         yield words_of(piece)
+
+
+def _pieces(text: str) -> Iterable[str]:
+    return (text,) if len(text) <= PIECE else pieces(text, 2 * PIECE)

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from datasets.indexing import controls, status, waiting
+from datasets.mapping.fields import is_mapped
 from datasets.mapping.preview import preview
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
@@ -71,8 +72,8 @@ class Command(base.Command):
 
     def preview(self, dataset: Dataset, fields: dict[str, str], identifier: str) -> None:
         record, mapped = preview(dataset, fields, identifier)
-        if not fields and mapped.keys() <= {"text"}:
-            base.say(no_map_notice(dataset) or "No built-in map knows this record. --field NAME=XPATH adds a field.")
+        if not fields and not is_mapped(mapped):
+            base.say(no_map_notice(dataset) or "No built-in map finds a title here. --field NAME=XPATH adds a field.")
         if self.as_json:
             base.print_json({"dataset": dataset.name, "id": record.identifier, "xpaths": fields, "fields": mapped})
             return

@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.indexing.waiting import catch_up
+from datasets.mapping.fields import is_mapped
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from datasets.search.results import Hit, search
@@ -59,7 +60,7 @@ class Command(base.Command):
 
 def _notices(hits: list[Hit], only: Dataset | None) -> list[str]:
     """Why hits have no title, or why a search by title finds nothing."""
-    suspects = [hit.record.dataset for hit in hits if hit.fields.keys() <= {"text"}]
+    suspects = [hit.record.dataset for hit in hits if not is_mapped(hit.fields)]
     if not hits:
         suspects = [only] if only else list(Dataset.objects.order_by("-pk")[:DATASETS_LOOKED_AT])
     return list(filter(None, map(no_map_notice, dict.fromkeys(suspects))))

@@ -17,6 +17,12 @@ def unknown(db):
     return dataset
 
 
+def test_a_table_with_no_title_creator_or_date_has_no_map(db):
+    dataset = put("finds", {})
+    save_records(dataset.pk, [Incoming("1", b'{"id": "1", "What it is": "Jug", "notes": "Cracked"}')])
+    assert "title=//What_it_is" in no_map_notice(dataset)
+
+
 def test_the_notice_gives_a_command_that_ends_it(unknown):
     assert "`harvestsite index finds --field title=//what`" in no_map_notice(unknown)
     set_custom_fields(unknown, {"title": "//what"})
