@@ -9,7 +9,6 @@ import zstandard
 from datasets.incoming import Incoming, unpack
 from harvesting.models import Harvest
 from harvesting.sources.base import AUDIT
-from harvestsite.core.threads import sharing
 
 PAGES_AT_A_TIME = 50
 
@@ -38,6 +37,5 @@ def of(harvest: Harvest, chain: str) -> Iterator[Findings]:
     pages = harvest.pages.filter(kind=AUDIT, chain__startswith=chain, findings__isnull=False).order_by("id")
     ids = list(pages.values_list("id", flat=True))
     for start in range(0, len(ids), PAGES_AT_A_TIME):
-        sharing.make_way()
         frames = pages.model.objects.filter(id__in=ids[start : start + PAGES_AT_A_TIME]).order_by("id")
         yield from (Findings.unpacked(frame) for frame in list(frames.values_list("findings", flat=True)) if frame)

@@ -20,15 +20,14 @@ BLOCK = 4096
 
 def mend(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[Reading]:
     """The steps that fetch what is wanted, some at a time. The last reading is the page's own."""
-    chain = step.position["listing"]
 
     def headers() -> Iterator[Incoming]:
-        for page in findings.of(harvest, chain):
+        for page in _findings(harvest, protocol, step):
             yield from comparing.not_met(harvest, page.wanted) if page.wanted else ()
 
     days: Counter[str] = Counter()
     page_size = 0
-    for page in findings.of(harvest, chain):
+    for page in _findings(harvest, protocol, step):
         days.update(page.days)
         page_size = max(page_size, sum(page.days.values()))
     wanted, known = Wanted(sum(1 for _ in headers()), headers, days, page_size, step.number), dict(protocol.facts)
@@ -42,10 +41,10 @@ def mend(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[Reading]:
     yield Reading(facts=facts, notes={"wanted": wanted.count, "is_last": is_last})
 
 
-def tally(harvest: Harvest, step: Step) -> Reading:
+def tally(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
     """Count the live records that the source neither listed nor gave. A bit for each row keeps that small."""
     listed: dict[int, int] = defaultdict(int)
-    for page in findings.of(harvest, step.position["listing"]):
+    for page in _findings(harvest, protocol, step):
         for row in page.rows:
             listed[row // BLOCK] |= 1 << row % BLOCK
     live = Record.objects.filter(dataset_id=harvest.dataset_id, deleted=False).order_by("change")
@@ -54,6 +53,18 @@ def tally(harvest: Harvest, step: Step) -> Reading:
     while rows := list(live.filter(change__gt=after).values_list("id", "seen_in", "change")[:ROWS_AT_A_TIME]):
         gone = [row for row, met, _ in rows if met != harvest.number and not listed[row // BLOCK] >> row % BLOCK & 1]
         unlisted, examples, after = unlisted + len(gone), (examples + gone)[:EXAMPLES], rows[-1][2]
-        sharing.make_way()
+        _take_breath(protocol)
     names = Record.objects.filter(id__in=examples).order_by("id").values_list("identifier", flat=True)
     return Reading(notes={"unlisted": unlisted, "examples": list(names)})
+
+
+def _findings(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[findings.Findings]:
+    for page in findings.of(harvest, step.position["listing"]):
+        _take_breath(protocol)
+        yield page
+
+
+def _take_breath(protocol: Protocol) -> None:
+    """Stop if cancelled, show the watchdog that this is no endless loop, and let other pages run."""
+    protocol.limits.check_wanted()
+    sharing.make_way()

@@ -105,7 +105,7 @@ def _read(claimed: ClaimedPage) -> None:
 def _ask(claimed: ClaimedPage) -> Reading:
     page = claimed.page
     if page.kind == mending.TALLY:
-        return mending.tally(claimed.harvest, page.step)
+        return mending.tally(claimed.harvest, claimed.protocol, page.step)
     if page.kind != mending.MEND:
         return singles.read(claimed.protocol, page.step, is_repeat=bool(page.claims > 1 or page.error))
     for reading in mending.mend(claimed.harvest, claimed.protocol, page.step):

@@ -71,7 +71,7 @@ def main():
         assert site.json("status", "d")["unlisted"] == DROPPED
     print(
         f"Sweep of {count:,} identifiers: {seconds:.1f} s, {len(source.requests):,} requests, {peak[0]} MB; "
-        f"another writer waited at most {wait[0]:.2f} s"
+        f"another writer waited at most {wait[0] * 1000:.0f} ms"
     )
     assert peak[0] < MOST_MEGABYTES
 
