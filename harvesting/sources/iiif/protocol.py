@@ -93,10 +93,7 @@ class Iiif(Protocol):
         return review.judge(ledger, ignore_counts=self.options["ignore_counts"])
 
     def recovery_for(self, identifier: str) -> Step | None:
-        if not self._web.link(self.url, identifier):
-            return None
-        origin = self._web.foreign_origin(identifier)
-        return Step(RECOVERY, f"record {identifier}", 0, {"identifier": identifier}, Rank.RECORD, origin=origin)
+        return self._manifest(identifier, {}) if self._web.link(self.url, identifier) else None
 
     @property
     def _web(self) -> Web:
@@ -105,13 +102,17 @@ class Iiif(Protocol):
     def _collection(self, url: str, position: Json) -> Step:
         return Step(LIST, f"collection {url}", 0, position | {"url": url}, origin=self._web.foreign_origin(url))
 
+    def _manifest(self, url: str, position: Json) -> Step:
+        origin = self._web.foreign_origin(url)
+        return Step(RECOVERY, f"record {url}", 0, position | {"identifier": url}, Rank.RECORD, origin=origin)
+
     def _fetch(self, url: str) -> Document:
         document = self._web.fetch(url)
         if documents.kind_of(document.value):
             return document
         found, said = documents.type_of(document.value), error_in(document.value)
         what = f"the error {said!r}" if said else f"JSON of the type {one_line(found, 80)!r}" if found else "other JSON"
-        kind = Temporary if said else Misconfigured
+        kind = Temporary if said or (url == self.url and self.scope.has_succeeded) else Misconfigured
         response = document.response
         message = f"{response.url} gave {what} in place of a IIIF collection or manifest."
         raise kind(message, url=response.url, raw=response.body)
@@ -130,7 +131,7 @@ class Iiif(Protocol):
 
     def _list(self, reading: Reading, url: str, collection: Any, position: Json) -> None:
         web, level = self._web, position.get("level", 0)
-        steps: dict[str, Step | None] = {}
+        steps: dict[str, Step] = {}
         bad: list[BadRecord] = []
         has_collections = False
         for number, member in enumerate(documents.members_of(collection), 1):
@@ -139,7 +140,7 @@ class Iiif(Protocol):
             if link and member.kind == COLLECTION:
                 steps[link] = self._collection(link, {"level": level + 1, "is_embedded": member.is_embedded})
             elif link:
-                steps[link] = self.recovery_for(link)
+                steps[link] = self._manifest(link, {"level": level + 1})
             elif not member.is_embedded:
                 raw = dotted.serialise(member.entry)
                 bad.append(BadRecord("The member has no web address as its id.", "", f"member {number} of {url}", raw))
@@ -158,4 +159,4 @@ class Iiif(Protocol):
             reading.notes["gap"] = f"The collection {url} names a further page, but not by a web address."
         page = {"level": level, "idle": idle, "previous": digest}
         reading.follow = [replace(self._collection(link, page), rank=Rank.CHAIN) for link in (first, following) if link]
-        reading.follow += filter(None, steps.values())
+        reading.follow += steps.values()

@@ -27,7 +27,10 @@ class Paging(StrEnum):
     def of(cls, options: Options) -> "Paging":
         chosen = [paging for paging in cls if options[paging]]
         if len(chosen) > 1:
-            raise InvalidInput(f"Give {chosen[0].flag} or {chosen[1].flag}, not both.", field=chosen[1].value)
+            raise InvalidInput(
+                f"Give {chosen[0].flag} or {chosen[1].flag}, not both. An empty value removes one.",
+                field=chosen[1].value,
+            )
         if bool(options["cursor_param"]) != bool(options["cursor_path"]):
             missing = "cursor_path" if options["cursor_param"] else "cursor_param"
             raise InvalidInput("Paging by cursor needs both --cursor-param and --cursor-path.", field=missing)
