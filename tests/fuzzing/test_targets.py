@@ -5,6 +5,7 @@ from tests.fuzzing.targets import TARGETS
 pytestmark = pytest.mark.once
 
 FINDS = []
+"""Pairs of a target's name and an input."""
 
 
 @pytest.mark.parametrize(

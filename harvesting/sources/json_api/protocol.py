@@ -76,7 +76,8 @@ class JsonApi(Protocol):
         if not is_all and (trouble := self._paging_trouble(reading, len(items), report.total)):
             report.warnings.append(trouble)
         if report.total is None:
-            report.warnings.append("No total is known, so a list that ends early may go unnoticed. Set --total-path.")
+            hint = "" if self.options["total_path"] else " Set --total-path."
+            report.warnings.append(f"No total is known, so a list that ends early may go unnoticed.{hint}")
         if len({item.identifier for item in items}) < len(items):
             report.warnings.append(f"Not every record has an id of its own at {self.options['id_path']!r}.")
         if self.options["since_param"]:
@@ -111,13 +112,7 @@ class JsonApi(Protocol):
         return [self._step(FIRST_PASS, Place(""))]
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
-        try:
-            paging = Paging.of(self.options)
-        except InvalidInput as error:
-            raise Misconfigured(str(error)) from None
-        position = dict(step.position)
-        notes = position.pop("notes", {})
-        place = Place(**position)
+        paging, place, notes = Paging.of(self.options), _place_of(step), step.position.get("notes", {})
         place = replace(place, url=place.url or addresses.first_address(self.url, self.options, self._since()))
         try:
             reply = self._ask(place.url)
@@ -156,7 +151,7 @@ class JsonApi(Protocol):
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """Only a numbered page can be passed over."""
-        place, paging = Place(**{k: v for k, v in step.position.items() if k != "notes"}), Paging.of(self.options)
+        place, paging = _place_of(step), Paging.of(self.options)
         if not (self.continue_on_error and paging.is_numbered and place.total and place.skipped < MOST_SKIPPED):
             return None
         following = walk.onwards(place, replace(place, skipped=place.skipped + 1), paging, self.options)
@@ -171,7 +166,7 @@ class JsonApi(Protocol):
             gap = f"{count(ledger.skipped, 'page')} stayed bad, and will be asked for again."
             return Verdict(None, [gap], wants_retry=True)
         passes = review.passes_in(ledger)
-        finding = review.judge(passes, ledger, Paging.of(self.options), ignore_counts=self.options["ignore_counts"])
+        finding = review.judge(passes, ledger, self.options)
         if finding.wants_pass:
             step = self._step(f"pass {len(passes) + 1}", Place(""))
             step.position["notes"] = {
@@ -233,6 +228,10 @@ class JsonApi(Protocol):
         # A server behind a proxy does not know that it is reached by https.
         secure = "https" + link.removeprefix("http")
         return secure if link.startswith("http:") and not self._web.foreign_origin(secure) else link
+
+
+def _place_of(step: Step) -> Place:
+    return Place(**{name: value for name, value in step.position.items() if name != "notes"})
 
 
 def _ending(end: End, detail: str, is_past_short: bool) -> dict[str, object]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from harvesting.sources.base import Ledger
-from harvesting.sources.json_api.addresses import Paging
+from harvesting.sources.json_api.addresses import Options, Paging
 from harvesting.sources.json_api.walk import End
 from harvesting.sources.options import IGNORE_COUNTS_HINT
 from harvestsite.core.text import count
@@ -63,7 +63,8 @@ def passes_in(ledger: Ledger) -> list[Pass]:
     return list(passes.values())
 
 
-def judge(passes: list[Pass], ledger: Ledger, paging: Paging, *, ignore_counts: bool) -> Finding:
+def judge(passes: list[Pass], ledger: Ledger, options: Options) -> Finding:
+    paging, ignore_counts = Paging.of(options), options["ignore_counts"]
     last, met = passes[-1], ledger.distinct + ledger.unidentified
     totals = [] if ignore_counts else last.totals
     # A total that the records exceed is an estimate or a cap, and so no evidence of the end.
@@ -75,10 +76,12 @@ def judge(passes: list[Pass], ledger: Ledger, paging: Paging, *, ignore_counts: 
     elif not finding.gap and not ignore_counts and last.distinct == USUAL_LIMIT and paging is not Paging.CURSOR:
         finding = Finding(f"The list ends at exactly {USUAL_LIMIT:,} records. {NARROW}", is_of_counts=True)
     elif not is_counted and last.may_have_skipped:
-        finding = Finding("A page had to be asked for twice, and the server may have moved on. Set --total-path.", True)
+        finding = Finding("A page had to be asked for twice, and the server may have moved on.", True)
     elif not is_counted and last.repeated and paging.is_numbered and met > last.met_before:
         finding = Finding("The list's order changed while it was read. Sort it by id.", True)
-    if finding.is_of_counts:
+    if finding.gap and not (last.totals or options["total_path"] or ignore_counts):
+        finding.gap += " If nothing is missing, --total-path would show that."
+    elif finding.is_of_counts:
         finding.gap += f" {IGNORE_COUNTS_HINT}"
     is_worth_it = len(passes) == 1 or met > last.met_before or last.may_have_skipped or last.has_shrunk
     finding.wants_pass &= len(passes) < MOST_PASSES and is_worth_it
@@ -113,14 +116,13 @@ def _of_the_end(last: Pass, paging: Paging, *, is_counted: bool, is_proved: bool
             continue
         if is_past_short and not is_counted and (end is End.REPEATED or paging.is_numbered):
             continue
-        hint = f" {NARROW}" if is_counted else " If that is the list's end, set --total-path to show it."
+        hint = "" if paging is Paging.CURSOR else f" {NARROW}"
         if end is End.REFUSED:  # a cursor may have expired
             return Finding(detail + hint, wants_pass=not paging.is_numbered and last.distinct != USUAL_LIMIT)
         if end is End.REPEATED:
-            is_stuck_at_once = last.pages_with_records == 1
-            hint = f" Check {paging.flag}.{'' if is_counted else hint}" if is_stuck_at_once else hint
+            hint = f" Check {paging.flag}." if last.pages_with_records == 1 else hint
             return Finding(f"{detail} repeats the page before it.{hint}")
         if end is End.ENDLESS:
-            return Finding(f"Up to {detail}, page after page is empty and names another.{hint}")
+            return Finding(f"Up to {detail}, page after page is empty and names another.")
         return Finding(f"The last reply says that more follows ({detail}). Set the paging that the source has.")
     return None

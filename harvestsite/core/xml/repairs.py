@@ -10,9 +10,6 @@ from itertools import chain
 
 from . import surroundings
 from .pieces import NO_NAME, Piece, cut, gather
-from .pieces import START_TAG as START_TAG
-from .surroundings import DECLARATION as DECLARATION
-from .surroundings import DOCTYPE as DOCTYPE
 
 FORBIDDEN_CHARACTERS = "Characters that XML forbids were replaced by spaces."
 INNER_DECLARATION = "An XML declaration inside the document was dropped."
@@ -60,7 +57,7 @@ def repair(texts: Iterator[str], root: str, limit: int, repairs: set[str]) -> It
             text = f"<!--{_replace(HYPHEN, '- ', text[4:-3], COMMENT_HYPHENS, repairs)}-->"
         elif text.startswith("<![CDATA["):
             is_nested = text.find("<![CDATA[", 1) > 0
-        elif DECLARATION.fullmatch(text):
+        elif surroundings.DECLARATION.fullmatch(text):
             repairs.add(INNER_DECLARATION)
             continue
         yield Piece(text, is_markup)

@@ -1,4 +1,5 @@
 import json
+import socket
 from dataclasses import replace
 from ipaddress import ip_network
 
@@ -144,6 +145,15 @@ def test_another_host_gets_no_credentials_and_its_own_limits(harvest, serve, sou
     protocol = protocol_for(harvest.source)
     origins = [step.origin for step in protocol.read(protocol.begin()[0]).follow]
     assert origins == ["", origin_of(other.url), origin_of(other.url)]
+
+
+def test_a_host_that_is_dead_fails_only_its_own_records(harvest, source, top, settings):
+    settings.ALLOWED_NETWORKS = [ip_network("127.0.0.0/8")]
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}/m"
+        source.collection("top", {"id": url, "type": "Manifest"}, source.manifest("a"))
+        assert (top().state, harvest.failed(), names(harvest)) == ("incomplete", {url}, "a")
 
 
 @pytest.mark.parametrize("kind", ["manifest", "collection"])

@@ -312,6 +312,19 @@ def test_a_wrong_path_blocks_at_once_and_names_what_is_there(harvest, serve, wro
     assert (harvest.dataset.state, len(source.requests)) == ("error", 1)
 
 
+@pytest.mark.parametrize("wrong", [{"offset_param": "start"}, {"cursor_path": "mark"}, {"since_param": "fq=modified"}])
+def test_settings_that_do_not_go_together_are_refused(harvest, wrong):
+    with pytest.raises(InvalidInput) as refusal:
+        harvest.configure("http://127.0.0.1/api", **PAGE | wrong)
+    assert refusal.value.field in {*wrong, "cursor_param"}
+
+
+def test_a_cursor_begins_as_a_star_where_the_server_wants_that(harvest, serve):
+    source = api(serve, 15)
+    assert harvest(source, **CURSOR).state == "completed"
+    assert [request.query.get("cursor") for request in source.requests] == [None, "*", "+/00009", "+/00014"]
+
+
 def test_a_record_without_an_id_fails_alone_and_ids_that_repeat_are_named(harvest, serve):
     source = api(serve, 25)
     source.break_on("00012", swap(b'"id": "00012"', b'"id": null'))
