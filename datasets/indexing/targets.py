@@ -42,11 +42,16 @@ def misaligned() -> list[int]:
     wrong |= ~Q(solr_url="") & ~Exists(in_solr.filter(url=OuterRef("solr_url")))
     if settings.SOLR_URL:
         wrong |= Q(solr_url="") & ~Exists(in_solr.filter(url=solr_url_of(Dataset())))
-    return list(Dataset.objects.filter(wrong).order_by("?").values_list("pk", flat=True))
+    return list(Dataset.objects.filter(wrong, last_change__gt=0).order_by("?").values_list("pk", flat=True))
 
 
 def align(dataset_id: int) -> dict[str, Index]:
     """Create the dataset's missing rows, and start over with those whose settings have changed."""
+    rows = {index.target: index for index in Index.objects.filter(dataset=dataset_id).select_related("dataset")}
+    if rows and (dataset := next(iter(rows.values())).dataset):
+        targets = wanted(dataset)
+        if all(holds(rows.get(target), values) for target, values in targets.items()):
+            return {target: rows[target] for target in targets}  # as it nearly always is, and that needs no lock
     with transaction.atomic():
         # Read under the lock, or a tick could put back the settings that a person has just replaced.
         dataset = Dataset.objects.select_for_update(no_key=True).filter(pk=dataset_id).first()
@@ -63,7 +68,8 @@ def _align(dataset: Dataset, target: str, values: dict[str, str]) -> Index:
         start_over(row, credentials=credentials, **values)
         return row.get()
     # A new name means new ids, so the old row is left to remove the old documents.
-    row.update(dataset=None, generation=F("generation") + 1)
+    if index:
+        row.update(dataset=None, generation=F("generation") + 1)
     new = {"dataset_name": dataset.name, "credentials": credentials} | values
     return Index.objects.create(dataset=dataset, dataset_number=dataset.pk, target=target, **new)
 

@@ -4,7 +4,9 @@ It trusts only the rows, under the dataset's lock, so it may come early, twice o
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import cache, partial
 
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
@@ -70,7 +72,8 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
     unfinished = harvest.pages.filter(due_at__isnull=False)
     if not harvest.error and (breach := filing.threshold_breach(harvest, source.error_threshold)):
         save_fields(harvest, error=breach)
-    if not harvest.error and (closed := politeness.shutting_out(harvest, origin)):
+    has_pages = unfinished.exists()
+    if not harvest.error and has_pages and (closed := politeness.shutting_out(harvest, origin)):
         until = f"{timezone.localtime(closed.not_before):%Y-%m-%d %H:%M %Z}"
         message = f"{closed} has asked to be left alone until {until}."
         save_fields(harvest, error=message, not_before=closed.not_before)
@@ -78,14 +81,15 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
         if not unfinished.exclude(lease_token="").exists():
             outcomes.end(source, harvest, HarvestState.FAILED)
         return
-    if unfinished.exists():
+    if has_pages:
         return
     if harvest.is_undo:
         undoing.finish(source, harvest)
         return
     protocol = protocol_for(source, harvest, for_requests=False)
+    ledger = cache(partial(_ledger, harvest))
     if harvest.verdict is None:
-        result = Verdict(None) if harvest.only_failed else protocol.review(_ledger(harvest))
+        result = Verdict(None) if harvest.only_failed else protocol.review(ledger())
         if not isinstance(result, Verdict):
             _add_new(harvest, result)
             return
@@ -99,8 +103,9 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
             _add_new(harvest, steps)
             return
         audit.conclude(verdict)
-    save_fields(source, habits=protocol.learned())
-    _finish(source, harvest, verdict)
+    if (habits := protocol.learned()) != source.habits:
+        save_fields(source, habits=habits)
+    _finish(source, harvest, verdict, ledger)
 
 
 def _add_new(harvest: Harvest, steps: list[Step]) -> None:
@@ -113,7 +118,7 @@ def _ledger(harvest: Harvest) -> Ledger:
     noted = list(pages.values_list("kind", "chain", "notes", "repeated", "state"))
     identified = harvest.failed_records.exclude(identifier="")
     also_stored = Record.objects.filter(key__in=identified.values("key"), seen_in=harvest.number)
-    known = identified.count()
+    known = identified.count() if harvest.failed else 0
     return Ledger(
         pages=[Noted(kind, chain, notes) for kind, chain, notes, _, _ in noted],
         distinct=harvest.distinct + known - (also_stored.count() if known else 0),
@@ -126,6 +131,8 @@ def _ledger(harvest: Harvest) -> Ledger:
 
 def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict) -> bool:
     """Ask again for the records that failed in earlier harvests, and that this one has not come across."""
+    if not harvest.had_failed_records:
+        return False
     earlier = harvest.dataset.failed_records.exclude(harvest=harvest)
     if harvest.is_full and not (verdict.gaps or verdict.doubt or verdict.is_unchanged):
         earlier.delete()  # the source no longer lists them
@@ -143,28 +150,29 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
     return True
 
 
-def _finish(source: Source, harvest: Harvest, verdict: Verdict) -> None:
+def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable[[], Ledger]) -> None:
     gaps, warnings = list(verdict.gaps), harvest.warnings + verdict.warnings
-    is_unexplained = harvest.failed_records.filter(identifier="").exists()
+    is_unexplained = bool(harvest.failed) and harvest.failed_records.filter(identifier="").exists()
     if harvest.failed:
         gaps.append(f"{count(harvest.failed, 'record')} failed; `harvestsite errors {source}` says why.")
     may_move_mark = not (harvest.is_bounded or is_unexplained or (harvest.failed and not source.protocol.has_recovery))
     if verdict.is_unchanged:
         save_fields(harvest, unchanged=source.dataset.record_count)
     elif harvest.is_full:
-        unlisted = (absent := deletions.absent_records(harvest)).count()
+        absent = deletions.absent_records(harvest)
+        unlisted = absent.count() if harvest.records_before else 0
         if objection := deletions.objection(harvest, verdict, unlisted, is_unexplained=is_unexplained):
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
-        else:
+        elif unlisted:
             save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
         if not verdict.gaps:  # it has seen the whole list, as a sweep does
             save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0})
-            expectation.settle(source, _ledger(harvest).entries)
+            expectation.settle(source, ledger().entries)
     if verdict.mark is not None and may_move_mark:
         save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
     # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.
-    save_fields(harvest, error=" ".join(gaps), warnings=list(dict.fromkeys(warnings)) + gaps)
-    save_fields(harvest, is_resumable=verdict.wants_retry and not verdict.is_stale)
+    warnings, is_resumable = list(dict.fromkeys(warnings)) + gaps, verdict.wants_retry and not verdict.is_stale
+    save_fields(harvest, error=" ".join(gaps), warnings=warnings, is_resumable=is_resumable)
     state = HarvestState.INCOMPLETE if gaps else HarvestState.COMPLETED
     outcomes.end(source, harvest, state, wants_retry=verdict.wants_retry)

@@ -30,19 +30,20 @@ def end(source: Source, harvest: Harvest, state: HarvestState, *, wants_retry: b
     dataset, now = source.dataset, timezone.now()
     is_stale = not (harvest.is_resumable or harvest.is_undo)
     HARVEST.move(harvest, state, finished_at=now, trouble="", phase=state.label)
-    harvest.pages.filter(due_at__isnull=False).update(**AT_REST)
+    if state in (HarvestState.FAILED, HarvestState.CANCELLED):  # the others end only when no page is left
+        harvest.pages.filter(due_at__isnull=False).update(**AT_REST)
     attempt = harvest.attempts.get(number=harvest.attempt)
     save_fields(attempt, state=state, finished_at=now, error=harvest.error)
-    save_fields(source, last_attempt_at=now)
+    is_over = state != HarvestState.FAILED and not wants_retry
+    save_fields(source, last_attempt_at=now, **NO_RETRY if is_over else {})
     if suspects.judge(source, harvest) and attempt.trigger != Trigger.PERSON:
         notices.suspect(source, harvest)
     logger.info("The harvest ended %s. %s", state.value, harvest.error)
     transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=dataset.pk))
 
-    if state != HarvestState.FAILED and not wants_retry:
+    if is_over:
         save_fields(harvest, is_resumable=False, encrypted_cookies="")
         harvest.visits.all().delete()
-        save_fields(source, **NO_RETRY)
         is_success = state != HarvestState.CANCELLED and not (harvest.only_failed or harvest.is_undo)
         save_fields(dataset, state=DatasetState.IDLE, last_success_at=now if is_success else dataset.last_success_at)
         if state == HarvestState.INCOMPLETE and attempt.trigger != Trigger.PERSON:

@@ -14,10 +14,13 @@ LEAST_PERMITS, MOST_PERMITS = 2, 3
 M_ARENA_MAX = -8
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 def threads_of_each(connections: int) -> list[int]:
-    """A process for each core, as far as the database connections go."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    processes = min(cores, connections, DATABASE_CONNECTIONS // LEAST_PERMITS)
+    """A process for each core, and one for while another waits for the database; as far as its connections go."""
+    processes = min(cores() + 1, connections, DATABASE_CONNECTIONS // LEAST_PERMITS)
     return [len(range(first, connections, processes)) for first in range(processes)]
 
 

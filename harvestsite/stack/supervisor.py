@@ -18,6 +18,8 @@ from redis import RedisError
 
 from harvestsite.core import broker, leases, messages, tasks
 
+from . import page_processes
+
 logger = logging.getLogger(__name__)
 Role = Callable[[], None]
 
@@ -25,7 +27,7 @@ Role = Callable[[], None]
 class Supervisor:
     def __init__(self, roles: Mapping[str, Role], *, slots: int = 0, temporary: bool = False) -> None:
         self.roles = roles
-        cores = sum(role.startswith("pages-") for role in roles)
+        cores = min(sum(role.startswith("pages-") for role in roles), page_processes.cores())
         name = f"{socket.gethostname()[:60]}-{secrets.token_hex(3)}"
         self.node = broker.Node(name, list(roles), slots, temporary, settings.CONNECTIONS if cores else 0, cores)
         self.stop = threading.Event()

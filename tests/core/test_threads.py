@@ -78,7 +78,9 @@ def test_a_cancelled_page_stops_waiting_for_room_and_a_full_disk_may_pass(tmp_pa
         Room(SMALL, tmp_path / "missing").gather([bytes(2 * SMALL)], cancelled)
 
 
-@pytest.mark.parametrize(("cores", "connections", "threads"), [(2, 65, [33, 32]), (4, 1, [1]), (64, 600, [100] * 6)])
+@pytest.mark.parametrize(
+    ("cores", "connections", "threads"), [(2, 64, [22, 21, 21]), (4, 1, [1]), (64, 600, [100] * 6)]
+)
 def test_connections_are_spread_over_the_cores(monkeypatch, cores, connections, threads):
     monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(cores))
     assert threads_of_each(connections) == threads

@@ -14,16 +14,12 @@ from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, connection, connections
 
-PATIENCE_SECONDS = {"sqlite": 0.05, "postgresql": 0.005}
-"""When every holder has worked this long, one more starts: a large page or a locked row must not stop the process.
-
-With PostgreSQL a holder spends much of its time waiting for the server, and its locks hold up only its own dataset.
-"""
+PATIENCE_SECONDS = 0.05
+"""When every holder has worked this long, one more starts: a large page or a locked row must not stop the process."""
 
 
 class Permits:
     def __init__(self, number: int) -> None:
-        self.patience = PATIENCE_SECONDS[connection.vendor]
         self.free: list[Any] = [connections.create_connection(DEFAULT_DB_ALIAS) for _ in range(number)]
         for database in self.free:
             database.inc_thread_sharing()
@@ -72,7 +68,7 @@ class Permits:
         """Seconds, or None for until it is called."""
         if self.queue[0] is not mine or not self.free:
             return None
-        return max(max(self.holders.values()) + self.patience - time.monotonic(), 0) if self.holders else 0
+        return max(max(self.holders.values()) + PATIENCE_SECONDS - time.monotonic(), 0) if self.holders else 0
 
     def _give_back(self) -> None:
         with self.lock:
