@@ -39,9 +39,9 @@ def misaligned() -> list[int]:
     rows = Index.objects.filter(dataset=OuterRef("pk"), mapping__startswith=f"[{MAPS_VERSION}, ")
     in_solr = rows.filter(target=Index.Target.SOLR, dataset_name=OuterRef("name"))
     wrong = ~Q(Exists(rows.filter(target=Index.Target.BUILT_IN)))
-    wrong |= ~Q(solr_url="") & ~Exists(in_solr.filter(url=OuterRef("solr_url")))
+    wrong |= ~Q(solr_url="") & ~Q(Exists(in_solr.filter(url=OuterRef("solr_url"))))
     if settings.SOLR_URL:
-        wrong |= Q(solr_url="") & ~Exists(in_solr.filter(url=solr_url_of(Dataset())))
+        wrong |= Q(solr_url="") & ~Q(Exists(in_solr.filter(url=solr_url_of(Dataset()))))
     return list(Dataset.objects.filter(wrong, last_change__gt=0).order_by("?").values_list("pk", flat=True))
 
 

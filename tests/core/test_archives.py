@@ -67,6 +67,13 @@ def test_files_come_out_as_they_went_in(read, pack):
     assert read(pack(FILES)) == FILES
 
 
+def test_a_table_of_contents_that_hides_a_file_is_refused(read):
+    archive = bytearray(zipped(FILES[:2]))
+    archive[archive.index(b"PK\1\2") + 32] = 80  # the length of the first file's comment
+    with pytest.raises(BadArchive, match="garbled"):
+        read(bytes(archive))
+
+
 def test_folders_are_skipped_and_windows_separators_understood(read):
     assert read(zipped([("sub/", b""), ("./sub\\a", b"1")])) == [("sub/a", b"1")]
 

@@ -77,8 +77,6 @@ class Unpacker:
         with self._on_disk(document) as path, closing(archives.Zip(path, self.limits)) as zipped:
             if not depth:
                 self.packed += path.stat().st_size
-            if zipped.hides_files():
-                raise Damaged(f"{document.name} is damaged: its table of contents is garbled.")
             mimetype = b""
             if "mimetype" in zipped.files:
                 with zipped.open("mimetype") as stream:

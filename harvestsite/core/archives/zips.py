@@ -17,6 +17,7 @@ from harvestsite.core.archives.checks import (
     BadArchive,
     Budget,
     Checked,
+    DamagedArchive,
     Limits,
     Member,
     translated,
@@ -47,6 +48,9 @@ class Zip:
         with translated(), ExitStack() as cleanup:
             self._zipped = cleanup.enter_context(zipfile.ZipFile(archive))
             for info in self._zipped.infolist():
+                # One wrong length in the table of contents makes `zipfile` take the next entry for a comment.
+                if b"PK\x01\x02" in info.comment:
+                    raise DamagedArchive("Its table of contents is garbled.")
                 name = _zip_name(info, name_encoding)
                 if name.endswith(("/", "\\")) and not info.file_size:
                     continue
@@ -56,10 +60,6 @@ class Zip:
                     raise BadArchive(f"{name!r} is encrypted. Pack it without a password.")
                 self.files[budget.admit(name, info.file_size)] = info
             cleanup.pop_all()
-
-    def hides_files(self) -> bool:
-        """One wrong length in the table of contents makes `zipfile` take the next entry for a comment."""
-        return any(b"PK\x01\x02" in info.comment for info in self._zipped.infolist())
 
     @contextmanager
     def open(self, path: str) -> Iterator[IO[bytes]]:

@@ -30,7 +30,7 @@ SECRET = "s3cret&<word>"
         ({"database": "collect"}, "database", "is for --type adlib"),
         ({"type": "holdings", "customer": "c"}, "api_key", "--api-key-env"),
         ({"type": "holdings", "customer": "c", "page_size": 4001}, "page_size", "from 1 to 4,000"),
-        ({"type": "download", "id_path": "a[b"}, "id_path", "Write it like"),
+        ({"type": "download", "id_path": "a[@b"}, "id_path", "Write it like"),
         ({"type": "adlib", "database": "c", "time_zone": "Mars"}, "time_zone", "not a time zone"),
         ({"connections": 0}, "connections", "greater than or equal to 1"),
         ({"error_threshold": 101}, "error_threshold", "less than or equal to 100"),
