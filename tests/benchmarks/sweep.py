@@ -1,6 +1,8 @@
 """What an audit's sweep costs: memory, time, and how long it keeps another writer from SQLite's lock.
 
-./run dev python -m tests.benchmarks.sweep [--records 1000000]
+./run dev python -m tests.benchmarks.sweep [--rounds 3] [--records 1000000]
+
+The built-in index is left out, or its backlog would be measured too.
 """
 
 import argparse
@@ -13,7 +15,8 @@ from datetime import UTC, datetime
 
 from tests.support.site import Site
 
-from .harvest import with_defaults
+from .harvest import spread, with_defaults
+from .history import WITHOUT_INDEX
 from .sources import peak_memory, repository, timed
 
 MOST_MEGABYTES = 200
@@ -52,28 +55,36 @@ def has_lock(database):
     return True
 
 
+def sweep(site, source, count, rounds_before):
+    """Drops and backdates some records. Gives the increment's seconds, largest process and a writer's longest wait."""
+    kept, new = count - rounds_before * DROPPED, count + rounds_before * BACKDATED
+    source.drop(*range(kept - DROPPED, kept))
+    for number in range(new, new + BACKDATED):
+        source.put(number, when=datetime(2023 - rounds_before, 5, 1, tzinfo=UTC))
+    source.requests.clear()
+    stack = site.up()  # new processes, so that their peaks are the sweep's
+    with peak_memory(site) as peak, longest_wait(site) as wait:
+        seconds, result = timed(site.json, "harvest", "d", "--audit-every", "1s", seconds=3600)
+    assert (result["state"], result["added"], result["changed"]) == ("completed", BACKDATED, 0), result
+    assert site.json("status", "d")["unlisted"] == DROPPED * (rounds_before + 1)
+    site.kill(stack)
+    print(f"{seconds:.1f} s, {len(source.requests):,} requests, {peak[0]} MB, wait {wait[0]:.2f} s", flush=True)
+    return seconds, peak[0], wait[0]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--records", type=int, default=1_000_000)
-    count = parser.parse_args().records
+    options = parser.parse_args()
+    count = options.records
     with with_defaults(Site()) as site, repository(count) as source:
+        site.python(WITHOUT_INDEX)
         first = site.json("harvest", source.url, "--name", "d", "--connections", 4, seconds=3600)
         assert (first["state"], first["added"]) == ("completed", count)
-        site.run("index", "d", seconds=3600, check=True)  # or indexing would be measured too
-        source.drop(*range(count - DROPPED, count))
-        for number in range(count, count + BACKDATED):
-            source.put(number, when=datetime(2023, 5, 1, tzinfo=UTC))
-        source.requests.clear()
-        site.up()  # new processes, so that their peaks are the sweep's
-        with peak_memory(site) as peak, longest_wait(site) as wait:
-            seconds, result = timed(site.json, "harvest", "d", seconds=3600)
-        assert (result["state"], result["added"], result["unchanged"]) == ("completed", BACKDATED, 0)
-        assert site.json("status", "d")["unlisted"] == DROPPED
-    print(
-        f"Sweep of {count:,} identifiers: {seconds:.1f} s, {len(source.requests):,} requests, {peak[0]} MB; "
-        f"another writer waited at most {wait[0] * 1000:.0f} ms"
-    )
-    assert peak[0] < MOST_MEGABYTES
+        times, peaks, waits = zip(*(sweep(site, source, count, done) for done in range(options.rounds)), strict=True)
+    print(f"Sweep of {count:,} identifiers: {spread(times)}, at most {max(peaks)} MB, longest wait {max(waits):.2f} s")
+    assert max(peaks) < MOST_MEGABYTES
 
 
 if __name__ == "__main__":
