@@ -66,14 +66,14 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
         if met or ruling != Ruling.TAKE:
             _note_contradiction(tally, met, packed, sighting, ruling, copies[key])
         if old and ruling in (Ruling.IGNORE, Ruling.ASK):
-            _count(tally, old, old.digest, sighting)
+            _count(tally, old, old.digest, sighting, is_met=bool(met))
             held[key] = old._replace(seen_in=sighting.harvest, seen_in_pass=list_pass)
             if key in writes:
                 writes[key] = (writes[key][0], held[key])
             else:
                 seen[old.id] = list_pass
             continue
-        _count(tally, old, packed.digest, sighting)
+        _count(tally, old, packed.digest, sighting, is_met=bool(met))
         is_change = old is None or old.digest != packed.digest
         change += is_change
         new = Held(
@@ -120,10 +120,9 @@ def _note_contradiction(
         del tally.disputed[record.identifier]
 
 
-def _count(tally: Tally, old: Held | None, becomes: bytes, sighting: Sighting) -> None:
-    met = old is not None and sighting.harvest != 0 and old.seen_in == sighting.harvest
+def _count(tally: Tally, old: Held | None, becomes: bytes, sighting: Sighting, *, is_met: bool) -> None:
     was = old.digest if old else b""
-    if not met:
+    if not is_met:
         tally.distinct += 1
     elif old:
         if was == becomes or (was and becomes and old.change > sighting.first_change):
