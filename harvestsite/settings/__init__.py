@@ -9,5 +9,6 @@ from .ingest import *  # noqa: F403
 from .logs import *  # noqa: F403
 from .mail import *  # noqa: F403
 from .network import *  # noqa: F403
+from .publishing import *  # noqa: F403
 from .search import *  # noqa: F403
 from .site import *  # noqa: F403

@@ -1,0 +1,1 @@
+"""Serving datasets over OAI-PMH."""
