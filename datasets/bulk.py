@@ -10,7 +10,7 @@ from django.db import connection
 from django.db.models import QuerySet
 
 from datasets.incoming import Packed
-from datasets.models import Record, RecordVersion
+from datasets.models import Record, RecordVersion, Withholding
 from harvestsite.core.db import rows
 from harvestsite.core.db.orm import run_sql
 
@@ -31,6 +31,9 @@ CHANGING = {
     "packed_about": "bytea",
 }
 COLUMNS = CHANGING | {"dataset_id": "int8", "key": "bytea", "identifier": "text", "created_at": "timestamptz"}
+REWRITE = f"UPDATE {TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s"
+# A tombstone stays in its record's sets, or whoever follows one of those would never hear of the deletion.
+BURY = REWRITE.replace("sets = %s", "sets = CASE WHEN sets = '[]' THEN %s ELSE sets END")
 _KEPT = "dataset_id, change, updated_at, datestamp, sets, digest, packed_about, packed"
 KEEP = (
     f"INSERT INTO {RecordVersion._meta.db_table} (until, replaced_in, replaced_at, record_id, {_KEPT}) "
@@ -67,6 +70,10 @@ def find(keys: Sequence[bytes]) -> dict[bytes, Held]:
     return {row[0]: Held(*row[1:]) for row in found}
 
 
+def withheld_among(keys: Sequence[bytes]) -> set[bytes]:
+    return {key for (key,) in _run_in(f"SELECT key FROM {Withholding._meta.db_table} WHERE key", [], keys, "bytea")}
+
+
 def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:
     _run_in(f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id", [harvest, list_pass], ids, "int8")
 
@@ -89,15 +96,17 @@ def write(dataset_id: int, records: Mapping[bytes, tuple[Packed, Held]], when: d
     now = rows.moment(when)
     inserts: list[tuple[Any, ...]] = []
     updates: list[tuple[Any, ...]] = []
+    tombstones: list[tuple[Any, ...]] = []
     for key, ((record, digest, frame, about), held) in records.items():
         sets = _as_json(record.sets)
         seen = (held.seen_in, held.seen_in_pass)
         values = (record.datestamp, sets, not digest, held.change, *seen, now, digest, frame, about)
         if held.id:
-            updates.append((*values, held.id))
+            (updates if digest else tombstones).append((*values, held.id))
         else:
             inserts.append((*values, dataset_id, key, record.identifier, now))
-    rows.execute_many(f"UPDATE {TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s", updates)
+    rows.execute_many(REWRITE, updates)
+    rows.execute_many(BURY, tombstones)
     if connection.vendor != "postgresql":
         rows.execute_many(f"INSERT INTO {TABLE} ({', '.join(COLUMNS)}) VALUES ({rows.marks(len(COLUMNS))})", inserts)
     elif inserts:

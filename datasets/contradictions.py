@@ -8,7 +8,7 @@ from datasets.bulk import Held
 from datasets.datestamps import DAY_LENGTH, moment, order
 from datasets.incoming import Packed
 
-WITHHELD = 1
+DOUBTED = 1
 """In place of a list's pass: all that the harvest has met of the record is a tombstone that it did not believe."""
 
 
@@ -71,14 +71,14 @@ def next_pass(met: Held | None, new: Packed, sighting: Sighting, ruling: Ruling)
     if sighting.is_final:
         return ~pass_of(met) if met else ~0
     if met is None:
-        return WITHHELD if ruling == Ruling.ASK else sighting.list_pass
-    number = WITHHELD if pass_of(met) == WITHHELD and not new.digest else sighting.list_pass
+        return DOUBTED if ruling == Ruling.ASK else sighting.list_pass
+    number = DOUBTED if pass_of(met) == DOUBTED and not new.digest else sighting.list_pass
     return ~number if is_settled(met) else number
 
 
 def is_repeat(met: Held, new: Packed, sighting: Sighting) -> bool:
     return not sighting.is_final and (
-        pass_of(met) == sighting.list_pass or (pass_of(met) == WITHHELD and not new.digest)
+        pass_of(met) == sighting.list_pass or (pass_of(met) == DOUBTED and not new.digest)
     )
 
 
@@ -87,12 +87,12 @@ def twin(met: Held, new: Packed, sighting: Sighting, copies_on_page: int) -> str
 
     It is the same whichever comes first and however often, so that the list's size can be checked against them.
     """
-    stamps, was_withheld = {met.datestamp, new.record.datestamp}, pass_of(met) == WITHHELD
+    stamps, was_doubted = {met.datestamp, new.record.datestamp}, pass_of(met) == DOUBTED
     if sighting.is_final or (any(_is_recent(stamp, sighting) for stamp in stamps) and not copies_on_page):
         return ""  # it was edited meanwhile
-    if bool(new.digest) != (bool(met.digest) and not was_withheld):
+    if bool(new.digest) != (bool(met.digest) and not was_doubted):
         spare: object = "tombstone"
-    elif len(stamps) > 1 and not was_withheld:
+    elif len(stamps) > 1 and not was_doubted:
         spare = min(stamps)
     elif not (spare := copies_on_page):
         return ""

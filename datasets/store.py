@@ -7,13 +7,14 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from datasets import bulk, contradictions
+from datasets import aside, bulk, contradictions
 from datasets.bulk import Held
 from datasets.contradictions import Ruling
 from datasets.contradictions import Sighting as Sighting
 from datasets.datestamps import order
 from datasets.incoming import Incoming, Packed, key_of, pack
 from datasets.models import Dataset, Record
+from datasets.models.history import BY_WITHHOLDING
 from harvestsite.core.db import rows
 
 
@@ -45,11 +46,12 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
     dataset_id = dataset.pk
     keys = [key_of(dataset_id, packed.record.identifier) for packed in records]
     others = [key_of(dataset.pk, name) for packed in records if (name := packed.record.other_identifier)]
-    held, tally, live = bulk.find(keys + others), Tally(), 0
+    (held, withheld), tally, live = aside.find(dataset, keys + others), Tally(), 0
     writes: dict[bytes, tuple[Packed, Held]] = {}
     seen: dict[int, int] = {}
     copies: dict[bytes, int] = {}
     refreshed: list[Held] = []
+    refreshed_aside: list[Held] = []
     replaced: list[int] = []
     change = dataset.last_change
 
@@ -65,15 +67,18 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
         copies[key] = copies.get(key, -1) + 1
         if met or ruling != Ruling.TAKE:
             _note_contradiction(tally, met, packed, sighting, ruling, copies[key])
-        if old and ruling in (Ruling.IGNORE, Ruling.ASK):
-            _count(tally, old, old.digest, sighting, is_met=bool(met))
+        stays = old if ruling in (Ruling.IGNORE, Ruling.ASK) else None
+        if key in withheld:
+            tally.distinct += not met
+        else:
+            _count(tally, old, (stays or packed).digest, sighting, is_met=bool(met))
+        if old and stays:
             held[key] = old._replace(seen_in=sighting.harvest, seen_in_pass=list_pass)
             if key in writes:
                 writes[key] = (writes[key][0], held[key])
             else:
                 seen[old.id] = list_pass
             continue
-        _count(tally, old, packed.digest, sighting, is_met=bool(met))
         is_change = old is None or old.digest != packed.digest
         change += is_change
         new = Held(
@@ -86,22 +91,26 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
             packed.about,
         )
         held[key] = new
-        if is_change and old and old.digest and key not in writes:
+        if is_change and old and old.digest and key not in writes and key not in withheld:
             replaced.append(old.id)
         if is_change or key in writes:
-            live += bool(packed.digest) - bool(old and old.digest)
+            live += 0 if key in withheld else bool(packed.digest) - bool(old and old.digest)
             writes[key] = (packed, new)
         elif old:
             seen[old.id] = list_pass
             if old.datestamp != new.datestamp or old.packed_about != new.packed_about:
-                refreshed.append(new)
+                (refreshed_aside if key in withheld else refreshed).append(new)
 
     now = timezone.now()
     for list_pass in set(seen.values()):
         bulk.mark_seen([row for row, number in seen.items() if number == list_pass], sighting.harvest, list_pass)
     bulk.refresh(refreshed)
+    aside.refresh(refreshed_aside)
     bulk.keep_versions(replaced, change, sighting.harvest, now)
-    bulk.write(dataset.pk, writes, now)
+    kept_out = {key: writes[key] for key in withheld if key in writes}
+    bulk.write(dataset.pk, writes | aside.as_tombstones(kept_out) if kept_out else writes, now)
+    if kept_out:
+        aside.keep(dataset.pk, kept_out, change)
     if writes:
         _advance(dataset, change, live)
     return tally
@@ -147,9 +156,9 @@ def _advance(dataset: Dataset, change: int, live: int) -> None:
 
 
 def held_as(dataset_id: int, identifiers: Sequence[str]) -> list[Held | None]:
-    """What the dataset has under each identifier."""
+    """What the dataset has under each identifier, in it or kept aside."""
     keys = [key_of(dataset_id, identifier) for identifier in identifiers]
-    held = bulk.find(keys)
+    held, _ = aside.find(rows.get(Dataset, id=dataset_id), keys)
     return [held.get(key) for key in keys]
 
 
@@ -165,3 +174,24 @@ def delete(dataset: Dataset, records: QuerySet[Record], harvest: int = 0) -> int
         bulk.delete(records, dataset.last_change, until, harvest, timezone.now())
         _advance(dataset, until, -deleted)
     return deleted
+
+
+def set_aside(dataset: Dataset, records: QuerySet[Record]) -> int:
+    """Turn a few live records of the locked dataset into tombstones, and keep them for `bring_back`."""
+    ids = list(records.values_list("pk", flat=True))
+    deleted = delete(dataset, Record.objects.filter(pk__in=ids), BY_WITHHOLDING)
+    aside.keep_deleted(ids, dataset.last_change)
+    return deleted
+
+
+def bring_back(dataset: Dataset, records: Sequence[Packed]) -> int:
+    """Make tombstones of the locked dataset live again. A harvest that has met them still has."""
+    keys = [key_of(dataset.pk, packed.record.identifier) for packed in records]
+    held, last = bulk.find(keys), dataset.last_change + len(records)
+    numbered = enumerate(zip(keys, records, strict=True), dataset.last_change + 1)
+    writes = {key: (packed, held[key]._replace(change=change)) for change, (key, packed) in numbered}
+    if writes:
+        bulk.write(dataset.pk, writes, timezone.now())
+        aside.end([row.id for row in held.values()], last)
+        _advance(dataset, last, len(records))
+    return len(records)

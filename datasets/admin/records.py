@@ -11,12 +11,14 @@ from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
 from datasets.admin.versions import versions_context
+from datasets.admin.withheld import RECORD_ACTIONS
 from datasets.incoming import unpack
 from datasets.indexing import status
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Index, Record, Remains
 from datasets.readable import laid_out
 from datasets.search.results import MOST_RESULTS, Hit, search
+from datasets.withholding import withholding_of
 from harvestsite.core.admin.base import ConsoleAdmin, first_error
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.zipstream import entry_name
@@ -34,6 +36,7 @@ class ListForm(forms.Form):
 @admin.register(Record)
 class RecordAdmin(ConsoleAdmin):
     page_template = "datasets/record.html"
+    row_actions = RECORD_ACTIONS
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Record]:
         return Record.objects.select_related("dataset")
@@ -58,6 +61,7 @@ class RecordAdmin(ConsoleAdmin):
             "about": [laid_out(container.encode()) for container in row.about],
             "title": Hit(row, fields, "").title,
             "fields": list(fields.items()),
+            "withholding": withholding_of(row),
             "source": laid_out(unpack(row.packed)),
             "states": [(Index.Target(target).label, state) for target, state in status.record_states(row).items()],
         }

@@ -77,7 +77,7 @@ class RecordViewSet(DatasetRoutes):
     @extend_schema(tags=["datasets"], responses=serializers.LogLineSerializer(many=True))
     @action(detail=True)
     def log(self, request: Request, name: str) -> Response:
-        """Changes to the settings that choose its records, accepted harvests and undos, newest first."""
+        """Changes to the settings that choose its records, accepted harvests, undos and withholdings, newest first."""
         return self.page_of(self.get_object().log.order_by("-id"), serializers.LogLineSerializer)
 
     def _identified(self, identifier: str) -> Record:

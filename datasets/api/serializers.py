@@ -45,7 +45,9 @@ class RecordVersionSerializer(Serializer):
     change = serializers.IntegerField()
     updated_at = serializers.DateTimeField(help_text="When it was stored.")
     replaced_at = serializers.DateTimeField()
-    replaced_in = serializers.IntegerField(help_text="The number of the harvest that replaced it. 0: a deposit did.")
+    replaced_in = serializers.IntegerField(
+        help_text="The number of the harvest that replaced it. 0: a deposit did. -1: it was withheld."
+    )
 
 
 class LogLineSerializer(Serializer):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.db.models import Exists, F, OuterRef, QuerySet
 
-from datasets.history.states import State, changed_between, states_at, versions_at
+from datasets.history.states import State, changed_between, states_at, versions_at, withheld_states
 from datasets.models import Record, RecordVersion
 from harvestsite.core.errors import InvalidInput
 
@@ -88,6 +88,8 @@ class Span:
         for first in range(0, len(ids), PAIRS_AT_ONCE):
             chosen = RecordVersion.objects.filter(pk__in=ids[first : first + PAIRS_AT_ONCE])
             found = list(chosen.values_list("record_id", "record__identifier", *State._fields))
-            after = states_at([pk for pk, *_ in found], self.through)
+            record_ids = [pk for pk, *_ in found]
+            # Withholding a record while a harvest runs is no damage of that harvest's.
+            after = withheld_states(record_ids, self.through) | states_at(record_ids, self.through)
             for pk, identifier, *state in found:
                 yield Pair(identifier, State(*state), after.get(pk))

@@ -7,7 +7,7 @@ from django.conf import settings
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.utils import timezone
 
-from datasets.models import Dataset, RecordVersion
+from datasets.models import Dataset, RecordVersion, WithheldVersion
 from harvestsite.core.db.orm import save_fields
 
 BATCH = 2000
@@ -29,4 +29,5 @@ def prune(dataset: Dataset, needed: int) -> int:
     if not (old := list(takewhile(lambda version: version[2] < cutoff, oldest))):
         return 0
     save_fields(dataset, history_start=max(dataset.history_start, old[-1][1]))
+    WithheldVersion.objects.filter(dataset=dataset, until__lte=dataset.history_start).delete()
     return RecordVersion.objects.filter(pk__in=[pk for pk, _, _ in old]).delete()[0]

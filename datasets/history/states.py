@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
+from datasets import aside
 from datasets.incoming import Incoming, unpack, unpack_about
-from datasets.models import Dataset, Record, RecordVersion
+from datasets.models import Dataset, Record, RecordVersion, WithheldVersion, Withholding
 from harvestsite.core.errors import Conflict
 
 AT_ONCE = 250
@@ -51,6 +52,12 @@ def replaced_states(record_ids: Sequence[int], change: int) -> dict[int, State]:
     return {pk: State(*state) for pk, *state in found}
 
 
+def withheld_states(record_ids: Sequence[int], change: int) -> dict[int, State]:
+    """What would have been in the dataset then, had it not been withheld."""
+    found = aside.versions_at(change).filter(record_id__in=record_ids).values_list("record_id", *State._fields)
+    return {pk: State(*state) for pk, *state in found}
+
+
 def states_at(record_ids: Sequence[int], change: int) -> dict[int, State]:
     """A record that was not live then is left out."""
     # The rows first: one that a harvest replaces between the two queries has its version by the second.
@@ -64,9 +71,12 @@ def changed_between(dataset_id: int, after: int, through: int) -> QuerySet[Recor
 
 
 def reversal_of(dataset: Dataset, change: int) -> Reversal:
-    was = versions_at(change).filter(record=OuterRef("pk"))
-    was_live, differs = Q(Exists(was)), Q(Exists(was.exclude(digest=OuterRef("digest"))))
-    counts = changed_between(dataset.pk, change, dataset.last_change).aggregate(
+    """Withheld records stay out, and so count for nothing."""
+    was, kept = (each.filter(record=OuterRef("pk")) for each in (versions_at(change), aside.versions_at(change)))
+    was_live = Q(Exists(was)) | Q(Exists(kept))
+    differs = Q(Exists(was.exclude(digest=OuterRef("digest")))) | Q(Exists(kept.exclude(digest=OuterRef("digest"))))
+    changed = changed_between(dataset.pk, change, dataset.last_change)
+    counts = changed.exclude(Exists(Withholding.objects.filter(key=OuterRef("key")))).aggregate(
         restored=Count("pk", filter=Q(deleted=False) & differs),
         brought_back=Count("pk", filter=Q(deleted=True) & was_live),
         removed=Count("pk", filter=Q(deleted=False) & ~was_live),
@@ -76,12 +86,26 @@ def reversal_of(dataset: Dataset, change: int) -> Reversal:
 
 def reverted(dataset_id: int, change: int, after: int, through: int) -> Iterator[Incoming]:
     """What to store so that the records whose last change lies in a range are again as they were at `change`."""
+    return _reverted(Record.objects.filter(dataset_id=dataset_id, change__lte=through), change, after)
+
+
+def reverted_withheld(dataset_id: int, change: int, since: int) -> Iterator[Incoming]:
+    """The same for the records that were withheld or lifted after `since`, which has moved them out of their range."""
+    touched = WithheldVersion.objects.filter(Q(change__gt=since) | Q(until__gt=since), dataset_id=dataset_id)
+    ids = sorted(set(touched.values_list("record_id", flat=True)))
+    for first in range(0, len(ids), AT_ONCE):
+        yield from _reverted(Record.objects.filter(pk__in=ids[first : first + AT_ONCE]), change, since)
+
+
+def _reverted(chosen: QuerySet[Record], change: int, after: int) -> Iterator[Incoming]:
     columns = ("pk", "change", "identifier", "deleted")
-    while records := list(changed_between(dataset_id, after, through).values_list(*columns)[:AT_ONCE]):
-        after, states = records[-1][1], replaced_states([pk for pk, *_ in records], change)
+    while records := list(chosen.filter(change__gt=after).order_by("change").values_list(*columns)[:AT_ONCE]):
+        after, ids = records[-1][1], [pk for pk, *_ in records]
+        states = withheld_states(ids, change) | replaced_states(ids, change)
+        kept_aside = set(aside.newest().filter(record_id__in=ids).values_list("record_id", flat=True))
         for pk, _, identifier, is_deleted in records:
             if state := states.get(pk):
                 about = unpack_about(state.packed_about)
                 yield Incoming(identifier, state.content, state.datestamp, tuple(state.sets), about=about)
-            elif not is_deleted:
+            elif not is_deleted or pk in kept_aside:
                 yield Incoming(identifier, None)

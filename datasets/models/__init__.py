@@ -3,6 +3,7 @@ from datasets.models.history import LogLine, RecordVersion
 from datasets.models.indexing import Index, SearchEntry, SkippedRecord
 from datasets.models.record import Record
 from datasets.models.remains import Remains
+from datasets.models.withholding import WithheldVersion, Withholding
 
 __all__ = [
     "Dataset",
@@ -14,4 +15,6 @@ __all__ = [
     "Remains",
     "SearchEntry",
     "SkippedRecord",
+    "WithheldVersion",
+    "Withholding",
 ]

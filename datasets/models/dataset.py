@@ -27,6 +27,7 @@ class Dataset(models.Model):
     title = models.CharField(max_length=300, blank=True)
     state = models.CharField(max_length=20, choices=DatasetState, default=DatasetState.IDLE, editable=False)
     record_count = models.BigIntegerField(default=0, editable=False, help_text="Live records.")
+    withheld_count = models.BigIntegerField(default=0, db_default=0, editable=False, help_text="Its withholdings.")
     last_change = models.BigIntegerField(default=0, editable=False, help_text="The highest `change` of its records.")
     history_start = models.BigIntegerField(
         default=0, editable=False, help_text="Its state is known as of this change and every later one."

@@ -4,6 +4,9 @@ from datasets.incoming import unpack, unpack_about
 from datasets.models.dataset import Dataset
 from datasets.models.record import Record
 
+BY_WITHHOLDING = -1
+"""In place of the number of the harvest that replaced a version."""
+
 
 class RecordVersion(models.Model):
     """What a live record was until it was changed or deleted. Written only by `datasets.store`.

@@ -7,6 +7,7 @@ are known to differ in, such as records that are no longer listed and tombstones
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
+from datasets import aside
 from datasets.models import Record
 from harvesting.models import Source
 from harvestsite.core.db.orm import save_fields
@@ -23,8 +24,11 @@ def settle(source: Source, listed: int) -> None:
 def _rows(source: Source) -> int:
     dataset, with_tombstones = source.dataset, source.protocol.counts_tombstones
     stored = Record.objects.filter(key=OuterRef("key"))
-    never_stored = dataset.failed_records.exclude(identifier="").exclude(
-        Exists(stored if with_tombstones else stored.filter(deleted=False))
-    )
-    tombstones = dataset.records.filter(deleted=True).count() if with_tombstones else 0
-    return dataset.record_count + tombstones + never_stored.count()
+    failed = dataset.failed_records.exclude(identifier="")
+    if with_tombstones:
+        return (
+            dataset.record_count + dataset.records.filter(deleted=True).count() + failed.exclude(Exists(stored)).count()
+        )
+    withheld = aside.newest().filter(dataset=dataset)
+    never_stored = failed.exclude(Exists(stored.filter(deleted=False))).exclude(key__in=withheld.values("record__key"))
+    return dataset.record_count + withheld.count() + never_stored.count()

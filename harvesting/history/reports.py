@@ -81,7 +81,7 @@ def undo_plan(harvest: Harvest) -> dict[str, Any]:
     message = (
         f"Undoing harvest {harvest.number}{since} restores {count(reversal.restored, 'changed record')}, brings back "
         f"{count(reversal.brought_back, 'deleted record')} and removes {count(reversal.removed, 'added record')}. "
-        f"{dataset} will hold {count(harvest.records_before, 'record')}."
+        f"{dataset} will hold {count(dataset.record_count + reversal.brought_back - reversal.removed, 'record')}."
     )
     message += "".join(f" {change.replace(' was changed ', ' goes back ', 1)}" for change in settings)
     return {"dataset": dataset.name, "harvest": harvest.number, **reversal._asdict(), "message": message}

@@ -1,6 +1,8 @@
 """An undo's pages. Its source is the dataset's own history, so it is stored, counted and resumed as a harvest is."""
 
-from datasets.history.states import changed_between, reverted
+from itertools import chain
+
+from datasets.history.states import changed_between, reverted, reverted_withheld
 from harvesting.sources.base import LIST, Ledger, Protocol, Reading, Report, Step, Verdict
 
 ORIGIN = "undo"
@@ -36,8 +38,11 @@ class Undo(Protocol):
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
         after, through = step.position["after"], step.position["through"]
-        items = reverted(self.facts["dataset"], self.facts["goal"], after, through)
-        return Reading(items=items, follow=self._step(step.number + 1, through), phase=PHASE, is_streaming=True)
+        dataset, goal = self.facts["dataset"], self.facts["goal"]
+        items, follow = reverted(dataset, goal, after, through), self._step(step.number + 1, through)
+        if not follow:
+            items = chain(items, reverted_withheld(dataset, goal, self.facts["start"]))
+        return Reading(items=items, follow=follow, phase=PHASE, is_streaming=True)
 
     def review(self, ledger: Ledger) -> Verdict:
         return Verdict(None)

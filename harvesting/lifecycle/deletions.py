@@ -2,17 +2,33 @@
 
 from django.db.models import QuerySet
 
-from datasets import store
+from datasets import aside, store
 from datasets.history.damage import is_many
+from datasets.incoming import Incoming, pack
 from datasets.models import Record
 from harvesting.models import Harvest
 from harvesting.sources.base import Verdict
 from harvestsite.core.text import count
 
+AT_ONCE = 500
+
 
 def absent_records(harvest: Harvest) -> QuerySet[Record]:
     unseen = store.absent(harvest.dataset, harvest.number).filter(change__lte=harvest.first_change)
     return unseen.exclude(key__in=harvest.failed_records.values("key")) if harvest.failed else unseen
+
+
+def drop_withheld(harvest: Harvest, verdict: Verdict, *, is_refused: bool) -> None:
+    """Let go of the withheld records that a full harvest has not met, so that lifting does not bring those back."""
+    is_doubtful = (verdict.doubt or harvest.failed) and not harvest.allow_deletions
+    if is_refused or verdict.gaps or is_doubtful or not harvest.dataset.withheld_count:
+        return
+    unseen = aside.newest().filter(dataset=harvest.dataset, record__seen_in__lt=harvest.number)
+    unseen = unseen.exclude(record__key__in=harvest.failed_records.values("key"))
+    while gone := list(unseen.values_list("record__identifier", "datestamp")[:AT_ONCE]):
+        store.store(
+            harvest.dataset, pack(Incoming(name, None, datestamp) for name, datestamp in gone), store.Sighting()
+        )
 
 
 def objection(harvest: Harvest, verdict: Verdict, absent: int, *, is_unexplained: bool) -> str:

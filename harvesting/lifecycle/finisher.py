@@ -166,6 +166,7 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
         elif unlisted:
             save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
+        deletions.drop_withheld(harvest, verdict, is_refused=bool(objection) or is_unexplained)
         if not verdict.gaps:  # it has seen the whole list, as a sweep does
             save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0})
             expectation.settle(source, ledger().entries)

@@ -1,0 +1,27 @@
+"""The tabs that features add to a dataset's pages. They stand between Records and Index."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from django.http import HttpRequest
+
+from datasets.models import Dataset
+
+
+class Tab(NamedTuple):
+    label: str
+    page: str
+    """The name of a route of the dataset's admin."""
+    permission: str = "datasets.view_dataset"
+    shown: Callable[[Dataset], object] = lambda dataset: True
+
+
+_tabs: dict[str, Tab] = {}
+
+
+def add_tab(tab: Tab) -> None:
+    _tabs[tab.label] = tab
+
+
+def tabs_for(request: HttpRequest, dataset: Dataset) -> list[Tab]:
+    return [tab for _, tab in sorted(_tabs.items()) if request.user.has_perm(tab.permission) and tab.shown(dataset)]

@@ -1,0 +1,61 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets import withholding
+from datasets.api.base import DatasetRoutes
+from datasets.api.serializers import Serializer
+from harvestsite.core.api.serializers import Strict, optional_text, read, texts
+
+
+class LiftSerializer(Strict):
+    ids = serializers.ListField(child=serializers.CharField(trim_whitespace=False), allow_empty=False)
+    reason = optional_text("For the log. It is never published.")
+
+
+class WithholdSerializer(LiftSerializer):
+    in_advance = serializers.BooleanField(default=False, help_text="Also take ids that the dataset has never had.")
+
+
+class WithholdingOutcomeSerializer(Serializer):
+    done = texts()
+    already = texts(help_text="The ids that were as wanted before.")
+    records = serializers.IntegerField(help_text="Live records that went, or came back.")
+    message = serializers.CharField()
+
+
+class WithholdingSerializer(Serializer):
+    id = serializers.CharField(source="identifier")
+    reason = serializers.CharField()
+    actor = serializers.CharField()
+    at = serializers.DateTimeField()
+    kept = serializers.BooleanField(source="is_kept", help_text="Lifting would bring a record back.")
+
+
+@extend_schema(tags=["records"])
+class WithholdingViewSet(DatasetRoutes):
+    needs = {"withheld": "datasets.view_record", **dict.fromkeys(["withhold", "lift"], withholding.PERMISSION)}
+
+    @extend_schema(responses=WithholdingSerializer(many=True))
+    @action(detail=True)
+    def withheld(self, request: Request, name: str) -> Response:
+        """What is withheld from the dataset, newest first."""
+        return self.page_of(withholding.withholdings_of(self.get_object()), WithholdingSerializer)
+
+    @extend_schema(request=WithholdSerializer, responses=WithholdingOutcomeSerializer)
+    @action(["POST"], detail=True)
+    def withhold(self, request: Request, name: str) -> Response:
+        """Make records tombstones, and keep them out through later harvests and undos. All or none."""
+        dataset, asked = self.get_object(), read(WithholdSerializer, request.data)
+        outcome = withholding.withhold(dataset, asked.pop("ids"), actor=request.user.get_username(), **asked)
+        return Response(WithholdingOutcomeSerializer(outcome).data)
+
+    @extend_schema(request=LiftSerializer, responses=WithholdingOutcomeSerializer)
+    @action(["POST"], detail=True)
+    def lift(self, request: Request, name: str) -> Response:
+        """Bring withheld records back, in their newest state."""
+        dataset, asked = self.get_object(), read(LiftSerializer, request.data)
+        outcome = withholding.lift(dataset, asked.pop("ids"), actor=request.user.get_username(), **asked)
+        return Response(WithholdingOutcomeSerializer(outcome).data)

@@ -1,0 +1,78 @@
+"""Keeps aside what arrives for withheld records. Callers that write hold the dataset's row.
+
+A withheld record's row is a tombstone that goes on noting the source's datestamp and the harvests that meet it. With
+its content from here, harvests and audits judge it as they would any record, and so never miss it.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from django.db.models import Q, QuerySet
+
+from datasets import bulk
+from datasets.bulk import Held
+from datasets.incoming import Packed
+from datasets.models import Dataset, RecordVersion, WithheldVersion
+
+Writes = dict[bytes, tuple[Packed, Held]]
+
+
+def newest() -> QuerySet[WithheldVersion]:
+    """One for each withheld record that its source still has."""
+    return WithheldVersion.objects.filter(until=None)
+
+
+def versions_at(change: int) -> QuerySet[WithheldVersion]:
+    return WithheldVersion.objects.filter(Q(until=None) | Q(until__gt=change), change__lte=change)
+
+
+def find(dataset: Dataset, keys: Sequence[bytes]) -> tuple[dict[bytes, Held], set[bytes]]:
+    """The rows as they would be if nothing were withheld, and the keys that are."""
+    held = bulk.find(keys)
+    if not dataset.withheld_count:
+        return held, set()
+    withheld = bulk.withheld_among(keys)
+    by_id = {held[key].id: key for key in withheld if key in held}
+    for pk, digest, about in newest().filter(record_id__in=by_id).values_list("record_id", "digest", "packed_about"):
+        held[by_id[pk]] = held[by_id[pk]]._replace(digest=bytes(digest), packed_about=bytes(about) if about else None)
+    return held, withheld
+
+
+def as_tombstones(writes: Writes) -> Writes:
+    return {key: (Packed(packed.record, b"", b""), held) for key, (packed, held) in writes.items()}
+
+
+def keep(dataset_id: int, writes: Writes, until: int) -> None:
+    """Once their tombstones are written."""
+    rows = bulk.find(list(writes))
+    end([row.id for row in rows.values()], until)
+    WithheldVersion.objects.bulk_create(
+        WithheldVersion(
+            dataset_id=dataset_id,
+            record_id=rows[key].id,
+            change=held.change,
+            datestamp=record.datestamp,
+            sets=record.sets,
+            digest=digest,
+            packed_about=about,
+            packed=frame,
+        )
+        for key, ((record, digest, frame, about), held) in writes.items()
+        if digest
+    )
+
+
+def keep_deleted(record_ids: Collection[int], until: int) -> None:
+    """From the versions that their deletion has just left."""
+    columns = ("dataset_id", "record_id", "datestamp", "sets", "digest", "packed_about", "packed")
+    for version in RecordVersion.objects.filter(record_id__in=record_ids, until=until).values(*columns).iterator(20):
+        WithheldVersion.objects.create(change=until, **version)
+
+
+def end(record_ids: Collection[int], until: int) -> None:
+    newest().filter(record_id__in=record_ids).update(until=until)
+
+
+def refresh(unchanged: Iterable[Held]) -> None:
+    for held in unchanged:
+        newest().filter(record_id=held.id).update(datestamp=held.datestamp, packed_about=held.packed_about)
+        bulk.refresh([held._replace(packed_about=None)])

@@ -1,0 +1,14 @@
+from collections.abc import Sequence
+
+from django import template
+
+from datasets.models import Dataset
+
+register = template.Library()
+
+
+@register.simple_tag(takes_context=True)
+def added_tabs(context: template.Context, dataset: Dataset) -> Sequence[object]:
+    from datasets.admin import tabs  # the theme loads every template library while it is itself being imported
+
+    return tabs.tabs_for(context["request"], dataset)

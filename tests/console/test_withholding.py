@@ -1,0 +1,33 @@
+from tests.datasets.records import put
+
+from .pages import said, text, tree
+
+SEES = ("datasets.view_dataset", "datasets.view_record")
+
+
+def test_a_record_is_withheld_and_lifted_on_its_page(staff):
+    dataset, officer = put("d", {"a": "One"}), staff(*SEES, "datasets.withhold_record")
+    page = f"/admin/datasets/record/{dataset.records.get().pk}"
+    assert "Withhold…" in text(officer.get(f"{page}/change/"))
+    assert "Withhold…" not in text(staff(*SEES).get(f"{page}/change/"))
+
+    shown = text(officer.post(f"{page}/withhold/", {"confirmed": "yes", "reason": "<b>Asked</b>"}, follow=True))
+
+    assert all(words in shown for words in ("<b>Asked</b>", "Lift", "Until it was withheld"))
+    assert not dataset.records.live().exists()
+    officer.post(f"{page}/lift/")
+    assert dataset.records.live().exists()
+
+
+def test_the_list_of_what_is_withheld(staff):
+    dataset, officer = put("d", {"a": "One", "b": "Two"}), staff(*SEES, "datasets.withhold_record")
+    url = f"/admin/datasets/dataset/{dataset.pk}/withheld/"
+    assert "d has no record 'c'" in text(officer.post(url, {"ids": "a\r\nc"}))
+    assert staff(*SEES, "datasets.change_dataset").post(url, {"ids": "a"}).status_code == 403
+
+    listed = officer.post(url, {"ids": "a\r\n\r\n c ", "in_advance": "on"}, follow=True)
+
+    assert all(words in text(listed) for words in ("2 withheld records", "c Yet to arrive"))
+    button = tree(listed).xpath("//button[@name='lift']/@value")[-1]
+    assert said(officer.post(url, {"lift": button})) == ["Brought 1 record back into d."]
+    assert said(officer.post(url, {"lift": button})) == ["That record is no longer withheld."]
