@@ -6,6 +6,11 @@ import unicodedata
 from harvestsite.core.errors import InvalidInput
 
 MAX_PATH_LENGTH, MAX_FOLDERS = 2000, 200
+SYSTEM_FILES = re.compile(
+    r"(^|/)(\._|\.~lock\.|~\$|(__MACOSX|@eaDir|\$RECYCLE\.BIN|System Volume Information|lost\+found|PaxHeaders?"
+    r"|\.git|\.svn|\.Trash(es|-\d+)?|\.Spotlight-V100|\.fseventsd|\.DS_Store|(eh)?Thumbs\.db|desktop\.ini)(/|$))",
+    re.I,
+)
 _WESTERN_CODE_PAGES = ("cp437", "cp850", "cp1252")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
 

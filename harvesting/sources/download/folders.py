@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,12 +10,7 @@ from harvesting.sources.base import Json
 from harvesting.sources.download.documents import Document
 from harvestsite.core.compression import chunks_of
 from harvestsite.core.errors import Misconfigured, Temporary
-
-SYSTEM_FILES = re.compile(
-    r"(^|/)(\._|\.~lock\.|~\$|(__MACOSX|@eaDir|\$RECYCLE\.BIN|System Volume Information|lost\+found|PaxHeaders?"
-    r"|\.git|\.svn|\.Trash(es|-\d+)?|\.Spotlight-V100|\.fseventsd|\.DS_Store|(eh)?Thumbs\.db|desktop\.ini)(/|$))",
-    re.I,
-)
+from harvestsite.core.paths import SYSTEM_FILES
 
 
 class Folder:

@@ -11,11 +11,11 @@ from typing import IO, NamedTuple
 from harvesting.sources.base import Limits
 from harvesting.sources.download import kinds
 from harvesting.sources.download.documents import Chunks, Damaged, Document
-from harvesting.sources.download.folders import SYSTEM_FILES
 from harvesting.sources.download.kinds import Kind
 from harvesting.sources.download.spool import DISK_RESERVE, rereadable
 from harvestsite.core import archives, compression
 from harvestsite.core.errors import Misconfigured, Refused
+from harvestsite.core.paths import SYSTEM_FILES
 from harvestsite.core.xml.decoding import peek
 
 MOST_LAYERS, MOST_FILES = 6, 5_000_000

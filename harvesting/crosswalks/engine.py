@@ -1,0 +1,133 @@
+"""Runs a recipe on records, in a child that may hang or crash on any of them."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from harvesting.crosswalks import children
+from harvesting.crosswalks.children import Child, Died, OutOfMemory, TimedOut
+from harvesting.crosswalks.pool import pool
+from harvesting.crosswalks.recipes import EngineError, Outcome, Problem, Recipe
+from harvestsite.core.errors import InvalidInput
+
+__all__ = ["EngineError", "check", "close", "run"]
+
+MOST_DEATHS_IN_A_ROW = 5
+_REQUEST_BYTES = 4 << 20
+
+
+def check(recipe: Recipe, seconds: float) -> list[str]:
+    """Compiles everything, and returns warnings. Raises `InvalidInput` with file and line."""
+    if not recipe.stylesheet and not recipe.schemas:
+        return ["There is no stylesheet, so the parameters have no effect."] if recipe.params else []
+    child = _child(recipe, seconds, lambda: None)
+    warnings = list(child.warnings)
+    pool.give_back(child)
+    return warnings
+
+
+def run(
+    recipe: Recipe, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None] = lambda: None
+) -> list[Outcome]:
+    """One outcome for each document. `seconds` bounds each, and `check_wanted` is called about every second."""
+    if not recipe.stylesheet and not recipe.schemas:
+        return [Outcome(document) for document in documents]
+    outcomes = _Run(recipe, documents, seconds, _every_second(check_wanted)).finish()
+    if recipe.stylesheet:
+        return outcomes
+    return [Outcome(given, each.problems, each.warnings) for given, each in zip(documents, outcomes, strict=True)]
+
+
+def close() -> None:
+    """Ends the children that are waiting for more records."""
+    pool.close()
+
+
+def _every_second(check_wanted: Callable[[], None]) -> Callable[[], None]:
+    last = time.monotonic()
+
+    def now_and_then() -> None:
+        nonlocal last
+        if time.monotonic() - last > 0.9:
+            check_wanted()
+            last = time.monotonic()
+
+    return now_and_then
+
+
+def _child(recipe: Recipe, seconds: float, check_wanted: Callable[[], None]) -> Child:
+    if child := pool.take(recipe.digest):
+        return child
+    pool.adopt(child := Child(recipe))
+    try:
+        child.compile(seconds, check_wanted)
+    except BaseException:
+        child.close()
+        raise
+    return child
+
+
+class _Run:
+    def __init__(
+        self, recipe: Recipe, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None]
+    ) -> None:
+        self.recipe, self.documents, self.seconds, self.check_wanted = recipe, documents, seconds, check_wanted
+        self.outcomes: list[Outcome] = []
+        self.share_tables = True
+        self.deaths = 0
+        self.second_try: int | None = None
+
+    def finish(self) -> list[Outcome]:
+        while len(self.outcomes) < len(self.documents):
+            try:
+                child = _child(self.recipe, self.seconds, self.check_wanted)
+            except InvalidInput as error:
+                raise EngineError(f"The crosswalk cannot be run. {error}") from None
+            child.share_tables &= self.share_tables
+            try:
+                for outcome in child.run(self._next_documents(), self.seconds, self.check_wanted):
+                    self.outcomes.append(outcome)
+                    self.deaths = 0
+            except Died as death:
+                child.close()
+                self._after(death)
+            except BaseException:
+                child.close()
+                raise
+            else:
+                pool.give_back(child)
+        return self.outcomes
+
+    def _next_documents(self) -> Sequence[bytes]:
+        start = end = len(self.outcomes)
+        size = 0
+        while end < len(self.documents) and (end == start or size + len(self.documents[end]) <= _REQUEST_BYTES):
+            size += len(self.documents[end])
+            end += 1
+        return self.documents[start:end]
+
+    def _after(self, death: Died) -> None:
+        if not death.begun and self.share_tables:
+            self.share_tables = False  # a table that no record uses may have no end
+            return
+        if type(death) is Died and self.second_try != len(self.outcomes):
+            self.second_try = len(self.outcomes)  # something else may have killed it
+            return
+        problem = self._problem(death)
+        self.deaths += 1
+        if self.deaths >= MOST_DEATHS_IN_A_ROW:
+            raise EngineError(f"The crosswalk was given up after {self.deaths} records in a row. {problem.message}")
+        self.outcomes.append(Outcome(None, (problem,)))
+
+    def _problem(self, death: Died) -> Problem:
+        if isinstance(death, TimedOut):
+            return Problem(
+                "The time limit was reached",
+                f"The record took longer than {self.seconds:g} s. "
+                "Look for a template without end, or raise HARVESTSITE_CROSSWALK_SECONDS.",
+            )
+        if isinstance(death, OutOfMemory):
+            return Problem(
+                "The memory limit was reached",
+                f"The record needed more than {children.MAX_MEMORY >> 20:,} MiB. Look for a template without end.",
+            )
+        return Problem("The processor crashed", f"The processor crashed twice on the record. {death}")

@@ -1,0 +1,207 @@
+"""Makes a bundle of what a person gives: a main file, a folder or an archive."""
+
+import os
+import posixpath
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from harvesting.crosswalks import references, schematron, standard
+from harvesting.crosswalks.bundles import MAIN_MARK, MAX_BYTES, MAX_FILES, Bundle, check_size
+from harvesting.crosswalks.expressions import XSL, Expression, expressions
+from harvesting.crosswalks.references import Kind
+from harvesting.crosswalks.shelves import BundleShelf, DiskShelf, is_absolute, lies_in, name_of, place
+from harvestsite.core import archives
+from harvestsite.core.compression import chunks_of
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.paths import SYSTEM_FILES, PathSet, safe_path
+from harvestsite.core.text import some_of
+from harvestsite.core.xml import Element
+
+__all__ = ["Kind", "from_files", "from_path", "from_upload"]
+
+_HOLDERS = (XSL + "variable", XSL + "param", XSL + "with-param")
+_MOST_LISTED = 60
+
+
+def from_path(path: Path, kind: Kind, main: str = "") -> Bundle:
+    path = Path(os.path.abspath(path.expanduser()))  # noqa: PTH100 (a link keeps its own name and neighbours)
+    try:
+        if path.is_dir():
+            return _from_files(_in_folder(path), path.name, kind, main)
+        if not path.is_file():  # a pipe can be read only once, and has no neighbours
+            with path.open("rb") as file:
+                return from_upload(path.name, file, kind, main)
+        if _is_archive(path):
+            return _from_files(_in_archive(path), path.name, kind, main)
+        return _from_main(path, kind)
+    except OSError as error:
+        raise InvalidInput(f"{error.filename or path} cannot be read: {error.strerror}.") from None
+
+
+def from_upload(name: str, file: BinaryIO, kind: Kind, main: str = "") -> Bundle:
+    name = safe_path(name.replace("\\", "/").rpartition("/")[2])
+    with tempfile.NamedTemporaryFile() as copy:
+        for chunk in chunks_of(file):
+            check_size(1, copy.tell() + len(chunk))
+            copy.write(chunk)
+        copy.flush()
+        if _is_archive(path := Path(copy.name)):
+            return _from_files(_in_archive(path), name, kind, main)
+        return _linked(Bundle(name, {name: path.read_bytes()}), kind)
+
+
+def from_files(files: Mapping[str, bytes], kind: Kind, main: str = "") -> Bundle:
+    paths = PathSet()
+    named = {paths.add(safe_path(name)): content for name, content in files.items()}
+    return _from_files(named, "The bundle", kind, main)
+
+
+def _is_wanted(name: str) -> bool:
+    return "/." not in "/" + name and not SYSTEM_FILES.search(name)
+
+
+def _linked(bundle: Bundle, kind: Kind) -> Bundle:
+    references.modules(BundleShelf(bundle), bundle.main, kind)
+    return bundle
+
+
+def _is_archive(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(512)
+    return head[:4] in archives.ZIP_SIGNATURES or head[:2] == b"\x1f\x8b" or archives.is_tar(head)
+
+
+def _in_archive(path: Path) -> dict[str, bytes]:
+    # macOS packs a second, hidden file for each one.
+    members = archives.members(path, archives.Limits(MAX_BYTES + MAX_FILES * 1024, max_files=3 * MAX_FILES))
+    files = {member.path: member.stream.read() for member in members if _is_wanted(member.path)}
+    tops = {name.partition("/")[:2] for name in files}
+    if len(tops) == 1 and tops.pop()[1]:  # a packed folder is the same bundle as the folder
+        return {name.partition("/")[2]: content for name, content in files.items()}
+    return files
+
+
+def _in_folder(folder: Path) -> dict[str, bytes]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    shelf = DiskShelf(folder)
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if _is_wanted(name)]
+        for name in names:
+            path = Path(parent, name)
+            if _is_wanted(name) and path.is_file() and lies_in(str(path), folder):
+                shelf.read(str(path))
+    return {os.path.relpath(name, folder): content for name, content in shelf.files.items()}
+
+
+def _from_files(files: dict[str, bytes], label: str, kind: Kind, main: str) -> Bundle:
+    marked = files.pop(MAIN_MARK, b"").decode("utf-8-sig", "replace").strip()
+    if not files:
+        raise InvalidInput(f"{label} has no files.")
+    if main or marked in files:
+        return _linked(Bundle(_meant(main or marked, files, label), files), kind)
+    candidates = _candidates(BundleShelf(Bundle(min(files), files)), kind)
+    if not candidates:
+        raise InvalidInput(f"{label} has no {kind.value}, such as a file that ends in {kind.suffixes[0]}.")
+    if len(candidates) > 1:
+        raise InvalidInput(f"{label} has several that could be the main {kind.value}. {_choose(candidates)}")
+    return _linked(Bundle(candidates[0], files), kind)
+
+
+def _choose(names: list[str]) -> str:
+    return f"Name one with --main: {some_of(sorted(names), _MOST_LISTED)}."
+
+
+def _meant(main: str, files: dict[str, bytes], label: str) -> str:
+    """People give the name with more folders before it, or with fewer."""
+    main = "/" + posixpath.normpath(main.replace("\\", "/"))
+    if ends := [name for name in files if main.endswith("/" + name)]:
+        return max(ends, key=len)
+    alike = [name for name in files if name.endswith(main)]
+    if len(alike) == 1:
+        return alike[0]
+    raise InvalidInput(
+        f"{label} has {'several files' if alike else 'no file'} named {main[1:]}. {_choose(alike or [*files])}"
+    )
+
+
+def _candidates(shelf: BundleShelf, kind: Kind) -> list[str]:
+    """The files that no other includes."""
+    roots: dict[str, Element] = {}
+    for name in shelf.files:
+        if name.lower().endswith((*kind.suffixes, ".xml")) or "." not in name:
+            try:
+                roots[name] = shelf.parse(name)
+            except InvalidInput as error:
+                if name.lower().endswith(kind.suffixes) and not name.lower().endswith(".rnc"):
+                    raise InvalidInput(f"{error} Mend it, or name another file with --main.") from None
+    used = {
+        shelf.locate(element.get(attribute, ""), name)
+        for name, root in roots.items()
+        for element, attribute in references.includes(root)
+    }
+    fitting = [name for name, root in roots.items() if kind.fits(root)]
+    free = [name for name in fitting if name not in used and roots[name].get("targetNamespace") not in standard.SPACES]
+    return free or fitting or [name for name in shelf.files if name.lower().endswith(kind.suffixes)]
+
+
+def _from_main(path: Path, kind: Kind) -> Bundle:
+    shelf = DiskShelf(path.parent)
+    modules = references.modules(shelf, str(path), kind)
+    if kind is Kind.STYLESHEET:
+        found = [expression for root in modules.values() for expression in expressions(root)]
+    else:
+        found = [expression for root in modules.values() for expression in schematron.expressions(root)]
+    _take_lookups(shelf, modules, found)
+    top = os.path.commonpath([posixpath.dirname(name) for name in shelf.files])
+    files = {os.path.relpath(name, top): content for name, content in shelf.files.items()}
+    return Bundle(os.path.relpath(path, top), files)
+
+
+def _take_lookups(shelf: DiskShelf, modules: dict[str, Element], found: list[Expression]) -> None:
+    """From outside the modules' own folder only XML is taken, or a stranger's stylesheet could name a private key."""
+    home = Path(os.path.commonpath([posixpath.dirname(name) for name in modules]))
+
+    def take(href: str, origin: str) -> bool:
+        name = shelf.locate(href, origin)
+        if name is None or (is_absolute(href) and not href.startswith(("http:", "https:"))):
+            return True
+        allowed = lies_in(name, home) or (
+            name.lower().endswith((".xml", ".rdf")) and "/." not in name[len(str(home)) :]
+        )
+        if allowed:
+            shelf.read(name)
+            if b"<!ENTITY" in shelf.files[name]:
+                with suppress(InvalidInput):
+                    shelf.parse(name)
+        return allowed
+
+    computing: set[str] = set()
+    hints = list(_held_names(modules))
+    for expression in found:
+        for call in references.lookups(expression):
+            if (href := references.named_by(call)) is None:
+                computing.add(name_of(expression.element))
+                hints += [token.value for token in expression.tokens if token.kind == "string"]
+            elif not take(href, name_of(expression.element)):
+                raise InvalidInput(
+                    f"{place(expression.element)}: {href} is hidden or lies outside {home}. "
+                    "Move it there, or give a folder that holds both and name the main file with --main."
+                )
+    for origin in computing:
+        for expression in found:
+            if expression.element.tag in _HOLDERS or expression.slot == "value":
+                hints += [token.value for token in expression.tokens if token.kind == "string"]
+        for hint in set(hints):
+            if "." in hint.strip()[-6:] and "\n" not in hint.strip():
+                take(hint, origin)
+
+
+def _held_names(modules: dict[str, Element]) -> Iterator[str]:
+    for root in modules.values():
+        for holder in root.iter(*_HOLDERS):
+            yield "".join(holder.itertext()) if len(holder) < 2 else ""

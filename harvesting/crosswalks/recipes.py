@@ -1,0 +1,58 @@
+"""What is done to each record, and what comes of it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from lxml import etree
+
+from harvesting.crosswalks.bundles import Bundle
+from harvesting.crosswalks.shelves import BundleShelf
+from harvestsite.core.errors import HarvestsiteError
+
+
+class EngineError(HarvestsiteError):
+    """The recipe cannot be run, and no record is to blame."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    stylesheet: Bundle | None
+    schemas: tuple[Bundle, ...] = ()
+    params: Mapping[str, str] = field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @cached_property
+    def digest(self) -> str:
+        parts = [self.stylesheet and self.stylesheet.digest, [s.digest for s in self.schemas], dict(self.params)]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+    @cached_property
+    def wants_fields(self) -> bool:
+        """The main stylesheet has `<?harvestsite input="fields"?>`, beside its root or directly in it."""
+        if self.stylesheet is None:
+            return False
+        root = BundleShelf(self.stylesheet).parse(self.stylesheet.main)
+        marks = [*root.itersiblings(etree.PI, preceding=True), *root.iterchildren(etree.PI), *root.itersiblings()]
+        return any(getattr(mark, "target", "") == "harvestsite" and mark.get("input") == "fields" for mark in marks)
+
+
+@dataclass(frozen=True)
+class Problem:
+    rule: str
+    """Short, and the same for all records that break the same rule."""
+    message: str
+    """For this record, in the rule's own words."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """With problems the record failed, and `content` is only for showing. With neither, it is left out."""
+
+    content: bytes | None
+    problems: tuple[Problem, ...] = ()
+    warnings: tuple[Problem, ...] = ()
