@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.apps import AppConfig
-from django.db.models.signals import post_delete
+from django.db.models.signals import post_delete, pre_delete
 
 from datasets.signals import records_settled
 
@@ -16,6 +16,18 @@ def index_soon(dataset_id: int, **_: Any) -> None:
     dispatch.dispatch(delay=SETTLING_SECONDS)
 
 
+def stamp_changes(dataset_id: int, **_: Any) -> None:
+    from datasets.publishing import upkeep
+
+    upkeep.follow(dataset_id)
+
+
+def hold_publication(instance: Any, **_: Any) -> None:
+    from datasets.publishing import upkeep
+
+    upkeep.hold(instance.pk)
+
+
 def clear_records(instance: Any, **_: Any) -> None:
     from datasets import clearing
 
@@ -27,4 +39,6 @@ class DatasetsConfig(AppConfig):
 
     def ready(self) -> None:
         records_settled.connect(index_soon)
+        records_settled.connect(stamp_changes)
+        pre_delete.connect(hold_publication, self.get_model("Dataset"))
         post_delete.connect(clear_records, self.get_model("Dataset"))

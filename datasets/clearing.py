@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from datasets import prompts
-from datasets.models import Record, RecordVersion, Remains
+from datasets.models import Record, RecordVersion, Remains, SetMember
 from harvestsite.core.leases import claim
 from harvestsite.core.messages import publish
 
@@ -43,7 +43,8 @@ def clear(remains_id: int) -> None:
 def _delete_some(dataset_id: int) -> bool:
     """True if there may be more."""
     deleted = 0
-    for model in (Record, RecordVersion):
-        batch = model.objects.filter(dataset_id=dataset_id).order_by("change").values("pk")[:BATCH]
+    for model in (Record, RecordVersion, SetMember):
+        as_indexed = ("set_id", "change") if model is SetMember else ("change",)
+        batch = model.objects.filter(dataset_id=dataset_id).order_by(*as_indexed).values("pk")[:BATCH]
         deleted = max(deleted, model.objects.filter(pk__in=batch).delete()[0])
     return deleted == BATCH

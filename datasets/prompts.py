@@ -5,3 +5,4 @@ from harvestsite.core.messages import task_named
 run_index = task_named("datasets.tasks.run_index")
 align_indexes = task_named("datasets.tasks.align_indexes")
 clear_remains = task_named("datasets.tasks.clear_remains")
+extend_catalogue = task_named("datasets.tasks.extend_catalogue")

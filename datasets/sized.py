@@ -22,11 +22,14 @@ class Read(NamedTuple):
     is_all: bool
 
 
+def packed_if_small() -> Case:
+    is_small: LessThanOrEqual[int] = LessThanOrEqual(Length("packed"), LARGEST_IN_A_BATCH)
+    return Case(When(is_small, F("packed")), output_field=BinaryField())
+
+
 def rows_within(records: QuerySet[Record], columns: Sequence[str], most: int, room: int) -> Read:
     """The first `most` records, or those up to the one that fills `room` bytes."""
-    is_small: LessThanOrEqual[int] = LessThanOrEqual(Length("packed"), LARGEST_IN_A_BATCH)
-    if_small = Case(When(is_small, F("packed")), output_field=BinaryField())
-    found = list(records.values_list("pk", *columns, if_small)[:most])
+    found = list(records.values_list("pk", *columns, packed_if_small())[:most])
     rows: list[tuple[Any, ...]] = []
     size = 0
     for pk, *row in found:

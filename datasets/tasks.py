@@ -1,5 +1,7 @@
 from datasets import clearing, upkeep
 from datasets.indexing import runner
+from datasets.publishing import catalogue
+from datasets.publishing import upkeep as publishing
 from harvestsite.core import ticks
 from harvestsite.core.messages import Queue, task
 
@@ -27,3 +29,13 @@ def clear_remains(remains_id: int) -> None:
 @ticks.on_tick
 def advance_clearing() -> None:
     upkeep.advance_clearing()
+
+
+@task(Queue.INDEX)
+def extend_catalogue(catalogue_id: int) -> None:
+    catalogue.extend(catalogue_id)
+
+
+@ticks.on_tick
+def advance_publications() -> None:
+    publishing.follow_all()

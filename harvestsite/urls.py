@@ -2,6 +2,7 @@ from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 
+from datasets.publishing.views import repository
 from queues.api.merritt import SubmitView
 
 from . import health
@@ -12,6 +13,7 @@ urlpatterns = [
     path("", RedirectView.as_view(pattern_name="admin:index")),
     path("admin/", admin.site.urls),
     path("healthz", health.healthz),
+    re_path(r"^oai/(?P<name>[^/\x00]+)/?$", repository, name="oai"),
     re_path(r"^object/ingest/?$", SubmitView.as_view(), name="object-ingest"),
     re_path(r"^object/update/?$", SubmitView.as_view(update=True), name="object-update"),
     path("", include("harvestsite.api.urls")),

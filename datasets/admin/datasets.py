@@ -11,6 +11,7 @@ from django.urls import URLPattern
 
 from datasets.admin.backlog import lagging_indexes
 from datasets.admin.indexes import IndexPages
+from datasets.admin.publication import PublicationPages
 from datasets.admin.withheld import WithheldPages
 from datasets.export import FORMATS, export, file_name
 from datasets.indexing import controls
@@ -35,7 +36,7 @@ INDEX_ACTIONS = (
 )
 
 
-class DatasetPages(IndexPages, WithheldPages):
+class DatasetPages(IndexPages, PublicationPages, WithheldPages):
     row_actions: Sequence[Action] = INDEX_ACTIONS
 
     def get_urls(self) -> list[URLPattern]:

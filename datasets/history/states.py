@@ -1,6 +1,7 @@
 """Records as they stood when the dataset's last change had a given number."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
@@ -20,6 +21,7 @@ class State(NamedTuple):
     datestamp: str
     sets: list[str]
     digest: bytes
+    updated_at: datetime
     packed_about: bytes | None
     packed: bytes
 

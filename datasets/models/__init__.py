@@ -1,20 +1,26 @@
 from datasets.models.dataset import Dataset, DatasetState
 from datasets.models.history import LogLine, RecordVersion
 from datasets.models.indexing import Index, SearchEntry, SkippedRecord
+from datasets.models.publishing import Catalogue, Publication, PublishedSet, SetMember, Stamp
 from datasets.models.record import Record
 from datasets.models.remains import Remains
 from datasets.models.withholding import WithheldVersion, Withholding
 
 __all__ = [
+    "Catalogue",
     "Dataset",
     "DatasetState",
     "Index",
     "LogLine",
+    "Publication",
+    "PublishedSet",
     "Record",
     "RecordVersion",
     "Remains",
     "SearchEntry",
+    "SetMember",
     "SkippedRecord",
+    "Stamp",
     "WithheldVersion",
     "Withholding",
 ]

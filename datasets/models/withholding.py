@@ -1,4 +1,5 @@
 from django.db import models
+from django.utils import timezone
 
 from datasets.models.dataset import Dataset
 from datasets.models.record import Record
@@ -33,6 +34,7 @@ class WithheldVersion(models.Model):
     record = models.ForeignKey(Record, models.DO_NOTHING, related_name="+", db_constraint=False)
     change = models.BigIntegerField()
     until = models.BigIntegerField(null=True, help_text="Null for the one that lifting would bring back.")
+    updated_at = models.DateTimeField(default=timezone.now, help_text="When it was stored.")
     datestamp = models.TextField(blank=True)
     sets = models.JSONField(default=list)
     digest = models.BinaryField()

@@ -1,7 +1,7 @@
 from django.urls import include, path, re_path
 from rest_framework.routers import SimpleRouter
 
-from datasets.api import indexing, records, withholding
+from datasets.api import indexing, publishing, records, withholding
 from harvesting.api import datasets, folio, harvests, history
 from queues.api import batches, jobs, objects, profiles
 
@@ -12,6 +12,7 @@ router.register("datasets", datasets.DatasetViewSet, "dataset")
 router.register("datasets", harvests.ControlViewSet, "control")
 router.register("datasets", records.RecordViewSet, "record")
 router.register("datasets", withholding.WithholdingViewSet, "withholding")
+router.register("datasets", publishing.PublicationViewSet, "publication")
 router.register("datasets", indexing.IndexViewSet, "index")
 router.register("datasets", history.ReviewViewSet, "review")
 router.register("status", datasets.StatusViewSet, "status")

@@ -17,10 +17,10 @@ DESCRIPTIONS = {"/api/", "/api/schema/", "/api/docs/"}
 
 
 def routes(keys, patterns=None, prefix="/"):
-    """Every method of every route outside the admin, with the key of a real row in its path."""
+    """Every method of every route but the admin's and /oai/, with the key of a real row in its path."""
     for pattern in get_resolver().url_patterns if patterns is None else patterns:
         path = prefix + str(pattern.pattern).strip("^$").removesuffix("/?")
-        if path.startswith("/admin/"):
+        if path.startswith(("/admin/", "/oai/")):
             continue
         if isinstance(pattern, URLResolver):
             yield from routes(keys, pattern.url_patterns, path)

@@ -19,7 +19,7 @@ from datasets.models import Dataset, RecordVersion
 
 def state(text, sets=()):
     (packed,) = pack([Incoming("a", text.encode(), sets=sets)])
-    return State(1, "", list(sets), packed.digest, None, packed.frame)
+    return State(1, "", list(sets), packed.digest, None, None, packed.frame)
 
 
 def replacing(old, new):

@@ -1,0 +1,56 @@
+"""A dataset's Publish tab."""
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern
+
+from datasets.admin.tabs import Tab, add_tab
+from datasets.models import Dataset
+from datasets.publishing import controls, status
+from harvestsite.core.admin.base import ConsoleAdmin, require
+from harvestsite.core.errors import InvalidInput
+
+add_tab(Tab("Publish", "publication"))
+
+
+class PublishForm(forms.Form):
+    prefix = forms.CharField(  # type: ignore[assignment]
+        required=False, help_text="For the stored format. Blank: as it is, or at first its source's or its usual one."
+    )
+    id_template = forms.CharField(
+        label="Identifier template",
+        required=False,
+        help_text="For identifiers that are no URIs. If it changes, clients are told that the old ones are deleted.",
+    )
+    resend = forms.BooleanField(label="Send every record again", required=False, help_text="As after a restore.")
+
+
+class PublicationPages(ConsoleAdmin):
+    def get_urls(self) -> list[URLPattern]:
+        return [self.route("<str:object_id>/publication/", self.publication_view, "publication"), *super().get_urls()]
+
+    def publication_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        dataset: Dataset = self.row_or_404(request, object_id)
+        now, actor = status.status_of(dataset, status.site_url(request)), request.user.get_username()
+        initial = {"id_template": now["id_template"] or controls.default_template()}
+        form = PublishForm(request.POST if request.method == "POST" else None, initial=initial)
+        if not now["published"]:
+            del form.fields["resend"]
+        if request.method == "POST":
+            require(request, controls.PERMISSION)
+        if "stop" in request.POST:
+            controls.stop(dataset, actor=actor)
+            messages.success(request, f"{dataset} is no longer public.")
+            return redirect(request.path)
+        if form.is_valid():
+            try:
+                controls.publish(dataset, actor=actor, **form.cleaned_data)
+                messages.success(request, f"{dataset} is public.")
+                return redirect(request.path)
+            except InvalidInput as error:
+                form.add_error(error.field, str(error))
+        address = status.address_of(dataset, status.site_url(request))
+        context = {"status": now, "address": address, "form": form, "buttons": ()}
+        return self.render(request, "datasets/publication.html", dataset, **context)

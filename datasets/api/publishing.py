@@ -1,0 +1,63 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets.api.base import DatasetRoutes
+from datasets.api.serializers import Serializer
+from datasets.models import Dataset
+from datasets.publishing import controls, status
+from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, read, texts
+
+
+class PublishSerializer(Strict):
+    prefix = optional_text("For the stored format. Default: as it is, or at first its source's or its usual one.")
+    id_template = optional_text("For identifiers that are no URIs, such as oai:example.org:{dataset}/{id}.")
+    resend = serializers.BooleanField(default=False, help_text="Date every record now, so that clients get all again.")
+
+
+class PublishedFormatSerializer(Serializer):
+    prefix = serializers.CharField()
+    namespace = serializers.CharField()
+
+
+class PublicationSerializer(Serializer):
+    dataset = serializers.CharField()
+    published = serializers.BooleanField()
+    url = TextOrNull(help_text="The repository's base URL, while it is public.")
+    id_template = TextOrNull()
+    sample_id = TextOrNull(help_text="One record's identifier, as clients get it.")
+    formats = PublishedFormatSerializer(many=True)
+    sets = serializers.IntegerField()
+    is_preparing = serializers.BooleanField(help_text="The latest changes have yet to be read for formats and sets.")
+    warnings = texts()
+
+
+@extend_schema(tags=["datasets"], responses=PublicationSerializer)
+class PublicationViewSet(DatasetRoutes):
+    needs = {"publication": "datasets.view_dataset", **dict.fromkeys(["publish", "stop"], controls.PERMISSION)}
+
+    @action(detail=True)
+    def publication(self, request: Request, name: str) -> Response:
+        """Whether the dataset is an OAI-PMH repository, and where."""
+        return _status(self.get_object(), request)
+
+    @extend_schema(request=PublishSerializer)
+    @action(["POST"], detail=True)
+    def publish(self, request: Request, name: str) -> Response:
+        """Serve it over OAI-PMH to anyone, without a login, or change how it is served."""
+        dataset, asked = self.get_object(), read(PublishSerializer, request.data)
+        controls.publish(dataset, actor=request.user.get_username(), **asked)
+        return _status(dataset, request)
+
+    @extend_schema(request=None)
+    @action(["POST"], detail=True, url_path="stop-publishing")
+    def stop(self, request: Request, name: str) -> Response:
+        """End that. If it is published again, its identifiers, datestamps and tokens still hold."""
+        controls.stop(dataset := self.get_object(), actor=request.user.get_username())
+        return _status(dataset, request)
+
+
+def _status(dataset: Dataset, request: Request) -> Response:
+    return Response(PublicationSerializer(status.status_of(dataset, status.site_url(request))).data)

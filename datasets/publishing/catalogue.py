@@ -1,0 +1,149 @@
+"""Follows a published dataset's changes, to know its formats and the members of its sets. No harvest waits for it."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
+from itertools import count
+
+from django.db import transaction
+from django.db.models import F, QuerySet
+from django.utils import timezone
+
+from datasets import prompts
+from datasets.incoming import unpack
+from datasets.models import Catalogue, Dataset, PublishedSet, Record, SetMember
+from datasets.publishing import formats, names
+from datasets.publishing.formats import OAI_DC, Format
+from datasets.publishing.provenance import Origin
+from datasets.sized import rows_within
+from harvestsite.core.db import rows
+from harvestsite.core.db.orm import run_sql
+from harvestsite.core.leases import claim
+from harvestsite.core.messages import publish, take_due
+from harvestsite.core.text import one_line
+
+BATCH, BATCH_BYTES = 2000, 32 * 1024**2
+TASK_SECONDS = 5
+MOST_FORMATS = 20
+MEMBERS = SetMember._meta.db_table
+
+
+def behind() -> QuerySet[Catalogue]:
+    return Catalogue.objects.filter(publication__is_public=True, position__lt=F("publication__dataset__last_change"))
+
+
+def dispatch() -> None:
+    if (resting := behind().filter(due_at=None)).exists():
+        resting.update(due_at=timezone.now())
+    for pk in take_due(Catalogue.objects.all(), 100):
+        publish(prompts.extend_catalogue, pk)
+
+
+def extend(catalogue_id: int) -> None:
+    with claim(Catalogue, catalogue_id) as lease:
+        if lease is None:
+            return
+        try:
+            is_current = catch_up(lease.row, TASK_SECONDS)
+        except (Catalogue.DoesNotExist, Dataset.DoesNotExist):
+            return
+        with transaction.atomic():
+            if is_current:
+                lease.release()
+            else:
+                lease.release(due_at=timezone.now(), queued_at=timezone.now())
+                publish(prompts.extend_catalogue, catalogue_id)
+
+
+def catch_up(catalogue: Catalogue, seconds: float) -> bool:
+    """True once it has been current at some moment since the call. Any number of callers may share the work."""
+    deadline = time.monotonic() + seconds
+    while not _take_batch(catalogue):
+        if time.monotonic() > deadline:
+            return False
+    return True
+
+
+def _take_batch(catalogue: Catalogue) -> bool:
+    """It reads before it locks, since on SQLite the lock is every writer's."""
+    dataset_id, mine = catalogue.publication_id, Catalogue.objects.filter(pk=catalogue.pk)
+    catalogue.refresh_from_db(fields=["position", "formats"])
+    # Bounded, or a large record that changes while it is read would carry the position past the others.
+    last = Dataset.objects.values_list("last_change", flat=True).get(pk=dataset_id)
+    if last <= catalogue.position:
+        return True
+    changed = Record.objects.filter(dataset_id=dataset_id, change__gt=catalogue.position, change__lte=last)
+    batch = rows_within(changed.order_by("change"), ["id", "change", "sets"], BATCH, BATCH_BYTES)
+    if not (batch.is_all or batch.rows):
+        return False
+    found = Counter(formats.format_of(formats.bare(unpack(packed))) for *_, packed in batch.rows if packed)
+    with transaction.atomic():
+        locked = mine.select_for_update(no_key=True).get()
+        if locked.position == catalogue.position:
+            _note_formats(locked, (each for each, _ in found.most_common()))
+            _note_sets(dataset_id, [(pk, change, sets, not packed) for pk, change, sets, packed in batch.rows])
+            locked.position = last if batch.is_all else batch.rows[-1][1]
+            locked.save(update_fields=["position", "formats", "wanted_prefix"])
+    catalogue.position, catalogue.formats = locked.position, locked.formats
+    return not Dataset.objects.filter(pk=dataset_id, last_change__gt=locked.position).exists()
+
+
+def _note_formats(catalogue: Catalogue, found: Iterable[Format]) -> None:
+    """A format keeps the prefix that it first gets: the one asked for, its source's, or its usual one."""
+    known = catalogue.formats
+    for prefix, namespace, schema in found:
+        if len(known) >= MOST_FORMATS or any(namespace == other for other, _, _ in known.values()):
+            continue
+        usual = names.NOT_IN_WORD.sub("_", prefix)[:50]
+        chosen = [catalogue.wanted_prefix, Origin.of(catalogue.publication.dataset).prefix, usual]
+        taken = {*known, *([] if namespace == OAI_DC.namespace else [OAI_DC.prefix])}
+        free = [each for each in chosen if names.PREFIX.fullmatch(each) and each not in taken]
+        numbered = (each for number in count(2) if (each := f"{usual}{number}") not in taken)
+        known[free[0] if free else next(numbered)] = [namespace, schema, True]
+        catalogue.wanted_prefix = ""
+
+
+def _note_sets(dataset_id: int, records: Sequence[tuple[int, int, list[str], bool]]) -> None:
+    """Each record is its id, its change, its sets, and whether it is deleted."""
+    ids_of = cache(partial(_set_ids, dataset_id))
+    members = [
+        f"({dataset_id:d}, {pk:d}, {set_id:d}, {change:d})"
+        for pk, change, sets, _ in records
+        for set_id in {each for name in sets for each in ids_of(name)}
+    ]
+    if live := ", ".join(f"{pk:d}" for pk, _, _, is_deleted in records if not is_deleted):
+        run_sql(f"UPDATE {MEMBERS} SET change = NULL WHERE record_id IN ({live})")
+    deleted = [(change, pk) for pk, change, _, is_deleted in records if is_deleted]
+    rows.execute_many(f"UPDATE {MEMBERS} SET change = %s WHERE record_id = %s", deleted)
+    for start in range(0, len(members), BATCH):
+        run_sql(
+            f"INSERT INTO {MEMBERS} (dataset_id, record_id, set_id, change) "
+            f"VALUES {', '.join(members[start : start + BATCH])} "
+            "ON CONFLICT (record_id, set_id) DO UPDATE SET change = excluded.change"
+        )
+
+
+def _set_ids(dataset_id: int, name: str) -> list[int]:
+    sets = PublishedSet.objects
+    return [
+        sets.get_or_create(publication_id=dataset_id, spec=names.set_spec(each), defaults={"name": one_line(each)})[
+            0
+        ].pk
+        for each in names.with_ancestors(name)
+    ]
+
+
+def formats_of(catalogue: Catalogue, *, unlisted: bool = False) -> Mapping[str, Format]:
+    """By prefix. An unlisted prefix is one that was replaced, and is still answered for the clients that use it."""
+    stored = {
+        prefix: Format(prefix, namespace, schema)
+        for prefix, (namespace, schema, is_listed) in sorted(catalogue.formats.items())
+        if is_listed or unlisted
+    }
+    return {OAI_DC.prefix: OAI_DC} | stored
+
+
+def has_mapped_records(catalogue: Catalogue) -> bool:
+    """Whether any record's oai_dc is made from its fields."""
+    return any(namespace != OAI_DC.namespace for namespace, _, _ in catalogue.formats.values())

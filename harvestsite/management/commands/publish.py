@@ -1,0 +1,66 @@
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandParser
+
+from datasets.models import Dataset
+from datasets.publishing import catalogue, controls, status
+from harvestsite.cli import base
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.text import count
+from harvestsite.stack.private_redis import using_redis
+
+PROGRESS_SECONDS = 5
+
+
+class Command(base.Command):
+    help = "Serve a dataset as an OAI-PMH repository at /oai/NAME, to anyone and without a login."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument(
+            "--prefix", default="", metavar="P", help="for the stored format; default: its source's, or its usual one"
+        )
+        parser.add_argument(
+            "--id-template", default="", metavar="T", help="for ids that are no URIs; default: oai:HOST:{dataset}/{id}"
+        )
+        parser.add_argument("--resend", action="store_true", help="date every record now, so clients get all again")
+        parser.add_argument("--stop", action="store_true", help="end it; publishing again takes it up where it was")
+        self.add_json_argument(parser)
+
+    def handle(
+        self, *, name: str, prefix: str, id_template: str, resend: bool, stop: bool, json: bool, **_: Any
+    ) -> None:
+        dataset = Dataset.named(name)
+        if stop and (prefix or id_template or resend):
+            raise InvalidInput("--stop takes no --prefix, --id-template or --resend.")
+        if stop:
+            was_public = controls.stop(dataset, actor=base.actor())
+            base.say(f"{dataset} is no longer public." if was_public else f"{dataset} was not public.")
+        else:
+            with using_redis(required=False):
+                asked: dict[str, Any] = {"prefix": prefix, "id_template": id_template, "resend": resend}
+                followed = controls.publish(dataset, actor=base.actor(), **asked).catalogue
+                while not catalogue.catch_up(followed, PROGRESS_SECONDS) and followed.position < dataset.last_change:
+                    base.say(f"Reading its formats and sets: {followed.position / dataset.last_change:.0%}")
+        now = status.status_of(dataset, status.site_url())
+        if not stop:
+            _describe(now, has_template=bool(id_template))
+        if json:
+            base.print_json({"state": "completed"} | now)
+        elif not stop:
+            print(now["url"])
+
+
+def _describe(now: dict[str, Any], *, has_template: bool) -> None:
+    prefixes = " and ".join(each["prefix"] for each in now["formats"])
+    base.say(f"{now['dataset']} is public, as {prefixes}, with {count(now['sets'], 'set')}.")
+    if sample := now["sample_id"]:
+        is_own = has_template and not sample.startswith(now["id_template"].partition("{id}")[0])
+        base.say(f"Its identifiers look like {sample}" + (" (one that is a URI stays as it is)." if is_own else ""))
+    if not settings.PUBLIC_URL:
+        base.say(
+            "`harvestsite up` or `web` serves it, by default at this address. Set HARVESTSITE_PUBLIC_URL to yours."
+        )
+    for warning in now["warnings"]:
+        base.say(f"Warning: {warning}")
