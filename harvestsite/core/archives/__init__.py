@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from harvestsite.core.archives.checks import BadArchive, DamagedArchive, Limits, Member
+from harvestsite.core.archives.checks import BadArchive, DamagedArchive, Limits, Member, member_path
 from harvestsite.core.archives.tars import is_tar, streamed_tar, tar_members
 from harvestsite.core.archives.zips import ZIP_SIGNATURES, Zip, declared_size, zip_members
 
@@ -16,6 +16,7 @@ __all__ = [
     "Zip",
     "declared_size",
     "is_tar",
+    "member_path",
     "members",
     "streamed_tar",
     "tar_members",

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import re
 import tarfile
 import zipfile
 import zlib
@@ -15,6 +16,7 @@ from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, safe_path
 
 MIB = 1 << 20
+_MAC_ICON = re.compile(r"(?:^|[/\\])(?:\._)?Icon\r\Z")
 
 
 class BadArchive(InvalidInput):
@@ -44,6 +46,11 @@ class Member:
     """Good until the next member is asked for. Reading raises `BadArchive` on damage."""
 
 
+def member_path(name: str) -> str:
+    """As `safe_path`, but for the one control character that nobody chose: a Mac ends a folder's icon with it."""
+    return safe_path(name[:-1]) + "\r" if _MAC_ICON.search(name) else safe_path(name)
+
+
 class Budget:
     """Counts declared sizes against the limits. `Checked` then holds each member to what it declared."""
 
@@ -55,7 +62,7 @@ class Budget:
     def admit(self, name: str, size: int) -> str:
         self.count(size)
         try:
-            return self.paths.add(safe_path(name))
+            return self.paths.add(member_path(name))
         except InvalidInput as error:
             raise BadArchive(str(error)) from None
 
