@@ -109,18 +109,21 @@ def stored_credentials_can_be_read() -> Messages:
     from harvesting.models import Source
     from harvestsite.core import encryption
     from harvestsite.core.errors import Misconfigured
+    from queues.models import Profile
 
     unreadable = []
     with suppress(DatabaseError):  # it has not been migrated yet, or is away
         sources = Source.objects.exclude(encrypted_credentials="")
-        for name, credentials in sources.values_list("dataset__name", "encrypted_credentials"):
+        callbacks = Profile.objects.exclude(encrypted_callback="").values_list("name", "encrypted_callback")
+        for name, credentials in [*sources.values_list("dataset__name", "encrypted_credentials"), *callbacks]:
             try:
                 encryption.decrypt(credentials)
             except Misconfigured:
                 unreadable.append(name)
     if unreadable:
         yield Warning(
-            f"The credentials of {some_of(unreadable)} were encrypted with another secret key, so harvests will fail.",
+            f"The credentials of {some_of(unreadable)} were encrypted with another secret key, "
+            "so harvests or callbacks will fail.",
             hint="Set HARVESTSITE_SECRET_KEY to that key, add it to HARVESTSITE_OLD_SECRET_KEYS, or enter them again.",
             id="harvestsite.W006",
         )

@@ -1,6 +1,7 @@
 """Taking a deposit. Once `submit` returns, the payload is on disk and the batch is in the database."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any
 
 from django.conf import settings
@@ -11,8 +12,9 @@ from django.utils import timezone
 from datasets.models import Dataset
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import safe_path
-from harvestsite.core.text import printable
+from harvestsite.core.text import one_line, printable
 from queues.formats import checkm
+from queues.formats.description import ELEMENTS
 from queues.formats.identifiers import parse_ark, parse_local_ids
 from queues.intake.uploads import Upload, not_saved, too_large
 from queues.jobs import dispatch, transitions
@@ -41,16 +43,23 @@ def submit(
     date: str = "",
     notification: str = "",
     response_type: str = ResponseType.XML,
+    notification_format: str = "",
+    note: str = "",
+    dublin_core: Mapping[str, Sequence[str]] | None = None,
+    keep_target: bool = False,
+    warnings: Sequence[str] = (),
 ) -> Batch:
     """Queues a batch. The caller has checked that the user may write to the profile.
 
     Raises `InvalidInput` for a bad argument. What is wrong with the payload itself fails the batch or its jobs later.
-    `local_ids` and `notification` are lists separated by semicolons.
+    `local_ids` and `notification` are lists separated by semicolons. `dublin_core` has the values of each element.
+    `warnings` are the caller's own about the payload, and its jobs begin with them.
     """
     if payload_type and payload_type not in PayloadType.values:
         raise InvalidInput(f"The type {payload_type!r} is unknown. Use one of {', '.join(PayloadType.values)}.")
-    if response_type not in ResponseType.values:
-        raise InvalidInput(f"The response form {response_type!r} is unknown. Use xml, json or turtle.")
+    for form in (response_type, notification_format or response_type):
+        if form not in ResponseType.values:
+            raise InvalidInput(f"The response form {form!r} is unknown. Use one of {', '.join(ResponseType.values)}.")
     try:
         validate_addresses(notification)
     except ValidationError as error:
@@ -73,6 +82,11 @@ def submit(
         date=printable(date).strip(),
         notification=", ".join(split_addresses(notification)),
         response_type=response_type,
+        notification_format=notification_format,
+        note=printable(note).strip(),
+        dublin_core=_elements(dublin_core or {}),
+        keeps_target=keep_target,
+        warnings=[one_line(warning, 1000) for warning in warnings],
         due_at=now,
         queued_at=now,
     )
@@ -99,6 +113,19 @@ def profile_named(name: str) -> Profile:
             # That one may be harvested, and a full harvest deletes the records that its source does not have.
             dataset, _ = Dataset.objects.get_or_create(name=f"{name[:90]}-deposits")
         return Profile.objects.get_or_create(name=name, defaults={"dataset": dataset})[0]
+
+
+def profiles_like(name: str) -> list[str]:
+    """The names of the profiles that this one may be a slip for, likeliest first."""
+    names = {known.lower(): known for known in Profile.objects.values_list("name", flat=True)}
+    return [names[near] for near in difflib.get_close_matches(name.lower(), names, cutoff=0.75)]
+
+
+def _elements(given: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    if unknown := sorted(given.keys() - set(ELEMENTS)):
+        raise InvalidInput(f"{one_line(unknown[0])!r} is no element of Dublin Core. Use one of {', '.join(ELEMENTS)}.")
+    cleaned = {name: [text for value in values if (text := printable(value).strip())] for name, values in given.items()}
+    return {name: values for name, values in cleaned.items() if values}
 
 
 def _keep_payload(batch: Batch, payload: IO[bytes]) -> None:
@@ -132,6 +159,6 @@ def _within_limit(payload: IO[bytes]) -> Iterator[bytes]:
 def _detect_type(batch: Batch) -> str:
     with batch.payload_path.open("rb") as file:
         start = file.read(64 * 1024)
-    if checkm.begins_as_checkm(start):
+    if checkm.begins_as_checkm(start) or batch.payload_filename.lower().endswith(".checkm"):
         return checkm.declared_type(start)
     return PayloadType.CONTAINER if batch.payload_filename.lower().endswith(ARCHIVE_ENDINGS) else PayloadType.FILE

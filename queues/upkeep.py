@@ -14,7 +14,7 @@ from queues.jobs import dispatch, finisher
 from queues.models import Batch, Job, StoredObject
 from queues.models.inventory import store
 from queues.models.states import BatchState
-from queues.objects import fixity
+from queues.objects import fixity, rounds
 from queues.storage import durable
 
 ABANDONED_AFTER = timedelta(days=2)
@@ -27,7 +27,9 @@ def advance_batches() -> None:
         requeue(model, Queue.INGEST)
     for batch_id in take_due(Batch.objects.order_by("created_at"), 100):
         dispatch.prompt_batch(batch_id)
+    rounds.plan_checks()
     fixity.start_checks()
+    rounds.mail_damage()
     dispatch.fill_slots()
     dispatch.start_overdue()
     busy = Exists(Job.objects.filter(batch=OuterRef("pk"), due_at__isnull=False))

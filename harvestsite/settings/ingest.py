@@ -31,6 +31,9 @@ except LookupError:
     raise env.refuse("ARCHIVE_NAME_ENCODING", "an encoding such as cp932") from None
 FILE_UPLOAD_HANDLERS = ["queues.intake.uploads.UploadHandler"]
 
+FIXITY_DAYS = env.number("FIXITY_DAYS", 90)
+FIXITY_BYTES_PER_SECOND = env.number("FIXITY_MB_PER_SECOND", 20, least=0.001) * env.MEGABYTE
+
 EZID_URL = env.text("EZID_URL").rstrip("/")
 EZID_USERNAME = env.text("EZID_USERNAME")
 EZID_PASSWORD = env.text("EZID_PASSWORD")

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
-from harvestsite.core.text import one_line
+from harvestsite.core.text import count, one_line
 from queues import controls
 from queues.admin.depositors import DepositAdmin
 from queues.models import Job
@@ -74,6 +74,7 @@ class JobAdmin(DepositAdmin):
 
     def outcome(self, job: Job) -> str:
         stored = f"{job.ark}, version {job.version}" if job.version else ""
+        stored += f", with {count(len(job.warnings), 'warning')}" if stored and job.warnings else ""
         return markup.live(job, "outcome", markup.wrapped(job.error_message or job.resource_to_provision or stored))
 
     @admin.display(description="Profile")

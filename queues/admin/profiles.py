@@ -75,8 +75,8 @@ class ProfileAdmin(DepositAdmin):
     change_form_template = "queues/profile.html"
     fieldsets = (
         (None, {"fields": ("name", "dataset", "depositors", "priority")}),
-        ("Identifiers", {"fields": ("minter", "shoulder")}),
-        ("Reports", {"fields": ("callback_url", "mail_recipients")}),
+        ("Identifiers", {"fields": ("minter", "shoulder", "target_template")}),
+        ("Reports", {"fields": ("callback_url", "notification_format", "mail_recipients")}),
     )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Profile]:

@@ -11,7 +11,9 @@ from queues.models import PayloadType, Profile
 class SubmitForm(forms.Form):
     """Beside `profile` and `file`, the fields are named for the arguments of `submit`, which judges them."""
 
-    file = forms.FileField(allow_empty_file=True, help_text="One file, a zip or tar archive, or a Checkm manifest.")
+    file = forms.FileField(
+        allow_empty_file=True, help_text="One file, a zip or tar archive, a packed bag, or a Checkm manifest."
+    )
     profile = forms.ModelChoiceField(Profile.objects.none(), empty_label=None)
     payload_type = forms.ChoiceField(
         label="Type", required=False, choices=[("", "Tell from the file"), *PayloadType.choices]
@@ -24,6 +26,9 @@ class SubmitForm(forms.Form):
     date = forms.CharField(required=False)
     digest_type = forms.ChoiceField(required=False, choices=[("", "None"), *((name, name) for name in HEX_LENGTHS)])
     digest_value = forms.CharField(required=False, help_text="The job fails unless the file has this digest.")
+    note = forms.CharField(
+        required=False, widget=forms.TextInput({"class": "wide"}), help_text="Kept with the version."
+    )
     submitter = forms.CharField(required=False, help_text="Blank: you.")
     notification = forms.CharField(
         label="Mail the report to", required=False, help_text="Beside the profile's addresses."

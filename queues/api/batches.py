@@ -26,6 +26,7 @@ from queues.api.serializers import (
     SubmissionSerializer,
     TransitionSerializer,
 )
+from queues.formats.description import parse_elements
 from queues.intake.uploads import too_large
 from queues.models import Batch, Job, Profile
 from queues.models.states import BatchState
@@ -89,6 +90,7 @@ class BatchViewSet(ScopedViewSet):
         if not (profile := Profile.objects.writable_by(request.user).filter(name=name).first()):
             raise NotFound(f"You may not deposit in a profile named {name!r}.")
         fields["local_ids"] = ";".join(fields.get("local_ids", ()))
+        fields["dublin_core"] = parse_elements(fields.get("dublin_core", ()))
         return self._shown(submit(profile, file, file.name, user=request.user, **fields), 202)
 
     @acts

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.conf import settings
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from rest_framework import exceptions
 from rest_framework.authentication import BasicAuthentication, TokenAuthentication
 from rest_framework.negotiation import DefaultContentNegotiation
@@ -14,13 +14,15 @@ from rest_framework.views import APIView
 
 from harvestsite.core.api.media import accept_chunked
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
-from harvestsite.core.text import printable
+from harvestsite.core.text import one_line, printable, some_of
+from queues.formats.description import ELEMENTS
 from queues.formats.replies import MEDIA_TYPES, Reply, content_type
 from queues.intake.uploads import too_large
 from queues.models import Batch, Profile
 from queues.submission import submit
 
-_FORMS = {media_type: form for form, media_type in MEDIA_TYPES.items()} | {"text/xml": "xml"}
+# Not XHTML, which every browser and many libraries say that they accept.
+_FORMS = {media_type: form for form, media_type in MEDIA_TYPES.items() if form != "xhtml"} | {"text/xml": "xml"}
 _ROOM_FOR_FIELDS = 1024**2
 _NO_FILE = "Send one file, in the field `file` of a multipart form."
 _ARGUMENTS = {
@@ -34,6 +36,7 @@ _ARGUMENTS = {
     "creator": "creator",
     "date": "date",
     "notification": "notification",
+    "note": "note",
 }
 
 
@@ -72,9 +75,9 @@ class SubmitView(APIView):
         accepted = request._request.get_preferred_type(list(_FORMS))
         form = fields["responseForm"].lower() or _FORMS.get(accepted or "", "xml")
         arguments = {argument: request.POST.get(name, "").strip() for name, argument in _ARGUMENTS.items()}
-        batch = submit(
-            profile, files[0], files[0].name, user=request.user, update=self.update, response_type=form, **arguments
-        )
+        name = request.POST.get("filename", "").strip() or files[0].name
+        options: dict[str, Any] = arguments | _optional(request.POST)
+        batch = submit(profile, files[0], name, user=request.user, update=self.update, response_type=form, **options)
         return HttpResponse(_batch_state(batch).render(form), content_type(form))
 
     def handle_exception(self, exc: Exception) -> Any:
@@ -87,6 +90,26 @@ class SubmitView(APIView):
         if isinstance(exc, HarvestsiteError):
             return _refusal({NotFound: 404, InvalidInput: 400}.get(type(exc), 503), str(exc))
         return super().handle_exception(exc)
+
+
+def _optional(fields: QueryDict) -> dict[str, Any]:
+    """Merritt passes over what it does not know of these, so its clients must not be refused for that."""
+    unknown, elements = [], dict[str, list[str]]()
+    for name, values in fields.lists():
+        prefix, _, element = name.lower().partition(".")
+        if prefix == "dc" and element in ELEMENTS:
+            elements.setdefault(element, []).extend(values)
+        elif prefix == "dc" and any(values):
+            unknown.append(name)
+    warnings = [f"Left out, since Dublin Core has no such element: {some_of(unknown)}."] if unknown else []
+    if (form := fields.get("notificationFormat", "").strip().lower()) not in ("", *MEDIA_TYPES):
+        warnings.append(f"The notificationFormat {one_line(form, 80)!r} is unknown, and was passed over.")
+    return {
+        "dublin_core": elements,
+        "notification_format": form if form in MEDIA_TYPES else "",
+        "keep_target": fields.get("retainTargetURL", "").strip().lower() == "true",
+        "warnings": warnings,
+    }
 
 
 def _refusal(status: int, message: str, headers: dict[str, str] | None = None) -> HttpResponse:

@@ -3,82 +3,46 @@
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import FileResponse
+from django.http import StreamingHttpResponse
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema, extend_schema_view
-from rest_framework import mixins, serializers
+from rest_framework import mixins
 from rest_framework.decorators import action
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import BooleanField, CharField, DateTimeField, IntegerField
 
 from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import Strict, TextOrNull, read, texts
+from harvestsite.core.api.serializers import read
 from harvestsite.core.errors import NotFound
 from queues.api.base import ReadableViewSet, ScopedViewSet
+from queues.api.object_serializers import (
+    DownloadQuery,
+    FileCheckSerializer,
+    FileSerializer,
+    FixityQueuedSerializer,
+    FixityScopeSerializer,
+    ObjectSerializer,
+    ReinstatementSerializer,
+    TimelineSerializer,
+    VersionQuery,
+    VersionSerializer,
+    WithdrawalSerializer,
+)
 from queues.api.scope import visible_profiles
 from queues.formats.identifiers import parse_ark
 from queues.models import StoredFile, StoredObject
-from queues.objects import fixity, inventory
+from queues.objects import downloads, fixity, inventory, timeline, withdrawal
+from queues.objects.inventory import WITHDRAW
 
-Serializer = serializers.Serializer[Any]
 CHECK, VIEW_FILE = "queues.change_storedobject", "queues.view_storedfile"
 
 
-class FixitySerializer(Serializer):
-    pending = serializers.SerializerMethodField(help_text="A check has been asked for, and has not ended.")
-    checked_at = DateTimeField(source="fixity_checked_at", allow_null=True)
-    problems = texts(source="fixity_problems")
-
-    def get_pending(self, stored: StoredObject) -> bool:
-        return stored.due_at is not None
-
-
-class ObjectSerializer(Serializer):
-    id = IntegerField()
-    ark = CharField()
-    profile = CharField(source="profile.name")
-    title = TextOrNull()
-    local_ids = texts(source="local_ids.all")
-    version = IntegerField(source="head", help_text="The newest.")
-    object_path = CharField(source="path")
-    created_at = DateTimeField()
-    fixity = FixitySerializer(source="*")
-
-
-class VersionSerializer(Serializer):
-    version = IntegerField(source="number")
-    job_id = CharField()
-    file_count = IntegerField()
-    size = IntegerField()
-    created_at = DateTimeField()
-
-
-class FileSerializer(Serializer):
-    id = IntegerField()
-    version = IntegerField(source="version.number")
-    path = CharField(help_text="Begins with producer/ or system/.")
-    size = IntegerField()
-    sha512 = CharField()
-    mime_type = CharField()
-
-
-class VersionQuery(Serializer):
-    version = IntegerField(required=False, min_value=1, max_value=2**31 - 1, help_text="Default: the newest.")
-
-
-class FileCheckSerializer(Serializer):
-    ok = BooleanField()
-    problems = texts()
-
-
-class FixityScopeSerializer(Strict):
-    profile = CharField(required=False, help_text="Default: every object.")
-
-
-class FixityQueuedSerializer(Serializer):
-    queued = IntegerField(help_text="Objects that were not waiting for a check already.")
+def _readable(request: Request, stored: StoredObject) -> StoredObject:
+    if inventory.is_hidden_from(request.user, stored):
+        raise PermissionDenied(f"{stored} is withdrawn. Reading its files needs the permission {WITHDRAW}.")
+    return stored
 
 
 class ObjectFilter(filters.FilterSet):  # type: ignore[misc]
@@ -86,10 +50,17 @@ class ObjectFilter(filters.FilterSet):  # type: ignore[misc]
     ark = filters.CharFilter(method="with_ark")
     local_id = filters.CharFilter("local_ids__value")
     damaged = filters.BooleanFilter(method="with_problems", label="Whether the last check found a problem.")
+    file = filters.CharFilter(method="with_file", label=f"Part of a file's path, in any version. Needs {VIEW_FILE}.")
+    withdrawn = filters.BooleanFilter("withdrawn_at", "isnull", exclude=True, label="Whether it is withdrawn.")
 
     def with_ark(self, objects: QuerySet[StoredObject], name: str, ark: str) -> QuerySet[StoredObject]:
         with blaming(name):
-            return objects.filter(ark=parse_ark(ark))
+            return objects.filter(inventory.has_ark(parse_ark(ark)))
+
+    def with_file(self, objects: QuerySet[StoredObject], name: str, text: str) -> QuerySet[StoredObject]:
+        if not self.request.user.has_perm(VIEW_FILE):
+            raise PermissionDenied(f"This needs the permission {VIEW_FILE}.")
+        return objects.filter(inventory.has_file(text), inventory.not_hidden_from(self.request.user))
 
     def with_problems(self, objects: QuerySet[StoredObject], name: str, damaged: bool) -> QuerySet[StoredObject]:
         return objects.exclude(fixity_problems=[]) if damaged else objects.filter(fixity_problems=[])
@@ -100,13 +71,16 @@ class ObjectFilter(filters.FilterSet):  # type: ignore[misc]
     retrieve=extend_schema(description="An object, with the outcome of its last fixity check."),
 )
 class ObjectViewSet(ReadableViewSet):
-    queryset = inventory.stored_objects().select_related("profile").prefetch_related("local_ids").order_by("-id")
+    queryset = (
+        inventory.stored_objects().select_related("profile__dataset").prefetch_related("local_ids").order_by("-id")
+    )
     serializer_class = ObjectSerializer
     filterset_class = ObjectFilter
     needs = {
-        **dict.fromkeys(["list", "retrieve", "versions"], "queues.view_storedobject"),
+        **dict.fromkeys(["list", "retrieve", "versions", "events"], "queues.view_storedobject"),
         **dict.fromkeys(["check_fixity", "check_all"], CHECK),
-        "files": VIEW_FILE,
+        **dict.fromkeys(["files", "download"], VIEW_FILE),
+        **dict.fromkeys(["withdraw", "reinstate"], WITHDRAW),
     }
 
     @extend_schema(responses=VersionSerializer(many=True), filters=False)
@@ -119,8 +93,34 @@ class ObjectViewSet(ReadableViewSet):
     @action(detail=True)
     def files(self, request: Request, pk: str) -> Response:
         """The files of one version."""
-        files = inventory.list_files(self.get_object(), **read(VersionQuery, request.query_params))
+        files = inventory.list_files(_readable(request, self.get_object()), **read(VersionQuery, request.query_params))
         return self.page_of(files.order_by("id"), FileSerializer)
+
+    @extend_schema(parameters=[DownloadQuery], responses={(200, "application/zip"): FILE}, filters=False)
+    @action(detail=True)
+    def download(self, request: Request, pk: str) -> StreamingHttpResponse:
+        """The depositor's files of one version, as a zip. The transfer breaks off if a file proves damaged."""
+        return downloads.of_version(_readable(request, self.get_object()), **read(DownloadQuery, request.query_params))
+
+    @extend_schema(responses=TimelineSerializer, filters=False)
+    @action(detail=True)
+    def events(self, request: Request, pk: str) -> Response:
+        """When it was deposited, verified, checked and withdrawn."""
+        return Response(TimelineSerializer({"events": timeline.moments_of(self.get_object())}).data)
+
+    @extend_schema(request=WithdrawalSerializer)
+    @action(["POST"], detail=True)
+    def withdraw(self, request: Request, pk: str) -> Response:
+        """Make its record a tombstone, and hide its files from depositors. Storage keeps it."""
+        withdrawal.withdraw(stored := self.get_object(), self.actor, **read(WithdrawalSerializer, request.data))
+        return Response(ObjectSerializer(stored).data)
+
+    @extend_schema(request=ReinstatementSerializer)
+    @action(["POST"], detail=True)
+    def reinstate(self, request: Request, pk: str) -> Response:
+        """Take a withdrawal back."""
+        withdrawal.reinstate(stored := self.get_object(), self.actor, **read(ReinstatementSerializer, request.data))
+        return Response(ObjectSerializer(stored).data)
 
     @extend_schema(request=None, responses={202: ObjectSerializer})
     @action(["POST"], detail=True, url_path="check-fixity")
@@ -152,11 +152,16 @@ class FileViewSet(mixins.RetrieveModelMixin, ScopedViewSet):
     profile_path = "version__stored_object__profile"
     needs = {"retrieve": VIEW_FILE, "content": VIEW_FILE, "check_fixity": CHECK}
 
+    def get_object(self) -> Any:
+        file = super().get_object()
+        _readable(self.request, file.version.stored_object)
+        return file
+
     @extend_schema(responses={(200, "application/octet-stream"): FILE})
     @action(detail=True)
-    def content(self, request: Request, pk: str) -> FileResponse:
-        """The file's bytes."""
-        return inventory.download(self.get_object())
+    def content(self, request: Request, pk: str) -> StreamingHttpResponse:
+        """The file's bytes. The transfer breaks off if they prove damaged."""
+        return downloads.of_file(self.get_object())
 
     @extend_schema(request=None, responses=FileCheckSerializer)
     @action(["POST"], detail=True, url_path="check-fixity")

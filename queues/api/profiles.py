@@ -9,9 +9,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.models import Dataset
-from harvestsite.core.api.serializers import Strict, read
+from harvestsite.core.api.serializers import Strict, read, texts
 from harvestsite.core.api.views import NAME
 from harvestsite.core.errors import Conflict
+from harvestsite.core.http import origin_of
 from queues import controls
 from queues.api.base import ReadableViewSet
 from queues.models import Profile
@@ -26,6 +27,7 @@ class ByName(serializers.SlugRelatedField[Any]):
 class ProfileSerializer(Strict, serializers.ModelSerializer[Profile]):
     dataset = ByName("name", queryset=Dataset.objects.all(), required=False, help_text="Default: a new one.")
     depositors = ByName("username", queryset=get_user_model().objects.all(), many=True, required=False)
+    warnings = texts(read_only=True)
 
     class Meta:
         model = Profile
@@ -35,13 +37,22 @@ class ProfileSerializer(Strict, serializers.ModelSerializer[Profile]):
             "depositors",
             "minter",
             "shoulder",
+            "target_template",
             "priority",
             "callback_url",
+            "notification_format",
             "mail_recipients",
             "on_hold",
             "created_at",
+            "warnings",
         ]
         read_only_fields = ["on_hold"]
+
+    def to_representation(self, instance: Profile) -> dict[str, Any]:
+        shown, request = super().to_representation(instance), self.context.get("request")
+        if instance.callback_url and not (request and request.user.has_perm("queues.change_profile")):
+            shown["callback_url"] = origin_of(instance.callback_url)  # its path may be a secret too
+        return shown
 
     def create(self, validated_data: dict[str, Any]) -> Profile:
         with transaction.atomic():
@@ -89,7 +100,7 @@ class ProfileViewSet(mixins.CreateModelMixin, mixins.DestroyModelMixin, Readable
     }
 
     def partial_update(self, request: Request, name: str) -> Response:
-        serializer = ProfileSerializer(self.get_object(), request.data, partial=True)
+        serializer = self.get_serializer(self.get_object(), request.data, partial=True)
         serializer.is_valid(raise_exception=True)
         serializer.save()
         return Response(serializer.data)
@@ -99,11 +110,11 @@ class ProfileViewSet(mixins.CreateModelMixin, mixins.DestroyModelMixin, Readable
     def hold(self, request: Request, name: str) -> Response:
         """Hold the batches and jobs that are still pending, and those to come."""
         controls.hold(profile := self.get_object())
-        return Response(ProfileSerializer(profile).data)
+        return Response(self.get_serializer(profile).data)
 
     @extend_schema(request=LiftHoldSerializer)
     @action(["POST"], detail=True, url_path="lift-hold")
     def lift_hold(self, request: Request, name: str) -> Response:
         """Lift the hold and, unless told not to, release all that it held."""
         controls.lift_hold(profile := self.get_object(), self.actor, **read(LiftHoldSerializer, request.data))
-        return Response(ProfileSerializer(profile).data)
+        return Response(self.get_serializer(profile).data)

@@ -31,7 +31,17 @@ class SubmissionSerializer(Strict):
     date = optional_text()
     submitter = optional_text("Default: the account's name.")
     notification = optional_text("Addresses for the report, beside the profile's.")
-    response_type = ChoiceField(ResponseType.values, default=ResponseType.XML.value, help_text="Of the callbacks.")
+    response_type = ChoiceField(
+        ResponseType.values,
+        default=ResponseType.XML.value,
+        help_text="Of the callbacks, unless `notification_format` or the profile says.",
+    )
+    notification_format = ChoiceField(
+        ResponseType.values, required=False, allow_blank=True, help_text="Of the callbacks."
+    )
+    note = optional_text("Kept with the version.")
+    dublin_core = texts(required=False, help_text="ELEMENT=VALUE, such as subject=Maps. Repeat the field.")
+    keep_target = BooleanField(default=False, help_text="Leave the ARK's target at EZID as it is.")
 
 
 class DepositSerializer(Serializer):
@@ -47,6 +57,7 @@ class DepositSerializer(Serializer):
     creator = TextOrNull()
     date = TextOrNull()
     error_message = TextOrNull()
+    warnings = texts()
     created_at = DateTimeField()
     state_changed_at = DateTimeField()
 
@@ -69,6 +80,8 @@ class JobSerializer(DepositSerializer):
     object_id = IntegerField(source="stored_object_id", allow_null=True)
     version = IntegerField(allow_null=True)
     object_path = TextOrNull()
+    verified_at = DateTimeField(allow_null=True, help_text="When its files matched the depositor's digests, if any.")
+    verification = TextOrNull(help_text="What was compared with which digests.")
     actions = serializers.SerializerMethodField(help_text="Which of release, resume and delete its state allows.")
 
     def get_actions(self, job: Job) -> list[str]:
@@ -83,6 +96,9 @@ class BatchSerializer(DepositSerializer):
     type = TextOrNull(source="manifest_type")
     response_type = ChoiceField(ResponseType.values)
     notification = TextOrNull()
+    notification_format = TextOrNull()
+    note = TextOrNull()
+    dublin_core = serializers.DictField(child=texts(), help_text="By element.")
     job_counts = serializers.DictField(source="counts", child=IntegerField(), help_text="By state.")
     actions = serializers.SerializerMethodField(
         help_text="Which of release, update_report and delete its state allows."

@@ -25,6 +25,13 @@ _FILE_FIELDS = ("fileurl", "hashalgorithm", "hashvalue", "filesize", "filelastmo
 _OBJECT_FIELDS = (*_FILE_FIELDS, "mimetype")
 _BATCH_FIELDS = (*_FILE_FIELDS, "primaryidentifier", "localidentifier", "creator", "title", "date")
 _PROFILE_URL = re.compile(r"https?://uc3\.cdlib\.org/registry/(?:ingest/manifest|mrt)/([\w-]+)/?")
+_BEGINNING = re.compile(
+    r'(?:[\s\ufeff",;]|#(?!%)[^\r\n]*[\r\n])*+'
+    r"(?:#%\s*+(?:checkm|(?:profile|prefix|fields)[ \t|])"  # its first line may be lost,
+    r"|[^\r\n]*+\s++(?:#%checkm\S*+\s++)?#%profile[ \t|]++https?://uc3)",  # or be garbled, or be a heading
+    re.IGNORECASE,
+)
+_WITHOUT_PIPE = re.compile(r"(#%\s*+(?:profile|fields))[ \t]++(?!\|)", re.IGNORECASE)
 _ENDLESS_HOST = re.compile(r"[^/]*+//[^/?#]{2000}")
 _SIZE = re.compile(r"(\d{1,18})(?:[.,]00?)?|(\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,5})(?:[.,]00?)?", re.ASCII)
 
@@ -56,7 +63,7 @@ class Manifest:
 def begins_as_checkm(start: bytes) -> bool:
     text = start.decode(wide_encoding(start) or "utf-8", "replace")
     # Comments may come first: a manifest taken for a plain file would be stored with none of its files.
-    return bool(re.match(r'(?:[\s\ufeff",;]|#(?!%)[^\r\n]*[\r\n])*#%\s*checkm', text, re.IGNORECASE))
+    return bool(_BEGINNING.match(text))
 
 
 def declared_type(start: bytes) -> str:
@@ -72,7 +79,7 @@ def parse(raw: bytes, max_rows: int = 200_000) -> Manifest:
     lines = _cells(read_lines(raw))
     last, cells = next(lines, (1, [""]))
     if not (first := re.fullmatch(r"#%\s*checkm[_ ]?(\d[\d.]{0,9})", cells[0], re.IGNORECASE)):
-        raise InvalidInput(f"Line {last}: a manifest begins with #%checkm_0.7.")
+        raise InvalidInput(f"Line {last}: a manifest begins with #%checkm_0.7. Any other file needs the type file.")
     profile, ended = "", False
     fields: tuple[str, ...] = ()
     rows: list[Row] = []
@@ -126,6 +133,8 @@ def _cells(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
             text = text.rstrip(padded[1])
         if re.fullmatch(r'"(?:[^"]|"")*+"', text):
             text = text[1:-1].replace('""', '"')
+        if keyword := _WITHOUT_PIPE.match(text):  # as Merritt's Ruby client writes its profile
+            text = f"{keyword[1]}|{text[keyword.end() :]}"
         cells = [cell.strip() for cell in text.split("|")]
         while cells and not cells[-1]:
             cells.pop()

@@ -1,17 +1,29 @@
-"""What is known of an object, read from ERC and written as ERC and Dublin Core."""
+"""What is known of an object, read from ERC and a bag's labels, and written as ERC and Dublin Core."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from lxml import etree
 
+from harvestsite.core.errors import InvalidInput
 from queues.formats import anvl
-from queues.formats.identifiers import is_ark, parse_ark, parse_local_ids
+from queues.formats.identifiers import MAX_LENGTH, is_ark, parse_ark, parse_local_ids
 from queues.formats.text import read_lines, xml_safe
 
 UNASSIGNED = "(:unas)"
 OAI_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/"
 DC = "http://purl.org/dc/elements/1.1/"
+KERNEL = ("title", "creator", "date")
+ELEMENTS = (
+    *(*KERNEL, "subject", "description", "publisher", "contributor", "type", "format"),
+    *("source", "language", "relation", "coverage", "rights", "identifier"),
+)
+_BAG_LABELS = {
+    "title": ("title", "dc-title", "external-description", "internal-sender-description"),
+    "creator": ("creator", "dc-creator", "author", "source-organization", "contact-name"),
+    "date": ("date", "dc-date"),
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,35 @@ class Description:
     date: str = ""
     ark: str = ""
     local_ids: tuple[str, ...] = ()
+    elements: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """What was said in Dublin Core's terms, by element."""
+
+    @classmethod
+    def from_elements(cls, pairs: Iterable[tuple[str, str]]) -> Self:
+        values: dict[str, dict[str, None]] = {}
+        for name, value in pairs:
+            if value not in ("", UNASSIGNED):
+                values.setdefault(name, {})[value] = None
+        title, date = (next(iter(values.get(name, ())), "") for name in ("title", "date"))
+        elements = {name: tuple(each) for name, each in values.items()}
+        return cls("; ".join(values.get("creator", ())), title, date, elements=elements)
+
+    @classmethod
+    def from_system_files(cls, erc: bytes, dublin_core: bytes) -> Self:
+        """Of a stored version."""
+        pairs = ((etree.QName(element).localname, element.text or "") for element in etree.fromstring(dublin_core))
+        return replace(cls.from_erc(erc), elements=cls.from_elements(pairs).elements)
+
+    @classmethod
+    def from_bag_info(cls, info: Mapping[str, list[str]]) -> Self:
+        said = {
+            name: next((info[label] for label in labels if label in info), [""]) for name, labels in _BAG_LABELS.items()
+        }
+        ids = [*info.get("external-identifier", ()), *info.get("internal-sender-identifier", ())]
+        # Only one, since a further one may be a collection's, which would make many bags versions of one object.
+        own = sorted((value for value in ids if len(value) <= MAX_LENGTH), key=is_ark)[:1]
+        local_ids = tuple(parse_local_ids(*own))
+        return cls("; ".join(dict.fromkeys(said["creator"])), said["title"][0], said["date"][0], local_ids=local_ids)
 
     @classmethod
     def from_erc(cls, raw: bytes) -> Self:
@@ -43,14 +84,22 @@ class Description:
             local_ids=tuple(place for place in places if place != ark),
         )
 
-    def over(self, other: "Description") -> "Description":
-        """This description, with its gaps filled from the other, and the local ids of both."""
+    def over(self, other: "Description", *, adding: bool = False) -> "Description":
+        """This description, with its gaps filled from the other, and the local ids of both.
+
+        With `adding`, it also has the other's values of the elements that both have, but for title, creator and date.
+        """
+        elements = dict(self.elements)
+        for name, values in other.elements.items():
+            if not (getattr(self, name) if name in KERNEL else name in elements and not adding):
+                elements[name] = tuple(dict.fromkeys(elements.get(name, ()) + values))
         return Description(
             creator=self.creator or other.creator,
             title=self.title or other.title,
             date=self.date or other.date,
             ark=self.ark or other.ark,
             local_ids=tuple(dict.fromkeys(self.local_ids + other.local_ids)),
+            elements=elements,
         )
 
     def kernel(self) -> list[tuple[str, str]]:
@@ -63,8 +112,26 @@ class Description:
 
     def dublin_core(self) -> bytes:
         root = etree.Element(f"{{{OAI_DC}}}dc", nsmap={"oai_dc": OAI_DC, "dc": DC})
-        elements = [("title", self.title), ("creator", self.creator), ("date", self.date)]
-        for name, value in elements + [("identifier", value) for value in (self.ark, *self.local_ids)]:
-            if value:
-                etree.SubElement(root, f"{{{DC}}}{name}").text = xml_safe(value)
+        for name in ELEMENTS:
+            for value in dict.fromkeys(xml_safe(value) for value in self._values(name) if value):
+                etree.SubElement(root, f"{{{DC}}}{name}").text = value
         return etree.tostring(root, encoding="utf-8", pretty_print=True)
+
+    def _values(self, name: str) -> Iterable[str]:
+        values = self.elements.get(name, ())
+        if name == "identifier":
+            return self.ark, *self.local_ids, *values
+        if name in KERNEL and getattr(self, name) != "; ".join(values):
+            return getattr(self, name), *values
+        return values
+
+
+def parse_elements(texts: Iterable[str]) -> dict[str, list[str]]:
+    """From `ELEMENT=VALUE`, as people type it."""
+    elements: dict[str, list[str]] = {}
+    for text in filter(str.strip, texts):
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InvalidInput(f"Write Dublin Core as ELEMENT=VALUE, such as subject=Maps, not {text[:80]!r}.")
+        elements.setdefault(name.strip().lower().removeprefix("dc."), []).append(value)
+    return elements

@@ -6,9 +6,10 @@ import secrets
 from harvestsite.core.errors import InvalidInput
 
 BETANUMERIC = "0123456789bcdfghjkmnpqrstvwxz"
-DEFAULT_SHOULDER = "ark:/99999/fk4"
+DEFAULT_SHOULDER = TEST_SHOULDER = "ark:/99999/fk4"
 MAX_LENGTH = 255
-_ARK = re.compile(r"(?:https?://[^/]+/)?ark:/?([0-9a-z]+)/([!-~]*)", re.IGNORECASE | re.ASCII)
+_ARK = re.compile(r"(?:https?://[^/]+/)?ark:/?([0-9a-z][0-9a-z-]*)/([!-~]*)", re.IGNORECASE | re.ASCII)
+_TYPESET_HYPHENS = dict.fromkeys(range(0x2010, 0x2016), "-")
 
 
 def check_character(naan_and_name: str) -> str:
@@ -19,29 +20,38 @@ def check_character(naan_and_name: str) -> str:
 
 def mint(shoulder: str) -> str:
     """A random ARK: unlike a counter, it makes no worker wait, and repeats nothing after a database is restored."""
-    ark = parse_shoulder(shoulder) + "".join(secrets.choice(BETANUMERIC) for _ in range(10))
+    ark = without_hyphens(parse_shoulder(shoulder)) + "".join(secrets.choice(BETANUMERIC) for _ in range(10))
     return ark + check_character(ark.removeprefix("ark:/"))
 
 
 def parse_shoulder(text: str) -> str:
-    match = _ARK.fullmatch(text.strip())
+    match = _match(text)
     if not match or len(text) > MAX_LENGTH:
         raise InvalidInput(f"{text!r} is not an ARK shoulder such as {DEFAULT_SHOULDER}.")
     return f"ark:/{match[1].lower()}/{match[2]}"
 
 
 def is_ark(text: str) -> bool:
-    match = _ARK.fullmatch(text.strip())
-    return bool(match and match[2] and len(text) < MAX_LENGTH)
+    match = _match(text)
+    return bool(match and match[2].strip("-") and len(text) < MAX_LENGTH)
 
 
 def parse_ark(text: str) -> str:
-    """The ARK in the one spelling that is stored, `ark:/NAAN/name`. Empty text stays empty."""
+    """The ARK as `ark:/NAAN/name`, with its hyphens. Empty text stays empty."""
     if not text.strip():
         return ""
     if not is_ark(text):
         raise InvalidInput(f"{text!r} is not an ARK such as {DEFAULT_SHOULDER}x7b2. Other identifiers are local ids.")
     return parse_shoulder(text)
+
+
+def without_hyphens(ark: str) -> str:
+    """What ARKs are compared by, and how a new object's is stored."""
+    return ark.replace("-", "")
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _ARK.fullmatch(text.strip().translate(_TYPESET_HYPHENS))
 
 
 def parse_local_ids(*texts: str) -> list[str]:

@@ -1,1 +1,1 @@
-"""Takes a deposit in: `uploads` receives its payload, `runner` makes a batch's jobs."""
+"""Takes a deposit in: `uploads` receives its payload, `folders` packs one, `runner` makes a batch's jobs."""

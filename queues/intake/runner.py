@@ -129,7 +129,7 @@ def _save(lease: Lease[Batch], jobs: list[Job]) -> None:
     priority = dispatch.priority_for(batch.profile, len(jobs))
     for position, job in enumerate(jobs, 1):
         job.batch, job.position, job.priority = batch, position, priority
-        job.submitter, job.operation = batch.submitter, batch.operation
+        job.submitter, job.operation, job.warnings = batch.submitter, batch.operation, batch.warnings
         job.title, job.creator, job.date = (
             job.title or batch.title,
             job.creator or batch.creator,

@@ -67,13 +67,14 @@ def conclude(batch: Batch) -> None:
 
 
 def _section(heading: str, jobs: QuerySet[Job]) -> list[str]:
-    columns = ("pk", "payload_filename", "state", "ark", "version", "local_ids", "error_message")
+    columns = ("pk", "payload_filename", "state", "ark", "version", "local_ids", "error_message", "warnings")
     found = jobs.order_by("position").values_list(*columns)[: MOST_JOBS_IN_A_MAIL + 1]
     lines = []
-    for job_id, name, state, ark, version, local_ids, error in found:
+    for job_id, name, state, ark, version, local_ids, error, warnings in found:
         outcome = f"{ark} version {version}" if state == JobState.COMPLETED else one_line(error, 2000)
         known_as = f" [{one_line('; '.join(local_ids))}]" if local_ids else ""
-        lines.append(f"- {one_line(name)}{known_as} ({job_id}) {state}{': ' * bool(outcome)}{outcome}")
+        line = f"- {one_line(name)}{known_as} ({job_id}) {state}{': ' * bool(outcome)}{outcome}"
+        lines.append("\n  Warning: ".join([line, *warnings]))
     if len(lines) > MOST_JOBS_IN_A_MAIL:
         lines[-1] = "- and more, listed with the batch in the admin and the API"
     return ["", f"{heading}:", *lines] if lines else []

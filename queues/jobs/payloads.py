@@ -53,6 +53,7 @@ class Payload:
         self.workspace.drop_unfinished(lambda: confirm(lease))
         self.fetched = self.workspace.noted()
         self.written = sum(file.size for file in self.fetched.values())
+        self._rows: list[checkm.Row] = []
 
     def own_file(self) -> WorkingFile:
         """The one file that the job names: the deposit itself, an archive or a manifest."""
@@ -63,8 +64,10 @@ class Payload:
         return self.fetch(own_row(job))
 
     def manifest_rows(self) -> list[checkm.Row]:
-        with self.opened() as path:
-            return read_manifest(path, PayloadType.OBJECT_MANIFEST).rows
+        if not self._rows:
+            with self.opened() as path:
+                self._rows = read_manifest(path, PayloadType.OBJECT_MANIFEST).rows
+        return self._rows
 
     @contextmanager
     def opened(self) -> Iterator[Path]:

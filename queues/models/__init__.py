@@ -1,7 +1,7 @@
-from queues.models.batch import Batch, Operation, PayloadType, ResponseType
-from queues.models.inventory import LocalId, StoredFile, StoredObject, Version
+from queues.models.batch import Batch, Operation, PayloadType
+from queues.models.inventory import LocalId, ObjectEvent, StoredFile, StoredObject, Version
 from queues.models.job import Job
-from queues.models.profile import Minter, Profile
+from queues.models.profile import Minter, Profile, ResponseType
 from queues.models.transition import Transition
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "Job",
     "LocalId",
     "Minter",
+    "ObjectEvent",
     "Operation",
     "PayloadType",
     "Profile",

@@ -6,7 +6,7 @@ from django.db import models
 from django.utils import timezone
 
 from harvestsite.core.models import Leased
-from queues.models.profile import Profile
+from queues.models.profile import Profile, ResponseType
 from queues.models.states import BatchState
 
 
@@ -17,12 +17,6 @@ class PayloadType(models.TextChoices):
     SINGLE_FILE_BATCH_MANIFEST = "single-file-batch-manifest"
     CONTAINER_BATCH_MANIFEST = "container-batch-manifest"
     BATCH_MANIFEST = "batch-manifest"
-
-
-class ResponseType(models.TextChoices):
-    XML = "xml", "XML"
-    JSON = "json", "JSON"
-    TURTLE = "turtle"
 
 
 class Operation(models.TextChoices):
@@ -45,6 +39,9 @@ class Deposit(Leased):
     creator = models.TextField(blank=True)
     date = models.TextField(blank=True)
     error_message = models.TextField(blank=True)
+    warnings = models.JSONField(
+        default=list, blank=True, help_text="What a person should know, though it stopped nothing."
+    )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     state_changed_at = models.DateTimeField(default=timezone.now, editable=False)
 
@@ -83,6 +80,10 @@ class Batch(Deposit):
     payload_sha512 = models.CharField(max_length=128, editable=False)
     response_type = models.CharField(max_length=10, choices=ResponseType, default=ResponseType.XML)
     notification = models.TextField(blank=True, help_text="Addresses for the report, beside the profile's.")
+    notification_format = models.CharField(max_length=10, choices=ResponseType, blank=True)
+    note = models.TextField(blank=True)
+    dublin_core = models.JSONField(default=dict, blank=True, help_text="The values of each element.")
+    keeps_target = models.BooleanField(default=False, help_text="The ARK's target at EZID is left as it is.")
 
     class Meta(Deposit.Meta):
         verbose_name_plural = "batches"

@@ -4,10 +4,14 @@ from pathlib import Path
 
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Coalesce
+from django.utils import timezone
 
 from harvestsite.core.models import Leased
 from queues.models.profile import Minter, Profile
 from queues.storage.ocfl import Store
+
+KNOWN_SOUND_AT = Coalesce("fixity_checked_at", "created_at")
 
 
 def store() -> Store:
@@ -20,6 +24,9 @@ class StoredObject(Leased):
     ark = models.CharField(
         "ARK", max_length=255, unique=True, null=True, blank=True, help_text="Null until EZID has minted it."
     )
+    plain_ark = models.CharField(
+        max_length=255, blank=True, editable=False, help_text="If it is stored under an ARK with hyphens: without them."
+    )
     profile = models.ForeignKey(Profile, models.PROTECT, related_name="stored_objects")
     minter = models.CharField(max_length=10, choices=Minter, blank=True, help_text="Empty if the ARK was supplied.")
     head = models.PositiveIntegerField(default=0, help_text="The newest recorded version; 0 until there is one.")
@@ -30,11 +37,19 @@ class StoredObject(Leased):
     created_at = models.DateTimeField(auto_now_add=True)
     fixity_checked_at = models.DateTimeField(null=True, editable=False)
     fixity_problems = models.JSONField(default=list, editable=False, help_text="What the last check found wrong.")
+    withdrawn_at = models.DateTimeField(null=True, editable=False)
+    withdrawal_reason = models.TextField(blank=True, editable=False)
 
     class Meta(Leased.Meta):
         verbose_name = "object"
         ordering = ["-id"]
         default_permissions = ("view", "change")
+        permissions = [("withdraw_storedobject", "Can withdraw and reinstate objects")]
+        indexes = [
+            *Leased.Meta.indexes,
+            models.Index(KNOWN_SOUND_AT, name="object_by_last_check"),
+            models.Index(fields=["plain_ark"], name="object_by_plain_ark"),
+        ]
 
     def __str__(self) -> str:
         return self.ark or "(being minted)"
@@ -42,6 +57,31 @@ class StoredObject(Leased):
     @property
     def path(self) -> Path:
         return store().object_path(self.ark or "")
+
+
+class ObjectEvent(models.Model):
+    """What befell an object after it was stored."""
+
+    class Kind(models.TextChoices):
+        WITHDRAWN = "withdrawn"
+        REINSTATED = "reinstated"
+        DAMAGED = "damaged"
+        MENDED = "mended"
+
+    stored_object = models.ForeignKey(StoredObject, models.CASCADE, related_name="events")
+    kind = models.CharField(max_length=20, choices=Kind)
+    at = models.DateTimeField(default=timezone.now)
+    actor = models.TextField(blank=True)
+    text = models.TextField(blank=True)
+    owes_mail = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["id"]
+        default_permissions = ()
+        indexes = [models.Index(fields=["id"], condition=models.Q(owes_mail=True), name="event_owes_mail")]
+
+    def __str__(self) -> str:
+        return self.get_kind_display()
 
 
 class LocalId(models.Model):

@@ -1,4 +1,5 @@
 import uuid
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from django.db import models
 
 from harvestsite.core.db import rows
 from harvestsite.core.models import Leased
+from harvestsite.core.text import one_line
 from queues.models.batch import Batch, Deposit, PayloadType
 from queues.models.inventory import StoredObject, store
 from queues.models.profile import Profile
@@ -14,6 +16,7 @@ from queues.models.states import RESUMES_AT, JobState
 UPLOAD = "upload:"
 """The scheme of a payload URL that stands for the batch's own upload."""
 
+MOST_WARNINGS = 100
 _WAITING = models.Q(due_at__isnull=False, queued_at__isnull=True)
 
 
@@ -49,6 +52,8 @@ class Job(Deposit):
     resource_to_provision = models.TextField(blank=True, help_text="What it is waiting for, if anything.")
     stored_object = models.ForeignKey(StoredObject, models.PROTECT, null=True, blank=True, related_name="jobs")
     version = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it stored.")
+    verified_at = models.DateTimeField(null=True, editable=False, help_text="Null if the depositor stated no digest.")
+    verification = models.TextField(blank=True, editable=False, help_text="What was compared with which digests.")
 
     class Meta(Deposit.Meta):
         ordering = ["created_at", "position"]
@@ -71,6 +76,10 @@ class Job(Deposit):
     def resumes_at(self) -> JobState | None:
         """The step that resuming would run, or None if it cannot be resumed."""
         return RESUMES_AT.get(self.last_successful_state) if self.state == JobState.FAILED else None
+
+    def with_warnings(self, warnings: Iterable[str]) -> list[str]:
+        """Its warnings and these, each once, since a step may be run again."""
+        return list(dict.fromkeys([*self.warnings, *(one_line(warning, 1000) for warning in warnings)]))[:MOST_WARNINGS]
 
     @property
     def is_upload(self) -> bool:

@@ -1,4 +1,5 @@
 import re
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -7,11 +8,17 @@ from django.core.validators import MaxValueValidator, validate_email
 from django.db import models
 
 from datasets.models.dataset import validate_name
-from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core import encryption
+from harvestsite.core.errors import HarvestsiteError, Misconfigured
 from harvestsite.core.http import origin_of
-from queues.formats.identifiers import DEFAULT_SHOULDER, parse_shoulder
+from queues.formats.callbacks import split_secrets
+from queues.formats.identifiers import DEFAULT_SHOULDER, TEST_SHOULDER, parse_shoulder, without_hyphens
 
 LAST_PRIORITY = 99
+TARGET_FIELD = re.compile(r"\{(ark|quoted_ark|local_id)\}")
+ON_TEST_SHOULDER = (
+    f"EZID deletes ARKs on its test shoulder {TEST_SHOULDER} after two weeks. Give the profile a shoulder of your own."
+)
 
 
 def split_addresses(text: str) -> list[str]:
@@ -40,6 +47,20 @@ def validate_callback_url(text: str) -> None:
         raise ValidationError(str(error)) from None
 
 
+def validate_target_template(text: str) -> None:
+    if re.search("[{}]", filled := TARGET_FIELD.sub("x", text)) or filled == text:
+        raise ValidationError("Mark the object's place in it with {ark}, {quoted_ark} or {local_id}, and nothing else.")
+    validate_callback_url(filled)
+
+
+class ResponseType(models.TextChoices):
+    XML = "xml", "XML"
+    JSON = "json", "JSON"
+    TURTLE = "turtle"
+    ANVL = "anvl", "ANVL"
+    XHTML = "xhtml", "XHTML"
+
+
 class Minter(models.TextChoices):
     LOCAL = "local"
     EZID = "ezid", "EZID"
@@ -64,6 +85,13 @@ class Profile(models.Model):
     shoulder = models.CharField(
         "ARK shoulder", max_length=100, default=DEFAULT_SHOULDER, validators=[validate_shoulder]
     )
+    target_template = models.CharField(
+        max_length=2000,
+        blank=True,
+        validators=[validate_target_template],
+        help_text="Where EZID sends those who follow an ARK, such as https://example.org/objects/{ark}. "
+        "{quoted_ark} and {local_id} work too.",
+    )
     priority = models.PositiveSmallIntegerField(
         null=True,
         blank=True,
@@ -75,7 +103,15 @@ class Profile(models.Model):
         max_length=2000,
         blank=True,
         validators=[validate_callback_url],
-        help_text="Each job's end is posted to this address, followed by /mc/ and the job's id.",
+        help_text="Each job's end is posted to this address, followed by /mc/ and the job's id. "
+        "A login or a query in it is encrypted and not shown again. Both stay until the server changes.",
+    )
+    encrypted_callback = models.TextField(blank=True, editable=False)
+    notification_format = models.CharField(
+        max_length=10,
+        choices=ResponseType,
+        blank=True,
+        help_text="Of the callbacks, unless a submission names one. Left empty, that of the reply to the submission.",
     )
     mail_recipients = models.TextField(
         blank=True, validators=[validate_addresses], help_text="Addresses for each batch's report, separated by commas."
@@ -90,6 +126,37 @@ class Profile(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def save(self, *args: Any, **options: Any) -> None:
+        fields = options.get("update_fields")
+        if fields is None or "callback_url" in fields:
+            self._hide_callback_secrets()
+            options["update_fields"] = fields and [*fields, "encrypted_callback"]
+        super().save(*args, **options)
+
+    def callback_secrets(self) -> dict[str, str]:
+        """They go to no server but the one that they were given for."""
+        secrets = encryption.decrypt(self.encrypted_callback)
+        return secrets if secrets and secrets["origin"] == origin_of(self.callback_url) else {}
+
+    def _hide_callback_secrets(self) -> None:
+        self.callback_url, given = split_secrets(self.callback_url)
+        kept = None
+        with suppress(Misconfigured):  # the key has changed: they stay as they are, unless they are entered again
+            kept = self.callback_secrets() if self.callback_url else {}
+        if given:
+            self.encrypted_callback = encryption.encrypt(
+                (kept or {}) | given | {"origin": origin_of(self.callback_url)}
+            )
+        elif kept == {}:
+            self.encrypted_callback = ""
+
+    @property
+    def warnings(self) -> list[str]:
+        with suppress(HarvestsiteError):  # a form that is shown again may hold any shoulder
+            if self.minter == Minter.EZID and without_hyphens(parse_shoulder(self.shoulder)).startswith(TEST_SHOULDER):
+                return [ON_TEST_SHOULDER]
+        return []
 
     def clean(self) -> None:
         if self.dataset_id and hasattr(self.dataset, "source"):

@@ -1,1 +1,1 @@
-"""Stored objects: what a version holds, their ARKs, reading them, and their fixity."""
+"""Stored objects: what a version holds, their ARKs, getting them back, withdrawal and fixity."""

@@ -22,7 +22,14 @@ INGEST = "system/mrt-ingest.txt"
 MANIFEST = "system/mrt-manifest.txt"
 DEPOSITORS_ERC = "mrt-erc.txt"
 DELETE_LIST = "mrt-delete.txt"
-_LARGEST = {DEPOSITORS_ERC: 1024**2, DELETE_LIST: 64 * 1024**2}
+DEPOSITORS_DC = "mrt-dc.xml"
+DEPOSITORS_DATACITE = "mrt-datacite.xml"
+_LARGEST = {
+    DEPOSITORS_ERC: 1024**2,
+    DEPOSITORS_DC: 1024**2,
+    DEPOSITORS_DATACITE: 8 * 1024**2,
+    DELETE_LIST: 64 * 1024**2,
+}
 
 
 def compose(
@@ -30,11 +37,11 @@ def compose(
 ) -> dict[str, Content]:
     kept: list[Listed] = []
     if job.operation == Operation.UPDATE:
-        if current is None:
-            raise InvalidInput(f"{job.ark} has no version to update yet. Add it first.")
         deletions = _deletions(workspace, files)
+        if deletions and current is None:
+            raise InvalidInput(f"There is no such object to apply {DELETE_LIST} to. Check the ARK or the local id.")
         files = [file for file in files if file.path != DELETE_LIST]
-        kept = _kept(current, deletions, files)
+        kept = _kept(current, deletions, files) if current else []
     listed, contents = list(kept), {file.path: Content(file.sha512) for file in kept}
     for file in files:
         source, path = workspace.file(file.sha512), PRODUCER + file.path
@@ -82,7 +89,8 @@ def _named(line: str, old: dict[str, Listed]) -> str | None:
     if spelling(line) in old:
         return spelling(line)
     path = spelling(safe_path(line.strip()))
-    return next((option for option in (path, path.removeprefix(PRODUCER)) if option in old), None)
+    options = (name + end for name in (path, path.removeprefix(PRODUCER)) for end in ("", "\r"))  # as a Mac's icon ends
+    return next((option for option in options if option in old), None)
 
 
 def _ingest_facts(job: Job, description: Description) -> bytes:
@@ -101,4 +109,5 @@ def _ingest_facts(job: Job, description: Description) -> bytes:
         "submissionDate": job.created_at.isoformat(timespec="seconds"),
         "storageDate": timezone.now().isoformat(timespec="seconds"),
     }
+    facts |= {name: value for name, value in (("note", job.batch.note), ("verified", job.verification)) if value}
     return anvl.write(((name, value or UNASSIGNED) for name, value in facts.items()), for_people=True)

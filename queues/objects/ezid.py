@@ -10,20 +10,33 @@ from harvestsite.core.http.configured import operator_client
 from harvestsite.core.text import one_line
 from queues.formats import anvl
 from queues.formats.description import Description
-from queues.formats.identifiers import is_ark, parse_ark, parse_shoulder
+from queues.formats.identifiers import is_ark, parse_ark, parse_shoulder, without_hyphens
+from queues.models.profile import TARGET_FIELD
 
 
 def reserve(shoulder: str) -> str:
     """Mints an ARK. It stays reserved, so one that is lost with its worker is never seen by the public."""
-    answer = _post(f"shoulder/{quote(parse_shoulder(shoulder), safe=':/')}", [("_status", "reserved")])
+    answer = _post(f"shoulder/{quote(without_hyphens(parse_shoulder(shoulder)), safe=':/')}", [("_status", "reserved")])
     if not is_ark(ark := answer.partition("|")[0]):
         raise Refused(f"EZID minted {one_line(answer)!r}, which is not an ARK.")
-    return parse_ark(ark)
+    return without_hyphens(parse_ark(ark))
 
 
-def make_public(description: Description) -> None:
-    erc = [(f"erc.{name}", value) for name, value in description.kernel()]
-    _post(f"id/{quote(description.ark, safe=':/')}", [("_status", "public"), ("_profile", "erc"), *erc])
+def describe(description: Description, target: str, *, make_public: bool) -> None:
+    elements = [("_profile", "erc"), *((f"erc.{name}", value) for name, value in description.kernel())]
+    elements += [("_target", target)] * bool(target) + [("_status", "public")] * make_public
+    _post(f"id/{quote(description.ark, safe=':/')}", elements)
+
+
+def target_of(template: str, description: Description) -> str:
+    """Empty if the template needs a local id, and there is none."""
+    values = {
+        "ark": quote(description.ark, safe=":/"),
+        "quoted_ark": quote(description.ark, safe=""),
+        "local_id": quote(next(iter(description.local_ids), ""), safe=""),
+    }
+    is_complete = all(values[name] for name in TARGET_FIELD.findall(template))
+    return TARGET_FIELD.sub(lambda field: values[field[1]], template) if is_complete else ""
 
 
 def _post(path: str, elements: list[tuple[str, str]]) -> str:

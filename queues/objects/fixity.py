@@ -9,8 +9,9 @@ from django.utils import timezone
 
 from harvestsite.core.leases import claim
 from harvestsite.core.messages import publish, take_due
+from harvestsite.core.text import one_line
 from queues import prompts
-from queues.models import Job, StoredFile, StoredObject
+from queues.models import Job, ObjectEvent, StoredFile, StoredObject
 from queues.models.inventory import store
 from queues.models.states import JobState
 from queues.storage.ocfl import DamagedObject
@@ -33,9 +34,14 @@ def check_object(stored: StoredObject) -> list[str]:
     folder = stored.path
     problems = _check_structure(stored, recorded)
     problems += filter(None, (_check_content(folder, path, sha512) for path, sha512 in sorted(recorded.items())))
-    stored.fixity_checked_at, stored.fixity_problems = timezone.now(), problems[:MOST_PROBLEMS_KEPT]
-    stored.save(update_fields=["fixity_checked_at", "fixity_problems"])
+    _save_outcome(stored, problems[:MOST_PROBLEMS_KEPT])
     return problems
+
+
+def suspect(stored: StoredObject) -> None:
+    """Has the tick start a check of an object in which a reader met damage, unless that is known."""
+    with transaction.atomic():
+        StoredObject.objects.filter(pk=stored.pk, due_at=None, fixity_problems=[]).update(due_at=timezone.now())
 
 
 def request_check(stored: StoredObject) -> None:
@@ -62,11 +68,25 @@ def start_checks() -> None:
 def run_requested_check(object_id: int) -> None:
     with claim(StoredObject, object_id) as lease:
         if lease and lease.keeps_killing_workers:
-            lease.release(fixity_checked_at=timezone.now(), fixity_problems=["Every worker that tried to check died."])
+            _save_outcome(lease.row, ["Every worker that tried to check died."])
+            lease.release()
         elif lease:
             check_object(lease.row)
             lease.release()
     start_checks()
+
+
+def _save_outcome(stored: StoredObject, problems: list[str]) -> None:
+    with transaction.atomic():
+        before = StoredObject.objects.select_for_update(no_key=True).get(pk=stored.pk).fixity_problems
+        stored.fixity_checked_at, stored.fixity_problems = timezone.now(), problems
+        stored.save(update_fields=["fixity_checked_at", "fixity_problems"])
+        if problems != before:
+            kind = ObjectEvent.Kind.DAMAGED if problems else ObjectEvent.Kind.MENDED
+            more = f" And {len(problems) - 3:,} more." * (len(problems) > 3)
+            stored.events.create(
+                kind=kind, text=one_line(" ".join(problems[:3]), 2000) + more, owes_mail=bool(problems)
+            )
 
 
 def _check_content(folder: Path, content_path: str, sha512: str) -> str | None:

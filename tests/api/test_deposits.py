@@ -1,12 +1,15 @@
 import hashlib
+import io
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from datasets.models import Dataset
 from queues.api import batches
-from queues.models import Batch
+from queues.models import Batch, Profile
 from tests.api.clients import account
+from tests.queues.payloads import bag, zipped
 from tests.support.http import Reply, Scripted
 
 VIEW = [f"queues.view_{model}" for model in ("profile", "batch", "job", "storedobject", "storedfile")]
@@ -162,3 +165,60 @@ def test_fixity_finds_a_changed_file(api, world, pump):
     pump.run()
     (damaged,) = api.all("objects/", damaged=True)
     assert (damaged["fixity"]["pending"], len(damaged["fixity"]["problems"])) == (False, 1)
+
+
+def test_a_version_is_downloaded_as_a_zip_or_a_bag(api, profile, finished):
+    options = {"local_ids": ["x"], "note": "Boxed", "dublin_core": ["subject=a=b"]}
+    batch = finished(api.deposit(zipped(bag({"Plan.tif": b"1"}, info="Payload-Oxum: 9.9")), "b.zip", **options))
+    (job,) = batch["jobs"]
+    assert (batch["note"], batch["dublin_core"]) == ("Boxed", {"subject": ["a=b"]})
+    assert "Payload-Oxum 9.9" in job["warnings"][0]
+    finished(api.deposit(b"2", "new.txt", local_ids=["x"]))
+    path = f"objects/{job['object_id']}"
+
+    def names(**query):
+        return zipfile.ZipFile(io.BytesIO(api.get(f"{path}/download/", **query))).namelist()
+
+    assert (names(), "data/Plan.tif" in names(version=1)) == (["new.txt"], True)
+    assert [name.partition("-v2-bag/")[2] for name in names(bag=True)][::4] == ["bagit.txt", "data/new.txt"]
+    api.get(f"{path}/download/", version=3, expect=404)
+    assert [len(api.all("objects/", file=text)) for text in ("plan.TIF", "producer", "mrt-erc")] == [1, 0, 0]
+    assert api.get(api.get(f"{path}/")["record"])["id"] == job["ark"]
+    Path(job["object_path"], "v2/content/producer/new.txt").write_bytes(b"3")
+    assert "new.txt" in api.get(f"{path}/download/", expect=503)["detail"]
+    api.deposit(dublin_core=["colour=red"], expect=400)
+
+
+def test_a_withdrawn_objects_files_are_hidden_from_its_depositors(api, world):
+    depositor = account("ann", *VIEW)
+    api.patch("profiles/p/", depositors=["ann"])
+    stored, file = f"objects/{world.keys['objects']}/", f"files/{world.keys['files']}/"
+    paths = (f"{stored}files/", f"{stored}download/", file, f"{file}content/")
+    depositor.post(f"{stored}withdraw/", reason="Mine", expect=403)
+    api.post(f"{stored}withdraw/", reason=" ", expect=400)
+    api.post(f"{stored}reinstate/", expect=409)
+
+    assert api.get(api.post(f"{stored}withdraw/", reason="Wrong file")["record"])["deleted"]
+    for path in paths:
+        depositor.get(path, expect=403)
+        api.get(path)
+    assert [row["withdrawal_reason"] for row in depositor.all("objects/", withdrawn=True)] == ["Wrong file"]
+    assert depositor.all("objects/", file="a.txt") == api.all("objects/", withdrawn=False) == []
+
+    assert not api.get(api.post(f"{stored}reinstate/")["record"])["deleted"]
+    assert depositor.get(paths[-1]) == b"hello"
+    events = [(each["event"], each["actor"]) for each in depositor.get(f"{stored}events/")["events"]]
+    assert events[1:] == [("withdrawn", "operator"), ("reinstated", "operator")]
+    account("lister", "queues.view_storedobject").get("objects/", file="a.txt", expect=403)
+
+
+def test_a_callbacks_secrets_are_in_no_reply(api):
+    depositor = account("ann", *VIEW)
+    url = "https://me:pa55@hooks.test/in/k3y?token=t0ken"
+    made = api.post("profiles/", name="p", depositors=["ann"], callback_url=url, expect=201)
+    assert made["callback_url"] == api.get("profiles/p/")["callback_url"] == "https://hooks.test/in/k3y"
+    assert depositor.get("profiles/p/")["callback_url"] == "https://hooks.test:443"
+    assert api.patch("profiles/p/", **made) == made
+    assert Profile.objects.get().callback_secrets()["query"] == "token=t0ken"
+    for template in ("https://shelf.test/", "https://shelf.test/{title}{ark}", "{ark}"):
+        assert list(api.patch("profiles/p/", target_template=template, expect=400)["errors"]) == ["target_template"]

@@ -1,12 +1,13 @@
 import hashlib
 import io
+import zipfile
 
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from harvestsite.core.admin.markup import url_of
 from queues.models import Batch, Profile, StoredFile, StoredObject
 from queues.submission import profile_named, submit
-from tests.queues.payloads import Files, manifest
+from tests.queues.payloads import Files, bag, manifest, zipped
 
 from .pages import bulk, download, form_values, said, text, tree
 
@@ -139,3 +140,50 @@ def test_a_profile_gets_a_dataset_that_no_harvest_can_empty(console, harvest):
     assert Profile.objects.get().dataset.title == "Deposits"
     console.post(url_of(profile, "delete"), {"confirmed": "yes"})
     assert not Profile.objects.exists()
+
+
+def link(reply, label):
+    return next(iter(tree(reply).xpath("//a[contains(., $label)]/@href", label=label)), None)
+
+
+def test_an_object_is_found_by_file_name_and_downloaded_whole(console, ingest):
+    job = ingest.job(zipped(bag({"Cafe\u0301.tif": b"1"}, info="Payload-Oxum: 9.9")), "b.zip")
+    assert job.warnings[0] in text(console.get(url_of(job)))
+    assert "1 warning" in text(console.get(url_of(job.batch)))
+    for words, is_found in (("café.tif", True), (job.ark.replace("fk4", "fk4-"), True), ("tea.tif", False)):
+        rows = tree(console.get("/admin/queues/storedobject/", {"q": words})).xpath("//tbody//th/a")
+        assert len(rows) == is_found
+    page = console.get(url_of(job.stored_object))
+    plain, bagged = (
+        zipfile.ZipFile(io.BytesIO(download(console.get(link(page, f"Download as {kind}"))))) for kind in ("zip", "bag")
+    )
+    assert plain.read("data/Cafe\u0301.tif") == b"1"
+    assert len(bagged.namelist()) == len(plain.namelist()) + 4
+    assert "Version 1. BagIt 1.0: 1 file, against manifest-sha512.txt" in text(page)
+    (job.object_path / "v1/content/producer/data/Cafe\u0301.tif").write_bytes(b"2")
+    assert "has changed in storage" in said(console.get(link(page, "Download as zip")))[0]
+
+
+def test_an_object_and_its_record_link_to_each_other(console, staff, ingest):
+    stored, record = ingest.job().stored_object, ingest.profile.dataset.records.get()
+    assert link(console.get(url_of(stored)), "In p") == url_of(record)
+    assert link(console.get(url_of(record)), "Stored object") == url_of(stored)
+    assert link(staff("datasets.view_record").get(url_of(record)), "Stored object") is None
+
+
+def test_withdrawing_takes_a_reason_and_a_permission(console, staff, ingest):
+    stored, depositor = ingest.job().stored_object, staff("queues.view_storedfile", "queues.change_storedobject")
+    ingest.profile.depositors.add(depositor.user)
+    urls = [url_of(stored, "zip"), file_url(StoredFile.objects.get(path="producer/a.txt"))]
+    assert depositor.post(url_of(stored, "withdraw"), {"confirmed": "yes", "reason": "Mine"}).status_code == 403
+    assert "is required" in text(console.post(url_of(stored, "withdraw"), {"confirmed": "yes"}))
+
+    console.post(url_of(stored, "withdraw"), {"confirmed": "yes", "reason": "Wrong file"})
+    page = text(depositor.get(url_of(stored)))
+    assert ("just now: Wrong file" in page, "producer/a.txt" in page, "Download" in page) == (True, False, False)
+    assert [client.get(url).status_code for client in (depositor, console) for url in urls] == [403, 403, 200, 200]
+    assert stored.ark not in text(depositor.get("/admin/queues/storedobject/?q=a.txt"))
+    assert stored.ark in text(depositor.get("/admin/queues/storedobject/?withdrawn=yes"))
+
+    bulk(console, "reinstate", [stored], confirmed="yes")
+    assert download(depositor.get(urls[1])) == b"hello"

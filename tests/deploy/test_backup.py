@@ -26,6 +26,17 @@ for _ in range(900):
 harvests = Dataset.objects.get(name="books").harvests
 print(Batch.objects.filter(state="completed").count(), *harvests.values_list("state", "added"))
 """
+KEEP_MORE = """
+from queues.models import Profile, StoredObject
+from queues.objects import withdrawal
+profile = Profile.objects.create(name="other", dataset=Profile.objects.get().dataset, callback_url="%s?t=1")
+withdrawal.withdraw(StoredObject.objects.get(), "operator", "In doubt")
+withdrawal.reinstate(StoredObject.objects.get(), "operator")
+"""
+WHAT_IS_KEPT = """
+from queues.models import Profile, StoredObject
+print(Profile.objects.get(name="other").callback_secrets()["login"], *StoredObject.objects.get().events.all())
+"""
 
 
 def make_backup(site):
@@ -46,6 +57,7 @@ def make_backup(site):
         (site.folder / "second.checkm").write_bytes(manifest("ingest", f"{files.url}/a", f"{files.url}/b"))
         up = site.up()
         site.run("ingest", "first.txt", "--profile", "maps", "--local-id", "one", check=True)
+        site.python(KEEP_MORE % files.url.replace("//", "//me:secret@"))
         commands = [
             site.start("harvest", books.url.replace("//", "//me:secret@"), "--name", "books"),
             site.start("ingest", "second.checkm", "--profile", "maps", "--local-id", "one"),
@@ -81,6 +93,7 @@ def assert_finishes_the_work(site, backup):
         {"a": b"A", "b": b"B"},
     ]
     assert versions_on_disk(site.home / "storage") == [2]
+    assert site.python(WHAT_IS_KEPT) == "me:secret Withdrawn Reinstated"
 
 
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
@@ -97,6 +110,7 @@ def test_a_moved_home_keeps_its_records_ids_credentials_and_search(embedded, new
     assert site.json("move-to-postgresql", check=True)["records"] == 251
     assert site.run("export", "books", check=True).stdout == exported
     assert site.python("from datasets.models import SearchEntry; print(SearchEntry.objects.count())") == "251"
+    assert site.python(WHAT_IS_KEPT) == "me:secret Withdrawn Reinstated"
     embedded.books.put(900, "A zeppelin")  # new rows need sequences that begin after the old ids
     try:
         assert site.json("harvest", "books", check=True)["added"] == 1

@@ -1,5 +1,6 @@
 """Payloads, and a server to fetch them from."""
 
+import hashlib
 import io
 import zipfile
 
@@ -39,3 +40,18 @@ class Files(Server):
 
     def posts(self):
         return [request for request in self.requests if request.method == "POST"]
+
+
+def bag(payload, version="1.0", algorithms=("sha512",), info="", tags=(), folder=""):
+    """The files of a bag, as RFC 8493 has them. `tags` replace or join its tag files before those are digested."""
+
+    def listing(files, algorithm):
+        lines = (f"{hashlib.new(algorithm, content).hexdigest()}  {path}\n" for path, content in files.items())
+        return "".join(lines).encode()
+
+    data = {f"data/{path}": content for path, content in payload.items()}
+    own = {"bagit.txt": f"BagIt-Version: {version}\nTag-File-Character-Encoding: UTF-8\n".encode()}
+    own |= {f"manifest-{name}.txt": listing(data, name) for name in algorithms}
+    own |= ({"bag-info.txt": info.encode()} if info else {}) | dict(tags)
+    own["tagmanifest-md5.txt"] = listing(own, "md5")
+    return {folder + path: content for path, content in (own | data).items()}

@@ -168,4 +168,4 @@ def test_a_failed_mail_is_retried_and_changes_no_outcome(ingest, mailoutbox, mon
 
 @pytest.mark.parametrize("table", [states.BATCH_TRANSITIONS, states.JOB_TRANSITIONS], ids=["batch", "job"])
 def test_the_docs_show_the_tables(table):
-    assert states.diagram(table) in (Path(__file__).parents[2] / "docs" / "ingest.md").read_text()
+    assert states.diagram(table) in (Path(__file__).parents[2] / "docs" / "ingest-queue.md").read_text()

@@ -3,6 +3,8 @@
 import email
 import email.policy
 import json
+import os
+import pty
 from pathlib import Path
 
 import httpx
@@ -123,3 +125,41 @@ def test_a_kill_in_each_step_ends_with_one_ark_and_one_version(site, server):
     assert (versions_on_disk(site.home / "storage"), valid_files(job["object_path"])) == ([1], {"a": b"A", "b": b"BB"})
     assert site.python(PRELUDE + "print(*StoredObject.objects.all())") == job["ark"]
     assert histories(site)[job["job_id"]] == [*STEPS, "completed"]
+
+
+def files_under(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.once
+def test_a_folder_is_stored_found_got_back_and_withdrawn(site):
+    (shelf := site.folder / "shelf").joinpath("empty").mkdir(parents=True)
+    (shelf / "Résumé 100%.txt").write_bytes(b"one")
+    result = site.run("ingest", "shelf", "--profile", "maps", "--local-id", "x", "--dc", "title=Maps", check=True)
+    assert "Made the profile maps" in result.stderr
+    assert "Warning: shelf: Empty folders are not kept" in result.stderr
+    (found,) = site.json("objects", "résumé")["objects"]
+    assert (found["title"], found["local_ids"]) == ("Maps", ["x"])
+
+    assert site.json("get", "--profile", "maps", "--local-id", "x", "--version", 1, "--output", "out")["files"] == 1
+    assert files_under(site.folder / "out") == files_under(shelf)
+    assert site.run("get", found["ark"], "--output", "out").returncode == 2
+
+    assert site.json("withdraw", found["ark"], "--reason", "Wrong shelf")["withdrawal_reason"] == "Wrong shelf"
+    assert "Wrong shelf" in site.json("get", found["ark"], "--output", "out.zip")["error"]
+    next(site.home.rglob("*100%.txt")).write_bytes(b"two")
+    result = site.run("get", found["ark"], "--withdrawn", "--bag", "--output", "out.zip")
+    assert (result.returncode, "has changed" in result.stderr, list(site.folder.glob("*out.zip*"))) == (1, True, [])
+
+
+@pytest.mark.once
+def test_a_terminal_is_asked_before_a_profile_with_a_close_name_is_made(site):
+    site.python("from queues.submission import profile_named; profile_named('theses')")
+    (site.folder / "a.txt").touch()
+    ours, theirs = pty.openpty()
+    process = site.start("ingest", "a.txt", "--profile", "thesis", stdin=theirs, stderr=theirs)
+    os.write(ours, b"\n")
+    assert process.wait(90) == 2
+    assert b"but there is 'theses'" in os.read(ours, 4096)
+    os.close(ours), os.close(theirs)
+    assert site.python(PRELUDE + "print(*Profile.objects.all(), Batch.objects.count())") == "theses 0"

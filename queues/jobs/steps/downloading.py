@@ -1,10 +1,12 @@
 from django.conf import settings
+from django.utils import timezone
 
 from harvestsite.core import archives
 from harvestsite.core.errors import Busy, HarvestsiteError, RemoteError, Temporary
 from harvestsite.core.leases import Lease
-from harvestsite.core.text import count
+from harvestsite.core.text import count, one_line
 from queues.formats.checkm import Row
+from queues.jobs.bags import Bags
 from queues.jobs.payloads import Payload
 from queues.jobs.steps.outcomes import Done
 from queues.jobs.steps.provisioning import refuse_what_cannot_fit, working_disk
@@ -22,11 +24,32 @@ def download(lease: Lease[Job]) -> Done:
     if job.last_successful_state == JobState.ESTIMATING:  # resumed past the gate that it failed at
         refuse_what_cannot_fit(job, working_disk())
     payload = Payload(lease)
-    if (files := payload.workspace.sealed()) is None:
-        files = _gather(payload)
+    sealed = payload.workspace.sealed()
+    files = _gather(payload) if sealed is None else sealed
+    verified, warnings = _stated_digests(payload), list[str]()
+    if job.payload_type == PayloadType.CONTAINER:
+        bags = Bags(payload.workspace, files, lease.check)
+        with payload.opened():
+            files = files + _fetch_all(payload, bags.holes())
+            verified += bags.verify(files)
+        warnings = bags.warnings()
+    if files != sealed:
         payload.workspace.seal(files)
-    size = sum(file.size for file in files)
-    return Done(JobState.PROCESSING, f"Checked {count(len(files), 'file')}, {size:,} bytes.", {"space_needed": size})
+    size, verification = sum(file.size for file in files), one_line(" ".join(verified), 2000)
+    changes = {"space_needed": size, "warnings": job.with_warnings(warnings), "verification": verification}
+    reason = f"Checked {count(len(files), 'file')}, {size:,} bytes. {verification}".rstrip()
+    return Done(JobState.PROCESSING, reason, changes | {"verified_at": timezone.now() if verified else None})
+
+
+def _stated_digests(payload: Payload) -> list[str]:
+    """What the files were compared with as they arrived."""
+    job = payload.job
+    said = [f"{job.payload_filename}, against its stated {job.digest_type} digest."] if job.digest_value else []
+    if job.payload_type == PayloadType.OBJECT_MANIFEST:
+        rows = payload.manifest_rows()
+        if stated := sum(row.digest is not None for row in rows):
+            said.append(f"{stated:,} of {count(len(rows), 'file')}, against the manifest's digests.")
+    return said
 
 
 def _gather(payload: Payload) -> list[WorkingFile]:

@@ -8,9 +8,10 @@ from harvestsite.core.leases import Lease
 from queues.formats import identifiers
 from queues.formats.description import Description
 from queues.jobs.steps.outcomes import Wait
-from queues.models import Job, LocalId, Minter, Operation, StoredObject
+from queues.models import Job, LocalId, Minter, StoredObject
 from queues.models.states import JobState
 from queues.objects import ezid
+from queues.objects.inventory import object_with_ark
 
 
 def acquire_object(lease: Lease[Job], description: Description) -> StoredObject:
@@ -55,23 +56,19 @@ def _find(job: Job, ark: str, known: list[LocalId]) -> StoredObject | None:
     meanings = ", ".join(f"{local_id.value!r} is {local_id.stored_object}" for local_id in known)
     if len(objects) > 1:
         raise InvalidInput(f"The local ids belong to different objects: {meanings}.")
+    named = object_with_ark(ark) if ark else None
     if objects:
         stored = objects.pop()
-        if ark and ark != stored.ark:
+        if ark and named != stored:
             raise InvalidInput(f"The ARK {ark} disagrees with the local ids: {meanings}.")
         return stored
-    named = StoredObject.objects.filter(ark=ark).first() if ark else None
     if named and named.profile_id != job.profile.pk:
         raise InvalidInput(f"The object {ark} belongs to another profile.")
     return named
 
 
 def _create(job: Job, ark: str) -> StoredObject:
-    profile = job.profile
-    if job.operation == Operation.UPDATE:
-        raise InvalidInput(
-            "There is no object to update. Give the ARK or a local id of one in this profile, or add it."
-        )
+    profile, ark = job.profile, identifiers.without_hyphens(ark)
     minted = identifiers.mint(profile.shoulder) if profile.minter == Minter.LOCAL else None
     minter = "" if ark else profile.minter
     return rows.create(StoredObject(profile_id=profile.pk, ark=ark or minted, minter=minter, locked_by=job.pk))

@@ -5,6 +5,7 @@ from django.utils import timezone
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.http.configured import operator_client
 from harvestsite.core.leases import Lease
+from queues.formats import callbacks
 from queues.formats.description import UNASSIGNED
 from queues.formats.replies import Reply, content_type
 from queues.jobs.steps.outcomes import Done
@@ -22,20 +23,19 @@ def notify(lease: Lease[Job]) -> Done:
 
 def call_back(job: Job) -> bool:
     """Posts the job's outcome, if its profile has a callback URL. After a worker's death it may be posted twice."""
-    if not job.profile.callback_url:
+    profile = job.profile
+    if not profile.callback_url:
         return False
-    base, mark, query = job.profile.callback_url.partition("?")
-    form = job.batch.response_type
+    bare, secrets = callbacks.split_secrets(profile.callback_url)
+    url, credentials = callbacks.address(bare, profile.callback_secrets() | secrets, job.pk)
+    form = job.batch.notification_format or profile.notification_format or job.batch.response_type
     try:
-        operator_client().request(
-            "POST",
-            f"{base.rstrip('/')}/mc/{job.pk}{mark}{query}",
-            headers={"Content-Type": content_type(form)},
-            content=_job_state(job).render(form),
+        operator_client(credentials).request(
+            "POST", url, headers={"Content-Type": content_type(form)}, content=_job_state(job).render(form)
         ).raise_for_status()
     except RemoteError as error:
-        # Depositors read this message, and the query may hold the operator's key.
-        error.args = ("The callback failed: " + re.sub(r"\?[^\s]*", "", str(error)),)
+        # Depositors read this message, and any part of the address but its server may hold the operator's key.
+        error.args = ("The callback failed: " + re.sub(r"(://[^/?\s]+)[/?]\S*", r"\1", str(error)),)
         raise
     return True
 

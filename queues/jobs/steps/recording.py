@@ -17,6 +17,8 @@ from queues.models.inventory import store
 from queues.models.states import JobState
 from queues.objects.composition import DUBLIN_CORE, MANIFEST
 
+STAYS_WITHDRAWN = "The object is withdrawn. This version is stored, but stays hidden until the object is reinstated."
+
 
 def record(lease: Lease[Job]) -> Done:
     job = lease.row
@@ -54,8 +56,11 @@ def record(lease: Lease[Job]) -> Done:
             file.version_id = version.pk
         rows.insert_new(files)
         # A job that is resumed after a later version was recorded must not put its older record back.
-        if rows.get(StoredObject, lock=True, id=job.stored_object_id).head < number:
+        if (stored := rows.get(StoredObject, lock=True, id=job.stored_object_id)).head < number:
             rows.update(StoredObject, {"head": number, "title": job.title}, id=job.stored_object_id)
-            store_records(dataset, records, Sighting())
+            if not stored.withdrawn_at:
+                store_records(dataset, records, Sighting())
+        if stored.withdrawn_at:
+            lease.update(warnings=job.with_warnings([STAYS_WITHDRAWN]))
 
     return Done(JobState.NOTIFY, f"Recorded {count(len(files), 'file')}.", save=save)

@@ -7,6 +7,7 @@ from lxml import etree
 from rest_framework.authtoken.models import Token
 
 from queues.models import Batch
+from tests.queues.payloads import zipped
 from tests.queues.stored import valid_files
 
 BAT = "http://uc3.cdlib.org/ontology/mrt/ingest/batch"
@@ -99,3 +100,45 @@ def test_a_refused_form_leaves_nothing(post, settings, options, status):
 def test_anothers_profile_looks_like_a_missing_one(ingest, post):
     ingest.profile.depositors.clear()
     assert post().status_code == 404
+
+
+def test_replies_in_anvl_and_xhtml(post):
+    reply = post(responseForm="ANVL", submitter="Zoë 100%")
+    assert reply["Content-Type"] == "text/x-anvl; charset=utf-8"
+    assert {f"batchID: {Batch.objects.get().pk}", "userAgent: Zoë 100%25"} <= set(reply.text.splitlines())
+
+    reply = post(responseForm="xhtml", submitter="<b>")
+    assert reply["Content-Type"] == "application/xhtml+xml; charset=utf-8"
+    values = {
+        dd.get("class"): dd.text for dd in etree.fromstring(reply.content).iter("{http://www.w3.org/1999/xhtml}dd")
+    }
+    assert (values["batchStatus"], values["userAgent"]) == ("QUEUED", "<b>")
+    browsers = {"Accept": "text/html,application/xhtml+xml,application/xml;q=0.9"}
+    assert post(headers=browsers)["Content-Type"].startswith("application/xml")
+
+
+def test_merritts_own_form_adds_an_object_with_its_name_note_and_dublin_core(ingest, post):
+    fields = {"DC.title": "Maps", "DC.subject": ["Rivers", "Hills"], "DC.rights": "", "DC.colour": "red"}
+    fields |= {"filename": "maps.zip", "note": "From\nthe attic", "notificationFormat": "csv"}
+    assert post("/object/update", name="RackMultipart1", content=zipped({"a": b"1"}), **fields).status_code == 200
+    ingest.finish()
+    job = Batch.objects.get().jobs.get()
+    assert (job.title, job.payload_filename, valid_files(job.object_path)) == ("Maps", "maps.zip", {"a": b"1"})
+    assert b"note: From%0Athe attic\n" in valid_files(job.object_path, under="system/")["mrt-ingest.txt"]
+    record = etree.fromstring(ingest.profile.dataset.records.get().content)
+    assert [element.text for element in record] == ["Maps", "Rivers", "Hills", job.ark]
+    assert ["DC.colour" in job.warnings[0], "'csv'" in job.warnings[1]] == [True, True]
+    assert post(filename="../up").status_code == 400
+
+
+@pytest.mark.parametrize(
+    ("of_form", "of_profile", "media_type"),
+    [("json", "turtle", "application/json"), (None, "turtle", "text/turtle"), (None, "", "text/x-anvl")],
+)
+def test_callbacks_follow_the_form_then_the_profile_then_the_reply(
+    ingest, post, server, of_form, of_profile, media_type
+):
+    ingest.configure(callback_url=server.url, notification_format=of_profile)
+    post(responseForm="anvl", notificationFormat=of_form)
+    ingest.finish()
+    assert server.posts()[0].headers["content-type"] == f"{media_type}; charset=utf-8"

@@ -4,7 +4,7 @@ import pytest
 
 from queues import controls
 from queues.formats.identifiers import check_character
-from queues.models import StoredObject
+from queues.models import Profile, StoredObject
 from queues.models.inventory import store
 from tests.queues.payloads import zipped
 from tests.queues.stored import valid_files, versions_on_disk
@@ -46,9 +46,28 @@ def test_an_update_that_cannot_apply_stores_nothing(ingest, changes, message):
 
 
 @pytest.mark.parametrize("names", [{}, {"local_ids": "unknown"}, {"ark": "ark:/99999/unknown"}])
-def test_an_update_of_no_object_fails_and_mints_nothing(ingest, names):
-    assert "no object to update" in ingest.job(update=True, **names).error_message
-    assert not StoredObject.objects.exists()
+def test_an_update_of_no_object_adds_it_and_says_so_if_one_was_named(ingest, names):
+    job = ingest.job(zipped({"a": b"1", "mrt-delete.txt": b"\n"}), "a.zip", update=True, **names)
+    assert (job.version, valid_files(job.object_path)) == (1, {"a": b"1"})
+    assert job.warnings == ["There was no such object to update, so it was added."] * len(names)
+
+
+def test_deletions_from_no_object_fail(ingest):
+    job = ingest.job(zipped({"mrt-delete.txt": b"a"}), "a.zip", update=True, local_ids="mistyped")
+    assert ("no such object" in job.error_message, versions_on_disk(store().root)) == (True, [])
+
+
+def test_hyphens_in_an_ark_mean_nothing(ingest):
+    first = ingest.job(ark="ark:/99999/fk4-a-b", local_ids="x")
+    erc = zipped({"mrt-erc.txt": "erc:\nwhere: ark:/99999/f-k4ab\n"})
+    later = [
+        ingest.job(ark="ark:/99999/fk4ab"),
+        ingest.job(ark="https://n2t.net/ark:99-999/fk4a\u2011b", local_ids="x"),
+        ingest.job(erc, "a.zip", ark="ark:/99999/fk4a-b"),
+    ]
+    assert [(job.ark, job.version) for job in (first, *later)] == [("ark:/99999/fk4ab", n) for n in (1, 2, 3, 4)]
+    ingest.configure(shoulder="ark:/12345/b-1")
+    assert ingest.job().ark.startswith("ark:/12345/b1")
 
 
 def test_names_that_disagree_fail_the_job(ingest):
@@ -120,3 +139,39 @@ def test_jobs_with_one_local_id_take_turns_and_mint_once(ingest, ezid):
 
 def test_a_supplied_ark_is_not_sent_to_ezid(ingest, ezid):
     assert (ingest.job(ark="ark:/777/theirs").state, ezid.requests) == ("completed", [])
+
+
+def sent(request):
+    return dict(line.split(": ", 1) for line in request.body.decode().splitlines())
+
+
+def test_an_ark_is_made_public_only_while_it_is_reserved(ingest, ezid):
+    ezid.break_on("publish with [1]", lambda reply: Reply(b"error: bad request", 400), times=1)
+    refused = ingest.job(local_ids="x")
+    ingest.job(local_ids="x")
+    ingest.job(local_ids="x", title="Newest")
+    controls.resume_job(refused, "operator")
+    ingest.finish(refused)
+    assert [sent(request).get("_status") for request in ezid.requests] == ["reserved", "public", "public", None, None]
+    assert (refused.state, refused.warnings, sent(ezid.requests[-1])["erc.what"]) == ("completed", [], "Newest")
+
+
+def test_the_target_follows_the_profiles_template(ingest, ezid):
+    ingest.configure(target_template="https://shelf.test/{ark}?a={quoted_ark}&id={local_id}")
+    ingest.job(local_ids="a/b; c")
+    target = "https://shelf.test/ark:/12345/b1?a=ark%3A%2F12345%2Fb1&id=a%2Fb"
+    assert sent(ezid.requests[-1])["_target"] == target.replace("%", "%25")  # EZID decodes ANVL's escapes
+    ingest.job(local_ids="c", keep_target=True)
+    assert "_target" not in sent(ezid.requests[-1])
+    assert "needs a local id" in ingest.job().warnings[0]
+    assert "_target" not in sent(ezid.requests[-1])
+
+
+def test_ezids_test_shoulder_is_warned_of(ingest, ezid):
+    ezid.break_on("mint", lambda reply: Reply(b"success: ark:/99999/fk4x1", 201))
+    ingest.configure(shoulder="ark:/99999/fk4")
+    assert ingest.job().warnings == ingest.profile.warnings
+    assert "after two weeks" in ingest.profile.warnings[0]
+    assert Profile(minter="ezid", shoulder="mistyped").warnings == []
+    ingest.configure(minter="local")
+    assert ingest.job().warnings == ingest.profile.warnings == []

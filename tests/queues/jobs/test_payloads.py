@@ -9,6 +9,7 @@ from queues import controls
 from queues.models import Batch
 from tests.queues.payloads import manifest, zipped
 from tests.queues.stored import valid_files
+from tests.support.files import deflate64, zipped_with
 from tests.support.http import Reply
 
 pytestmark = pytest.mark.once
@@ -203,3 +204,49 @@ def test_limits_are_enforced(ingest, server, settings):
     with pytest.raises(InvalidInput, match="MAX_UPLOAD_GB"):
         ingest.submit(b"12345")
     assert len(list(settings.INGEST_WORK_DIR.glob("bid-*"))) == Batch.objects.count() == 2
+
+
+def test_a_profile_line_needs_no_pipe(ingest, server):
+    content = manifest("ingest", f"{server.url}/a |  |  |  | | a.txt | ").replace(b"#%profile |", b"#%profile")
+    assert stored(ingest.batch(content.replace(b"#%eof", b"#%EOF"), "upload")) == [{"a.txt": b"A"}]
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("m.txt", lambda lines: lines[1:]),
+        ("m.txt", lambda lines: [b"checkm_0.7", *lines[1:]]),
+        ("m.txt", lambda lines: [b"Shelf 12", b"", *lines]),
+        ("m.txt", lambda lines: [b"#%fields | nfo:fileUrl", *lines[2:]]),
+        ("m.checkm", lambda lines: lines[2:]),
+    ],
+)
+def test_a_manifest_without_its_first_line_is_refused(ingest, server, name, damage):
+    content = b"\r\n".join(damage(manifest("ingest", f"{server.url}/a").splitlines()))
+    assert "begins with #%checkm_0.7" in ingest.batch(content, name).error_message
+    assert stored(ingest.batch(content, name, payload_type="file")) == [{name: content}]
+
+
+@pytest.mark.parametrize("content", [b"#%PAM-1.0\nauth required", b"#%Module\n", b"How to\nbegin with\n#%checkm_0.7"])
+def test_other_files_are_not_taken_for_manifests(ingest, content):
+    assert stored(ingest.batch(content)) == [{"a.txt": content}]
+
+
+def test_a_macs_folder_icon_keeps_its_name_and_can_be_deleted(ingest):
+    files = {"f/a": b"A", "f/Icon\r": b"", "__MACOSX/f/._Icon\r": b"fork"}
+    assert stored(ingest.batch(zipped(files), "a.zip", local_ids="x")) == [files]
+    del files["f/Icon\r"]
+    assert stored(ingest.batch(zipped({"mrt-delete.txt": "f/Icon\r\n"}), "b.zip", local_ids="x", update=True)) == [
+        files
+    ]
+
+
+def test_a_deflate64_zip_is_unpacked(ingest):
+    assert stored(ingest.batch(zipped_with(9, deflate64, [("a", b"text " * 99)]), "a.zip")) == [{"a": b"text " * 99}]
+
+
+def test_a_job_says_which_stated_digests_it_met(ingest, server):
+    job = ingest.job(manifest("ingest", f"{server.url}/a | md5 | {MD5_OF_A}", f"{server.url}/b"))
+    assert (job.verification, bool(job.verified_at)) == ("1 of 2 files, against the manifest's digests.", True)
+    assert ingest.job(b"A", digest_type="md5", digest_value=MD5_OF_A).verification.endswith("stated md5 digest.")
+    assert ingest.job().verified_at is None

@@ -2,7 +2,7 @@ import pytest
 
 from harvestsite.core.errors import NotFound
 from harvestsite.demo.deposit import submit_sample_deposit
-from queues.objects import fixity, inventory
+from queues.objects import downloads, fixity, inventory
 from queues.storage.ocfl import DamagedObject
 from tests.queues.payloads import manifest
 
@@ -17,10 +17,9 @@ def test_files_are_listed_by_version_and_downloaded_as_attachments(ingest, serve
         ("é.html", 1, "text/x-stated"),
     }
     assert inventory.list_files(stored, 1).count() == 5
-    response = inventory.download(files.get(size=1))
+    response = downloads.of_file(files.get(size=1))
     assert response["Content-Disposition"] == "attachment; filename*=utf-8''%C3%A9.html"
     assert (response["Content-Type"], response.getvalue()) == ("application/octet-stream", b"A")
-    response.file_to_stream.close()
     with pytest.raises(NotFound):
         inventory.list_files(stored, 3)
 
@@ -53,7 +52,7 @@ def test_a_file_of_the_wrong_size_is_not_served(ingest):
     (stored.path / file.content_path).write_bytes(b"he")
     assert "has changed" in fixity.check_file(file)
     with pytest.raises(DamagedObject):
-        inventory.download(file)
+        downloads.of_file(file)
 
 
 def test_the_sample_deposit_is_made_once(ingest):

@@ -1,0 +1,35 @@
+"""Downloads for the console and the API. Damage met early is an error reply, and later breaks the transfer."""
+
+import itertools
+from collections.abc import Iterator
+
+from django.http import StreamingHttpResponse
+
+from harvestsite.core.admin.downloads import attachment
+from queues.models import StoredFile, StoredObject
+from queues.objects.retrieval import Copy, Source, checked_chunks
+
+READ_BEFORE_REPLYING = 8 * 1024**2
+
+
+def of_file(file: StoredFile) -> StreamingHttpResponse:
+    """Its stated type is not passed on, so that no browser runs a deposit."""
+    stored = file.version.stored_object
+    chunks = checked_chunks(stored, stored.path, Source(file.path, file.size, file.sha512, file.content_path))
+    response = attachment(_begun(chunks), file.name.rstrip("\r"), "application/octet-stream")
+    response["Content-Length"], response["ETag"] = file.size, f'"{file.sha512}"'
+    return response
+
+
+def of_version(stored: StoredObject, version: int | None = None, *, bag: bool = False) -> StreamingHttpResponse:
+    copy = Copy(stored, version, bag=bag)
+    return attachment(_begun(copy.zipped(copy.name)), f"{copy.name}.zip", "application/zip")
+
+
+def _begun(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    start = bytearray()
+    for chunk in chunks:
+        start += chunk
+        if len(start) >= READ_BEFORE_REPLYING:
+            break
+    return itertools.chain([bytes(start)], chunks)

@@ -1,0 +1,142 @@
+"""Getting a deposit back. Every file is compared with its digest as it is read, and damage raises `DamagedObject`."""
+
+import hashlib
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.zipstream import zipped_files
+from queues.formats.bagit.tags import PAYLOAD
+from queues.formats.bagit.writing import tag_files
+from queues.formats.description import Description
+from queues.formats.listing import Listed
+from queues.models import StoredObject
+from queues.objects import fixity, inventory
+from queues.objects.composition import ERC, PRODUCER
+from queues.storage import durable
+from queues.storage.ocfl import DamagedObject
+
+
+class Source(NamedTuple):
+    """The columns of a `StoredFile` that reading it takes."""
+
+    path: str
+    size: int
+    sha512: str
+    content_path: str
+
+
+class Entry(NamedTuple):
+    path: str
+    """With a closing slash, an empty folder."""
+    size: int
+    chunks: Iterable[bytes]
+
+
+class Copy:
+    """The depositor's files of one version, by default the newest, as they came or as a bag.
+
+    `report` is called with the bytes read and their total.
+    """
+
+    def __init__(
+        self,
+        stored: StoredObject,
+        version: int | None = None,
+        *,
+        bag: bool = False,
+        report: Callable[[int, int], None] | None = None,
+    ) -> None:
+        self.stored, self.is_bag, self.folder = stored, bag, stored.path
+        self.version = stored.head if version is None else version
+        # All at once, so that a slow reader holds nothing open in the database.
+        files = [Source(*row) for row in inventory.list_files(stored, version).values_list(*Source._fields)]
+        self.files = [file for file in files if file.path.startswith(PRODUCER)]
+        self.size, self._bytes_read, self._report = sum(file.size for file in self.files), 0, report
+        self._erc = next(file for file in files if file.path == ERC)
+
+    @property
+    def name(self) -> str:
+        """For a download, without an ending."""
+        ark = "".join(letter if letter.isalnum() else "-" for letter in str(self.stored).replace(":/", "/"))
+        return f"{ark[:200]}-v{self.version}{'-bag' * self.is_bag}"
+
+    def zipped(self, name: str) -> Iterator[bytes]:
+        """A bag is in one folder of that name, as is the custom. A zip that damage ends has no table of contents."""
+        folder = f"{name}/" * self.is_bag
+        return zipped_files((folder + path, size, chunks) for path, size, chunks in self._entries())
+
+    def write_to(self, folder: Path) -> None:
+        """Into a folder that is new or empty, and which stays so unless every file is right."""
+        is_new = not folder.exists()  # one that is there may be a mount, or somebody's working directory
+        draft = (folder.parent if is_new else folder) / f".{folder.name[:50]}.{secrets.token_hex(4)}.part"
+        path = ""
+        try:
+            draft.mkdir(parents=True)
+            for path, _, chunks in self._entries():
+                (draft / path.rpartition("/")[0]).mkdir(parents=True, exist_ok=True)
+                if not path.endswith("/"):
+                    with (draft / path).open("xb") as file:  # names that differ only in case may be one file here
+                        file.writelines(chunks)
+            path = ""
+            for source, target in [(draft, folder)] if is_new else [(e, folder / e.name) for e in draft.iterdir()]:
+                source.rename(target)
+        except OSError as error:
+            way_out = " If this disk cannot hold that name, write a .zip." * bool(path)
+            raise HarvestsiteError(f"Cannot write {folder / path}: {error.strerror}.{way_out}") from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def _entries(self) -> Iterator[Entry]:
+        for file in self.files:  # what can be known at once should not end an hour's download
+            _check_size(self.stored, self.folder, file)
+        if self.is_bag:
+            payload = [Listed(file.path.removeprefix(PRODUCER), file.sha512, file.size, "") for file in self.files]
+            description = Description.from_erc(b"".join(checked_chunks(self.stored, self.folder, self._erc)))
+            for name, raw in tag_files(payload, description, self.version).items():
+                yield Entry(name, len(raw), [raw])
+            if not payload:
+                yield Entry(PAYLOAD, 0, [])
+        for file in self.files:
+            yield Entry(PAYLOAD * self.is_bag + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
+
+    def _counted(self, file: Source) -> Iterator[bytes]:
+        for chunk in checked_chunks(self.stored, self.folder, file):
+            self._bytes_read += len(chunk)
+            if self._report:
+                self._report(self._bytes_read, self.size)
+            yield chunk
+
+
+def checked_chunks(stored: StoredObject, folder: Path, file: Source) -> Iterator[bytes]:
+    """The last chunk comes only once the digest is known to be right, so a damaged file never arrives whole."""
+    _check_size(stored, folder, file)
+    sha512, held = hashlib.sha512(), b""
+    try:
+        for chunk in durable.file_chunks(folder / file.content_path):
+            sha512.update(chunk)
+            if held:
+                yield held
+            held = chunk
+    except OSError as error:
+        raise _damage(stored, file, f"cannot be read from storage: {error.strerror}") from None
+    if sha512.hexdigest() != file.sha512:
+        raise _damage(stored, file, "has changed in storage")
+    yield held
+
+
+def _check_size(stored: StoredObject, folder: Path, file: Source) -> None:
+    try:
+        size = (folder / file.content_path).stat().st_size
+    except OSError as error:
+        raise _damage(stored, file, f"cannot be read from storage: {error.strerror}") from None
+    if size != file.size:
+        raise _damage(stored, file, "has changed in storage")
+
+
+def _damage(stored: StoredObject, file: Source, what: str) -> DamagedObject:
+    fixity.suspect(stored)
+    return DamagedObject(f"{file.path!r} of {stored} {what}. Restore it from a backup.")

@@ -1,0 +1,64 @@
+"""Withdrawing a mistaken deposit, and taking that back. Neither touches storage. `actor` is the person's name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import transaction
+from django.utils import timezone
+
+from datasets.incoming import Incoming, pack
+from datasets.models import Dataset
+from datasets.signals import records_settled
+from datasets.store import Sighting
+from datasets.store import store as store_records
+from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.text import printable
+from queues.models import ObjectEvent, StoredObject
+from queues.models.inventory import store
+from queues.objects.composition import DUBLIN_CORE
+
+LONGEST_REASON = 2000
+
+
+def withdraw(stored: StoredObject, actor: str, reason: str) -> None:
+    """Its record becomes a tombstone, and its files are hidden from those who may not reinstate it."""
+    if not (reason := _cleaned(reason)):
+        raise InvalidInput("Give the reason for withdrawing it.", field="reason")
+    with _locked(stored) as dataset:
+        if stored.withdrawn_at:
+            raise Conflict(f"{stored} is withdrawn already.")
+        stored.withdrawn_at, stored.withdrawal_reason = timezone.now(), reason
+        _save(stored, dataset, None, ObjectEvent(kind=ObjectEvent.Kind.WITHDRAWN, actor=printable(actor), text=reason))
+
+
+def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
+    """Its record comes back as that of its newest version."""
+    event = ObjectEvent(kind=ObjectEvent.Kind.REINSTATED, actor=printable(actor), text=_cleaned(reason))
+    with _locked(stored) as dataset:
+        if not stored.withdrawn_at:
+            raise Conflict(f"{stored} is not withdrawn.")
+        record = store().read(store().inventory(str(stored), stored.head), stored.head, DUBLIN_CORE)
+        stored.withdrawn_at, stored.withdrawal_reason = None, ""
+        _save(stored, dataset, record, event)
+
+
+@contextmanager
+def _locked(stored: StoredObject) -> Iterator[Dataset]:
+    """A job that records a version holds the dataset too, so it sees the object either before or after."""
+    with transaction.atomic():
+        dataset = Dataset.locked(stored.profile.dataset_id)
+        stored.refresh_from_db()
+        yield dataset
+
+
+def _save(stored: StoredObject, dataset: Dataset, record: bytes | None, event: ObjectEvent) -> None:
+    stored.save(update_fields=["withdrawn_at", "withdrawal_reason"])
+    stored.events.add(event, bulk=False)
+    store_records(dataset, pack([Incoming(str(stored), record, f"{event.at:%Y-%m-%dT%H:%M:%SZ}")]), Sighting())
+    transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=dataset.pk))
+
+
+def _cleaned(reason: str) -> str:
+    if len(reason) > LONGEST_REASON:
+        raise InvalidInput(f"The reason is longer than {LONGEST_REASON:,} characters.", field="reason")
+    return printable(reason).strip()

@@ -1,0 +1,40 @@
+import pytest
+
+from harvestsite.core.errors import Conflict, InvalidInput
+from queues.objects import fixity, timeline
+from queues.objects.withdrawal import reinstate, withdraw
+from tests.queues.stored import valid_files
+
+
+def test_a_withdrawal_leaves_a_tombstone_and_can_be_reversed(ingest):
+    stored, records = ingest.job(title="Maps").stored_object, ingest.profile.dataset.records
+    before = records.get()
+    with pytest.raises(InvalidInput, match="reason"):
+        withdraw(stored, "operator", " ")
+    withdraw(stored, "operator", "Wrong file")
+    assert (records.get().deleted, records.get().change > before.change) == (True, True)
+    assert (valid_files(stored.path), fixity.check_object(stored)) == ({"a.txt": b"hello"}, [])
+    with pytest.raises(Conflict):
+        withdraw(stored, "operator", "Again")
+
+    reinstate(stored, "curator")
+    assert (records.get().deleted, records.get().content) == (False, before.content)
+    assert [(moment.kind, moment.actor) for moment in timeline.moments_of(stored)] == [
+        ("deposited", "depositor"),
+        ("withdrawn", "operator"),
+        ("checked", ""),
+        ("reinstated", "curator"),
+    ]
+
+
+@pytest.mark.parametrize("step", ["pending", "recording"])
+def test_a_new_version_is_stored_and_stays_withdrawn(ingest, step):
+    stored, records = ingest.job(local_ids="x", title="Old").stored_object, ingest.profile.dataset.records
+    ingest.submit(b"right", local_ids="x", title="New")
+    job = ingest.reach(step)
+    withdraw(stored, "operator", "Wrong file")
+    ingest.finish(job)
+    assert (job.state, job.version, records.get().deleted) == ("completed", 2, True)
+    assert "is withdrawn" in job.warnings[0]
+    reinstate(stored, "operator")
+    assert "<dc:title>New<" in records.get().content
