@@ -1,11 +1,18 @@
 """What a person can do with a dataset's harvests. Each raises `Conflict` where the state forbids it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from django.db import transaction
 
+from datasets.indexing.controls import set_solr_url
 from datasets.models import Dataset, DatasetState
+from datasets.signals import records_settled
+from harvesting.configuration import derived
+from harvesting.deriving import versions
+from harvesting.deriving.versions import Rules
+from harvesting.deriving.wishes import Wishes
 from harvesting.history import suspects
 from harvesting.lifecycle import attempts, outcomes, undoing
 from harvesting.models import Harvest, HarvestState, Origin, Source, Trigger
@@ -13,7 +20,7 @@ from harvesting.paging import dispatch
 from harvesting.starting import Request
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
-from harvestsite.core.text import count
+from harvestsite.core.text import count, some_of
 
 STATE_WORDS = {
     DatasetState.IDLE: "is idle",
@@ -43,6 +50,37 @@ def start_harvest(source: Source, request: Request | None = None, *, join: bool 
     at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
     with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
         return attempts.start(source, request or Request(), Trigger.PERSON)
+
+
+def derive(
+    name: str,
+    wishes: Wishes,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    full: bool = False,
+    must_be_new: bool = False,
+    actor: str = "",
+    solr_url: str | None = None,
+) -> Harvest:
+    """Make or change a derived dataset, and start a run. `changes` are as for `configure`.
+
+    A run that is under way is joined, or cancelled if the new settings make it pointless.
+    """
+    warnings = derived.check(name, wishes)
+    with transaction.atomic():
+        source = derived.save(name, wishes, changes or {}, actor=actor, must_be_new=must_be_new, stop=_cancel)
+        if solr_url is not None:
+            set_solr_url(source.dataset, solr_url)
+        harvest = start_harvest(source, Request(full=full))
+        if warnings:
+            save_fields(harvest, warnings=Harvest.locked(harvest.pk).warnings + warnings)
+        return harvest
+
+
+def save_draft(source: Source, rules: Rules | None, *, actor: str) -> None:
+    """Keep one person's unapplied edits to a crosswalk, which need not compile. None discards them."""
+    with locked(source) as source:
+        versions.save_draft(source, rules, actor) if rules else versions.discard_draft(source, actor)
 
 
 def retry_now(source: Source) -> Harvest:
@@ -100,6 +138,7 @@ def accept(source: Source, *, actor: str = "") -> list[Harvest]:
             raise Conflict(f"No harvest of {source} is suspect, so there is nothing to accept.")
         for harvest in accepted:
             source.dataset.log.create(actor=actor, text=f"Accepted harvest {harvest.number}. {harvest.damage}")
+        transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=source.pk))
         return accepted
 
 
@@ -123,8 +162,14 @@ def _cancel(source: Source) -> Harvest:
     return harvest
 
 
+def refuse_if_input(dataset: Dataset) -> None:
+    if names := list(dataset.followers.values_list("source__dataset__name", flat=True)):
+        raise Conflict(f"{dataset} is an input of {some_of(sorted(names))}. Remove it from there first.")
+
+
 def delete_dataset(source: Source) -> None:
     """With its records and history. Workers then clear those away, and its documents out of the indexes."""
     at_rest = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
     with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
+        refuse_if_input(source.dataset)
         source.dataset.delete()

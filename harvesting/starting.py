@@ -31,7 +31,7 @@ class Request:
         )
 
     def check(self, source: Source) -> None:
-        if (self.start or self.until) and not source.protocol.has_increments:
+        if (self.start or self.until) and (source.is_derived or not source.protocol.has_increments):
             raise InvalidInput(f"A source of type {source.type} cannot be bounded by dates.", field="from")
         if self.start and self.until and self.start > self.until:
             raise InvalidInput("--from is later than --until.", field="until")

@@ -4,9 +4,11 @@ import math
 from datetime import datetime
 from typing import Any
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
+from harvesting.deriving import inputs
 from harvesting.models import Harvest, Source
 from harvestsite.core.text import count, duration
 
@@ -14,9 +16,14 @@ COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
 RELATED = ("source__last_harvest", "source__suspect_harvest")
 
 
+def with_status(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
+    """With all that `status_of` reads, so that it makes no query for each."""
+    return inputs.with_waits(datasets.select_related(*RELATED))
+
+
 def progress_of(harvest: Harvest) -> dict[str, Any]:
     """`rate` is records a second in the present attempt. It and `seconds_left` are None where they are not known."""
-    done = harvest.distinct + harvest.failed
+    done = harvest.distinct + harvest.failed + harvest.left_out
     elapsed = ((harvest.finished_at or timezone.now()) - harvest.resumed_at).total_seconds()
     rate = (harvest.distinct - harvest.resumed_with) / elapsed if elapsed > 0 else 0
     total = harvest.total if harvest.total is None else max(harvest.total, done)
@@ -60,6 +67,7 @@ def summary_of(harvest: Harvest) -> dict[str, Any]:
         "dataset": harvest.dataset.name,
         "state": harvest.state,
         **{name: getattr(harvest, name) for name in COUNTS},
+        "left_out": harvest.left_out,
         "warnings": harvest.warnings,
         "error": harvest.error or None,
         "suspect": harvest.suspect or None,
@@ -74,7 +82,8 @@ def summary_of(harvest: Harvest) -> dict[str, Any]:
 
 
 def counts_line(harvest: Harvest) -> str:
-    return ", ".join(f"{getattr(harvest, name):,} {name}" for name in COUNTS)
+    left_out = f", {harvest.left_out:,} left out" if harvest.left_out else ""
+    return ", ".join(f"{getattr(harvest, name):,} {name}" for name in COUNTS) + left_out
 
 
 def retry_of(source: Source) -> dict[str, Any] | None:
@@ -96,14 +105,15 @@ def next_harvest_of(source: Source) -> datetime | None:
 
 
 def rest_line(source: Source) -> str:
-    """Empty unless an undo keeps a schedule waiting."""
-    if not (source.is_resting and source.next_harvest_at):
+    """Empty unless an undo keeps a schedule waiting, or a derived dataset from following its inputs."""
+    if not source.is_at_rest:
         return ""
+    if source.is_derived:
+        return f"After the undo it does not follow its inputs, until `harvestsite derive {source}`."
     return f"After the undo the schedule rests, until a harvest is started or `harvestsite retry {source} --clear`."
 
 
 def status_of(dataset: Dataset) -> dict[str, Any]:
-    """Select `RELATED` with the dataset, and this makes no query."""
     source: Source | None = getattr(dataset, "source", None)
     last = source.last_harvest if source else None
     suspect = source.suspect_harvest if source else None
@@ -122,7 +132,9 @@ def status_of(dataset: Dataset) -> dict[str, Any]:
         "unlisted": source.unlisted if source else 0,
         "audited_at": source and source.audited_at,
         "type": source and source.type,
-        "url": source and source.url,
+        "url": (source and source.url) or None,
+        "inputs": source.input_names if source else [],
+        "waiting": inputs.waits(source) if source else [],
         "next_harvest_at": source and next_harvest_of(source),
         "last_success_at": dataset.last_success_at,
         "updated_at": dataset.updated_at,

@@ -52,6 +52,17 @@ def start_due_harvests() -> None:
         publish(start_more_harvests)
 
 
+@task(Queue.CONTROL)
+def follow_inputs() -> None:
+    start_due_derivations()
+
+
+@on_tick
+def start_due_derivations() -> None:
+    if upkeep.follow_inputs():
+        publish(follow_inputs)
+
+
 @on_tick
 def start_pruning() -> None:
     if is_time_for("prune harvests", timedelta(hours=1)):

@@ -12,6 +12,7 @@ from django.utils import timezone
 from datasets.models import DatasetState
 from harvesting import controls, prompts
 from harvesting.configuration import timetable
+from harvesting.deriving import inputs
 from harvesting.history import spans
 from harvesting.lifecycle import attempts, finisher
 from harvesting.models import Harvest, Page, PageState, Source, Trigger
@@ -73,6 +74,20 @@ def _take_slot(source: Source) -> None:
     )
     if source.dataset.state == DatasetState.IDLE and not source.is_resting:
         attempts.start(source, Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
+
+
+def follow_inputs() -> bool:
+    """Start the derived datasets whose inputs have changed. True if more are due than fit in a moment."""
+    return bool(for_a_moment(list(set(inputs.due().values_list("source", flat=True))), _follow))
+
+
+def _follow(dataset_id: int) -> None:
+    try:
+        with controls.locked(Source(pk=dataset_id)) as source:
+            if inputs.due().filter(source=source).exists():  # another task may have been first
+                attempts.start(source, Request(), Trigger.INPUT)
+    except HarvestsiteError as error:
+        logger.warning("Could not start deriving dataset %s: %s", dataset_id, error)
 
 
 def prune() -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -55,6 +56,11 @@ def source_of(dataset: Dataset) -> Source | None:
     return getattr(dataset, "source", None)
 
 
+def is_derived(dataset: Dataset) -> bool:
+    source = source_of(dataset)
+    return bool(source and source.is_derived)
+
+
 def on_source(control: Callable[..., object]) -> Callable[..., object]:
     def run(dataset: Dataset, **values: Any) -> object:
         if (source := source_of(dataset)) is None:
@@ -72,6 +78,20 @@ def harvest(source: Source, **asked: Any) -> None:
     controls.start_harvest(source, Request(**asked), join=False)
 
 
+def derive(source: Source, *, full: bool = False) -> None:
+    if not source.is_derived:
+        raise Conflict("It is harvested, not derived.")
+    harvest(source, full=full)
+
+
+def can_harvest(dataset: Dataset) -> bool:
+    return bool(in_state(*AT_REST)(dataset)) and not is_derived(dataset)
+
+
+def can_derive(dataset: Dataset) -> bool:
+    return dataset.state in AT_REST and is_derived(dataset)
+
+
 def is_being_retried(dataset: Dataset) -> bool:
     source = source_of(dataset)
     return bool(source and source.failures and dataset.state != DatasetState.ERROR)
@@ -84,7 +104,7 @@ def has_failed_records(dataset: Dataset) -> bool:
 
 def is_resting(dataset: Dataset) -> bool:
     source = source_of(dataset)
-    return bool(dataset.state == DatasetState.IDLE and source and source.is_resting and source.next_harvest_at)
+    return bool(dataset.state == DatasetState.IDLE and source and source.is_at_rest)
 
 
 def suspect_of(dataset: Dataset) -> Harvest | None:
@@ -114,6 +134,7 @@ def delete(dataset: Dataset) -> None:
         if source := source_of(dataset):
             controls.delete_dataset(source)
         else:
+            controls.refuse_if_input(dataset)
             dataset.delete()
     except ProtectedError as error:
         users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
@@ -125,7 +146,11 @@ def control(name: str, label: str, icon: str, run: Callable[..., object], done: 
 
 
 HARVEST = control(
-    "harvest", "Harvest now", "play_arrow", harvest, "Harvest started", offered=in_state(*AT_REST), is_primary=True
+    "harvest", "Harvest now", "play_arrow", harvest, "Harvest started", offered=can_harvest, is_primary=True
+)
+DERIVE = control("derive", "Derive now", "play_arrow", derive, "Run started", offered=can_derive, is_primary=True)
+DERIVE_ALL = control(
+    "derive_all", "Derive all again", "replay", partial(derive, full=True), "Run started", offered=can_derive
 )
 HARVEST_WITH = control(
     "harvest_with",
@@ -133,7 +158,7 @@ HARVEST_WITH = control(
     "tune",
     harvest,
     "Harvest started",
-    offered=in_state(*AT_REST),
+    offered=can_harvest,
     form=HarvestForm,
 )
 CANCEL = control(
@@ -186,4 +211,16 @@ DELETE = Action(
     offered=lambda dataset: dataset.state in AT_REST,
     warning="A dataset is deleted with all its records, settings and history. That cannot be undone.",
 )
-CONTROLS = (HARVEST, HARVEST_WITH, CANCEL, RETRY_NOW, STOP_RETRYING, CLEAR_ERROR, RETRY_FAILED, ACCEPT, RESUME_SCHEDULE)
+CONTROLS = (
+    HARVEST,
+    HARVEST_WITH,
+    DERIVE,
+    DERIVE_ALL,
+    CANCEL,
+    RETRY_NOW,
+    STOP_RETRYING,
+    CLEAR_ERROR,
+    RETRY_FAILED,
+    ACCEPT,
+    RESUME_SCHEDULE,
+)

@@ -12,16 +12,21 @@ from datasets.models import Dataset, DatasetState
 from harvesting.admin import actions
 from harvesting.admin.actions import source_of
 from harvesting.admin.chart import chart_of
-from harvesting.admin.sources import SourcePages
+from harvesting.admin.crosswalks import CrosswalkPages
+from harvesting.admin.derived import DerivedPages
+from harvesting.admin.reports import ReportPages
+from harvesting.deriving import inputs
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import HarvestState
+from harvesting.sources import derived
 from harvesting.status import RELATED, next_harvest_of
 from harvestsite.core.admin import markup
 
 CHARTED, LISTED = 20, 5
 RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")
 SUSPECT = Q(source__suspect_harvest__isnull=False)
-RESTING = Q(state=DatasetState.IDLE, source__is_resting=True, source__next_harvest_at__isnull=False)
+RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=derived.TYPE)
+RESTING = Q(state=DatasetState.IDLE, source__is_resting=True) & RUNS_BY_ITSELF
 
 
 class LastHarvestFilter(admin.SimpleListFilter):
@@ -47,11 +52,12 @@ class ReviewFilter(admin.SimpleListFilter):
 
 
 @admin.register(Dataset)
-class DatasetAdmin(SourcePages, DatasetPages):
+class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
     row_actions = (*actions.CONTROLS, *INDEX_ACTIONS, actions.DELETE)
     list_filter = ("state", LastHarvestFilter, ReviewFilter, "source__type")
     search_fields = ("name", "title", "source__url")
     search_help_text = "Name, title or address"
+    change_list_template = "harvesting/datasets.html"
     page_template = "harvesting/dataset.html"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Dataset]:
@@ -101,7 +107,7 @@ class DatasetAdmin(SourcePages, DatasetPages):
             "options": [
                 (o.label, "Yes" if options[o.name] is True else options[o.name])
                 for o in source.protocol.declared
-                if o.selects
+                if o.selects and o.name != "inputs"
             ]
             if source
             else [],
@@ -110,11 +116,14 @@ class DatasetAdmin(SourcePages, DatasetPages):
             "chart": chart_of(harvests[::-1]),
             "failed_count": failed,
             "failed_records": row.failed_records.defer("raw")[:LISTED],
-            "buttons": self.buttons(request, row, ("harvest", "harvest_with", "cancel")),
+            "buttons": self.buttons(request, row, ("harvest", "harvest_with", "derive", "derive_all", "cancel")),
             "review_buttons": actions.review_buttons(request, row),
             "is_resting": actions.is_resting(row),
             "rest_buttons": self.buttons(request, row, ["resume_schedule"]),
-            "setting_warnings": pending_warnings(source) if source else [],
+            "setting_warnings": pending_warnings(source) if source and not source.is_derived else [],
+            "waits": inputs.waits(source) if source else [],
+            "inputs": Dataset.objects.filter(followers__source=row.pk) if actions.is_derived(row) else [],
+            "followers": Dataset.objects.filter(source__inputs__dataset=row),
             "retry_buttons": self.buttons(request, row, RETRY_CONTROLS),
             "failed_buttons": [(actions.RETRY_FAILED, markup.url_of(row, "retry_failed"))] if can_retry else [],
         }

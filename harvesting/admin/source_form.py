@@ -1,6 +1,6 @@
 """A dataset's settings. The fields come from the model and from what each protocol declares; `draft` judges them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django import forms
@@ -29,6 +29,21 @@ def option_field(option: Option) -> forms.Field:
     field = forms.IntegerField(**shared) if isinstance(option.default, int) else forms.CharField(**shared)
     field.widget.attrs["placeholder"] = "Required" if option.required else option.default
     return field
+
+
+def column_field(name: str) -> forms.Field:
+    column: Any = Source._meta.get_field(name)
+    field: forms.Field = column.formfield()
+    field.required = name in ("url", "type")
+    if isinstance(field.widget, forms.Textarea):
+        field.widget = forms.TextInput()
+    return field
+
+
+def column_values(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """A blank number stands for the default."""
+    columns: dict[str, Any] = {name: Source._meta.get_field(name) for name in names}
+    return {name: column.get_default() if values[name] is None else values[name] for name, column in columns.items()}
 
 
 class SecretInput(forms.PasswordInput):
@@ -61,8 +76,9 @@ class SourceForm(forms.Form):
     def __init__(self, saved: Source | None, data: Any = None) -> None:
         super().__init__(data)
         self.saved = saved
-        for name in drafts.COLUMNS:
-            self._add_column(name)
+        self.fields |= {name: column_field(name) for name in drafts.COLUMNS}
+        types: Any = self.fields["type"]
+        types.choices = [(name, protocol.label) for name, protocol in PROTOCOLS.items()]
         self.fields["url"].widget.attrs |= {"class": "wide", "placeholder": "https://example.org/oai"}
         self.fields["url"].help_text = "Paste any request to the source: its options and secrets are taken out of it."
         for type, protocol in PROTOCOLS.items():
@@ -75,13 +91,6 @@ class SourceForm(forms.Form):
         if not (saved and saved.encrypted_credentials):
             del self.fields["forget_credentials"]
 
-    def _add_column(self, name: str) -> None:
-        column: Any = Source._meta.get_field(name)
-        field = self.fields[name] = column.formfield()
-        field.required = name in ("url", "type")
-        if isinstance(field.widget, forms.Textarea):
-            field.widget = forms.TextInput()
-
     def clean(self) -> None:
         if not self.errors:
             try:
@@ -92,10 +101,7 @@ class SourceForm(forms.Form):
     @property
     def changes(self) -> dict[str, Any]:
         values = self.cleaned_data
-        changes = {"title": values["title"]}
-        for name in drafts.COLUMNS:
-            column: Any = Source._meta.get_field(name)
-            changes[name] = column.get_default() if values[name] is None else values[name]
+        changes = {"title": values["title"]} | column_values(values, drafts.COLUMNS)
         for option in PROTOCOLS[values["type"]].declared:
             if (field := f"{values['type']}-{option.name}") in self.changed_data:
                 changes[option.name] = values[field]

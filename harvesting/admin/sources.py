@@ -68,7 +68,7 @@ class SourcePages(ConsoleAdmin):
         require(request, "datasets.change_dataset" if object_id else "datasets.add_dataset")
         form = SourceForm(source_of(self.row_or_404(request, object_id)) if object_id else None, request.POST)
         context = _checked(form.draft) if form.is_valid() else {"error": first_error(form)}
-        return render(request, "harvesting/report.html", context)
+        return render(request, "harvesting/source_check.html", context)
 
 
 def _checked(source: Source) -> dict[str, Any]:

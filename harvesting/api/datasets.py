@@ -20,7 +20,7 @@ from harvesting.configuration import drafts, saving
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
 from harvesting.sources.base import Report
-from harvesting.status import RELATED
+from harvesting.status import with_status
 from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
@@ -78,11 +78,12 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         return Response(DatasetSerializer(self.get_object()).data)
 
     def destroy(self, request: Request, name: str) -> Response:
-        """Delete the dataset with its records and history. 409 while it is harvested, or while a profile has it."""
+        """Delete the dataset with its records and history. 409 while it runs, is an input, or has a profile."""
         dataset = self.get_object()
         if hasattr(dataset, "source"):
             controls.delete_dataset(dataset.source)
         else:
+            controls.refuse_if_input(dataset)
             dataset.delete()
         return Response(status=204)
 
@@ -107,7 +108,7 @@ class SourceViewSet(ViewSet):
 class StatusViewSet(mixins.ListModelMixin, ViewSet):
     """Every dataset's status, by name."""
 
-    queryset = Dataset.objects.select_related(*RELATED).order_by("name")
+    queryset = with_status(Dataset.objects.order_by("name"))
     serializer_class = StatusSerializer
     filterset_class = DatasetFilter
     needs = {"list": VIEW}

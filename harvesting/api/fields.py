@@ -6,7 +6,7 @@ from rest_framework import serializers
 
 from datasets.api.serializers import xpath_fields
 from datasets.models import Dataset, DatasetState
-from harvesting.configuration.drafts import COLUMNS, OPTIONS, option_help
+from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS, OPTIONS, option_help
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import Source
 from harvestsite.core.api.serializers import Strict, optional_text, texts
@@ -45,6 +45,12 @@ class SourceSerializer(Strict):
         return super().get_fields() | _Columns().get_fields() | options | _credential_fields()
 
 
+class DerivedSettingsSerializer(serializers.Serializer[Any]):
+    inputs = texts()
+    id_template = serializers.CharField()
+    crosswalk = serializers.IntegerField(help_text="The version in force. 0: records are copied.")
+
+
 class DatasetSerializer(SourceSerializer):
     """A reply has the settings of the dataset's own type of source. A dataset of deposits has none."""
 
@@ -61,15 +67,20 @@ class DatasetSerializer(SourceSerializer):
     warnings = texts(read_only=True, help_text="Changes to what chooses its records that no harvest has acted on yet.")
     solr_url = optional_text("Blank: the installation's, if any. `user:password@` is taken out of it.")
     xpaths = xpath_fields(required=False)
+    derived = DerivedSettingsSerializer(read_only=True, allow_null=True, help_text="`derive` changes these.")
 
     def to_representation(self, instance: Dataset) -> dict[str, Any]:
         source: Source | None = getattr(instance, "source", None)
         values = vars(instance) | {
             "records": instance.record_count,
             "warnings": pending_warnings(source) if source else [],
+            "derived": None,
             "xpaths": instance.custom_fields,
             "has_credentials": bool(source and source.encrypted_credentials),
         }
-        if source:
+        if source and source.is_derived:
+            values |= {name: getattr(source, name) for name in ("type", *DERIVED_COLUMNS)}
+            values["derived"] = source.all_options | {"inputs": source.input_names}
+        elif source:
             values |= {name: getattr(source, name) for name in COLUMNS} | source.all_options
         return {name: value for name, value in super().to_representation(values).items() if name in values}

@@ -2,13 +2,13 @@ from django_filters import rest_framework as filters
 
 from datasets.models import DatasetState
 from harvesting.models import HarvestState
-from harvesting.sources import PROTOCOLS
+from harvesting.sources import TYPES
 from harvestsite.core.api.filters import IdFilter, choice_filter
 
 
 class DatasetFilter(filters.FilterSet):  # type: ignore[misc]
     state = choice_filter(DatasetState.values)
-    type = choice_filter(PROTOCOLS, "source__type")
+    type = choice_filter(TYPES, "source__type")
 
 
 class HarvestFilter(filters.FilterSet):  # type: ignore[misc]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datasets.datestamps import order
 from datasets.incoming import Incoming
 from harvesting.sources.base import RECOVERY, BadRecord, Gone, Item, Json, Protocol, Reading, Step
+from harvesting.sources.items import Omitted
 
 PHANTOM = "The source lists some identifiers for which it has no record."
 
@@ -44,7 +45,7 @@ def read(protocol: Protocol, step: Step, *, is_repeat: bool) -> Reading:
 
 
 def _with(header: Incoming, item: Item) -> Item:
-    if item.identifier != header.identifier:
+    if item.identifier != header.identifier or isinstance(item, Omitted):
         return item
     if isinstance(item, BadRecord):
         return replace(item, header=header)

@@ -1,4 +1,7 @@
-"""A source's settings: `drafts` checks them, `saving` stores them, `protocols` puts them to use."""
+"""A source's settings: `drafts` checks them, `saving` stores them, `protocols` puts them to use.
+
+`derived` checks and stores what only a derived dataset has.
+"""
 
 from harvesting.configuration.saving import configure
 

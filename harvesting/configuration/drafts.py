@@ -25,6 +25,15 @@ from harvestsite.core.text import printable
 COLUMNS = tuple(
     field.name for field in Source._meta.concrete_fields if field.editable and field.name not in ("dataset", "options")
 )
+DERIVED_COLUMNS = (
+    "error_threshold",
+    "retry_interval_minutes",
+    "retry_backoff",
+    "max_attempts",
+    "mail_after",
+    "mail_to",
+)
+"""Those that mean something where there is no server and no schedule."""
 OPTIONS = {option.name: option for protocol in PROTOCOLS.values() for option in protocol.declared}
 Changes = Mapping[str, Any]
 """By name: any of COLUMNS, OPTIONS and `credentials.NAMES`, and `title`. What is not named stays as it is.
@@ -52,13 +61,11 @@ def draft(old: Source | None, changes: Changes) -> Source:
         setattr(source, name, printable(value).strip() if isinstance(value, str) else value)
     with as_invalid_input():
         source.clean_fields(exclude=["dataset", "url", *(f.name for f in Source._meta.fields if not f.editable)])
-    source.options = dict(source.options) if old and old.type == source.type else {}
-    pasted_options, secrets = _set_url(source, changes.get("url", source.url))
-    _set_options(source, pasted_options | {name: changes[name] for name in changes.keys() & OPTIONS.keys()})
-    _set_credentials(
-        source, old, secrets | {n: credentials.clean(n, changes[n] or "") for n in credentials.NAMES if n in changes}
-    )
-    _check_schedule(source, changes)
+    if old and old.is_derived:
+        _check_derived(old, changes)
+    else:
+        _set_address(source, old, changes)
+        _check_schedule(source, changes)
     for address in mail_addresses(source):
         try:
             validate_email(address)
@@ -78,6 +85,30 @@ def as_invalid_input() -> Iterator[None]:
     except ValidationError as error:
         field, messages = next(iter(error.message_dict.items()))
         raise InvalidInput(f"{field.replace('_', ' ').capitalize()}: {messages[0]}", field=field) from None
+
+
+def _check_derived(source: Source, changes: Changes) -> None:
+    for name in sorted(changes.keys() - {"title", *DERIVED_COLUMNS}):
+        if name not in COLUMNS or changes[name] != getattr(source, name):
+            raise InvalidInput(
+                f"{source} is derived from other datasets and follows them, so it has no {name.replace('_', ' ')} to "
+                f"set. `harvestsite derive {source}` changes its settings.",
+                field=name,
+            )
+
+
+def _set_address(source: Source, old: Source | None, changes: Changes) -> None:
+    """With what belongs to it: the protocol's options, and the credentials."""
+    if source.is_derived:
+        raise InvalidInput(
+            "A derived dataset has inputs, not an address: `harvestsite derive` makes one.", field="type"
+        )
+    source.options = dict(source.options) if old and old.type == source.type else {}
+    pasted_options, secrets = _set_url(source, changes.get("url", source.url))
+    _set_options(source, pasted_options | {name: changes[name] for name in changes.keys() & OPTIONS.keys()})
+    _set_credentials(
+        source, old, secrets | {n: credentials.clean(n, changes[n] or "") for n in credentials.NAMES if n in changes}
+    )
 
 
 def _set_url(source: Source, given: str | Path) -> tuple[dict[str, Any], dict[str, Any]]:

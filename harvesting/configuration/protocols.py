@@ -3,6 +3,7 @@
 from django.conf import settings
 
 from harvesting.configuration import credentials
+from harvesting.deriving.protocol import Deriving
 from harvesting.history.restoring import Undo
 from harvesting.models import Harvest, Source
 from harvesting.sources.base import Limits, Protocol, Report, Scope
@@ -20,7 +21,7 @@ def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests
         poll_seconds=settings.PAGE_RETRY_SECONDS,
         snapshot_seconds=settings.SNAPSHOT_DEADLINE_MINUTES * 60,
     )
-    kind = Undo if harvest and harvest.is_undo else source.protocol
+    kind = Undo if harvest and harvest.is_undo else Deriving if source.is_derived else source.protocol
     secrets = credentials.for_client(source.encrypted_credentials) if for_requests and kind is not Undo else None
     client = operator_client(secrets)
     protocol = kind(source.url, source.all_options, client, limits, source.connections, source.continue_on_error)

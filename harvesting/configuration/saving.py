@@ -27,18 +27,26 @@ def configure(name: str, changes: Changes, *, must_be_new: bool = False, actor: 
         if dataset and must_be_new:
             raise InvalidInput(f"A dataset named {name!r} exists already.", field="name")
         old = Source.objects.filter(dataset=dataset).first() if dataset else None
-        if dataset and not old and (dataset.last_change or _is_referred_to(dataset)):
-            raise Conflict(f"The dataset {name!r} holds deposits, which a harvest would delete. Choose another name.")
+        if dataset and not old:
+            refuse_deposits(dataset)
         source = draft(old, changes)
-        source.dataset = _save_dataset(dataset or Dataset(name=name), changes)
+        source.dataset = save_dataset(dataset or Dataset(name=name), changes)
         if old and old.selection != source.selection:
             source.checkpoint = checkpoints.before_change(old, source) if old.harvest_count else None
-            _forget_position(source)
+            forget_position(source)
             source.dataset.log.create(actor=actor, text=" ".join(checkpoints.differences(old, source)))
         if not old or (old.every, old.crontab) != (source.every, source.crontab):
             source.next_harvest_at = timetable.next_slot(source.every, source.crontab, timezone.now())
         source.save()
     return source
+
+
+def refuse_deposits(dataset: Dataset) -> None:
+    """For a dataset without a source, which is about to get one."""
+    if dataset.last_change or _is_referred_to(dataset):
+        raise Conflict(
+            f"The dataset {dataset.name!r} holds deposits, which a harvest would delete. Choose another name."
+        )
 
 
 def _is_referred_to(dataset: Dataset) -> bool:
@@ -50,7 +58,7 @@ def _is_referred_to(dataset: Dataset) -> bool:
     )
 
 
-def _save_dataset(dataset: Dataset, changes: Changes) -> Dataset:
+def save_dataset(dataset: Dataset, changes: Changes) -> Dataset:
     dataset.title = printable(changes.get("title", dataset.title) or "")
     with as_invalid_input():
         dataset.clean_fields(exclude=[f.name for f in Dataset._meta.fields if f.name not in ("name", "title")])
@@ -61,7 +69,7 @@ def _save_dataset(dataset: Dataset, changes: Changes) -> Dataset:
     return dataset
 
 
-def _forget_position(source: Source) -> None:
+def forget_position(source: Source) -> None:
     if source.dataset.state == DatasetState.HARVESTING:
         raise Conflict(
             f"{source} is being harvested with other settings. Stop that first: `harvestsite cancel {source}`."

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from datasets.incoming import Incoming, key_of
+from datasets.incoming import key_of
 from harvesting.models import FailedRecord, Harvest
 from harvesting.sources.base import BadRecord, Item
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.http import Credentials
 from harvestsite.core.text import printable
 
@@ -19,7 +20,7 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
     bad = [item for item in items if isinstance(item, BadRecord)]
     forgotten = 0
     if harvest.failed or harvest.had_failed_records:
-        forgotten = forget(harvest, [item.identifier for item in items if isinstance(item, Incoming)])
+        forgotten = forget(harvest, [item.identifier for item in items if not isinstance(item, BadRecord)])
     filed = {}
     for item in bad:
         key = key_of(harvest.dataset_id, item.identifier or f"\0{item.position}")
@@ -46,6 +47,12 @@ def forget(harvest: Harvest, identifiers: Sequence[str]) -> int:
     return FailedRecord.objects.filter(key__in=[key_of(harvest.dataset_id, name) for name in identifiers]).delete()[0]
 
 
+def carry_over(harvest: Harvest) -> None:
+    """Count the earlier harvests' failed records as this one's, without trying them again."""
+    if harvest.dataset.failed_records.exclude(harvest=harvest).update(harvest=harvest):
+        save_fields(harvest, failed=harvest.failed_records.count())
+
+
 def not_failed(harvest: Harvest, identifiers: list[str]) -> list[str]:
     """Those that have not failed in this harvest already."""
     if not harvest.failed:
@@ -60,8 +67,11 @@ def threshold_breach(harvest: Harvest, percent: float) -> str:
     if not (percent and harvest.failed):
         return ""
     failed = harvest.failed_records.filter(is_new=True).count()
-    tried = harvest.distinct + failed
-    if tried < LEAST_TRIED or 100 * failed < percent * tried:
+    return breach(failed, harvest.distinct + harvest.left_out + failed, percent)
+
+
+def breach(failed: int, tried: int, percent: float) -> str:
+    if not percent or tried < LEAST_TRIED or 100 * failed < percent * tried:
         return ""
     return (
         f"{failed:,} of {tried:,} records failed, which reaches the error threshold of {percent:g}%. "

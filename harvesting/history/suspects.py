@@ -26,7 +26,7 @@ def judge(source: Source, harvest: Harvest) -> bool:
     if not harvest.is_undo and is_many(harvest.changed + harvest.deleted, harvest.records_before):
         damage = damage_in(span_so_far(harvest), harvest.records_before, counts_deletions=not harvest.allow_deletions)
     if damage != harvest.damage:
-        _set(harvest, damage=damage, review="")
+        _set(harvest, damage=damage, review=Review.ACCEPTED if damage and harvest.is_vouched_for else "")
         _point_at_first(source)
     return bool(harvest.suspect) and not was_suspect
 

@@ -8,6 +8,7 @@ from django.utils import timezone
 from datasets.models import DatasetState
 from harvesting import prompts
 from harvesting.configuration.protocols import protocol_for
+from harvesting.deriving import planning
 from harvesting.history import checkpoints
 from harvesting.models import HARVEST, Attempt, Harvest, HarvestState, Origin, PageState, Source, Trigger
 from harvesting.paging import dispatch, politeness
@@ -38,7 +39,7 @@ def start(source: Source, request: Request, trigger: Trigger) -> Harvest:
     if last and can_resume(last) and not last.is_undo and request.is_met_by(last):
         harvest = reopen(last, request)
     else:
-        harvest = _create(source, origin, request)
+        harvest = _create(source, origin, request, trigger)
     begin_attempt(source, origin, harvest, trigger)
     return harvest
 
@@ -49,12 +50,12 @@ def can_resume(harvest: Harvest) -> bool:
 
 def start_over(source: Source, stale: Harvest, trigger: Trigger) -> None:
     origin = Origin.locked(stale.origin_id)
-    harvest = _create(source, origin, Request.of(stale))
+    harvest = _create(source, origin, Request.of(stale), trigger)
     save_fields(harvest, replaces=stale)
     begin_attempt(source, origin, harvest, trigger)
 
 
-def _create(source: Source, origin: Origin, request: Request) -> Harvest:
+def _create(source: Source, origin: Origin, request: Request, trigger: Trigger) -> Harvest:
     is_forced, is_partial = (
         request.full or request.allow_deletions,
         bool(request.start or request.until or request.only_failed),
@@ -64,7 +65,7 @@ def _create(source: Source, origin: Origin, request: Request) -> Harvest:
     harvest = add_harvest(
         source,
         origin,
-        warnings=checkpoints.pending_warnings(source),
+        warnings=[] if source.is_derived else checkpoints.pending_warnings(source),
         is_full=not is_partial and not (mark and has_increments),
         is_forced=is_forced,
         only_failed=request.only_failed,
@@ -73,6 +74,8 @@ def _create(source: Source, origin: Origin, request: Request) -> Harvest:
         until=request.until,
         mark=mark,
     )
+    if source.is_derived:
+        planning.plan(source, harvest, trigger)
     if not has_increments:
         # Such a mark says "the dataset equals this version", which stops being true with the first write.
         save_fields(source, mark=None)

@@ -3,10 +3,11 @@
 from django.db.models import QuerySet
 
 from datasets import aside, store
+from datasets.contradictions import Sighting
 from datasets.history.damage import is_many
 from datasets.incoming import Incoming, pack
 from datasets.models import Record
-from harvesting.models import Harvest
+from harvesting.models import Harvest, Source
 from harvesting.sources.base import Verdict
 from harvestsite.core.text import count
 
@@ -18,22 +19,21 @@ def absent_records(harvest: Harvest) -> QuerySet[Record]:
     return unseen.exclude(key__in=harvest.failed_records.values("key")) if harvest.failed else unseen
 
 
-def drop_withheld(harvest: Harvest, verdict: Verdict, *, is_refused: bool) -> None:
+def drop_withheld(source: Source, harvest: Harvest, verdict: Verdict, *, is_refused: bool) -> None:
     """Let go of the withheld records that a full harvest has not met, so that lifting does not bring those back."""
     is_doubtful = (verdict.doubt or harvest.failed) and not harvest.allow_deletions
-    if is_refused or verdict.gaps or is_doubtful or not harvest.dataset.withheld_count:
+    is_unproven = (is_refused or verdict.gaps or is_doubtful) and not source.protocol.is_exact
+    if is_unproven or not harvest.dataset.withheld_count:
         return
     unseen = aside.newest().filter(dataset=harvest.dataset, record__seen_in__lt=harvest.number)
     unseen = unseen.exclude(record__key__in=harvest.failed_records.values("key"))
     while gone := list(unseen.values_list("record__identifier", "datestamp")[:AT_ONCE]):
-        store.store(
-            harvest.dataset, pack(Incoming(name, None, datestamp) for name, datestamp in gone), store.Sighting()
-        )
+        store.store(harvest.dataset, pack(Incoming(name, None, datestamp) for name, datestamp in gone), Sighting())
 
 
-def objection(harvest: Harvest, verdict: Verdict, absent: int, *, is_unexplained: bool) -> str:
+def objection(source: Source, harvest: Harvest, verdict: Verdict, absent: int, *, is_unexplained: bool) -> str:
     """Why the absent records must stay, or empty if they may go. A person can overrule all but a known gap."""
-    if not absent:
+    if not absent or source.protocol.is_exact:
         return ""
     kept = f"{count(absent, 'record')} that the source no longer lists {'was' if absent == 1 else 'were'} not deleted"
     if verdict.gaps or is_unexplained:

@@ -5,7 +5,7 @@ It trusts only the rows, under the dataset's lock, so it may come early, twice o
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cache, partial
 
 from django.db import transaction
@@ -17,7 +17,7 @@ from datasets.models import Dataset, Record
 from harvesting.audits import expectation
 from harvesting.audits.course import Audit
 from harvesting.configuration.protocols import protocol_for
-from harvesting.failed_records import filing
+from harvesting.failed_records import filing, remarks
 from harvesting.lifecycle import deletions, outcomes, undoing
 from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Visit
 from harvesting.paging import dispatch, politeness
@@ -134,16 +134,15 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
     if not harvest.had_failed_records:
         return False
     earlier = harvest.dataset.failed_records.exclude(harvest=harvest)
-    if harvest.is_full and not (verdict.gaps or verdict.doubt or verdict.is_unchanged):
+    if harvest.is_full and (protocol.is_exact or not (verdict.gaps or verdict.doubt or verdict.is_unchanged)):
         earlier.delete()  # the source no longer lists them
+        return False
+    if protocol.is_exact and not harvest.only_failed:
+        filing.carry_over(harvest)
         return False
     if verdict.mark and not harvest.is_bounded:
         earlier.filter(identifier="").delete()  # they had held the mark back, so this harvest has passed their place
-    steps = [
-        replace(step, position=step.position | {"is_on_file": True, "header": header})
-        for identifier, header in earlier.exclude(identifier="").values_list("identifier", "header")
-        if (step := protocol.recovery_for(identifier))
-    ]
+    steps = protocol.recoveries_for(earlier.exclude(identifier="").values_list("identifier", "header"))
     if not dispatch.add_pages(harvest, steps):
         return False
     save_fields(harvest, phase="Retrying failed records")
@@ -161,13 +160,15 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
     elif harvest.is_full:
         absent = deletions.absent_records(harvest)
         unlisted = absent.count() if harvest.records_before else 0
-        if objection := deletions.objection(harvest, verdict, unlisted, is_unexplained=is_unexplained):
+        if objection := deletions.objection(source, harvest, verdict, unlisted, is_unexplained=is_unexplained):
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
         elif unlisted:
             save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
-        deletions.drop_withheld(harvest, verdict, is_refused=bool(objection) or is_unexplained)
-        if not verdict.gaps:  # it has seen the whole list, as a sweep does
+        deletions.drop_withheld(source, harvest, verdict, is_refused=bool(objection) or is_unexplained)
+        if source.protocol.is_exact:
+            remarks.drop_earlier(harvest)
+        elif not verdict.gaps:  # it has seen the whole list, as a sweep does
             save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0})
             expectation.settle(source, ledger().entries)
     if verdict.mark is not None and may_move_mark:

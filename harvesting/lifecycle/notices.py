@@ -34,5 +34,5 @@ def suspect(source: Source, harvest: Harvest) -> None:
 
 def _send(source: Source, news: str, *paragraphs: str) -> None:
     link = f"\nConsole: {settings.PUBLIC_URL}/admin/" if settings.PUBLIC_URL else ""
-    about = f"Dataset: {source}\nSource:  {source.url}{link}"
+    about = f"Dataset: {source}\nSource:  {source.address}{link}"
     send_mail(f"The harvest of {source} {news}", "\n\n".join([*paragraphs, about]) + "\n", mail_addresses(source))

@@ -2,6 +2,7 @@
 
 from datasets.history.states import changed_between
 from harvesting.configuration.protocols import protocol_for
+from harvesting.deriving import inputs
 from harvesting.history import checkpoints, restoring, spans, suspects
 from harvesting.history.checkpoints import Checkpoint
 from harvesting.lifecycle import attempts, outcomes
@@ -61,5 +62,7 @@ def finish(source: Source, undo: Harvest) -> None:
         source.dataset.log.create(text=f"By the undo: {' '.join(changes)}")
         save_fields(undo, warnings=undo.warnings + changes)
     checkpoints.restore(source, undo, kept)
+    if source.is_derived:
+        inputs.after_undo(source, undo)
     suspects.note_undo(source, undo.undoes or 0, kept.suspects)
     outcomes.end(source, undo, HarvestState.COMPLETED)

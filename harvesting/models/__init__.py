@@ -1,3 +1,4 @@
+from harvesting.models.derived import Crosswalk, Input, RecordRemark, Schema
 from harvesting.models.failed_record import FailedRecord
 from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Review, Trigger
 from harvesting.models.origin import Origin, Visit
@@ -8,13 +9,17 @@ __all__ = [
     "HARVEST",
     "NEVER_AUDITED",
     "Attempt",
+    "Crosswalk",
     "FailedRecord",
     "Harvest",
     "HarvestState",
+    "Input",
     "Origin",
     "Page",
     "PageState",
+    "RecordRemark",
     "Review",
+    "Schema",
     "Source",
     "Trigger",
     "Visit",

@@ -32,6 +32,7 @@ class Trigger(models.TextChoices):
     PERSON = "person"
     SCHEDULE = "schedule"
     RETRY = "retry"
+    INPUT = "input"
 
 
 class Review(models.TextChoices):
@@ -71,6 +72,7 @@ class Harvest(models.Model):
     unchanged = models.BigIntegerField(default=0)
     deleted = models.BigIntegerField(default=0)
     failed = models.BigIntegerField(default=0)
+    left_out = models.BigIntegerField(default=0, help_text="Records for which the crosswalk gave nothing.")
     distinct = models.BigIntegerField(default=0, help_text="Identifiers stored or confirmed, tombstones included.")
     total = models.BigIntegerField(null=True, help_text="As the source announced it.")
     pages_done = models.IntegerField(default=0)
@@ -84,6 +86,7 @@ class Harvest(models.Model):
 
     damage = models.TextField(blank=True, help_text="Why its changes look like damage.")
     review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")
+    is_vouched_for = models.BooleanField(default=False, help_text="It passes on what a person decided for an input.")
 
     facts = models.JSONField(default=dict, help_text="The protocol's own memory.")
     encrypted_cookies = models.TextField(blank=True, editable=False, help_text="Kept while it can be resumed.")

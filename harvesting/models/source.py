@@ -5,13 +5,14 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from datasets.models import Dataset
-from harvesting.sources import PROTOCOLS, Protocol
+from harvesting.sources import TYPES, Protocol, derived
 from harvestsite.core.errors import NotFound
 from harvestsite.core.http import origin_of
+from harvestsite.core.text import some_of
 
 
 def protocol_choices() -> list[tuple[str, str]]:
-    return [(name, protocol.label) for name, protocol in PROTOCOLS.items()]
+    return [(name, protocol.label) for name, protocol in TYPES.items()]
 
 
 def between(least: float, most: float) -> list[Any]:
@@ -100,6 +101,7 @@ class Source(models.Model):
         ordering = ["dataset__name"]
         permissions = [
             ("run_harvest", "Can start, cancel and retry harvests"),
+            ("change_crosswalk", "Can try and change crosswalks and schemas"),
             ("load_holdings", "Can start a holdings load"),
             ("view_holdings_status", "Can view the status of a holdings load"),
         ]
@@ -116,10 +118,30 @@ class Source(models.Model):
 
     @property
     def protocol(self) -> "builtins.type[Protocol]":
-        return PROTOCOLS[self.type]
+        return TYPES[self.type]
+
+    @property
+    def is_derived(self) -> bool:
+        return self.type == derived.TYPE
+
+    @property
+    def input_names(self) -> list[str]:
+        return self.options["inputs"].split(", ") if self.is_derived else []
+
+    @property
+    def address(self) -> str:
+        """For people."""
+        return some_of(self.input_names) if self.is_derived else self.url
+
+    @property
+    def is_at_rest(self) -> bool:
+        """An undo keeps it from running by itself, as it otherwise would."""
+        return self.is_resting and (self.is_derived or self.next_harvest_at is not None)
 
     @property
     def origin_name(self) -> str:
+        if self.is_derived:
+            return derived.ORIGIN
         return self.url[:300] if self.url.startswith("file:") else origin_of(self.url)
 
     @property

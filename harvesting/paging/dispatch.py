@@ -16,7 +16,9 @@ from django.utils import timezone
 from harvesting import prompts
 from harvesting.history import restoring
 from harvesting.models import Harvest, Origin, Page, Source, Visit
+from harvesting.sources import derived
 from harvesting.sources.base import RECOVERY, Step
+from harvestsite.core import load
 from harvestsite.core.db import rows
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.messages import publish, publish_wave
@@ -117,6 +119,8 @@ def dispatch(origin: Origin, *, join: bool = True) -> None:
     connections, pause = min(each.connections for each in running), max(each.pause_seconds for each in running)
     if running[0].is_undo:
         connections, pause = restoring.CONNECTIONS, 0
+    elif origin.name == derived.ORIGIN:
+        connections, pause = load.cores_for_slots(), 0
     limit, held = limit_at(connections, origin.share, origin.caution), {each.id: each.in_use for each in running}
     free = min(limit - sum(held.values()), 1 if pause else limit)
     if origin.pause_seconds != pause:

@@ -77,7 +77,8 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
         halt(claimed, str(worse), cause=worse if _source_is_up(claimed, error) else error)
         return
     if way_around is None:
-        could_help = protocol.has_recovery and not protocol.continue_on_error and not isinstance(error, Unreachable)
+        is_on_offer = protocol.has_recovery and not (protocol.continue_on_error or protocol.is_exact)
+        could_help = is_on_offer and not isinstance(error, Unreachable)
         halt(claimed, f"{error} {OPTION_HINT}" if could_help and step.kind == LIST else str(error), cause=error)
     elif not isinstance(error, Gone) and not _source_is_up(claimed, error):
         is_named = isinstance(error, Misconfigured | Barred)

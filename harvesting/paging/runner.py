@@ -10,14 +10,15 @@ from django.db import transaction
 from django.utils import timezone
 
 from datasets import store
+from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
 from harvesting.audits import comparing, mending, singles
-from harvesting.failed_records import filing
+from harvesting.failed_records import filing, remarks
 from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
-from harvesting.sources.base import AUDIT, LIST, RECOVERY, BadRecord, Item, Reading, Stale, Step
+from harvesting.sources.base import AUDIT, LIST, RECOVERY, Item, Reading, Stale, Step
 from harvestsite.core import load
 from harvestsite.core.db import rows
 from harvestsite.core.errors import RemoteError
@@ -121,11 +122,15 @@ def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
         batch, size = [], 0
         for item in islice(items, BATCH_RECORDS):
             batch.append(item)
-            if (size := size + len(item.raw if isinstance(item, BadRecord) else item.content or b"")) > BATCH_BYTES:
+            if (size := size + _size_of(item)) > BATCH_BYTES:
                 break
         if not batch:
             return
         yield batch
+
+
+def _size_of(item: Item) -> int:
+    return len(item.content or b"") if isinstance(item, Incoming) else len(getattr(item, "raw", b""))
 
 
 def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last: bool) -> bool:
@@ -137,7 +142,8 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
     with transaction.atomic():
         dataset, harvest = Dataset.locked(claimed.harvest.dataset_id), claimed.lock_harvest()
         who = (harvest.number, list_pass, harvest.first_change, harvest.started_at.timestamp())
-        tally = store.store(dataset, packed, store.Sighting(*who, protocol.has_recovery, singles.is_final(page.step)))
+        is_final = protocol.is_exact or singles.is_final(page.step)
+        tally = store.store(dataset, packed, Sighting(*who, protocol.has_recovery, is_final))
         if tally.disputed:
             _add_late(harvest, (singles.step_for(protocol, said, is_check=True) for said in tally.disputed.values()))
         progress: dict[str, Any] = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
@@ -152,6 +158,7 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
         counts = ("added", "changed", "unchanged", "deleted", "distinct")
         changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
         changes |= filing.update(harvest, reading.url, items, protocol.http.credentials)
+        changes |= remarks.update(harvest, items) if protocol.is_exact else {}
         if is_last and page.kind == RECOVERY:
             changes["recoveries_processed"] = harvest.recoveries_processed + 1
         elif is_last and page.kind == LIST:

@@ -1,5 +1,6 @@
 """The protocols. Each knows neither Django nor Celery; to add one, write its module and name it here."""
 
+from harvesting.sources import derived
 from harvesting.sources.adlib import Adlib
 from harvesting.sources.base import Protocol
 from harvesting.sources.download import Download
@@ -8,7 +9,7 @@ from harvesting.sources.iiif import Iiif
 from harvesting.sources.json_api import JsonApi
 from harvesting.sources.oai import OaiPmh
 
-__all__ = ["PROTOCOLS", "Protocol"]
+__all__ = ["PROTOCOLS", "TYPES", "Protocol"]
 
 PROTOCOLS: dict[str, type[Protocol]] = {
     "oai-pmh": OaiPmh,
@@ -18,3 +19,5 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "json": JsonApi,
     "iiif": Iiif,
 }
+"""Those that read an address."""
+TYPES: dict[str, type[Protocol]] = PROTOCOLS | {derived.TYPE: derived.Derived}

@@ -7,13 +7,15 @@ An increment is then audited, if the protocol has a `listing`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
 from datasets.incoming import Incoming
+from harvesting.sources.items import BadRecord as BadRecord
+from harvesting.sources.items import Item as Item
 from harvesting.sources.options import Option
 from harvestsite.core.errors import Refused, RemoteError
 from harvestsite.core.http import Client
@@ -50,20 +52,6 @@ class Step:
     delay: float = 0
     origin: str = ""
     """The server that it asks, as `origin_of` names it, if that is not the source's. That one's limits then hold."""
-
-
-@dataclass(frozen=True)
-class BadRecord:
-    error: str
-    identifier: str = ""
-    position: str = ""
-    """Where it stands, in words. It identifies a record that has no identifier."""
-    raw: bytes = b""
-    header: Incoming | None = None
-    """What the list said of it, without content."""
-
-
-Item = Incoming | BadRecord
 
 
 @dataclass
@@ -238,6 +226,12 @@ class Protocol(ABC):
     reads_files: ClassVar[bool] = False
     counts_tombstones: ClassVar[bool] = False
     """The size of its list includes deleted records."""
+    is_exact: ClassVar[bool] = False
+    """It reads this installation's own records, so its word is final and a second reading gives the same.
+
+    An absent record is then deleted however many there are, and a failed one is read again only when it changes or a
+    person asks.
+    """
 
     @classmethod
     def split_url(cls, url: str) -> tuple[str, Json]:
@@ -303,3 +297,9 @@ class Protocol(ABC):
         if not self.has_recovery:
             return None
         return Step(RECOVERY, f"record {identifier}", position={"identifier": identifier}, rank=Rank.RECORD)
+
+    def recoveries_for(self, failed: Iterable[tuple[str, Json | None]]) -> Iterator[Step]:
+        """The steps for records that failed in earlier harvests, each given as its identifier and its header."""
+        for identifier, header in failed:
+            if step := self.recovery_for(identifier):
+                yield replace(step, position=step.position | {"is_on_file": True, "header": header})

@@ -2,7 +2,7 @@ from django.urls import include, path, re_path
 from rest_framework.routers import SimpleRouter
 
 from datasets.api import indexing, publishing, records, withholding
-from harvesting.api import datasets, folio, harvests, history
+from harvesting.api import datasets, derived, folio, harvests, history, reports
 from queues.api import batches, jobs, objects, profiles
 
 from . import views
@@ -15,6 +15,8 @@ router.register("datasets", withholding.WithholdingViewSet, "withholding")
 router.register("datasets", publishing.PublicationViewSet, "publication")
 router.register("datasets", indexing.IndexViewSet, "index")
 router.register("datasets", history.ReviewViewSet, "review")
+router.register("datasets", derived.DerivedViewSet, "derived")
+router.register("datasets", reports.ReportViewSet, "report")
 router.register("status", datasets.StatusViewSet, "status")
 router.register("harvests", harvests.HarvestViewSet, "harvest")
 router.register("harvests", history.HistoryViewSet, "history")

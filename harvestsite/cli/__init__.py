@@ -25,6 +25,13 @@ History
   undo NAME                  Return a dataset to how it stood before a harvest
   accept NAME                Keep what a suspect harvest did
 
+Pass on
+  derive NAME                Merge, convert and validate other datasets, and follow them; or preview that
+  crosswalk NAME             List the versions of a derived dataset's crosswalk, or write one out
+  report NAME                One HTML page of counts, fields and failures, to send to a provider
+  withhold NAME ID           Take records out of a dataset, and keep them out
+  publish NAME               Serve a dataset as an OAI-PMH repository
+
 Find
   search WORDS               Search the records
   index NAME                 Bring the built-in index and Solr up to date

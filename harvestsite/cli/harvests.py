@@ -1,13 +1,13 @@
 """Waits for a harvest and reports it."""
 
 import sys
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from django.utils import timezone
 
 from datasets.indexing.waiting import wait_for_solr
 from datasets.mapping.unmapped import no_map_notice
-from datasets.models import Dataset, DatasetState
+from datasets.models import DatasetState
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
 from harvestsite.core.errors import HarvestsiteError
@@ -15,6 +15,7 @@ from harvestsite.core.text import count
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
 
 from .base import exit_for, print_json, say
+from .followers import wait_for_followers
 from .progress import Progress
 
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
@@ -35,17 +36,24 @@ def follow(stack: Stack, harvest: Harvest) -> Outcome:
                 stack.wait,
                 lambda done, total: progress.show(f"Sending to Solr: {done:,} of {total:,}", done, total),
             )
+        wait_for_followers(stack, harvest.dataset)
     except KeyboardInterrupt:
-        name = Dataset.objects.get(pk=harvest.dataset_id).name
-        again = f"`harvestsite {'undo' if harvest.is_undo else 'harvest'} {name}` resumes it."
+        source = Source.objects.get(pk=harvest.dataset_id)
+        verb = "undo" if harvest.is_undo else "derive" if source.is_derived else "harvest"
+        again = f"`harvestsite {verb} {source}` resumes it."
         way_on = "It goes on in the running stack." if has_lasting_stack() else again
-        say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {name}` ends it.")
+        say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {source}` ends it.")
         sys.exit(130)
     except Harvest.DoesNotExist:
         raise HarvestsiteError("The dataset was deleted meanwhile.") from None
     if solr and solr.warning:
         harvest.warnings.append(solr.warning)
     return Outcome(harvest, _left_behind(harvest))
+
+
+def wait(stack: Stack, harvest: Harvest) -> Harvest:
+    with Progress() as progress:
+        return _wait(stack, harvest, progress)
 
 
 def _wait(stack: Stack, harvest: Harvest, progress: Progress) -> Harvest:
@@ -102,3 +110,9 @@ def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
     for line in filter(None, [harvest.error, unmapped, *left]):
         say(line)
     exit_for(harvest.state)
+
+
+def failure(name: str | None, message: str) -> dict[str, Any]:
+    """What `--json` prints where no harvest began."""
+    nothing = dict.fromkeys([*status.COUNTS, "left_out"], 0) | {"suspect": None}
+    return {"dataset": name, "state": "failed", **nothing, "warnings": [], "error": message}

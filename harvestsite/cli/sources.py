@@ -1,4 +1,4 @@
-"""The flags that describe a source, which `harvest` and `check-source` share."""
+"""The flags that describe a source, which `harvest`, `derive` and `check-source` share."""
 
 import argparse
 import os
@@ -39,6 +39,24 @@ def add_column_argument(group: argparse._ArgumentGroup, name: str, **how: Any) -
     field: Any = Source._meta.get_field(name)
     default = f" Default: {field.default}." if field.has_default() and field.default else ""
     group.add_argument("--" + name.replace("_", "-"), help=f"{field.help_text}{default}".replace("%", "%%"), **how)
+
+
+def add_retry_arguments(group: argparse._ArgumentGroup) -> None:
+    add_column_argument(group, "retry_interval_minutes", type=float, metavar="MINUTES")
+    add_column_argument(group, "retry_backoff", type=float, metavar="FACTOR")
+    add_column_argument(group, "max_attempts", type=int, metavar="N")
+    add_column_argument(group, "mail_after", type=int, metavar="N")
+    add_column_argument(group, "mail_to", metavar="ADDRESSES")
+
+
+def add_solr_arguments(parser: CommandParser) -> None:
+    group = parser.add_argument_group("indexing (saved)")
+    group.add_argument("--solr", metavar="URL", help="Keep this Solr core current. Default: SOLR_URL, if set.")
+    group.add_argument("--no-solr", dest="solr", action="store_const", const="", help="Forget the dataset's own.")
+
+
+def percentage(text: str) -> float:
+    return float(text.removesuffix("%"))
 
 
 def read_source_arguments(options: dict[str, Any]) -> tuple[Source | None, dict[str, Any]]:

@@ -52,3 +52,8 @@ def share_of_cores() -> float:
         return 0
     cores = sum(node.cores for node in broker.live_nodes()) or 1
     return sum(map(float, filter(None, used))) / (WINDOW_SECONDS + now % 1) / cores
+
+
+def cores_for_slots() -> int:
+    """How many tasks that only compute can run at once on all nodes. Until a node has announced itself, two."""
+    return sum(min(node.cores, node.slots) for node in broker.live_nodes()) or 2

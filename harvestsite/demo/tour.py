@@ -11,7 +11,9 @@ from django.db import connection
 
 from datasets.models import DatasetState
 from harvesting import configuration, controls, status
-from harvesting.models import Source
+from harvesting.deriving import inputs, versions
+from harvesting.deriving.wishes import Wishes
+from harvesting.models import Harvest, Source
 from harvestsite.cli.base import say
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.demo.deposit import submit_sample_deposit
@@ -23,7 +25,7 @@ from .oai import OaiSource
 from .server import Reply
 
 LATENCY = 0.15
-SUSPECT = "sample-suspect"
+SUSPECT, HUB = "sample-suspect", "sample-hub"
 AFTER_TITLE = re.compile(rb"(?<=</dc:title>).*?(?=</oai_dc:dc>)", re.S)
 
 
@@ -75,7 +77,7 @@ def run() -> None:
         batch = submit_sample_deposit()
         say(f"Harvesting {len(sources)} sample sources, and depositing {batch.payload_filename}.")
         _harvest_stubs(fickle)
-        _narrate([source.pk for source in sources])
+        _narrate([*(source.pk for source in sources), _derive().dataset_id])
         connection.close()
         signal.pause()
 
@@ -93,15 +95,25 @@ def _harvest_stubs(server: OaiSource) -> None:
     controls.start_harvest(Source.named(SUSPECT))
 
 
+def _derive() -> Harvest:
+    """It waits for the inputs that are still being harvested, and holds back the suspect one's stubs."""
+    names = ["sample-repository", "sample-museum", SUSPECT]
+    wishes = Wishes(names, id_template="oai:sample-hub:{dataset}:{id}", stylesheet=versions.shipped("mods"))
+    return controls.derive(HUB, wishes, {"title": "Three sources as one, in MODS"}, actor="demo")
+
+
 def _narrate(ids: list[int]) -> None:
     said = set()
     while True:
+        is_following = inputs.busy([HUB]).exists()
         sources = list(Source.objects.filter(pk__in=ids).select_related("dataset", "last_harvest"))
         for source in sources:
             if (news := _news(source)) and (source.pk, news) not in said:
                 say(f"  {source}: {news}")
                 said.add((source.pk, news))
-        if all(source.dataset.state in (DatasetState.IDLE, DatasetState.ERROR) for source in sources):
+        if not is_following and all(
+            source.dataset.state in (DatasetState.IDLE, DatasetState.ERROR) for source in sources
+        ):
             say("The tour is over. The console and the sample sources stay up until Ctrl-C.")
             return
         time.sleep(0.3)
@@ -116,4 +128,4 @@ def _news(source: Source) -> str:
     if harvest.is_running:
         return "a page stays bad, so its records are fetched one by one." if harvest.recoveries_submitted else ""
     doubt = " It is suspect: the console shows what changed, and can undo it." if harvest.suspect else ""
-    return f"{harvest.state}. {status.counts_line(harvest)}.{doubt}"
+    return " ".join([f"{harvest.state}. {status.counts_line(harvest)}.{doubt}", *inputs.waits(source)])

@@ -60,6 +60,8 @@ def test_a_reader_can_read_everything_and_change_nothing(world):
         "/api/datasets/books/record/": 400,
         "/api/datasets/books/record/versions/": 400,
         f"/api/harvests/{world.keys['harvests']}/diff/": 400,
+        "/api/datasets/books/crosswalks/": 404,
+        "/api/datasets/books/crosswalks/bundle/": 404,
         "/api/search/": 400,
         "/api/nothing/": 404,
     }
@@ -89,7 +91,7 @@ def test_no_other_permission_stands_in_for_the_one_that_a_route_names(world):
 @pytest.mark.once
 def test_a_special_permission_opens_only_its_own_routes(world):
     controls = ("harvest", "cancel", "retry-now", "retry-failed-records", "stop-retrying", "clear-error")
-    controls += ("accept", "undo")
+    controls += ("accept", "undo", "derive")
     for permission, allowed in {
         "harvesting.load_holdings": {"/loadHoldings"},
         "harvesting.view_holdings_status": {"/loadHoldings/status"},

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status
+from tests.harvesting.deriving.hub import RULES, sheet_text
 from tests.harvesting.history.stubs import gut
 from tests.queues.payloads import Files, manifest
 from tests.support.site import Site
@@ -183,3 +184,37 @@ def test_from_the_overview_through_a_diff_to_undo(page, serve, installation):
     page.goto("/admin/")
     press(page, "Resume schedule")
     expect(page.get_by_role("listitem").filter(has_text="rests after an undo")).to_have_count(0)
+
+
+def test_a_crosswalk_is_edited_previewed_and_applied(page, serve, installation):
+    site, _ = installation
+    source = serve(OaiSource(40))
+    source.put(3, "bad")
+    site.run("harvest", source.url, "--name", "walked", check=True)
+    page.goto("/admin/datasets/dataset/")
+    page.get_by_role("link", name="Derive a dataset").click()
+    page.get_by_label("Name", exact=True).fill("crossed")
+    page.get_by_label("walked").check()
+    press(page, "Save, and go on to the crosswalk")
+    page.get_by_label("Or start from").select_option("mods")
+    press(page, "Save the draft and try it")
+    expect(page.locator("#output")).to_contain_text("<titleInfo>")
+
+    page.get_by_label("The file's text").fill(sheet_text())
+    page.get_by_text("Upload", exact=True).click()
+    page.get_by_label("Add a schema").set_input_files(
+        {"name": "rules.sch", "mimeType": "text/xml", "buffer": RULES.encode()}
+    )
+    press(page, "Preview on all records")
+    expect(page.locator("#preview")).to_contain_text("39Added")
+    expect(page.locator("#preview")).to_contain_text("A title must not be bad.")
+    assert not site.records("crossed")
+    press(page, source.id(3))
+    expect(page.locator("#given")).to_contain_text("<dc:title>bad</dc:title>")
+    expect(page.locator("#output")).to_have_text("<item>BAD</item>")
+
+    press(page, "Apply")
+    expect(page.locator("[data-live=harvest]")).to_contain_text("39Added")
+    expect(page.locator("[data-live=failed]")).to_contain_text("1 failed record")
+    page.get_by_role("link", name="Read", exact=True).click()
+    expect(page.get_by_role("row", name="In the dataset")).to_contain_text("39")

@@ -14,7 +14,7 @@ from harvestsite.core import leases, messages
 from harvestsite.core.models import Mail
 from harvestsite.health import check_health
 
-from . import audit, deposits, harvests, saboteur
+from . import audit, deposits, derived, harvests, saboteur
 from .audit import expect
 from .installation import SLOTS, Stopped
 from .kinds import Faults
@@ -24,7 +24,7 @@ class Suite:
     def __init__(self, installation, seed, patience):
         self.installation, self.seed, self.patience = installation, seed, patience
         self.faults = Faults(installation, patience)
-        kinds = (*harvests.KINDS, deposits.Deposits)
+        kinds = (*harvests.KINDS, derived.Derived, deposits.Deposits)
         self.workloads = [kind(installation, random.Random(f"{seed} {kind.name}")) for kind in kinds]
         self.injected, self.violations = Counter(), []
         self.is_calm = False

@@ -12,10 +12,10 @@ from django.utils.safestring import SafeString
 from harvestsite.core.text import duration, one_line
 
 TONES = {
-    "good": ("completed", "current", "indexed", "intact", "sent", "open", "added"),
-    "warn": ("retrying", "incomplete", "held", "skipped", "on hold", "suspect", "resting", "changed"),
+    "good": ("completed", "current", "indexed", "intact", "sent", "open", "added", "in force"),
+    "warn": ("retrying", "incomplete", "held", "skipped", "on hold", "suspect", "resting", "changed", "warning"),
     "bad": ("error", "failed", "paused", "damaged"),
-    "quiet": ("idle", "cancelled", "deleted", "unchecked", "accepted", "undone"),
+    "quiet": ("idle", "cancelled", "deleted", "unchecked", "accepted", "undone", "unchanged", "left_out"),
 }
 _TONE_OF = {state: tone for tone, states in TONES.items() for state in states}
 

@@ -28,3 +28,9 @@ def count(number: int, nouns: str) -> str:
 @register.filter
 def thousands(number: float | None) -> str:
     return f"{number or 0:,.0f}"
+
+
+@register.filter
+def percent(share: float) -> str:
+    """Only all is 100%, and only none is 0%."""
+    return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.001), 0.999):.1%}"

@@ -5,6 +5,7 @@ from django.core.management.base import CommandParser
 from harvesting import controls, status
 from harvesting.models import Source
 from harvestsite.cli import base
+from harvestsite.cli.followers import passing_on
 
 
 class Command(base.Command):
@@ -15,7 +16,9 @@ class Command(base.Command):
         self.add_json_argument(parser)
 
     def handle(self, *, name: str, json: bool, **_: Any) -> None:
-        for harvest in controls.accept(Source.named(name), actor=base.actor()):
-            base.say(f"Accepted harvest {harvest.number} of {name}. {harvest.damage}")
+        source = Source.named(name)
+        with passing_on(source.dataset):
+            for harvest in controls.accept(source, actor=base.actor()):
+                base.say(f"Accepted harvest {harvest.number} of {name}. {harvest.damage}")
         if json:
             base.print_json(status.status_of(Source.named(name).dataset))

@@ -5,12 +5,20 @@ from django.core.management.base import CommandParser
 from django.db import transaction
 
 from datasets.indexing.controls import set_solr_url
-from harvesting import controls, status
+from harvesting import controls
 from harvesting.configuration import saving, timetable
 from harvesting.sources.replies import take_parameters
 from harvesting.starting import Request
 from harvestsite.cli import base, harvests
-from harvestsite.cli.sources import SWITCH, add_column_argument, add_source_arguments, read_source_arguments
+from harvestsite.cli.sources import (
+    SWITCH,
+    add_column_argument,
+    add_retry_arguments,
+    add_solr_arguments,
+    add_source_arguments,
+    percentage,
+    read_source_arguments,
+)
 from harvestsite.core.errors import InvalidInput
 from harvestsite.stack.on_demand import running_stack
 
@@ -36,9 +44,7 @@ class Command(base.Command):
         add_column_argument(group, "continue_on_error", action=SWITCH)
         add_column_argument(group, "error_threshold", type=percentage, metavar="PERCENT")
 
-        group = parser.add_argument_group("indexing (saved)")
-        group.add_argument("--solr", metavar="URL", help="Keep this Solr core current. Default: SOLR_URL, if set.")
-        group.add_argument("--no-solr", dest="solr", action="store_const", const="", help="Forget the dataset's own.")
+        add_solr_arguments(parser)
 
         group = parser.add_argument_group("running unattended (saved)")
         add_column_argument(group, "every", metavar="DURATION")
@@ -51,15 +57,10 @@ class Command(base.Command):
         group.add_argument(
             "--no-audit-every", dest="audit_every", action="store_const", const="", help="Never audit increments."
         )
-        add_column_argument(group, "retry_interval_minutes", type=float, metavar="MINUTES")
-        add_column_argument(group, "retry_backoff", type=float, metavar="FACTOR")
-        add_column_argument(group, "max_attempts", type=int, metavar="N")
-        add_column_argument(group, "mail_after", type=int, metavar="N")
-        add_column_argument(group, "mail_to", metavar="ADDRESSES")
+        add_retry_arguments(group)
 
     def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
-        nothing = dict.fromkeys(status.COUNTS, 0) | {"suspect": None}
-        return {"dataset": options["name"], "state": "failed", **nothing, "warnings": [], "error": message}
+        return harvests.failure(options["name"], message)
 
     def handle(self, **options: Any) -> None:
         saved, changes = read_source_arguments(options)
@@ -87,7 +88,3 @@ def _bounds(options: dict[str, Any], changes: dict[str, Any]) -> tuple[datetime 
     return timetable.bound(start, is_end=False) if start else None, timetable.bound(
         until, is_end=True
     ) if until else None
-
-
-def percentage(text: str) -> float:
-    return float(text.removesuffix("%"))

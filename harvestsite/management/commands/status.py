@@ -7,9 +7,9 @@ from django.utils import timezone
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvesting import status
+from harvesting.deriving import inputs
 from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
-from harvesting.status import RELATED
 from harvestsite.cli import base, harvests
 from harvestsite.core.text import count, printable
 from harvestsite.stack.on_demand import has_lasting_stack
@@ -23,7 +23,7 @@ class Command(base.Command):
         self.add_json_argument(parser)
 
     def handle(self, *, name: str | None, json: bool, **_: Any) -> None:
-        datasets = Dataset.objects.select_related(*RELATED)
+        datasets = status.with_status(Dataset.objects.all())
         if name:
             dataset = datasets.get(pk=Dataset.named(name).pk)
             base.print_json(status.status_of(dataset)) if json else _describe(dataset)
@@ -45,7 +45,8 @@ def _news(dataset: Dataset) -> str:
         return str(retry["message"])
     news = status.progress_line(last) if last.is_running else f"{last.state} at {_when(last.finished_at)}"
     suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
-    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}"
+    waiting = "; waits for an input" if inputs.waits(source) else ""
+    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}{waiting}"
 
 
 def _list(datasets: list[Dataset]) -> None:
@@ -62,7 +63,8 @@ def _describe(dataset: Dataset) -> None:
     lines = [("Dataset", dataset.name), ("State", dataset.state), ("Records", f"{dataset.record_count:,}")]
     source: Source | None = getattr(dataset, "source", None)
     if source:
-        lines += [("Source", f"{source.url} ({source.type})"), ("Harvest", _news(dataset))]
+        lines += [("Source", f"{source.address} ({source.type})"), ("Harvest", _news(dataset))]
+        lines += [("Waiting", wait) for wait in inputs.waits(source)]
     if source and (last := source.last_harvest):
         lines += [("Counts", status.counts_line(last)), ("Trouble", last.trouble)]
         lines += [("Error", source.error), ("Last attempt", _when(source.last_attempt_at if source.error else None))]

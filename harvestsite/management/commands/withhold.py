@@ -6,14 +6,13 @@ from django.core.management.base import CommandParser
 from datasets import withholding
 from datasets.models import Dataset
 from harvestsite.cli import base
+from harvestsite.cli.followers import passing_on
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count, one_line
 from harvestsite.stack.on_demand import has_lasting_stack
 from harvestsite.stack.private_redis import using_redis
 
-NO_WORKERS = (
-    "No workers are running, so Solr and derived datasets follow when `harvestsite up`, `index` or `derive` next runs."
-)
+NO_WORKERS = "No workers are running, so Solr follows when `harvestsite up` or `index` next runs."
 
 
 class Command(base.Command):
@@ -37,7 +36,7 @@ class Command(base.Command):
             return
         if lift and in_advance:
             raise InvalidInput("--lift takes no --in-advance.")
-        with using_redis(required=False):
+        with using_redis(required=False), passing_on(dataset):
             if lift:
                 outcome = withholding.lift(dataset, ids, reason=reason, actor=actor)
             else:

@@ -18,6 +18,26 @@
     }
   }
 
+  // A part with data-works is filled a request at a time, for as long as each answer holds a cursor.
+  async function work(part) {
+    const token = part.closest("form").elements.csrfmiddlewaretoken.value;
+    let cursor = "";
+    try {
+      do {
+        const body = new URLSearchParams({ csrfmiddlewaretoken: token, cursor });
+        const reply = await fetch(part.dataset.works, { method: "POST", body, redirect: "error" });
+        if (!reply.ok) throw new Error(`status ${reply.status}`);
+        const html = await reply.text();
+        if (part.isStopped) return;
+        part.innerHTML = html;
+        cursor = part.querySelector("[data-cursor]")?.dataset.cursor;
+      } while (cursor);
+    } catch (error) {
+      const textContent = `Harvestsite did not answer (${error.message}).`;
+      part.append(Object.assign(document.createElement("p"), { textContent, className: "hs-notice hs-bad" }));
+    }
+  }
+
   function showChosenType() {
     for (const group of document.querySelectorAll("[data-type]")) {
       group.hidden = group.disabled = group.dataset.type !== group.form.elements.type.value;
@@ -27,6 +47,10 @@
   addEventListener("click", ({ target }) => {
     const button = target.closest?.("[data-try]");
     if (button) tryOut(button);
+    if (target.matches?.("[data-stops]")) {
+      target.closest("[data-works]").isStopped = true;
+      target.replaceWith("Stopped");
+    }
   });
 
   addEventListener("change", ({ target }) => {
@@ -47,5 +71,6 @@
   }
   addEventListener("change", checkUpload, { capture: true });
 
+  addEventListener("DOMContentLoaded", () => document.querySelectorAll("[data-works]").forEach(work));
   addEventListener("pageshow", showChosenType); // going back restores the choice without a change event
 })();

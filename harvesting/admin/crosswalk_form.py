@@ -1,0 +1,80 @@
+"""The editor of a crosswalk."""
+
+from django import forms
+
+from harvesting.crosswalks import gathering
+from harvesting.crosswalks.bundles import Bundle
+from harvesting.deriving import versions
+from harvesting.deriving.editing import File, file_named, with_bundle, with_plain_line_ends
+from harvesting.deriving.versions import Rules
+from harvesting.deriving.wishes import Wishes, params_in
+from harvestsite.core.errors import InvalidInput
+
+STARTS = {"oai_dc": "From the fields to Dublin Core", "mods": "From the fields to MODS", "copy": "One that copies"}
+
+
+class CrosswalkForm(forms.Form):
+    seen = forms.CharField(widget=forms.HiddenInput)
+    file = forms.CharField(required=False, strip=False, widget=forms.HiddenInput)
+    text = forms.CharField(
+        required=False,
+        strip=False,
+        widget=forms.Textarea({"rows": 24, "spellcheck": "false", "wrap": "off", "aria-label": "The file's text"}),
+    )
+    record = forms.CharField(
+        required=False, widget=forms.TextInput({"placeholder": "A record's id", "aria-label": "A record's id"})
+    )
+    start = forms.ChoiceField(
+        label="Or start from", required=False, choices=[("", "—"), *STARTS.items()], help_text="In place of an upload."
+    )
+    xslt = forms.FileField(label="Stylesheet", required=False, help_text="One file, or a zip with what it includes.")
+    main = forms.CharField(label="Main file", required=False, help_text="In a zip that has several stylesheets.")
+    schema = forms.FileField(label="Add a schema", required=False, help_text="XSD, RELAX NG or Schematron; or a zip.")
+    new_file = forms.CharField(label="Add an empty file", required=False, help_text="Such as lookups/types.xml.")
+    params = forms.CharField(
+        label="Parameters", required=False, widget=forms.Textarea({"rows": 2}), help_text="One a line, as name=text."
+    )
+    envelope = forms.BooleanField(
+        required=False, help_text="Pass each record inside an OAI-PMH record, with its header."
+    )
+
+    @classmethod
+    def showing(cls, rules: Rules, file: File | None, record: str) -> "CrosswalkForm":
+        params = "\n".join(map("=".join, rules.recipe.params.items()))
+        values = {"seen": rules.digest, "record": record, "params": params, "envelope": rules.envelope}
+        return cls(initial=values | ({"file": file.key, "text": file.text} if file else {}))
+
+    def edited(self, rules: Rules, removed: str) -> Rules:
+        """The rules with what the valid form holds. Raises `InvalidInput`."""
+        values = self.cleaned_data
+        if values["seen"] != rules.digest:
+            raise InvalidInput("The crosswalk has changed since this page was made. Copy your edits, and reload it.")
+        file, text = file_named(rules, values["file"]), with_plain_line_ends(values["text"])
+        if file and file.text not in (None, text):
+            bundle = versions.bundle_in(rules, file.bundle).with_file(file.name, versions.as_file(text))
+            rules = with_bundle(rules, file.bundle, bundle)
+        if (name := values["new_file"]) and name not in (sheet := versions.bundle_in(rules)).files:
+            rules = with_bundle(rules, 0, sheet.with_file(name, b""))
+        given = params_in(values["params"].splitlines())
+        rules = Wishes(
+            base=rules,
+            stylesheet=self._upload("xslt", gathering.Kind.STYLESHEET) or self._start(),
+            schemas=[*rules.recipe.schemas, *filter(None, [self._upload("schema", gathering.Kind.SCHEMA)])],
+            params=dict.fromkeys(rules.recipe.params) | given,
+            envelope=values["envelope"],
+        ).rules_for(None)
+        if gone := file_named(rules, removed):
+            rest = None if gone.is_main else versions.bundle_in(rules, gone.bundle).without(gone.name)
+            rules = with_bundle(rules, gone.bundle, rest)
+        return rules
+
+    def _upload(self, name: str, kind: gathering.Kind) -> Bundle | None:
+        try:
+            upload = self.cleaned_data[name]
+            return gathering.from_upload(upload.name, upload.file, kind, self.cleaned_data["main"]) if upload else None
+        except InvalidInput as error:
+            raise InvalidInput(str(error), field=name) from None
+
+    def _start(self) -> Bundle | None:
+        start = self.cleaned_data["start"]
+        return versions.shipped(start) if start else None

@@ -1,0 +1,72 @@
+"""Making a derived dataset, and changing its inputs."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern
+
+from datasets.models import Dataset
+from harvesting import controls
+from harvesting.admin.actions import RUN, source_of
+from harvesting.admin.derived_form import DerivedForm, refuse
+from harvesting.admin.sources import SourcePages
+from harvesting.configuration import derived
+from harvesting.deriving.wishes import CHANGE_CROSSWALK
+from harvestsite.core.admin.base import require
+from harvestsite.core.admin.markup import url_of
+from harvestsite.core.errors import HarvestsiteError
+
+
+class DerivedPages(SourcePages):
+    def get_urls(self) -> list[URLPattern]:
+        return [self.route("derive/", self.derive_view, "derive_new"), *super().get_urls()]
+
+    def derive_view(self, request: HttpRequest) -> HttpResponse:
+        require(request, "datasets.add_dataset")
+        form = DerivedForm(None, request.POST or None)
+        form.initial = {"inputs": request.GET.getlist("input")}
+        runs = "run" in request.POST and request.user.has_perm(RUN)
+        if dataset := _saved(request, form, runs=runs):
+            self.log_addition(request, dataset, [{"added": {}}])
+            if not self.has_view_permission(request):
+                return redirect("admin:index")
+            return redirect(url_of(dataset, "change" if runs else "crosswalk"))
+        context: dict[str, Any] = {"form": form, "may_edit": request.user.has_perm(CHANGE_CROSSWALK)}
+        return self.render(request, "harvesting/derived/add.html", title="Derive a dataset", **context)
+
+    def settings_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        require(request, "datasets.change_dataset")
+        dataset = self.row_or_404(request, object_id)
+        if not ((source := source_of(dataset)) and source.is_derived):
+            return super().settings_view(request, object_id)
+        form = DerivedForm(source, request.POST or None)
+        if _saved(
+            request, form, runs=bool(source.harvest_count and {"inputs", "id_template"} & set(form.changed_data))
+        ):
+            changed = [str(form[name].label) for name in form.changed_data]
+            self.log_change(request, dataset, [{"changed": {"fields": changed}}] if changed else [])
+            return redirect(url_of(dataset))
+        buttons = self.buttons(request, dataset, ["delete"])
+        return self.render(request, "harvesting/derived/settings.html", dataset, form=form, buttons=buttons)
+
+
+def _saved(request: HttpRequest, form: DerivedForm, *, runs: bool) -> Dataset | None:
+    """None if it is refused, which the form then shows."""
+    if not form.is_valid():
+        return None
+    name = form.saved.dataset.name if form.saved else form.cleaned_data["name"]
+    who: dict[str, Any] = {"actor": request.user.get_username(), "must_be_new": not form.saved}
+    try:
+        if runs:
+            dataset = controls.derive(name, form.wishes, form.changes, **who).dataset
+        else:
+            with transaction.atomic():
+                dataset = derived.save(name, form.wishes, form.changes, **who).dataset
+    except HarvestsiteError as error:
+        refuse(form, error)
+        return None
+    messages.success(request, f"Saved{', and a run has started' * runs}: {dataset}.")
+    return dataset

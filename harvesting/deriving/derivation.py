@@ -1,0 +1,168 @@
+"""From inputs' records to a derived dataset's. A run and a preview both come through here."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from django.conf import settings
+
+from datasets.history.states import State
+from datasets.incoming import Incoming, unpack_about
+from datasets.mapping.as_xml import fields_document
+from datasets.mapping.mapper import Mapper
+from datasets.models import Dataset
+from datasets.publishing.provenance import Origin
+from harvesting.crosswalks import engine
+from harvesting.crosswalks.recipes import Outcome, Problem
+from harvesting.deriving import documents
+from harvesting.deriving.ids import IdTemplate
+from harvesting.deriving.snapshots import Entry, Snapshot
+from harvesting.deriving.versions import Rules
+from harvesting.sources.items import BadRecord, Kind, Remark, Remarked
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.text import one_line, printable, some_of
+
+MOST_REMARKS = 20
+SHARED_ID = "Two inputs have a record with this id."
+NO_FIELDS = "An XPath field of the input cannot be read."
+
+
+class Claim(NamedTuple):
+    """An input's live record."""
+
+    input: Snapshot
+    identifier: str
+    state: State
+
+
+Claims = dict[str, list[Claim]]
+"""By derived id, the records that lead to it. None: it is deleted. Several: it fails."""
+Result = Incoming | BadRecord
+
+
+class _Reader(NamedTuple):
+    """Of one input's records."""
+
+    mapper: Mapper
+    origin: Origin
+
+
+@dataclass
+class Derivation:
+    inputs: Sequence[Snapshot]
+    ids: IdTemplate
+    rules: Rules
+    check_wanted: Callable[[], None] = lambda: None
+    _readers: dict[int, _Reader] = field(default_factory=dict)
+    _is_abandoned: bool = False
+
+    def prepare(self) -> None:
+        """Read all that `results` needs from the database, so that other threads can call it."""
+        for each in self.inputs:
+            self._reader(each)
+
+    def abandon(self) -> None:
+        """End the calls that other threads have under way."""
+        self._is_abandoned = True
+
+    def _check(self) -> None:
+        if self._is_abandoned:
+            raise InterruptedError
+        self.check_wanted()
+
+    def claims_for(self, own: Snapshot, entries: Sequence[Entry]) -> Claims:
+        """For the derived ids that these records of one input lead to."""
+        before, after = self.ids.around(own.name)
+        claims = {f"{before}{name}{after}": [Claim(own, name, state)] if state else [] for name, state in entries}
+        return self._with_claims_of([each for each in self.inputs if each != own], claims)
+
+    def claims_on(self, identifiers: Sequence[str]) -> Claims:
+        return self._with_claims_of(self.inputs, {identifier: [] for identifier in identifiers})
+
+    def _with_claims_of(self, inputs: Sequence[Snapshot], claims: Claims) -> Claims:
+        identifiers = list(claims)
+        for each in inputs:
+            origins = self.ids.origins(each.name, identifiers)
+            if states := each.states_of(list(origins.values())):
+                for identifier, name in origins.items():
+                    if name in states:
+                        claims[identifier].append(Claim(each, name, states[name]))
+        return claims
+
+    def results(self, claims: Claims) -> Iterator[Result]:
+        """One for each id. Content None: the dataset is not to have it."""
+        sole = [found[0] for found in claims.values() if len(found) == 1]
+        outcomes = iter(self.outcomes(sole))
+        for identifier, found in claims.items():
+            if len(found) == 1:
+                yield self._result(identifier, found[0], next(outcomes))
+            else:
+                yield _shared(identifier, found) if found else Incoming(identifier, None)
+
+    def outcomes(self, claims: Sequence[Claim]) -> list[Outcome]:
+        if self.rules.is_empty:
+            return [Outcome(claim.state.content) for claim in claims]
+        given: dict[int, bytes] = {}
+        outcomes: dict[int, Outcome] = {}
+        for place, claim in enumerate(claims):
+            try:
+                given[place] = self.document(claim)
+            except InvalidInput as error:
+                outcomes[place] = Outcome(None, (Problem(NO_FIELDS, str(error)),))
+        if given:
+            made = engine.run(self.rules.recipe, list(given.values()), settings.CROSSWALK_SECONDS, self._check)
+            outcomes |= zip(given, made, strict=True)
+        if self.rules.recipe.stylesheet is None:  # JSON is validated as XML, and stays JSON
+            return [Outcome(c.state.content, outcomes[n].problems, outcomes[n].warnings) for n, c in enumerate(claims)]
+        return [outcomes[place] for place in range(len(claims))]
+
+    def document(self, claim: Claim) -> bytes:
+        """What the stylesheet is given."""
+        if self.rules.recipe.wants_fields:
+            xml = fields_document(self._reader(claim.input).mapper.map(claim.state.content), claim.identifier)
+        else:
+            xml = documents.as_xml(claim.state.content)
+        return documents.enveloped(claim.identifier, claim.state, xml) if self.rules.envelope else xml
+
+    def _result(self, identifier: str, claim: Claim, outcome: Outcome) -> Result:
+        state, name = claim.state, claim.input.name
+        warnings = _remarks(Kind.WARNING, outcome.warnings)
+        if outcome.problems:
+            failures = _remarks(Kind.FAILURE, outcome.problems)
+            error = " ".join(dict.fromkeys(failure.message for failure in failures))
+            place = f"in {name}" if claim.identifier == identifier else f"{one_line(claim.identifier)} in {name}"
+            return BadRecord(error, identifier, place, outcome.content or state.content, remarks=failures + warnings)
+        if outcome.content is None:
+            return Remarked(identifier, None, remarks=(Remark(Kind.LEFT_OUT),))
+        sets = (name, *(f"{name}:{each}" for each in state.sets))
+        about = self._reader(claim.input).origin.about(
+            claim.identifier,
+            state.datestamp,
+            state.updated_at,
+            state.content,
+            unpack_about(state.packed_about),
+            is_altered=self.rules.recipe.stylesheet is not None,
+        )
+        return Remarked(identifier, outcome.content, state.datestamp, sets, about=about, remarks=warnings)
+
+    def _reader(self, of: Snapshot) -> _Reader:
+        if of.dataset_id not in self._readers:
+            dataset = Dataset.objects.select_related("source").filter(pk=of.dataset_id).first() or Dataset()
+            self._readers[of.dataset_id] = _Reader(Mapper(dataset.custom_fields), Origin.of(dataset))
+        return self._readers[of.dataset_id]
+
+
+def _remarks(kind: Kind, problems: Sequence[Problem]) -> tuple[Remark, ...]:
+    """One for each rule, however often the record breaks it."""
+    first = {problem.rule: problem for problem in reversed(problems)}
+    rules = list(dict.fromkeys(problem.rule for problem in problems))[:MOST_REMARKS]
+    return tuple(Remark(kind, printable(rule), printable(first[rule].message)) for rule in rules)
+
+
+def _shared(identifier: str, claims: Sequence[Claim]) -> BadRecord:
+    names = sorted(claim.input.name for claim in claims)
+    listed = f"{some_of(names[:-1])} and {names[-1]}"
+    error = f"The inputs {listed} each have a record with this id. --id-template with {{dataset}} keeps them apart."
+    # One for each record of an input, so that a report's counts add up.
+    remarks = tuple(Remark(Kind.FAILURE, SHARED_ID, error) for _ in claims)
+    return BadRecord(error, identifier, f"in {listed}", remarks=remarks)

@@ -1,0 +1,50 @@
+"""Lets derived datasets follow before a one-off command's workers stop."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from datasets.indexing.waiting import wait_for_solr
+from datasets.models import Dataset
+from harvesting import status, upkeep
+from harvesting.deriving import inputs
+from harvesting.models import Harvest
+from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
+
+from .base import say
+from .progress import Progress
+
+
+def wait_for_followers(stack: Stack, dataset: Dataset) -> None:
+    """Those derived from it, directly or not, and itself if its own inputs have changed meanwhile."""
+    names = [*inputs.downstream_of(dataset.name)]
+    names += [dataset.name] if hasattr(dataset, "source") and dataset.source.is_derived else []
+    if not names or has_lasting_stack():
+        return
+    runs = Harvest.objects.filter(dataset__name__in=names).select_related("dataset")
+    ended = set(runs.exclude(state="running").values_list("pk", flat=True))
+    upkeep.follow_inputs()
+    with Progress() as progress:
+
+        def have_followed() -> bool:
+            if running := runs.filter(state="running").last():
+                now = status.progress_of(running)
+                line = f"{running.dataset}: {status.progress_line(running)}"
+                progress.show(line, now["records_done"], now["records_total"])
+            return not inputs.busy(names).exists()
+
+        stack.wait(have_followed)
+    for run in runs.exclude(pk__in=ended).order_by("pk"):
+        say(f"{run.dataset} followed: {run.state}. {status.counts_line(run)}. {run.error}".strip())
+        if (solr := wait_for_solr(run.dataset, stack.wait, lambda done, total: None)) and solr.warning:
+            say(f"Warning: {solr.warning}")
+
+
+@contextmanager
+def passing_on(dataset: Dataset) -> Iterator[None]:
+    """Around a change that needs workers only if a dataset is derived from this one."""
+    if not dataset.followers.exists():
+        yield
+        return
+    with running_stack() as stack:
+        yield
+        wait_for_followers(stack, dataset)

@@ -1,0 +1,126 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from harvesting import controls, previews
+from harvesting.configuration.drafts import DERIVED_COLUMNS
+from harvesting.crosswalks import gathering
+from harvesting.crosswalks.bundles import Bundle
+from harvesting.deriving import inputs, versions, wishes
+from harvesting.deriving.wishes import Wishes
+from harvestsite.cli import base, harvests, sources
+from harvestsite.cli.previews import show_preview, show_trial
+from harvestsite.cli.progress import Progress
+from harvestsite.core.errors import InvalidInput
+from harvestsite.stack.on_demand import running_stack
+
+
+class Command(base.Command):
+    help = "Make a dataset from others, by an XSLT crosswalk or as a merged copy, or bring it up to date."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        many: dict[str, Any] = {"action": "extend", "nargs": "+"}
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--title", help="a longer name, for people")
+        parser.add_argument("--full", action="store_true", help="derive every record again, not only what changed")
+        self.add_json_argument(parser)
+
+        group = parser.add_argument_group("inputs (saved)")
+        group.add_argument("--input", action="append", metavar="DATASET", help="may be repeated; replaces the saved")
+        group.add_argument("--add-input", action="append", default=[], metavar="DATASET")
+        group.add_argument("--remove-input", action="append", default=[], metavar="DATASET")
+        group.add_argument("--id-template", metavar="TEXT", help="from {dataset} and {id}; default: {id}")
+
+        group = parser.add_argument_group("the crosswalk (saved, as a new version)")
+        shipped = " or ".join(versions.SHIPPED)
+        either = group.add_mutually_exclusive_group()
+        either.add_argument("--xslt", metavar="FILE", help=f"a stylesheet, a folder or a zip; or {shipped}")
+        either.add_argument("--no-xslt", action="store_true", help="copy the records as they are")
+        group.add_argument("--main", default="", metavar="NAME", help="the main stylesheet of a folder or a zip")
+        group.add_argument("--schema", **many, metavar="FILE", help="XSD, RELAX NG or Schematron; replaces the saved")
+        group.add_argument("--no-schema", dest="schema", action="store_const", const=[], help="validate no more")
+        group.add_argument("--param", action="append", default=[], metavar="K=V", help="for the stylesheet")
+        group.add_argument("--no-param", action="append", default=[], metavar="K", help="forget that one")
+        group.add_argument("--envelope", action=sources.SWITCH, help="pass an OAI-PMH record with its header")
+        group.add_argument("--crosswalk", type=int, metavar="N", help="go back to that version")
+
+        group = parser.add_argument_group("trying it, which stores nothing")
+        group.add_argument("--preview", action="store_true", help="give the counts, failures and sample diffs")
+        group.add_argument("--limit", type=int, metavar="N", help="preview only the first N records")
+        group.add_argument("--id", help="preview one record: its input, output and diff")
+
+        group = parser.add_argument_group("errors and mail (saved)")
+        sources.add_column_argument(group, "error_threshold", type=sources.percentage, metavar="PERCENT")
+        sources.add_retry_arguments(group)
+        sources.add_solr_arguments(parser)
+
+    def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
+        return harvests.failure(options["name"], message)
+
+    def handle(self, *, name: str, json: bool, **options: Any) -> None:
+        if not options["preview"] and (options["limit"], options["id"]) != (None, None):
+            raise InvalidInput("--limit and --id are for --preview. A run derives everything.")
+        asked = _wishes(options)
+        if options["preview"]:
+            _preview(name, asked, options, as_json=json)
+        changes = {key: options[key] for key in ("title", *DERIVED_COLUMNS) if options[key] is not None}
+        asked.setup_for(name, wishes.saved(name))  # a slip is named before any worker starts
+        with running_stack() as stack:
+            last = (source := wishes.saved(name)) and source.last_harvest
+            harvest = controls.derive(
+                name, asked, changes, full=options["full"], actor=base.actor(), solr_url=options["solr"]
+            )
+            if harvest == last and inputs.is_behind(harvest.dataset.source):
+                base.say("An earlier run is not finished yet. This one follows it.")
+                if harvests.wait(stack, harvest).state in ("completed", "incomplete"):
+                    harvest = controls.start_harvest(harvest.dataset.source)
+            outcome = harvests.follow(stack, harvest)
+        harvests.report(outcome, as_json=json)
+
+
+def _wishes(options: dict[str, Any]) -> Wishes:
+    if options["main"] and not options["xslt"]:
+        raise InvalidInput("--main names a file in the folder or zip that --xslt gives.")
+    schemas = options["schema"] and [
+        gathering.from_path(Path(path).expanduser(), gathering.Kind.SCHEMA) for path in options["schema"]
+    ]
+    return Wishes(
+        inputs=options["input"],
+        added_inputs=options["add_input"],
+        removed_inputs=options["remove_input"],
+        id_template=options["id_template"],
+        base=options["crosswalk"],
+        stylesheet=None if options["xslt"] is None else _stylesheet(options["xslt"], options["main"]),
+        drops_stylesheet=options["no_xslt"],
+        schemas=schemas,
+        params=dict.fromkeys(options["no_param"]) | wishes.params_in(options["param"]),
+        envelope=options["envelope"],
+    )
+
+
+def _stylesheet(given: str, main: str) -> Bundle:
+    """A folder called `mods` is as likely to hold records as a crosswalk, so it must be written as ./mods."""
+    if given in versions.SHIPPED:
+        return versions.shipped(given)
+    return gathering.from_path(Path(given).expanduser(), gathering.Kind.STYLESHEET, main)
+
+
+def _preview(name: str, asked: Wishes, options: dict[str, Any], *, as_json: bool) -> None:
+    if options["id"] is not None:
+        tried = previews.trial_as_json(*previews.trial(name, asked, options["id"]))
+        base.print_json(tried) if as_json else show_trial(tried)
+        base.exit_for("incomplete" if tried["failures"] else "completed")
+    if options["limit"] is not None and options["limit"] < 1:
+        raise InvalidInput("--limit must be at least 1.")
+    with Progress() as progress:
+        result = previews.preview(
+            name,
+            asked,
+            full=options["full"],
+            limit=options["limit"],
+            threshold=options["error_threshold"],
+            on_progress=lambda read, total: progress.show(f"Previewing: {read:,} of {total:,}", read, total),
+        )
+    base.print_json(result) if as_json else show_preview(result)
+    base.exit_for(result["state"])

@@ -1,0 +1,146 @@
+"""Deriving against a plain one-process saxonche loop with the same stylesheet, and passing on a few changes.
+
+    ./run dev python -m tests.benchmarks.derive [--records 100000] [--rounds 3] [--no-loop]
+    ./run dev python -m tests.benchmarks.derive --xslt FILE --samples FOLDER [--envelope]
+
+The loop compiles once, then parses, transforms and writes each record to one file, from records that are in memory.
+Harvestsite's time is that of the whole `derive` command under a new parameter, with its stack up and the built-in
+index left out. The first round adds every record; without --xslt the later ones change every record. Each output is
+compared with the loop's. By default the records are Dublin Core, and the stylesheet is `crosswalk.xsl` here.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.site import Site
+
+from .harvest import spread, with_defaults
+from .history import WITHOUT_INDEX
+from .sources import peak_memory, timed
+
+LOAD = """
+import json
+from datasets.incoming import Incoming
+from datasets.models import Dataset
+from datasets.store import save_records
+samples, pk = json.load(open("samples.json")), Dataset.named("d").pk
+for first in range(0, {count}, 1000):
+    numbers = range(first, min(first + 1000, {count}))
+    save_records(pk, [Incoming(f"r{{n}}", samples[n % len(samples)].encode(), "2024-01-01") for n in numbers])
+"""
+GIVEN = """
+import json
+from harvesting.deriving import wishes
+source = wishes.named("out")
+derivation = wishes.Wishes().setup_for("out", source).derivation(source)
+claims = derivation.claims_on([f"r{n}" for n in range(len(json.load(open("samples.json"))))])
+json.dump([derivation.document(found[0]).decode() for found in claims.values() if found], open("given.json", "w"))
+"""
+LOOP = """
+import json, sys, time
+began = time.perf_counter()
+from saxonche import PySaxonProcessor
+documents, count, first = json.load(open("given.json")), int(sys.argv[2]), []
+with PySaxonProcessor(license=False) as saxon, open("loop.xml", "w") as file:
+    executable = saxon.new_xslt30_processor().compile_stylesheet(stylesheet_file=sys.argv[1])
+    executable.set_parameter("edition", saxon.make_string_value(sys.argv[3]))
+    for n in range(count):
+        node = saxon.parse_xml(xml_text=documents[n % len(documents)])
+        executable.set_global_context_item(xdm_item=node)
+        file.write(output := executable.apply_templates_returning_string(xdm_value=node) or "")
+        if n < len(documents):
+            first.append(output)
+json.dump(first, open("loop.json", "w"))
+print(time.perf_counter() - began)
+"""
+COMPARE = """
+import json
+from lxml import etree
+from datasets.models import Dataset, Record
+def plain(text):
+    body = text.partition("?>")[2] if text.startswith("<?xml ") else text
+    return body.strip() and etree.tostring(etree.fromstring(body), method="c14n")
+for n, wanted in enumerate(json.load(open("loop.json"))):
+    record = Record.objects.identified(Dataset.named("out").pk, f"r{n}").first()
+    assert plain(record.content if record else "") == plain(wanted), n
+"""
+FEW_CHANGES = """
+import json, time
+from datasets.incoming import Incoming
+from datasets.models import Dataset
+from datasets.signals import records_settled
+from datasets.store import save_records
+from harvesting.deriving import inputs
+from harvesting.models import Source
+samples, pk = json.load(open("samples.json")), Dataset.named("d").pk
+numbers = range({edition}, {count}, {count} // 100)
+save_records(pk, [Incoming(f"r{{n}}", samples[n % len(samples)].encode(), "2025-01-01", ("new",)) for n in numbers])
+began = time.perf_counter()
+records_settled.send(Dataset, dataset_id=pk)
+while inputs.busy(["out"]).exists():
+    time.sleep(0.02)
+run = Source.named("out").last_harvest
+assert (run.changed + run.left_out, run.is_full) == (100, False), run.changed
+print(time.perf_counter() - began)
+"""
+
+
+def samples_in(folder):
+    if folder:
+        return [path.read_text() for path in sorted(folder.glob("*.xml"))]
+    from harvestsite.demo.oai import OaiSource
+
+    with OaiSource(1000, words=130) as source:
+        return [item.metadata[len("<metadata>") : -len("</metadata>")].decode() for item in source.items.values()]
+
+
+def derive(site, options, edition):
+    flags = ["--input", "d", "--xslt", options.xslt.resolve(), "--param", f"edition={edition}"]
+    seconds, result = timed(site.json, "derive", "out", *flags, *["--envelope"] * options.envelope, seconds=7200)
+    done = sum(result[name] for name in ("added", "changed", "unchanged", "left_out"))
+    assert (result["state"], done) == ("completed", options.records), result
+    return seconds
+
+
+def loop(site, options, edition):
+    site.python(GIVEN)
+    command = [sys.executable, "-c", LOOP, str(options.xslt.resolve()), str(options.records), str(edition)]
+    seconds = float(subprocess.run(command, cwd=site.folder, check=True, stdout=subprocess.PIPE).stdout)
+    site.python(COMPARE)
+    return seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--records", type=int, default=100_000)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--xslt", type=Path, default=Path(__file__).with_name("crosswalk.xsl"))
+    parser.add_argument("--samples", type=Path, help="a folder of records, each an .xml file, which are repeated")
+    parser.add_argument("--envelope", action="store_true")
+    parser.add_argument("--no-loop", action="store_true", help="time only Harvestsite")
+    options = parser.parse_args()
+    ours, theirs, few = [], [], []
+    with with_defaults(Site()) as site:
+        (site.folder / "samples.json").write_text(json.dumps(samples_in(options.samples)))
+        for name in ("d", "out"):
+            site.python(WITHOUT_INDEX.replace('name="d"', f'name="{name}"'))
+        site.python(LOAD.format(count=options.records))
+        site.up()
+        for edition in range(options.rounds):
+            with peak_memory(site) as peak:
+                ours.append(derive(site, options, edition))
+            theirs += [] if options.no_loop else [loop(site, options, edition)]
+            few.append(float(site.python(FEW_CHANGES.format(count=options.records, edition=edition))))
+            print(f"{ours[-1]:.1f} s and {peak[0]} MB; the loop {theirs[-1:]}; 100 changes {few[-1]:.2f} s", flush=True)
+    rate = options.records / statistics.median(ours)
+    print(f"{options.records:,} records: {spread(ours)}, {rate:,.0f} a second; 100 changes {spread(few)}")
+    if theirs:
+        print(f"The loop: {spread(theirs)}. Times as fast: {statistics.median(theirs) / statistics.median(ours):.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""Whatever the inputs do while a run's pages are under way, the run ends with what they held as it began."""
+
+import random
+from collections import defaultdict
+
+import pytest
+
+from datasets.export import live_records
+from datasets.models import Dataset
+from harvesting import previews
+from harvesting.deriving import preview, protocol, snapshots
+from harvesting.deriving.planning import Plan
+from harvesting.deriving.wishes import Wishes
+from harvesting.reports.flow import flow_of
+from harvesting.status import COUNTS
+
+from .hub import put, text_of
+
+NAMES = "abc"
+
+
+def edit(dice):
+    ids = dice.sample(range(14), dice.randint(1, 5))
+    put(dice.choice(NAMES), {n: None if dice.random() < 0.45 else f"Title {dice.randrange(3)}" for n in ids})
+
+
+def claims_of(run):
+    claims = defaultdict(list)
+    for stretch in Plan.of(run.facts).stretches:
+        for record in live_records(Dataset.named(stretch.name), stretch.through):
+            claims[record.id].append(text_of(record.content))
+    return claims
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_gives_what_its_inputs_held_and_what_its_preview_said(hub, pump, monkeypatch, seed):
+    for module, name in ((protocol, "PAGE_RECORDS"), (snapshots, "AT_ONCE"), (preview, "AT_ONCE")):
+        monkeypatch.setattr(module, name, 3 if module is protocol else 2)
+    dice = random.Random(seed)
+    for name in NAMES:
+        put(name)
+    held = {}
+    for _ in range(7):
+        edit(dice), edit(dice)
+        inputs, full = dice.sample(NAMES, dice.choice([2, 3, 3, 3])), dice.random() < 0.2
+        foretold = previews.preview("out", Wishes(inputs), full=full)
+        run = hub.start(*inputs, full=full)
+        while hub.last.is_running:
+            pump.messages.rotate(dice.randrange(len(pump.messages) or 1))
+            message = pump.step() if pump.messages else pump.tick()
+            if message and message.name == "run_page_alone" and dice.random() < 0.3:
+                edit(dice)
+            if message and not hub.last.pages.filter(due_at__isnull=False).exists():
+                type(message)("harvesting.tasks.advance_harvest", (run.pk,)).deliver()
+            pump.messages = type(pump.messages)(m for m in pump.messages if m.name != "follow_inputs")
+        run.refresh_from_db()
+        claims = claims_of(run)
+        shared = {name for name, titles in claims.items() if len(titles) > 1}
+        held = {name: held.get(name) if name in shared else titles[0] for name, titles in claims.items()}
+        assert (hub.titles(), set(hub.failed())) == ({name: title for name, title in held.items() if title}, shared)
+        assert {name: foretold[name] for name in COUNTS} == {name: getattr(run, name) for name in COUNTS}
+        assert flow_of(hub.dataset)["pending"] == 0
