@@ -134,6 +134,7 @@ class Child:
         parts = [part for document in documents for part in (LENGTH.pack(len(document)), document)]
         self._unsent = memoryview(b"".join([REQUEST.pack(len(documents), self.share_tables), *parts]))
         self._reply(seconds + START_SECONDS, check_wanted)
+        self._unsent = memoryview(b"")
         try:
             for left in range(len(documents), 0, -1):
                 _, content, said = self._reply(seconds, check_wanted, gather=left > 20)
@@ -152,7 +153,7 @@ class Child:
                     frame = bytes(received[REPLY.size : end])
                     del received[:end]
                     return kind, frame[:content], json.loads(frame[content:]) if more else None
-            elif gather:  # waking for every record would cost the other workers a tenth of a core
+            elif gather:  # waking for every record would take time from the other workers
                 time.sleep(_GATHER_SECONDS)
             deadline = deadline or time.monotonic() + seconds
             check_wanted()

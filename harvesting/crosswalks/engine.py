@@ -106,11 +106,11 @@ class _Run:
         return self.documents[start:end]
 
     def _after(self, death: Died) -> None:
-        if not death.begun and self.share_tables:
-            self.share_tables = False  # a table that no record uses may have no end
-            return
         if type(death) is Died and self.second_try != len(self.outcomes):
             self.second_try = len(self.outcomes)  # something else may have killed it
+            return
+        if not death.begun and self.share_tables:
+            self.share_tables = False  # a table that no record uses may have no end
             return
         problem = self._problem(death)
         self.deaths += 1

@@ -97,7 +97,7 @@ class LaidOut:
         return {f"{ending}:{line}": element for line, element in zip(lines, root.iter("*"), strict=True)}
 
     def write_files(self) -> None:
-        for name, content in self.bundle.files.items():
+        for name, content in sorted(self.bundle.files.items()):
             with suppress(InvalidInput):  # it may never be read, and if it is, the reader says what is wrong
                 content = self._readable(name, content)
             self.write(name, content)

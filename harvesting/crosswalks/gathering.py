@@ -3,16 +3,15 @@
 import os
 import posixpath
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 
-from harvesting.crosswalks import references, schematron, standard
+from harvesting.crosswalks import lookup_files, references, schematron, standard
 from harvesting.crosswalks.bundles import MAIN_MARK, MAX_BYTES, MAX_FILES, Bundle, check_size
-from harvesting.crosswalks.expressions import XSL, Expression, expressions
+from harvesting.crosswalks.expressions import expressions
 from harvesting.crosswalks.references import Kind
-from harvesting.crosswalks.shelves import BundleShelf, DiskShelf, is_absolute, lies_in, name_of, place
+from harvesting.crosswalks.shelves import BundleShelf, DiskShelf, lies_in
 from harvestsite.core import archives
 from harvestsite.core.compression import chunks_of
 from harvestsite.core.errors import InvalidInput
@@ -22,7 +21,6 @@ from harvestsite.core.xml import Element
 
 __all__ = ["Kind", "from_files", "from_path", "from_upload"]
 
-_HOLDERS = (XSL + "variable", XSL + "param", XSL + "with-param")
 _MOST_LISTED = 60
 
 
@@ -156,52 +154,7 @@ def _from_main(path: Path, kind: Kind) -> Bundle:
         found = [expression for root in modules.values() for expression in expressions(root)]
     else:
         found = [expression for root in modules.values() for expression in schematron.expressions(root)]
-    _take_lookups(shelf, modules, found)
+    lookup_files.take(shelf, modules, found)
     top = os.path.commonpath([posixpath.dirname(name) for name in shelf.files])
     files = {os.path.relpath(name, top): content for name, content in shelf.files.items()}
     return Bundle(os.path.relpath(path, top), files)
-
-
-def _take_lookups(shelf: DiskShelf, modules: dict[str, Element], found: list[Expression]) -> None:
-    """From outside the modules' own folder only XML is taken, or a stranger's stylesheet could name a private key."""
-    home = Path(os.path.commonpath([posixpath.dirname(name) for name in modules]))
-
-    def take(href: str, origin: str) -> bool:
-        name = shelf.locate(href, origin)
-        if name is None or (is_absolute(href) and not href.startswith(("http:", "https:"))):
-            return True
-        allowed = lies_in(name, home) or (
-            name.lower().endswith((".xml", ".rdf")) and "/." not in name[len(str(home)) :]
-        )
-        if allowed:
-            shelf.read(name)
-            if b"<!ENTITY" in shelf.files[name]:
-                with suppress(InvalidInput):
-                    shelf.parse(name)
-        return allowed
-
-    computing: set[str] = set()
-    hints = list(_held_names(modules))
-    for expression in found:
-        for call in references.lookups(expression):
-            if (href := references.named_by(call)) is None:
-                computing.add(name_of(expression.element))
-                hints += [token.value for token in expression.tokens if token.kind == "string"]
-            elif not take(href, name_of(expression.element)):
-                raise InvalidInput(
-                    f"{place(expression.element)}: {href} is hidden or lies outside {home}. "
-                    "Move it there, or give a folder that holds both and name the main file with --main."
-                )
-    for origin in computing:
-        for expression in found:
-            if expression.element.tag in _HOLDERS or expression.slot == "value":
-                hints += [token.value for token in expression.tokens if token.kind == "string"]
-        for hint in set(hints):
-            if "." in hint.strip()[-6:] and "\n" not in hint.strip():
-                take(hint, origin)
-
-
-def _held_names(modules: dict[str, Element]) -> Iterator[str]:
-    for root in modules.values():
-        for holder in root.iter(*_HOLDERS):
-            yield "".join(holder.itertext()) if len(holder) < 2 else ""

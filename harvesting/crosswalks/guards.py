@@ -8,12 +8,10 @@ from lxml import etree
 from harvesting.crosswalks.child.plans import OUTSIDE, OWN
 from harvesting.crosswalks.expressions import FUNCTIONS, XSL, XSLT, Call, Expression, literal
 from harvesting.crosswalks.folders import LaidOut
-from harvesting.crosswalks.references import lookups, named_by
+from harvesting.crosswalks.references import collections, lookups, named_by
 from harvestsite.core.xml import Element, local_name
 
-_OPEN_FUNCTIONS = frozenset(
-    {"collection", "uri-collection", "transform", "function-lookup", "load-xquery-module", "parse-xml"}
-)
+_OPEN_FUNCTIONS = frozenset({"transform", "function-lookup", "load-xquery-module", "parse-xml"})
 _OPEN_INSTRUCTIONS = frozenset({"evaluate", "source-document", "merge-source", "use-package", "import-schema"})
 _OPEN_ATTRIBUTES = frozenset({"parameter-document", "{http://www.w3.org/XML/1998/namespace}base"})
 
@@ -54,7 +52,7 @@ def through_resolver(call: Call) -> list[tuple[int, int, str]]:
 
 def resolver(laid: LaidOut) -> Element:
     """A function that gives the address of one of the bundle's files, or else one that Saxon refuses."""
-    function = etree.fromstring(_RESOLVER)
+    function = etree.fromstring(_RESOLVER, etree.XMLParser(remove_blank_text=True))
     entries = ", ".join(f"{literal(key)}: {literal(value)}" for key, value in laid.addresses().items())
     function[3].set("select", f"map {{{entries}}}")
     return function
@@ -70,12 +68,16 @@ def _start(call: Call) -> int:
     return call.arguments[0][0].start if call.arguments else 0
 
 
-def unguarded(roots: list[Element], every: list[Expression]) -> Iterator[tuple[Element, str]]:
+def unguarded(laid: LaidOut, roots: list[Element], every: list[Expression]) -> Iterator[tuple[Element, str]]:
     """What could read a file without a lookup that is written as one. Only the kernel can confine these."""
     for expression in every:
         for call in expression.calls:
             if call.namespace == FUNCTIONS and call.name in _OPEN_FUNCTIONS:
                 yield expression.element, f"{call.name}()"
+        for call, folder in collections(expression):
+            # A file in the place of a folder would be taken for a list of other files.
+            if not folder or folder.startswith("..") or folder in laid.bundle.files:
+                yield expression.element, f"{call.name}() in this form"
         for call in lookups(expression):
             if named_by(call) is None and not can_resolve(call, expression):
                 yield expression.element, f"{call.name}() in this form"

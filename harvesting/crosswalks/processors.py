@@ -35,7 +35,10 @@ def beyond_version_1(roots: list[Element], every: list[Expression]) -> Iterator[
         if version_of(root) not in ("1", "1.0", "1.1"):
             yield root, f"XSLT {version_of(root)}"
         yield from ((e, f"xsl:{local_name(e)}") for e in root.iter(XSL + "*") if local_name(e) not in elements)
+        yield from ((key, "xsl:key without use") for key in root.iter(XSL + "key") if key.get("use") is None)
     for expression in every:
+        if expression.slot == "match" and expression.variables:
+            yield expression.element, "A variable in a pattern"
         yield from ((expression.element, f"{call.name}() of XPath 2") for call in expression.calls if is_newer(call))
 
 

@@ -2,6 +2,7 @@
 
 import enum
 import posixpath
+import re
 from collections.abc import Iterator
 
 from harvesting.crosswalks import standard
@@ -22,6 +23,7 @@ _INCLUDES = {
 _LOOKUPS = frozenset(
     {"document", "doc", "doc-available", "json-doc", "unparsed-text", "unparsed-text-lines", "unparsed-text-available"}
 )
+_FOLDER = re.compile(r"([\w.][\w./ -]*)(\?((select|recurse|on-error|stable|strip-space)=[^;&%]*+[;&]?)*)?")
 _OTHER_SCHEMAS = {
     ".rnc": "RELAX NG's compact syntax. Convert it to the XML syntax, as with `trang schema.rnc schema.rng`",
     ".dtd": "a DTD. Convert it to RELAX NG or XSD, as with `trang schema.dtd schema.rng`",
@@ -109,3 +111,12 @@ def named_by(call: Call) -> str | None:
     if not call.direct or not call.arguments or len(first := call.arguments[0]) > 1 or first[0].kind != "string":
         return None
     return None if call.name == "document" and len(call.arguments) > 1 else first[0].value
+
+
+def collections(expression: Expression) -> Iterator[tuple[Call, str]]:
+    """Each call that lists a folder, with that folder if it is written out plainly and else with nothing."""
+    for call in expression.calls:
+        if call.namespace == FUNCTIONS and call.name in ("collection", "uri-collection"):
+            plain = _FOLDER.fullmatch(named_by(call) or "")
+            beside = posixpath.dirname(name_of(expression.element))
+            yield call, posixpath.normpath(posixpath.join(beside, plain[1])) if plain else ""

@@ -15,7 +15,7 @@ from harvestsite.core.text import some_of
 from harvestsite.core.xml import Element
 
 _OUTPUT = {"method": "xml", "encoding": "UTF-8", "omit-xml-declaration": "yes"}
-_NOT_FOR_RECORDS = (*_OUTPUT, "version", "standalone", "doctype-system", "doctype-public", "byte-order-mark")
+_OF_A_FILE = ("version", "standalone", "doctype-system", "doctype-public", "byte-order-mark", "undeclare-prefixes")
 _CHANGING = ("current-date", "current-time", "current-dateTime", "generate-id", "random-number-generator")
 
 
@@ -63,7 +63,7 @@ class Stylesheet:
         main, version = self.laid.address(next(iter(self.modules))), processors.version_of(self.roots[0])
         values, static = self._params(params)
         found = tables.find(self.roots, self.expressions, values) if saxon else None
-        unguarded = next(guards.unguarded(self.roots, self.expressions), None) if saxon else None
+        unguarded = next(guards.unguarded(self.laid, self.roots, self.expressions), None) if saxon else None
         self._point_includes()
         computed = [self._point_lookups(expression, saxon) for expression in self.expressions]
         if any(computed):
@@ -143,7 +143,7 @@ class Stylesheet:
         outputs = [output for output in outputs if output.get("name") is None]
         methods = [output.get("method", "").strip() for output in outputs if output.get("method")]
         for output in outputs:
-            for name in _NOT_FOR_RECORDS:
+            for name in (*_OUTPUT, *_OF_A_FILE):
                 output.attrib.pop(name, None)
         # Some stylesheets write their tags as text.
         etree.SubElement(

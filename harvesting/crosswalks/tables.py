@@ -22,7 +22,7 @@ from harvesting.crosswalks.expressions import (
     is_grouping,
     is_xslt,
 )
-from harvesting.crosswalks.references import lookups, named_by
+from harvesting.crosswalks.references import collections, lookups, named_by
 from harvestsite.core.xml import Element, local_name
 
 _SMALL_ELEMENTS, _SMALL_TOKENS = 10, 100
@@ -35,7 +35,7 @@ _PLAIN_INSTRUCTIONS = frozenset(
 _PURE_SPACES = (FUNCTIONS, *(f"{FUNCTIONS}/{name}" for name in ("map", "array", "math")))
 _IMPURE = frozenset(
     {"current-date", "current-time", "current-dateTime", "random-number-generator", "generate-id", "trace", "key"}
-    | {"function", "function-lookup", "transform", "collection", "accumulator-before", "accumulator-after"}
+    | {"function", "function-lookup", "transform", "accumulator-before", "accumulator-after"}
 )
 _BINDINGS = (XSL + "variable", XSL + "param", XSL + "with-param")
 
@@ -142,12 +142,13 @@ def _is_pure(expression: Expression) -> bool:
 def _is_large(declarations: list[Element], inside: list[Expression]) -> bool:
     elements = sum(1 for declaration in declarations for _ in declaration.iter("*"))
     tokens = sum(len(expression.tokens) for expression in inside)
-    return elements > _SMALL_ELEMENTS or tokens > _SMALL_TOKENS or any(map(lookups, inside))
+    return elements > _SMALL_ELEMENTS or tokens > _SMALL_TOKENS or bool(_documents(inside)) or any(map(lookups, inside))
 
 
 def _documents(expressions: list[Expression]) -> set[str | None]:
     """The last part of each address, or None where it is not written out."""
     named = [named_by(c) for x in expressions for c in lookups(x) if c.name in ("doc", "document")]
+    named += [None for x in expressions for _ in collections(x)]
     return {href.rpartition("/")[2].casefold() if href else None for href in named}
 
 
@@ -167,7 +168,7 @@ def _mixed(every: list[Expression], fixed: set[str]) -> set[str]:
         if expression.element.tag in _BINDINGS:
             name = variable_name(expression.element.get("name", ""), expression.element)
             sources.setdefault(name, set()).update(used)
-        if used and (len(used) > 1 or lookups(expression)) and _joins(expression):
+        if used and (len(used) > 1 or _documents([expression])) and _joins(expression):
             mixed |= used
     while more := {source for name in mixed for source in sources.get(name, ())} - mixed:
         mixed |= more

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -41,6 +42,10 @@ def _path(address: str) -> str:
     return unquote(re.sub("^file:/+", "/", address))
 
 
+def _read(address: str, parser: "etree.XMLParser[Element]") -> Element:
+    return etree.fromstring(Path(_path(address)).read_bytes(), parser, base_url=address)
+
+
 class _Outside(Exception):
     pass
 
@@ -67,9 +72,9 @@ class LibxsltStylesheet:
         # Reading is allowed so that the resolver is asked, and it gives only the bundle's files.
         access = etree.XSLTAccessControl(write_file=False, create_dir=False, write_network=False)
         try:
-            self.xslt = etree.XSLT(etree.parse(_path(plan["main"]), parser), access_control=access)
-        except (etree.XSLTParseError, etree.XMLSyntaxError) as error:
-            where, words = self._explained(error.error_log, error)
+            self.xslt = etree.XSLT(_read(plan["main"], parser), access_control=access)
+        except (etree.XSLTParseError, etree.XMLSyntaxError, _Outside) as error:
+            where, words = self._explained(getattr(error, "error_log", []), error)
             raise Refused(f"{where}: {words}") from None
         names = {name.removeprefix("Q").removeprefix("{}"): value for name, value in plan["params"].items()}
         self.params: dict[str, Any] = {name: etree.XSLT.strparam(value) for name, value in names.items()}
@@ -114,7 +119,7 @@ class Grammar:
     def __init__(self, plan: GrammarPlan) -> None:
         self.name = plan["name"]
         try:
-            tree = etree.parse(plan["main"], etree.XMLParser(**_OPTIONS))
+            tree = _read(plan["main"], _PARSER)
             self.validator = etree.XMLSchema(tree) if plan["xsd"] else etree.RelaxNG(tree)
         except (etree.XMLSchemaParseError, etree.RelaxNGParseError) as error:
             listed = [

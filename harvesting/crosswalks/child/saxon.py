@@ -22,6 +22,7 @@ _REPORT = re.compile(r"^ ?(?=(?:\w+ )?[Ee]rror\b|Warning\b)", re.M)
 _PLACE = re.compile(r"on line (\d+)(?: column \d+)? of ([^\n]+?):\s*\n")
 _PLACE_IN_SUMMARY = re.compile(r" at line (\d+) in (?:module )?(\S+)")
 _CODE = re.compile(r"\s*([A-Z]{4}\d{4})?\s*(.*?)(?=\n\s*(?:In (?:template|function)|at |invoked by|Focus)|\Z)", re.S)
+_NO_MEMORY = "java.lang.OutOfMemoryError"
 _FEWEST_FOR_TABLES = 20
 """Records that a child must have been sent before two more compilations pay."""
 
@@ -42,7 +43,7 @@ class Saxon:
 
     def said(self) -> str:
         text = os.read(self.errors, 1 << 20).decode(errors="replace") if self.waiting.poll(0) else ""
-        if "OutOfMemoryError" in text:
+        if _NO_MEMORY in text:
             raise MemoryError
         return text
 
@@ -157,7 +158,7 @@ class SaxonStylesheet:
         return texts
 
     def _failure(self, summary: str, messages: list[str]) -> Failed:
-        if "OutOfMemoryError" in summary:
+        if _NO_MEMORY in summary:
             raise MemoryError
         where, code, words = self._main, "", wording.cleaned(summary)
         if reports := self._reports(self.saxon.said()):

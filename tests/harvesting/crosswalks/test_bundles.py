@@ -85,6 +85,16 @@ def test_a_main_file_brings_what_it_names_and_nothing_else(tmp_path):
     assert set(made.files) == {"codes.xml", *(f"all/{name}" for name in wanted)}
 
 
+@pytest.mark.parametrize(
+    ("href", "taken"),
+    [("t/", {"t/a.xml", "t/b.txt"}), ("t?recurse=yes", {"t/a.xml", "t/b.txt", "t/u/c.xml"}), (".", {"top.xml"})],
+)
+def test_a_collection_brings_its_folder(tmp_path, href, taken):
+    write(tmp_path, dict.fromkeys(["t/a.xml", "t/b.txt", "t/.hidden", "t/u/c.xml", "top.xml", "key.txt"], "<a/>"))
+    write(tmp_path, {"main.xsl": stylesheet(value(f"collection('{href}')"))})
+    assert set(from_path(tmp_path / "main.xsl", Kind.STYLESHEET).files) == {"main.xsl", *taken}
+
+
 def test_a_stylesheet_cannot_take_private_files_along(tmp_path):
     write(tmp_path, {"key.txt": "secret", "x/.env": "secret", "x/beside.txt": "secret"})
     (tmp_path / "x/link.txt").symlink_to(tmp_path / "key.txt")

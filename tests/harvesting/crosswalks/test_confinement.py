@@ -121,7 +121,9 @@ def test_other_ways_of_reading_are_stopped_by_the_kernel(private, url):
 def test_without_landlock_other_ways_of_reading_are_refused(private, monkeypatch):
     monkeypatch.setattr(children, "USE_LANDLOCK", False)
     assert "no Landlock" in engine.check(recipe(stylesheet("<o/>")), 30)[0]
-    for body in indirect(private.as_uri()):
+    assert output(recipe(stylesheet(value("collection('t/?select=*.xml')")), {"t/a.xml": "<a>A</a>"})) == "<o>A</o>"
+    folders = [value(f"collection('{href}')") for href in ("t/../../x", "main.xsl", "t?xinclude=yes", "%2e%2e/")]
+    for body in indirect(private.as_uri()) + folders:
         with pytest.raises(InvalidInput, match=r"main.xsl, line 1: .* could read files outside the bundle"):
             engine.check(recipe(stylesheet(body)), 30)
 

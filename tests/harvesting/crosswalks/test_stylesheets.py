@@ -1,9 +1,11 @@
+from xml.etree import ElementTree
+
 import pytest
 
 from harvesting.crosswalks import engine
 from harvesting.crosswalks.recipes import Outcome, Problem, Recipe
 from harvestsite.core.errors import InvalidInput
-from tests.harvesting.crosswalks.making import XSLT, module, output, problem, recipe, run, stylesheet, value
+from tests.harvesting.crosswalks.making import XSLT, bundle, module, output, problem, recipe, run, stylesheet, value
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 
@@ -160,6 +162,14 @@ def test_words_that_only_look_like_a_lookup_are_left_alone():
 )
 def test_a_stylesheet_may_be_saved_in_any_way(saved):
     assert output(recipe(saved(old("<o>é€</o>")))) == "<o>é€</o>"
+
+
+@pytest.mark.usefixtures("either_processor")
+def test_files_may_have_any_name_and_text_that_looks_garbled_stays():
+    main = old(value("concat(document(concat('t', '.xml')), 'Ã©â€™\u0085')"), '<xsl:include href="b.xsl"/>')
+    files = {"Köln 100%/b.xsl": module("", "1.0"), "Köln 100%/t.xml": "<t>Ã©</t>"}
+    made = Recipe(bundle(main, files, "Köln 100%/é's #1.xsl"))
+    assert ElementTree.fromstring(output(made)).text == "Ã©Ã©â€™\u0085"
 
 
 def test_xslt_1_with_exslt_that_saxon_lacks_runs_in_libxslt():

@@ -39,7 +39,7 @@ def binding(request):
 @pytest.mark.parametrize("schema", [XSD, RELAX])
 def test_a_grammar_fails_invalid_records_under_rules_without_their_values(schema):
     documents = ["<r> <n>1</n></r>", "<r><n>one</n></r>", "<r><n>it's two</n></r>", "<r><m/></r>"]
-    good, one, two, other = run(validating(schema, {"n.rng": RELAX_PART}), *documents)
+    good, one, two, other = run(validating(schema, {"Köln 1%/n.rng": RELAX_PART}, "Köln 1%/#1.xml"), *documents)
     assert good == Outcome(b"<r> <n>1</n></r>")
     assert one.content == b"<r><n>one</n></r>"
     assert "'one'" in one.problems[0].message
@@ -69,6 +69,14 @@ def test_the_standard_schemas_need_no_copy():
     values = [("simple", "de-CH", "T"), ("arc", "de", "T"), ("simple", "no such", "T"), ("simple", "de", "<b/>")]
     outcomes = run(validating(schema), *(record.format(*each) for each in values))
     assert [bool(outcome.problems) for outcome in outcomes] == [False, True, True, True]
+
+
+def test_a_type_may_repeat_a_group_of_its_base():
+    schema = f"""<xs:schema {XS}><xs:attributeGroup name="g"><xs:attribute name="n" type="xs:int"/></xs:attributeGroup>
+        <xs:complexType name="base"><xs:attributeGroup ref="g"/></xs:complexType>
+        <xs:element name="r"><xs:complexType><xs:complexContent><xs:extension base="base"><xs:attributeGroup ref="g"/>
+        </xs:extension></xs:complexContent></xs:complexType></xs:element></xs:schema>"""
+    assert [bool(outcome.problems) for outcome in run(validating(schema), '<r n="1"/>', '<r n="x"/>')] == [False, True]
 
 
 def test_schematron_says_its_own_words_under_one_rule(binding):
@@ -140,9 +148,24 @@ def test_a_rule_that_cannot_be_run_on_a_record_does_not_pass_it(where):
 
 def test_rules_inside_a_grammar_are_run_too():
     note = f"""<xs:annotation><xs:appinfo><pattern {SCH}><rule context="n">
-        <assert test=". &gt; 0">Positive.</assert></rule></pattern></xs:appinfo></xs:annotation>"""
+        <assert test=". &gt; 0">Positive.</assert></rule></pattern></xs:appinfo>
+        <xs:documentation><xs:alternative>An example</xs:alternative></xs:documentation></xs:annotation>"""
     made = validating(XSD.replace('name="r">', f'name="r">{note}'))
     assert (said(made, "<r><n>1</n></r>"), said(made, "<r><n>0</n></r>")) == ([], ["Positive."])
+
+
+def test_a_rule_inside_a_grammar_that_calls_an_unknown_function_says_that_it_was_not_run():
+    checks = '<assert test="theirOwn(.)"/><assert test="exists(@a)">No a.</assert>'
+    note = f"<xs:annotation {SCH}><xs:appinfo>{rule(checks, 'n')}</xs:appinfo></xs:annotation>"
+    [outcome] = run(validating(XSD.replace('name="r">', f'name="r">{note}')), "<r><n>1</n></r>")
+    assert outcome.problems == (Problem("No a.", "No a."),)
+    assert outcome.warnings[0].message == "schema.xml, line 1: not run, as it calls an unknown function"
+
+
+def test_a_variable_of_a_pattern_serves_its_contexts_and_other_patterns():
+    first = '<pattern><let name="n" value="name(*)"/><rule context="*[name() = $n]"><report test="1">A</report></rule>'
+    made = validating(schematron(f"{first}</pattern>" + rule('<report test="1"><value-of select="$n"/></report>')))
+    assert said(made, "<r/>") == ["A", "r"]
 
 
 def test_schematron_1_5_is_read():
