@@ -154,6 +154,8 @@ class Derivation:
 
 def _remarks(kind: Kind, problems: Sequence[Problem]) -> tuple[Remark, ...]:
     """One for each rule, however often the record breaks it."""
+    if not problems:
+        return ()
     first = {problem.rule: problem for problem in reversed(problems)}
     rules = list(dict.fromkeys(problem.rule for problem in problems))[:MOST_REMARKS]
     return tuple(Remark(kind, printable(rule), printable(first[rule].message)) for rule in rules)

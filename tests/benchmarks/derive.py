@@ -1,7 +1,7 @@
 """Deriving against a plain one-process saxonche loop with the same stylesheet, and passing on a few changes.
 
     ./run dev python -m tests.benchmarks.derive [--records 100000] [--rounds 3] [--no-loop]
-    ./run dev python -m tests.benchmarks.derive --xslt FILE --samples FOLDER [--envelope]
+    ./run dev python -m tests.benchmarks.derive --xslt FILE --samples FILE
 
 The loop compiles once, then parses, transforms and writes each record to one file, from records that are in memory.
 Harvestsite's time is that of the whole `derive` command under a new parameter, with its stack up and the built-in
@@ -11,11 +11,16 @@ compared with the loop's. By default the records are Dublin Core, and the styles
 
 import argparse
 import json
+import re
+import shutil
 import statistics
 import subprocess
 import sys
 from pathlib import Path
 
+from lxml import etree
+
+from harvestsite.demo.oai import OaiSource
 from tests.support.site import Site
 
 from .harvest import spread, with_defaults
@@ -32,26 +37,18 @@ for first in range(0, {count}, 1000):
     numbers = range(first, min(first + 1000, {count}))
     save_records(pk, [Incoming(f"r{{n}}", samples[n % len(samples)].encode(), "2024-01-01") for n in numbers])
 """
-GIVEN = """
-import json
-from harvesting.deriving import wishes
-source = wishes.named("out")
-derivation = wishes.Wishes().setup_for("out", source).derivation(source)
-claims = derivation.claims_on([f"r{n}" for n in range(len(json.load(open("samples.json"))))])
-json.dump([derivation.document(found[0]).decode() for found in claims.values() if found], open("given.json", "w"))
-"""
 LOOP = """
 import json, sys, time
 began = time.perf_counter()
 from saxonche import PySaxonProcessor
-documents, count, first = json.load(open("given.json")), int(sys.argv[2]), []
+documents, count, first = json.load(open("samples.json")), int(sys.argv[2]), []
 with PySaxonProcessor(license=False) as saxon, open("loop.xml", "w") as file:
+    saxon.set_configuration_property("http://saxon.sf.net/feature/allowedProtocols", "file")
     executable = saxon.new_xslt30_processor().compile_stylesheet(stylesheet_file=sys.argv[1])
     executable.set_parameter("edition", saxon.make_string_value(sys.argv[3]))
     for n in range(count):
-        node = saxon.parse_xml(xml_text=documents[n % len(documents)])
-        executable.set_global_context_item(xdm_item=node)
-        file.write(output := executable.apply_templates_returning_string(xdm_value=node) or "")
+        node = saxon.parse_xml(xml_text=documents[n % len(documents)], encoding="UTF-8")
+        file.write(output := executable.transform_to_string(xdm_node=node) or "")
         if n < len(documents):
             first.append(output)
 json.dump(first, open("loop.json", "w"))
@@ -89,26 +86,32 @@ print(time.perf_counter() - began)
 """
 
 
-def samples_in(folder):
-    if folder:
-        return [path.read_text() for path in sorted(folder.glob("*.xml"))]
-    from harvestsite.demo.oai import OaiSource
-
+def samples_in(file):
+    if file:
+        records = etree.parse(file).iter("{*}record")
+        return [etree.tostring(record, encoding="unicode", with_tail=False) for record in records]
     with OaiSource(1000, words=130) as source:
         return [item.metadata[len("<metadata>") : -len("</metadata>")].decode() for item in source.items.values()]
 
 
+def for_the_loop(site, xslt):
+    """A copy whose includes by URL name the files beside it, as Harvestsite reads them."""
+    folder = shutil.copytree(xslt.parent, site.folder / "loop", dirs_exist_ok=True)
+    for path in folder.rglob("*.xsl"):
+        path.write_bytes(re.sub(rb'((?:include|import)\s+href=")https?://[^"]*/', rb"\1", path.read_bytes()))
+    return folder / xslt.name
+
+
 def derive(site, options, edition):
     flags = ["--input", "d", "--xslt", options.xslt.resolve(), "--param", f"edition={edition}"]
-    seconds, result = timed(site.json, "derive", "out", *flags, *["--envelope"] * options.envelope, seconds=7200)
+    seconds, result = timed(site.json, "derive", "out", *flags, seconds=7200)
     done = sum(result[name] for name in ("added", "changed", "unchanged", "left_out"))
     assert (result["state"], done) == ("completed", options.records), result
     return seconds
 
 
 def loop(site, options, edition):
-    site.python(GIVEN)
-    command = [sys.executable, "-c", LOOP, str(options.xslt.resolve()), str(options.records), str(edition)]
+    command = [sys.executable, "-c", LOOP, for_the_loop(site, options.xslt), str(options.records), str(edition)]
     seconds = float(subprocess.run(command, cwd=site.folder, check=True, stdout=subprocess.PIPE).stdout)
     site.python(COMPARE)
     return seconds
@@ -119,23 +122,22 @@ def main():
     parser.add_argument("--records", type=int, default=100_000)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--xslt", type=Path, default=Path(__file__).with_name("crosswalk.xsl"))
-    parser.add_argument("--samples", type=Path, help="a folder of records, each an .xml file, which are repeated")
-    parser.add_argument("--envelope", action="store_true")
+    parser.add_argument("--samples", type=Path, help="an XML file, whose `record` elements are repeated")
     parser.add_argument("--no-loop", action="store_true", help="time only Harvestsite")
     options = parser.parse_args()
-    ours, theirs, few = [], [], []
+    ours, theirs = [], []
     with with_defaults(Site()) as site:
         (site.folder / "samples.json").write_text(json.dumps(samples_in(options.samples)))
         for name in ("d", "out"):
             site.python(WITHOUT_INDEX.replace('name="d"', f'name="{name}"'))
-        site.python(LOAD.format(count=options.records))
+        site.run("shell", "--no-imports", "--command", LOAD.format(count=options.records), check=True, seconds=3600)
         site.up()
         for edition in range(options.rounds):
             with peak_memory(site) as peak:
                 ours.append(derive(site, options, edition))
             theirs += [] if options.no_loop else [loop(site, options, edition)]
-            few.append(float(site.python(FEW_CHANGES.format(count=options.records, edition=edition))))
-            print(f"{ours[-1]:.1f} s and {peak[0]} MB; the loop {theirs[-1:]}; 100 changes {few[-1]:.2f} s", flush=True)
+            print(f"{ours[-1]:.1f} s and {peak[0]} MB; the loop {theirs[-1:]}", flush=True)
+        few = [float(site.python(FEW_CHANGES.format(count=options.records, edition=n))) for n in range(3)]
     rate = options.records / statistics.median(ours)
     print(f"{options.records:,} records: {spread(ours)}, {rate:,.0f} a second; 100 changes {spread(few)}")
     if theirs:
