@@ -29,7 +29,7 @@ Pass on
   derive NAME                Merge, convert and validate other datasets, and follow them; or preview that
   crosswalk NAME             List the versions of a derived dataset's crosswalk, or write one out
   report NAME                One HTML page of counts, fields and failures, to send to a provider
-  withhold NAME ID           Take records out of a dataset, and keep them out
+  withhold NAME ID...        Take records out of a dataset and keep them out, or lift that
   publish NAME               Serve a dataset as an OAI-PMH repository
 
 Find
@@ -37,7 +37,10 @@ Find
   index NAME                 Bring the built-in index and Solr up to date
 
 Deposit
-  ingest FILE                Store a file, an archive or a manifest's objects
+  ingest FILE-or-FOLDER      Store a file, a folder, an archive, a bag or a manifest's objects
+  objects [TEXT]             List stored objects, or find them by file name, title or id
+  get ARK --output PATH      Write an object's files to a folder or a zip, or as a bag
+  withdraw ARK               Withdraw a mistaken deposit, or reinstate it
   fixity                     Check stored objects against their digests
 
 Run
