@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from datasets import prompts
 from datasets.incoming import unpack
-from datasets.models import Catalogue, Dataset, PublishedSet, Record, SetMember
+from datasets.models import Catalogue, Dataset, DatasetState, PublishedSet, Record, SetMember
 from datasets.publishing import formats, names
 from datasets.publishing.formats import OAI_DC, Format
 from datasets.publishing.provenance import Origin
@@ -30,7 +30,9 @@ MEMBERS = SetMember._meta.db_table
 
 
 def behind() -> QuerySet[Catalogue]:
-    return Catalogue.objects.filter(publication__is_public=True, position__lt=F("publication__dataset__last_change"))
+    """Not while a harvest runs, which this would slow. A request that cannot wait for its end does the work itself."""
+    public = Catalogue.objects.filter(publication__is_public=True, position__lt=F("publication__dataset__last_change"))
+    return public.exclude(publication__dataset__state=DatasetState.HARVESTING)
 
 
 def dispatch() -> None:

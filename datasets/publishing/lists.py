@@ -21,8 +21,8 @@ PAGE_BYTES, MAPPED_PAGE_BYTES = 8 * 1024**2, 1024**2
 AT_ONCE = 250
 PATIENCE_SECONDS, SLICE_SECONDS = 10, 0.1
 """How long a request helps a catalogue that is behind, and how often it looks whether that has filled its page."""
-MOST_COUNTED = 200_000
-"""Changes. Counting a wider range would hold up its first page."""
+MOST_COUNTED, MOST_COUNTED_IN_SETS = 200_000, 1_500_000
+"""Counting more would hold up a list's first page."""
 
 
 class Entry(NamedTuple):
@@ -124,10 +124,11 @@ class Listing:
         through = dataset.last_change if self.through is None else min(self.through, dataset.last_change)
         size = None
         if self.place.set:
-            if publication.catalogue.position >= dataset.last_change:
+            if publication.catalogue.position >= dataset.last_change and dataset.record_count <= MOST_COUNTED_IN_SETS:
                 size = self.rows.filter(change__gt=after).count()
         elif not after and through == dataset.last_change:
-            size = dataset.record_count + dataset.records.filter(deleted=True).count()
+            tombstones = dataset.records.filter(deleted=True)[: MOST_COUNTED + 1].count()
+            size = dataset.record_count + tombstones if tombstones <= MOST_COUNTED else None
         elif through - after <= MOST_COUNTED:
             size = self.rows.filter(change__gt=after).count()
         return size if Dataset.objects.filter(pk=dataset.pk, last_change=dataset.last_change).exists() else None

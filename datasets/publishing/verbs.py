@@ -81,7 +81,7 @@ class Repository:
         return "".join(_element(name, text) for name, text in facts.items())
 
     def _list_formats(self, identifier: str | None) -> str:
-        lists.require_catalogue(self.publication)
+        catalogue.catch_up(self.publication.catalogue, lists.SLICE_SECONDS)  # a rare format can be listed later
         offered = list(catalogue.formats_of(self.publication.catalogue).values())
         if identifier is not None:
             entry, is_former = self._find(identifier)

@@ -8,6 +8,7 @@ that the steps can run apart. The records have about 1.7 kB, one in a hundred is
 """
 
 import argparse
+import contextlib
 import os
 import re
 import statistics
@@ -106,8 +107,7 @@ def pages(site, options):
                 "MARC as oai_dc": "marc?verb=ListRecords&metadataPrefix=oai_dc",
             }
         web = site.start("web", "--port", port := free_port())
-        with httpx.Client(base_url=f"http://127.0.0.1:{port}/oai/", trust_env=False, timeout=60) as client:
-            wait_for(lambda: answers(client), "the web server")
+        with warm_client(f"http://127.0.0.1:{port}/oai/") as client:
             for label, query in cases.items():
                 runs = [timed(client.get, query) for _ in range(3)]
                 times, text = [1000 * seconds for seconds, _ in runs], runs[-1][1].raise_for_status().text
@@ -118,12 +118,20 @@ def pages(site, options):
         site.stop(web)
 
 
-def answers(client):
-    """Also has the server import what its first request needs."""
-    try:
-        return client.get("d?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:sample:0").is_success
-    except httpx.TransportError:
-        return False
+@contextlib.contextmanager
+def warm_client(url):
+    """Its connection is made once the server is up, since an earlier one lacks TCP_NODELAY."""
+    query = "d?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:sample:0"
+
+    def is_up():
+        with contextlib.suppress(httpx.TransportError):
+            return httpx.get(url + query, trust_env=False).is_success
+
+    wait_for(is_up, "the web server")
+    with httpx.Client(base_url=url, trust_env=False, timeout=60) as client:
+        for _ in range(20):  # the server's imports, and its threads' connections to the database
+            client.get(query)
+        yield client
 
 
 def copy(site, options):

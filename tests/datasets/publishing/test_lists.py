@@ -141,6 +141,16 @@ def test_a_set_is_never_cut_short_while_workers_are_still_reading_it(shelf, pump
     assert (oai.headers(set="a"), Catalogue.objects.get().due_at) == (ALL, None)
 
 
+def test_workers_leave_the_sets_until_a_harvest_has_ended_and_a_client_need_not_wait(oai, shelf, pump):
+    Dataset.objects.update(state="harvesting")
+    shelf.put("x:1", sets=("a",))
+    pump.tick()
+
+    assert not SetMember.objects.exists()
+    assert oai.headers(set="a") == ["x:1"]
+    assert not any("completeListSize" in attributes for _, attributes in tokens_in(oai.pages()))
+
+
 def test_a_deleted_datasets_sets_are_cleared_away(shelf, pump, monkeypatch):
     monkeypatch.setattr(clearing, "BATCH", 5)
     shelf.put("x:1", "x:2", "x:3", sets=("a", "b", "c", "d"))
