@@ -199,3 +199,13 @@ def test_the_sources_prefix_is_kept(shelf):
     shelf.publish()
 
     assert Oai().prefixes() == ["oai_dc", "MARC21-xml"]
+
+
+def test_a_derived_record_keeps_its_origin_and_is_altered_once_it_is_mapped(shelf):
+    about = Origin("http://example.org/oai").about("x:1", "", at("2002-01-01"), MARC, (), is_altered=False)
+    save_records(shelf.dataset.pk, [Incoming("x:1", MARC, about=about)])
+    shelf.publish()
+
+    origin = ["http://example.org/oai", "x:1", "2002-01-01T00:00:00Z", "http://www.loc.gov/MARC21/slim"]
+    assert origins(Oai().record("x:1", "marc21")) == [["false", *origin]]
+    assert origins(Oai().record("x:1")) == [["true", *origin]]
