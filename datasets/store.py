@@ -9,8 +9,7 @@ from django.utils import timezone
 
 from datasets import aside, bulk, contradictions
 from datasets.bulk import Held
-from datasets.contradictions import Ruling
-from datasets.contradictions import Sighting as Sighting
+from datasets.contradictions import Ruling, Sighting
 from datasets.datestamps import order
 from datasets.incoming import Incoming, Packed, key_of, pack
 from datasets.models import Dataset, Record

@@ -28,7 +28,7 @@ class CrosswalkForm(forms.Form):
         label="Or start from", required=False, choices=[("", "—"), *STARTS.items()], help_text="In place of an upload."
     )
     xslt = forms.FileField(label="Stylesheet", required=False, help_text="One file, or a zip with what it includes.")
-    main = forms.CharField(label="Main file", required=False, help_text="In a zip that has several stylesheets.")
+    main = forms.CharField(label="Main file", required=False, help_text="Where a zip has several that could be.")
     schema = forms.FileField(label="Add a schema", required=False, help_text="XSD, RELAX NG or Schematron; or a zip.")
     new_file = forms.CharField(label="Add an empty file", required=False, help_text="Such as lookups/types.xml.")
     params = forms.CharField(
@@ -70,8 +70,9 @@ class CrosswalkForm(forms.Form):
 
     def _upload(self, name: str, kind: gathering.Kind) -> Bundle | None:
         try:
-            upload = self.cleaned_data[name]
-            return gathering.from_upload(upload.name, upload.file, kind, self.cleaned_data["main"]) if upload else None
+            values = self.cleaned_data
+            upload, main = values[name], "" if name == "schema" and values["xslt"] else values["main"]
+            return gathering.from_upload(upload.name, upload.file, kind, main) if upload else None
         except InvalidInput as error:
             raise InvalidInput(str(error), field=name) from None
 

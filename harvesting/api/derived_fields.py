@@ -62,7 +62,7 @@ class WishesSerializer(Strict):
     id_template = optional_text("From {dataset} and {id}.")
     crosswalk = IntegerField(required=False, min_value=0, max_value=LARGEST, help_text="Go back to that version.")
     xslt = FilesField(required=False, allow_null=True, help_text="A file or zip, texts by name, oai_dc, mods, or null.")
-    main = optional_text("The main stylesheet among several files.")
+    main = optional_text("The main file in `xslt`, or else in `schemas`.")
     schemas = serializers.ListField(child=FilesField(), required=False, help_text="They replace the saved ones.")
     params = ParamsField(required=False, help_text="Null removes one.")
     envelope = BooleanField(required=False)
@@ -75,7 +75,8 @@ def take_wishes(values: dict[str, Any]) -> Wishes:
         sheet = given.get("xslt")
         sheet = None if sheet is None else bundle_of(sheet, gathering.Kind.STYLESHEET, given.get("main", ""))
     with blaming("schemas"):
-        schemas = given.get("schemas") and [bundle_of(each, gathering.Kind.SCHEMA) for each in given["schemas"]]
+        main = "" if sheet else given.get("main", "")
+        schemas = given.get("schemas") and [bundle_of(each, gathering.Kind.SCHEMA, main) for each in given["schemas"]]
     return Wishes(
         given.get("inputs"),
         given.get("add_inputs", ()),

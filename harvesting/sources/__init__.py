@@ -1,5 +1,8 @@
 """The protocols. Each knows neither Django nor Celery; to add one, write its module and name it here."""
 
+from collections import ChainMap
+from collections.abc import Mapping
+
 from harvesting.sources import derived
 from harvesting.sources.adlib import Adlib
 from harvesting.sources.base import Protocol
@@ -20,4 +23,4 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "iiif": Iiif,
 }
 """Those that read an address."""
-TYPES: dict[str, type[Protocol]] = PROTOCOLS | {derived.TYPE: derived.Derived}
+TYPES: Mapping[str, type[Protocol]] = ChainMap({derived.TYPE: derived.Derived}, PROTOCOLS)

@@ -7,7 +7,7 @@ from datasets.indexing.waiting import wait_for_solr
 from datasets.models import Dataset
 from harvesting import status, upkeep
 from harvesting.deriving import inputs
-from harvesting.models import Harvest
+from harvesting.models import Harvest, Trigger
 from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
 
 from .base import say
@@ -21,7 +21,6 @@ def wait_for_followers(stack: Stack, dataset: Dataset) -> None:
     if not names or has_lasting_stack():
         return
     runs = Harvest.objects.filter(dataset__name__in=names).select_related("dataset")
-    ended = set(runs.exclude(state="running").values_list("pk", flat=True))
     upkeep.follow_inputs()
     with Progress() as progress:
 
@@ -33,7 +32,7 @@ def wait_for_followers(stack: Stack, dataset: Dataset) -> None:
             return not inputs.busy(names).exists()
 
         stack.wait(have_followed)
-    for run in runs.exclude(pk__in=ended).order_by("pk"):
+    for run in runs.filter(finished_at__gte=stack.began, attempts__trigger=Trigger.INPUT).order_by("pk"):
         say(f"{run.dataset} followed: {run.state}. {status.counts_line(run)}. {run.error}".strip())
         if (solr := wait_for_solr(run.dataset, stack.wait, lambda done, total: None)) and solr.warning:
             say(f"Warning: {solr.warning}")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from django.conf import settings
 from django.db import connection
+from django.utils import timezone
 
 from harvestsite.core import broker, mail
 from harvestsite.core.errors import HarvestsiteError
@@ -29,7 +30,7 @@ def has_lasting_stack() -> bool:
 
 class Stack:
     def __init__(self, redis: Redis) -> None:
-        self.redis = redis
+        self.redis, self.began = redis, timezone.now()
         self.workers = Service(settings.HOME, "workers")
         self.others_seen = self.kept = float("-inf")
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from django.db import transaction
 from django.utils import timezone
 
+from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
 from datasets.signals import records_settled
-from datasets.store import Sighting
 from datasets.store import store as store_records
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable

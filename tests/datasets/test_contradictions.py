@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from datasets import store
+from datasets.contradictions import Sighting
 from datasets.datestamps import order
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
@@ -39,7 +40,7 @@ def test_the_latest_state_is_kept_in_any_order_and_paging():
     def check(states, page_size):
         dataset = Dataset.objects.create(name=f"d{next(names)}")
         records = [Incoming("a", b"<a>%d</a>" % year if lives else None, f"{year}-01-01") for year, lives in states]
-        sighting = store.Sighting(1, 5, 0, 2e9, can_ask=True)
+        sighting = Sighting(1, 5, 0, 2e9, can_ask=True)
         tallies = [
             store.store(dataset, pack(records[start : start + page_size]), sighting)
             for start in range(0, len(records), page_size)

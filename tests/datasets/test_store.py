@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from datasets import store
+from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
 
@@ -41,8 +42,8 @@ def test_a_change_is_told_by_content_and_sets_never_by_the_datestamp(db):
 
 def test_burying_gives_each_tombstone_a_change_of_its_own(db):
     dataset = Dataset.objects.create(name="d")
-    store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), store.Sighting(1))
-    store.store(dataset, pack([Incoming("b", b"<a/>")]), store.Sighting(2))
+    store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), Sighting(1))
+    store.store(dataset, pack([Incoming("b", b"<a/>")]), Sighting(2))
     assert store.delete(dataset, store.absent(dataset, 2)) == 2
     assert list(dataset.records.order_by("change").values_list("identifier", "change", "deleted")) == [
         ("b", 2, False),

@@ -37,7 +37,7 @@ class Command(base.Command):
         either = group.add_mutually_exclusive_group()
         either.add_argument("--xslt", metavar="FILE", help=f"a stylesheet, a folder or a zip; or {shipped}")
         either.add_argument("--no-xslt", action="store_true", help="copy the records as they are")
-        group.add_argument("--main", default="", metavar="NAME", help="the main stylesheet of a folder or a zip")
+        group.add_argument("--main", default="", metavar="NAME", help="the main file in --xslt, or else in --schema")
         group.add_argument("--schema", **many, metavar="FILE", help="XSD, RELAX NG or Schematron; replaces the saved")
         group.add_argument("--no-schema", dest="schema", action="store_const", const=[], help="validate no more")
         group.add_argument("--param", action="append", default=[], metavar="K=V", help="for the stylesheet")
@@ -80,10 +80,11 @@ class Command(base.Command):
 
 
 def _wishes(options: dict[str, Any]) -> Wishes:
-    if options["main"] and not options["xslt"]:
-        raise InvalidInput("--main names a file in the folder or zip that --xslt gives.")
+    if options["main"] and not (options["xslt"] or options["schema"]):
+        raise InvalidInput("--main names a file in the folder or zip that --xslt gives, or else --schema.")
+    main = "" if options["xslt"] else options["main"]
     schemas = options["schema"] and [
-        gathering.from_path(Path(path).expanduser(), gathering.Kind.SCHEMA) for path in options["schema"]
+        gathering.from_path(Path(path).expanduser(), gathering.Kind.SCHEMA, main) for path in options["schema"]
     ]
     return Wishes(
         inputs=options["input"],

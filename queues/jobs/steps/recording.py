@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import cast
 
+from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
-from datasets.store import Sighting
 from datasets.store import store as store_records
 from harvestsite.core.db import rows
 from harvestsite.core.leases import Lease

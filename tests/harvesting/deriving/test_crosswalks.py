@@ -7,7 +7,6 @@ from datasets import withholding
 from datasets.incoming import Incoming
 from datasets.store import save_records
 from harvesting import controls, previews
-from harvesting.crosswalks.bundles import Bundle
 from harvesting.deriving import preview, protocol, versions
 from harvesting.deriving.wishes import Wishes
 from harvesting.failed_records.error_files import errors_txt
@@ -164,11 +163,7 @@ def test_a_report_accounts_for_every_record_of_the_inputs(hub, mixed):
 def test_a_crosswalk_that_cannot_be_run_at_all_enters_retry_mode(hub, settings):
     settings.CROSSWALK_SECONDS = 0.2
     put("a", dict.fromkeys(range(20), "One"))
-    endless = (
-        sheet()
-        .files["main.xsl"]
-        .replace(b"<item>", b"""<item><xsl:value-of select="count((1 to 2000000000)[string(.) = current()])"/>""")
-    )
-    run = hub("a", stylesheet=Bundle("main.xsl", {"main.xsl": endless}))
+    endless = '<xsl:template match="/" name="again" priority="1"><xsl:call-template name="again"/></xsl:template>'
+    run = hub("a", stylesheet=sheet(".", endless))
     assert (run.state, hub.dataset.state, hub.titles()) == ("failed", "retrying", {})
     assert "continue-on-error" not in run.error
