@@ -15,17 +15,20 @@ XSL = f"{{{XSLT}}}"
 FUNCTIONS = "http://www.w3.org/2005/xpath-functions"
 OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
 
-_PART = r"[^\W\d][\w.\-]*"
+# Names and spaces are XML's. Where this split a text otherwise than Saxon, a call could go unseen.
+_SPACE, _LETTER = " \t\r\n", "A-Za-z_\u00c0-\U000effff"
+_PART = f"[{_LETTER}][{_LETTER}0-9.\u00b7-]*"
 _TOKEN = re.compile(
-    rf"""\s*(?:(?P<comment>\(:)|(?P<string>(?:'[^']*')+|(?:"[^"]*")+)"""
-    rf"""|(?P<name>(?:Q\{{[^{{}}]*\}}|{_PART}:)?{_PART})|(?P<sign>\d+|=>|<<|>>|\|\||::|\S))"""
+    rf"""[{_SPACE}]*(?:(?P<comment>\(:)|(?P<string>(?:'[^']*')+|(?:"[^"]*")+)"""
+    rf"""|(?P<name>Q\{{[^{{}}]*\}}(?:{_PART}|\*)|(?:{_PART}:)?{_PART})"""
+    rf"""|(?P<sign>[0-9]+|=>|<<|>>|\|\||::|[^{_SPACE}]))"""
 )
 _COMMENT_SIGN = re.compile(r"\(:|:\)")
 _BRACE = re.compile(r"\{\{|\{")
 _XPATH_ATTRIBUTES = frozenset(
     {"select", "test", "match", "use", "count", "from", "value", "key", "use-when", "initial-value"}
     | {"group-by", "group-adjacent", "group-starting-with", "group-ending-with", "for-each-item", "for-each-source"}
-    | {"xpath", "context-item", "namespace-context", "with-params"}
+    | {"xpath", "context-item", "namespace-context", "with-params", "then", "else", "split-when", "merge-when"}
 )
 _KEYWORDS = frozenset(
     {"and", "or", "div", "idiv", "mod", "if", "then", "else", "in", "return", "satisfies", "to", "is", "as", "of"}
@@ -82,7 +85,7 @@ def _after_comment(text: str, at: int) -> int:
 
 def expanded(name: str, element: Element, default: str = "") -> tuple[str, str]:
     """The namespace and the local part. An undeclared prefix stands for itself."""
-    name = name.strip()
+    name = name.strip(_SPACE)
     if name.startswith("Q{"):
         namespace, _, local = name[2:].partition("}")
         return namespace.strip(), local

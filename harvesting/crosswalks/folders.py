@@ -35,7 +35,7 @@ class Folder:
         self.lock = os.open(self.path, os.O_RDONLY)
         fcntl.flock(self.lock, fcntl.LOCK_SH)
         # A stylesheet can write its own address into a record, which must then be the same on every host.
-        self.seen_as = _OWN_FOLDER if _OWN_FOLDER.is_dir() else self.path
+        self.seen_as = _OWN_FOLDER if _OWN_FOLDER.parent.is_dir() else self.path
 
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)

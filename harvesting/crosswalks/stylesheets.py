@@ -25,6 +25,8 @@ class Stylesheet:
         self.laid, self.places = laid, places or {}
         self.modules = {name: self._in_full(root) for name, root in modules.items()}
         self.roots = list(self.modules.values())
+        for root in self.roots:  # XSLT ignores these, even in the middle of an expression in text
+            etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)
         self.expressions = [expression for root in self.roots for expression in expressions(root)]
         self.warnings = laid.shelf.warnings
 

@@ -7,6 +7,7 @@ import copy
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 
 from lxml import etree
 
@@ -115,9 +116,8 @@ class _Translator:
         for number, pattern in enumerate(patterns):
             self.pattern(pattern, f"pattern-{number}")
         report = etree.SubElement(self.add(root, "template", self.schema, match="/", priority="1000"), "report")
-        for number, pattern in enumerate(patterns):
-            self.add(report, "apply-templates", pattern, select="$every-node-checked", mode=f"pattern-{number}")
-        self.add(root, "variable", self.schema, name="every-node-checked", select=_visited(" ".join(self.contexts)))
+        for (number, pattern), nodes in product(enumerate(patterns), _visited(" ".join(self.contexts))):
+            self.add(report, "apply-templates", pattern, select=nodes, mode=f"pattern-{number}")
         return self.rules
 
     def require_functions(self, choice: Element, check: Element) -> None:
@@ -237,7 +237,12 @@ def _is_mild(check: Element, rule: Element) -> bool:
     return False
 
 
-def _visited(contexts: str) -> str:
-    """Attributes and text are most of a record's nodes, and few schemas have rules for them."""
-    nodes = "//node()" if re.search(r"(node|text|comment|instruction)\s*\(|key\s*\(|\$|(^|\s)\.", contexts) else "//*"
-    return f"/ | {nodes}" + (" | //@*" if re.search(r"@|attribute|key\s*\(|\$|(^|\s)\.", contexts) else "")
+def _visited(contexts: str) -> list[str]:
+    """Attributes and text are most of a record's nodes, and few schemas have rules for them.
+
+    They are not joined with `|`, which takes libxml2 quadratic time.
+    """
+    anything = re.search(r"key\s*\(|\$|(^|\s)\.", contexts)
+    nodes = "node()" if anything or re.search(r"(node|text|comment|instruction)\s*\(", contexts) else "*"
+    attributes = ["/descendant::*/@*"] if anything or re.search("@|attribute", contexts) else []
+    return ["/", f"/descendant::{nodes}", *attributes]

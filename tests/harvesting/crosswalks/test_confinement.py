@@ -10,7 +10,7 @@ import pytest
 
 from harvesting.crosswalks import children, engine
 from harvestsite.core.errors import InvalidInput
-from tests.harvesting.crosswalks.making import SCH, output, recipe, run, stylesheet, validating, value, write
+from tests.harvesting.crosswalks.making import SCH, output, problem, recipe, run, stylesheet, validating, value, write
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 
@@ -89,6 +89,20 @@ def test_libxslt_reads_nothing_outside_and_writes_nothing(private, url):
         href="{private}"><a/></e:document>"""
     everything_said(recipe(stylesheet(writes, version="1.0")), "<r/>")
     assert "not yours" in private.read_text()
+
+
+@pytest.mark.usefixtures("either_kernel")
+@pytest.mark.parametrize(
+    "body",
+    [
+        '<o xsl:expand-text="yes">{do<!-- -->c(<?a?>r)}</o>',
+        '<o xmlns:a·b="http://www.w3.org/2005/xpath-functions" a="{a·b:doc(r)}"/>',
+        value("Q{'}*, doc(r), Q{'}*"),
+        value("Q{ http://www.w3.org/2005/xpath-functions }doc (: ' (: :) :) (r)"),
+    ],
+)
+def test_a_lookup_is_seen_however_it_is_spelled(private, body):
+    assert "is not in the bundle" in problem(recipe(stylesheet(body)), f"<r>{private.as_uri()}</r>").message
 
 
 def indirect(address):

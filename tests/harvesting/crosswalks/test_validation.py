@@ -101,7 +101,7 @@ def test_only_the_first_rule_of_a_pattern_fires_on_a_node_of_any_kind(binding):
     first = says("a[@x]", "first") + says("a | b", "second <name/>")
     second = says("/", "top") + says("@x", "attribute") + says("b/text()", "text")
     made = validating(schematron(f"<pattern>{first}</pattern><pattern>{second}</pattern>", binding))
-    assert said(made, '<a x="1"><c><b>t</b></c></a>') == ["first", "second b", "top", "attribute", "text"]
+    assert said(made, '<a x="1"><c><b>t</b></c></a>') == ["first", "second b", "top", "text", "attribute"]
 
 
 def test_includes_abstract_parts_phases_keys_and_lookups(binding):
