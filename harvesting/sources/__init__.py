@@ -23,4 +23,4 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "iiif": Iiif,
 }
 """Those that read an address."""
-TYPES: Mapping[str, type[Protocol]] = ChainMap({derived.TYPE: derived.Derived}, PROTOCOLS)
+TYPES: Mapping[str, type[Protocol]] = ChainMap({derived.TYPE: derived.Derived}, PROTOCOLS)  # type: ignore[type-abstract]
