@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db import connection
 
 from harvestsite.core.errors import InvalidInput
+from harvestsite.stack.schema import create_home
 
 from . import transfer, vacancy
 
@@ -20,6 +21,7 @@ def move_to_postgresql(report: transfer.Report) -> int:
         raise InvalidInput("Set DATABASE_URL to the new database, such as postgresql://USER:PASSWORD@HOST/NAME.")
     if not (path := embedded_database()).is_file():
         raise InvalidInput(f"There is no {path}. Set HARVESTSITE_HOME to the home that is to move.")
+    create_home()  # a home that was copied here may lack the folder of its locks
     vacancy.require_stopped()
     vacancy.require_unused_database()
     if not transfer.is_current(path):

@@ -105,7 +105,7 @@ def test_a_restored_copy_finishes_the_work_that_was_under_way(embedded, new_site
 
 def test_a_moved_home_keeps_its_records_ids_credentials_and_search(embedded, new_site):
     site = new_site("postgresql")
-    shutil.copytree(embedded.site.home, site.home)
+    shutil.copytree(embedded.site.home, site.home, ignore=shutil.ignore_patterns("run"))
     exported = embedded.site.run("export", "books", check=True).stdout
     assert site.json("move-to-postgresql", check=True)["records"] == 251
     assert site.run("export", "books", check=True).stdout == exported
