@@ -3,7 +3,9 @@
 import hashlib
 import secrets
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +20,8 @@ from queues.objects import fixity, inventory
 from queues.objects.composition import ERC, PRODUCER
 from queues.storage import durable
 from queues.storage.ocfl import DamagedObject
+
+_CHUNKS_AHEAD = 8
 
 
 class Source(NamedTuple):
@@ -116,8 +120,7 @@ def checked_chunks(stored: StoredObject, folder: Path, file: Source) -> Iterator
     _check_size(stored, folder, file)
     sha512, held = hashlib.sha512(), b""
     try:
-        for chunk in durable.file_chunks(folder / file.content_path):
-            sha512.update(chunk)
+        for chunk in _hashed(durable.file_chunks(folder / file.content_path), sha512.update):
             if held:
                 yield held
             held = chunk
@@ -126,6 +129,19 @@ def checked_chunks(stored: StoredObject, folder: Path, file: Source) -> Iterator
     if sha512.hexdigest() != file.sha512:
         raise _damage(stored, file, "has changed in storage")
     yield held
+
+
+def _hashed(chunks: Iterator[bytes], update: Callable[[bytes], None]) -> Iterator[bytes]:
+    """Hashing takes as long as all the rest, so beyond a file's first chunk a thread does it meanwhile."""
+    update(first := next(chunks, b""))
+    yield first
+    with ThreadPoolExecutor(1) as hasher:
+        waiting: deque[Future[None]] = deque()
+        for chunk in chunks:
+            waiting.append(hasher.submit(update, chunk))
+            if len(waiting) > _CHUNKS_AHEAD:
+                waiting.popleft().result()
+            yield chunk
 
 
 def _check_size(stored: StoredObject, folder: Path, file: Source) -> None:

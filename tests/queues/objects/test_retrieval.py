@@ -91,3 +91,9 @@ def test_a_name_that_the_disk_cannot_hold_points_to_a_zip(ingest, tmp_path):
     with pytest.raises(HarvestsiteError, match=r"write a \.zip"):
         Copy(stored).write_to(tmp_path / "out")
     assert unzipped(Copy(stored).zipped("")).read("é" * 200) == b"1"
+
+
+def test_a_file_of_many_chunks_is_hashed_in_order(ingest, monkeypatch):
+    stored = ingest.job(content := bytes(range(256))).stored_object
+    monkeypatch.setattr(durable, "CHUNK", 3)
+    assert unzipped(Copy(stored).zipped("")).read("a.txt") == content
