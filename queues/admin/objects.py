@@ -78,7 +78,7 @@ class ObjectAdmin(DepositAdmin):
         Action("check", "Check fixity", "verified", CHECK, fixity.request_check, "Fixity check asked for"),
         Action(
             "withdraw",
-            "Withdraw",
+            "Withdraw…",
             "block",
             WITHDRAW,
             withdrawal.withdraw,
@@ -91,7 +91,7 @@ class ObjectAdmin(DepositAdmin):
         ),
         Action(
             "reinstate",
-            "Reinstate",
+            "Reinstate…",
             "undo",
             WITHDRAW,
             withdrawal.reinstate,

@@ -117,8 +117,8 @@ class Bag:
             more = f" And {len(problems) - MOST_PROBLEMS_NAMED:,} more." * (len(problems) > MOST_PROBLEMS_NAMED)
             raise _damaged(" ".join(problems[:MOST_PROBLEMS_NAMED]) + more)
         self._check_sizes(payload.intersection(set().union(*of_payload.values())))
-        kind = f"BagIt {self.declared.version}".rstrip()
-        return f"{kind}: {count(len(payload), 'file')}, against {', '.join(self.folder + name for name in listed)}."
+        kind = f"BagIt {self.declared.version}".rstrip() + (f" in {self.folder}" if self.folder else "")
+        return f"{kind}: {count(len(payload), 'file')}, against {', '.join(listed)}."
 
     def _manifests(self) -> list[_Manifest]:
         manifests, room = [], self.most_lines

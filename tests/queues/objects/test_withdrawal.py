@@ -1,5 +1,8 @@
+from itertools import permutations
+
 import pytest
 
+from datasets import withholding
 from harvestsite.core.errors import Conflict, InvalidInput
 from queues.objects import fixity, timeline
 from queues.objects.withdrawal import reinstate, withdraw
@@ -38,3 +41,16 @@ def test_a_new_version_is_stored_and_stays_withdrawn(ingest, step):
     assert "is withdrawn" in job.warnings[0]
     reinstate(stored, "operator")
     assert "<dc:title>New<" in records.get().content
+
+
+@pytest.mark.parametrize("making", list(permutations(["withdraw", "withhold"])))
+@pytest.mark.parametrize("undoing", list(permutations(["reinstate", "lift"])))
+def test_a_record_that_is_also_withheld_comes_back_only_when_both_are_undone(ingest, making, undoing):
+    stored, dataset = ingest.job().stored_object, ingest.profile.dataset
+    steps = {
+        "withdraw": lambda: withdraw(stored, "operator", "Wrong file"),
+        "reinstate": lambda: reinstate(stored, "operator"),
+        "withhold": lambda: withholding.withhold(dataset, [stored.ark]),
+        "lift": lambda: withholding.lift(dataset, [stored.ark]),
+    }
+    assert [(steps[name](), dataset.records.get().deleted)[1] for name in making + undoing] == [True, True, True, False]
