@@ -36,3 +36,12 @@ def test_one_off_commands_keep_a_derived_dataset_current(site, serve):
     assert {"main.xsl", "part.xsl"} <= set(zipfile.ZipFile(site.folder / "v1.zip").namelist())
     site.run("report", "out", check=True)
     assert "DATABASE ERROR" in (site.folder / "out-report.html").read_text()
+
+
+def test_it_follows_a_deposit_and_its_withdrawal(site):
+    (site.folder / "a.txt").write_text("hello")
+    site.run("ingest", "a.txt", "--profile", "p", "--local-id", "one", check=True)
+    site.run("derive", "out", "--input", "p", check=True)
+    assert "out followed: completed. 1 added" in site.run("ingest", "a.txt", "--profile", "p", check=True).stderr
+    site.run("withdraw", "--profile", "p", "--local-id", "one", "--reason", "A slip", check=True)
+    assert len(site.records("out")) == 1

@@ -8,6 +8,7 @@ from django.core.management.base import CommandParser
 
 from harvestsite.cli.base import Command as BaseCommand
 from harvestsite.cli.base import exit_for, print_json, say
+from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import decode_name
@@ -77,6 +78,8 @@ class Command(BaseCommand):
             )
             progress.note(f"Submitted batch {batch.pk}.")
             stack.wait(_Watch(batch.pk, progress).has_settled)
+            progress.end()
+            wait_for_followers(stack, profile.dataset)
         batch.refresh_from_db()
         _report(batch, as_json=options["json"])
         exit_for(batch.state if batch.state in ENDED else "incomplete")
