@@ -9,9 +9,10 @@ RUN /opt/harvestsite/bin/pip install --no-cache-dir --no-deps .
 
 FROM python:3.11-slim-bookworm
 # `backup` and `restore` run pg_dump and pg_restore, which must be no older than the server.
+# Without REDIS_URL, redis-server is run as the private Redis, for which ARM has no wheel.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends postgresql-client-15 \
+    && apt-get install --yes --no-install-recommends postgresql-client-15 redis-server \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --no-create-home --home-dir /var/lib/harvestsite harvestsite \
     && install --directory --owner harvestsite --group harvestsite --mode 700 \

@@ -30,7 +30,11 @@ def find_server() -> str:
         spec = importlib.util.find_spec(package)
         if spec and spec.origin and (bundled := Path(spec.origin).parent / "bin" / program).exists():
             return str(bundled)
-    raise HarvestsiteError("No Redis server was found. Install redis-server or valkey-server, or set REDIS_URL.")
+    raise HarvestsiteError(
+        "No Redis server was found, and none comes as a wheel for this machine and Python. Put redis-server or "
+        "valkey-server on PATH (`apt install redis-server`, `dnf install valkey`, `apk add valkey` or "
+        "`conda install -c conda-forge redis-server`); it need not be running. Or set REDIS_URL."
+    )
 
 
 class Redis:
