@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Iterable
 from datetime import timedelta
+from smtplib import SMTPRecipientsRefused
 
 from django.conf import settings
-from django.core.mail import EmailMessage
+from django.core.mail import EmailMessage, get_connection
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from . import backoff, prompts
@@ -42,15 +44,45 @@ def deliver(mail_id: int) -> None:
         if lease.keeps_killing_workers:
             lease.release(error="Every worker that tried to send this mail died.")
             return
-        try:
-            EmailMessage(f"[Harvestsite] {mail.subject}", mail.body, to=mail.recipients).send()
-        except (OSError, ValueError) as error:
+        if error := _send(mail):
             logger.warning("Could not send the mail %r: %s", mail.subject, error)
             again = now + timedelta(seconds=backoff.pause(mail.failures + 1, settings.PAGE_RETRY_SECONDS))
             due_at = again if now - mail.created_at < GIVE_UP_AFTER else None
-            lease.release(due_at=due_at, failures=mail.failures + 1, error=one_line(str(error)))
+            lease.release(due_at=due_at, failures=mail.failures + 1, error=error, delivered=mail.delivered)
         else:
-            lease.release(sent_at=now, error="")
+            lease.release(
+                sent_at=now, error="", delivered=mail.delivered, is_filed=".filebased." in settings.EMAIL_BACKEND
+            )
+
+
+def _send(mail: Mail) -> str:
+    """Adds to `delivered`, and gives what went wrong.
+
+    Each recipient gets a message of their own, since Django says nothing when a server takes only some of them.
+    """
+    waiting = [address for address in mail.recipients if address not in mail.delivered]
+    envelopes = [[address] for address in waiting] if ".smtp." in settings.EMAIL_BACKEND else [waiting]
+    refusals, headers = [], {"To": ", ".join(mail.recipients)}
+    try:
+        with get_connection() as connection:
+            for envelope in envelopes:
+                try:
+                    subject = f"[Harvestsite] {mail.subject}"
+                    EmailMessage(subject, mail.body, to=envelope, headers=headers, connection=connection).send()
+                    mail.delivered += envelope
+                except SMTPRecipientsRefused as error:
+                    code, words = next(iter(error.recipients.values()))
+                    refusals.append(f"The mail server refused {envelope[0]}: {code} {words.decode(errors='replace')}.")
+                except ValueError as error:
+                    refusals.append(f"{error}.")
+    except OSError as error:
+        refusals += [] if set(waiting) <= set(mail.delivered) else [str(error) or type(error).__name__]
+    return one_line(" ".join(refusals), 2000)
+
+
+def unsent() -> QuerySet[Mail]:
+    """Those that someone has not got, until a week after they were given up."""
+    return Mail.objects.filter(sent_at=None, created_at__gt=timezone.now() - 2 * GIVE_UP_AFTER).exclude(error="")
 
 
 def advance_outbox() -> None:

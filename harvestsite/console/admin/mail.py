@@ -16,8 +16,7 @@ class MailAdmin(ConsoleAdmin):
         return markup.clipped(", ".join(mail.recipients))
 
     def state(self, mail: Mail) -> str:
-        unsent = "failed" if mail.due_at is None else "retrying" if mail.failures else "pending"
-        return markup.live(mail, "state", markup.badge("sent" if mail.sent_at else unsent))
+        return markup.live(mail, "state", markup.badge(mail.state))
 
     @admin.display(ordering="id")
     def written(self, mail: Mail) -> str:

@@ -10,7 +10,9 @@ class Mail(Leased):
     body = models.TextField()
     recipients = models.JSONField()
     created_at = models.DateTimeField(auto_now_add=True)
-    sent_at = models.DateTimeField(null=True)
+    delivered = models.JSONField(default=list, help_text="The recipients for whom the server has taken it.")
+    sent_at = models.DateTimeField(null=True, help_text="When it had done so for all.")
+    is_filed = models.BooleanField(default=False, help_text="No mail server was set, so it was only written to a file.")
     failures = models.PositiveIntegerField(default=0)
     error = models.TextField(blank=True)
 
@@ -19,3 +21,9 @@ class Mail(Leased):
 
     def __str__(self) -> str:
         return self.subject
+
+    @property
+    def state(self) -> str:
+        if self.sent_at:
+            return "only in a file" if self.is_filed else "sent"
+        return "failed" if self.due_at is None else "retrying" if self.failures else "pending"
