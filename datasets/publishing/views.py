@@ -16,6 +16,7 @@ from datasets.publishing import catalogue, rate, status
 from datasets.publishing.arguments import NotReady
 from datasets.publishing.verbs import Repository
 from harvestsite.core.api.media import accept_chunked
+from harvestsite.core.clients import client_of
 from harvestsite.core.messages import DATABASE_AWAY
 
 WAIT_SECONDS = 5
@@ -29,7 +30,7 @@ POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-act
 @require_http_methods(["GET", "HEAD", "POST"])
 def repository(request: HttpRequest, name: str) -> HttpResponse:
     try:
-        with rate.turn_of(rate.client_of(request)):
+        with rate.turn_of(client_of(request)):
             return _answer(request, name)
     except ObjectDoesNotExist:  # never published, stopped, or deleted a moment ago
         return _plain("Not found.", 404)

@@ -13,6 +13,8 @@ from django.urls import NoReverseMatch, reverse
 from unfold.admin import ModelAdmin
 from unfold.sites import UnfoldAdminSite
 
+from harvestsite.core.logins import remember_browser
+
 MENU = {
     "Harvest": [
         ("datasets.Dataset", "Datasets", "database"),
@@ -47,6 +49,12 @@ class ConsoleSite(UnfoldAdminSite):  # type: ignore[misc]
             return view(request, *args, **kwargs)
 
         return super().admin_view(checked, cacheable)
+
+    def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        response: HttpResponse = super().login(request, extra_context)
+        if request.method == "POST" and response.status_code == 302:
+            remember_browser(request, response)
+        return response
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         context: dict[str, Any] = super().each_context(request)

@@ -6,6 +6,7 @@ from .console import *  # noqa: F403
 from .database import *  # noqa: F403
 from .harvesting import *  # noqa: F403
 from .ingest import *  # noqa: F403
+from .logins import *  # noqa: F403
 from .logs import *  # noqa: F403
 from .mail import *  # noqa: F403
 from .network import *  # noqa: F403

@@ -10,5 +10,3 @@ OAI_REQUESTS_PER_SECOND = env.number("OAI_REQUESTS_PER_SECOND", 50)
 # The protocol asks for an address with a dot in its domain, and HARVESTSITE_MAIL_TO was never meant to be public.
 OAI_ADMIN_EMAIL = _found[0] if (_found := re.search(r"[\w.+'=-]+@[\w-]+(\.[\w-]+)+", CONTACT)) else ""
 OAI_NO_EMAIL = "nobody@harvestsite.invalid"
-# An https address means a proxy that ends TLS.
-PROXIES = env.integer("PROXIES", int(env.text("PUBLIC_URL").startswith("https:")))

@@ -7,6 +7,7 @@ from django.test import RequestFactory
 
 from datasets.publishing import rate
 from harvestsite.core import broker
+from harvestsite.core.clients import client_of
 
 pytestmark = pytest.mark.once
 
@@ -61,4 +62,4 @@ def test_it_serves_while_redis_is_away(oai, settings, monkeypatch):
 def test_only_the_proxies_word_says_who_the_client_is(settings, proxies, forwarded, client):
     settings.PROXIES = proxies
 
-    assert rate.client_of(RequestFactory().get("/", headers={"X-Forwarded-For": forwarded})) == client
+    assert client_of(RequestFactory().get("/", headers={"X-Forwarded-For": forwarded})) == client
