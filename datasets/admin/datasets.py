@@ -9,12 +9,12 @@ from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.urls import URLPattern
 
-from datasets.admin.backlog import lagging_indexes
 from datasets.admin.indexes import IndexPages
 from datasets.admin.publication import PublicationPages
 from datasets.admin.withheld import WithheldPages
 from datasets.export import FORMATS, export, file_name
 from datasets.indexing import controls
+from datasets.indexing.backlog import lagging_indexes
 from datasets.models import Dataset
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import require

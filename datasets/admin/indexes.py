@@ -4,6 +4,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern
@@ -30,10 +31,13 @@ class IndexPages(ConsoleAdmin):
         dataset: Dataset = self.row_or_404(request, object_id)
         if request.method == "POST":
             require(request, "datasets.change_dataset")
-        solr = SolrForm(request.POST if "solr_url" in request.POST else None, initial={"solr_url": dataset.solr_url})
+        solr = SolrForm(dataset, request.POST if "solr_url" in request.POST else None)
         fields = FieldsForm(dataset, request.POST if "xpaths" in request.POST else None)
         if solr.is_valid():
-            controls.set_solr_url(dataset, solr.cleaned_data["solr_url"])
+            url, preset, names, commits_itself = solr.cleaned_data.values()
+            with transaction.atomic():
+                controls.set_solr_url(dataset, url)
+                controls.set_solr_options(dataset, commits=not commits_itself, preset=preset, names=names)
             return self._saved(request, dataset, "Saved the Solr core.")
         if fields.is_valid():
             controls.set_custom_fields(dataset, fields.cleaned_data["xpaths"])
@@ -62,9 +66,10 @@ class IndexPages(ConsoleAdmin):
 
     def check_solr_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.change_dataset")
-        dataset, form = self.row_or_404(request, object_id), SolrForm(request.POST)
+        form = SolrForm(dataset := self.row_or_404(request, object_id), request.POST)
         context: dict[str, Any] = {"error": first_error(form)}
         if form.is_valid():
+            dataset.solr_preset, dataset.solr_names = form.cleaned_data["preset"], form.cleaned_data["names"]
             try:
                 context["check"] = controls.check_solr(dataset, form.cleaned_data["solr_url"])
             except HarvestsiteError as error:

@@ -8,7 +8,11 @@ from django.db.models import QuerySet
 
 from datasets.indexing import dispatch, targets
 from datasets.indexing.solr.address import read_address
+from datasets.indexing.solr.layout import Layout
+from datasets.indexing.solr.presets import OWN
+from datasets.mapping.fields import FIELD_NAMES
 from datasets.models import Dataset, Index, SkippedRecord
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.encryption import encrypt
 from harvestsite.core.errors import InvalidInput
 
@@ -35,13 +39,32 @@ def set_solr_url(dataset: Dataset, url: str) -> None:
     dispatch.dispatch()
 
 
+def set_solr_options(
+    dataset: Dataset, *, commits: bool | None = None, preset: str | None = None, names: Mapping[str, str] | None = None
+) -> None:
+    """What is None stays as it is. Other field names have every record sent again."""
+    given = {"solr_commits": commits, "solr_preset": preset, "solr_names": None if names is None else dict(names)}
+    changes = {name: value for name, value in given.items() if value not in (None, getattr(dataset, name))}
+    if not changes:
+        return
+    layout = Layout(dataset.solr_preset if preset is None else preset, names or {})
+    layout.check(dataset.custom_fields)
+    with transaction.atomic():
+        save_fields(dataset, **changes)
+        targets.align(dataset.pk)
+        dataset.indexes.filter(target=Index.Target.SOLR).update(not_before=None)
+    dispatch.dispatch()
+
+
 def set_custom_fields(dataset: Dataset, fields: Mapping[str, str]) -> None:
     """Replace the dataset's XPath fields. If that changes them, every record is indexed again."""
     from datasets.mapping.preview import validate_fields
 
     dataset.custom_fields = validate_fields(dataset, fields)
+    known = (*FIELD_NAMES, *OWN, *dataset.custom_fields)
+    dataset.solr_names = {name: names for name, names in dataset.solr_names.items() if name in known}
     with transaction.atomic():
-        dataset.save(update_fields=["custom_fields"])
+        dataset.save(update_fields=["custom_fields", "solr_names"])
         targets.align(dataset.pk)
     dispatch.dispatch()
 
@@ -79,11 +102,12 @@ def check_solr(dataset: Dataset | None = None, url: str = "") -> "SolrCheck":
     if not (chosen := url.strip() or targets.solr_url_of(dataset or Dataset())):
         raise InvalidInput("No Solr is set. Give a core's URL, for the dataset or in SOLR_URL.")
     address = read_address(chosen)
-    index = dataset.indexes.filter(url=address.url).first() if dataset else None
+    index = dataset.indexes.filter(url=address.url).first() if dataset and dataset.pk else None
     credentials = index.credentials if index else ""
     if address.username:
         credentials = encrypt({"username": address.username, "password": address.password})
-    return check_core(connect(address.url, credentials), dataset.custom_fields if dataset else ())
+    dataset = dataset or Dataset()
+    return check_core(connect(address.url, credentials), dataset.custom_fields, targets.layout_of(dataset))
 
 
 def _indexes(dataset: Dataset, target: str | None) -> QuerySet[Index]:

@@ -85,7 +85,7 @@ def _remove(index: Index) -> bool:
     if index.failures < MOST_FAILURES_TO_REMOVE:
         to_solr.remove_all(index)
     else:
-        logger.warning("Gave up removing %s. Delete index_s:%s there.", index, index.token.hex)
+        logger.warning("Gave up removing %s. Delete %s there.", index, to_solr.query_for(index))
     return True
 
 

@@ -8,6 +8,7 @@ from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from datasets.indexing.solr.address import read_address
+from datasets.indexing.solr.layout import Layout
 from datasets.models import Dataset, Index
 
 MAPS_VERSION = 2
@@ -21,11 +22,16 @@ def solr_url_of(dataset: Dataset) -> str:
     return dataset.solr_url or (read_address(settings.SOLR_URL).url if settings.SOLR_URL else "")
 
 
+def layout_of(dataset: Dataset) -> Layout:
+    return Layout(dataset.solr_preset, dataset.solr_names)
+
+
 def wanted(dataset: Dataset) -> dict[str, dict[str, str]]:
     """For each target, what its row must say for its position to hold."""
     mapping = json.dumps([MAPS_VERSION, dataset.custom_fields], sort_keys=True)
     rows = {Index.Target.BUILT_IN.value: {"mapping": mapping}}
     if url := solr_url_of(dataset):
+        mapping = json.dumps([MAPS_VERSION, dataset.custom_fields, *layout_of(dataset).for_mapping], sort_keys=True)
         rows[Index.Target.SOLR.value] = {"mapping": mapping, "url": url, "dataset_name": dataset.name}
     return rows
 
@@ -64,14 +70,20 @@ def _align(dataset: Dataset, target: str, values: dict[str, str]) -> Index:
     if index and holds(index, values):
         return index
     credentials = index.credentials if index and index.url == values.get("url") else ""
-    if index and index.dataset_name == values.get("dataset_name", index.dataset_name):
+    if index and _keeps_its_ids(index, values):
         start_over(row, credentials=credentials, **values)
         return row.get()
-    # A new name means new ids, so the old row is left to remove the old documents.
-    if index:
+    if index:  # the old row is left to remove the old documents
         row.update(dataset=None, generation=F("generation") + 1)
     new = {"dataset_name": dataset.name, "credentials": credentials} | values
     return Index.objects.create(dataset=dataset, dataset_number=dataset.pk, target=target, **new)
+
+
+def _keeps_its_ids(index: Index, values: dict[str, str]) -> bool:
+    is_renamed = index.dataset_name != values.get("dataset_name", index.dataset_name)
+    is_same_core = index.url == values.get("url", "")  # another core keeps what it has
+    is_same_layout = Layout.in_mapping(index.mapping).identity == Layout.in_mapping(values["mapping"]).identity
+    return not is_renamed and (is_same_layout or not is_same_core)
 
 
 def start_over(indexes: QuerySet[Index], **changes: Any) -> None:

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 from django.conf import settings
@@ -12,9 +13,9 @@ from datasets.incoming import unpack
 from datasets.indexing import pending
 from datasets.indexing.pending import Progress, Version
 from datasets.indexing.solr.address import read_address
-from datasets.indexing.solr.client import Solr
+from datasets.indexing.solr.client import CommitForbidden, Solr
 from datasets.indexing.solr.delivery import Delivery, Update
-from datasets.indexing.solr.documents import document_id, solr_fields, term
+from datasets.indexing.solr.layout import Layout
 from datasets.mapping.mapper import Mapper
 from datasets.models import Index, Record
 from harvestsite.core.encryption import decrypt
@@ -49,14 +50,21 @@ def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Progr
         for version, update, unmapped in batch:
             if message := unmapped or refused.get(update.id):
                 progress.refuse(version, message)
-    delivery.commit()
+    if settings.SOLR_COMMITS and (index.dataset is None or index.dataset.solr_commits):
+        delivery.commit()
     return progress
 
 
 def remove_all(index: Index) -> None:
     solr = connect(index.url, index.credentials)
-    solr.delete_matching(f"index_s:{index.token.hex}")
-    solr.commit()
+    solr.delete_matching(query_for(index))
+    if settings.SOLR_COMMITS:
+        with suppress(CommitForbidden):  # the dataset is gone, and its setting with it
+            solr.commit()
+
+
+def query_for(index: Index) -> str:
+    return f"{Layout.in_mapping(index.mapping).index_field}:{index.token.hex}"
 
 
 def _for(seconds: float, batches: Iterable[list[Version]]) -> Iterator[list[Version]]:
@@ -83,14 +91,16 @@ def _prepared_ahead(index: Index, batches: Iterable[list[Version]]) -> Iterator[
 
 def _prepare(index: Index, batch: list[Version]) -> Prepared:
     mapper = Mapper(custom := json.loads(index.mapping)[1])
-    shared = {"dataset_s": index.dataset_name, "index_s": index.token.hex}
+    layout, name, token = Layout.in_mapping(index.mapping), index.dataset_name, index.token.hex
     prepared: Prepared = []
     for version in batch:
-        key, document, unmapped = document_id(index.dataset_name, version.identifier), None, ""
+        key, document, unmapped = layout.id_of(name, version.identifier), None, ""
         if version.packed:
-            own = {"id": key, "record_id_s": term(version.identifier), "sets_ss": list(map(term, version.sets))}
             try:
-                document = encode(own | shared | solr_fields(mapper.map(unpack(version.packed)), custom)).encode()
+                fields = mapper.map(unpack(version.packed))
+                document = encode(
+                    layout.document(name, token, version.identifier, version.sets, fields, custom)
+                ).encode()
             except InvalidInput as error:
                 unmapped = str(error)
         prepared.append((version, Update(key, document), unmapped))

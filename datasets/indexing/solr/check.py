@@ -6,12 +6,11 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from datasets.indexing.solr.client import Solr
-from datasets.indexing.solr.documents import OPTIONAL, solr_fields
+from datasets.indexing.solr.documents import OPTIONAL
+from datasets.indexing.solr.layout import Layout
 from datasets.mapping.fields import FIELD_NAMES
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.text import some_of
-
-ON_EVERY_DOCUMENT = {"id": "", "dataset_s": "", "index_s": "", "record_id_s": "", "sets_ss": []}
 
 
 @dataclass(frozen=True)
@@ -35,22 +34,23 @@ class SolrCheck:
         return " ".join(self.problems) or f"{self.url} answers, and its schema takes every field."
 
 
-def check_core(solr: Solr, custom_fields: Iterable[str]) -> SolrCheck:
+def check_core(solr: Solr, custom_fields: Iterable[str], layout: Layout) -> SolrCheck:
     try:
         solr.ping()
-        return _compare(solr.url, solr.schema(), list(custom_fields))
+        return _compare(solr.url, solr.schema(), list(custom_fields), layout)
     except RemoteError as error:
         return SolrCheck(solr.url, [str(error)])
 
 
-def _compare(url: str, schema: dict[str, Any], custom_fields: list[str]) -> SolrCheck:
-    sample = ON_EVERY_DOCUMENT | solr_fields({name: ["2000"] for name in (*FIELD_NAMES, *custom_fields)}, custom_fields)
+def _compare(url: str, schema: dict[str, Any], custom_fields: list[str], layout: Layout) -> SolrCheck:
+    fields = {name: ["2000", "2001"] for name in (*FIELD_NAMES, *custom_fields)}
+    sample = layout.document("dataset", "token", "id", ["set"], fields, custom_fields)
     types = {kind["name"]: kind for kind in schema.get("fieldTypes", ())}
     # Solr takes a field's own name first, and then the longest pattern.
     patterns = sorted(schema.get("dynamicFields", ()), key=lambda field: -len(field["name"]))
     declared = [types.get(field.get("type"), {}) | field for field in (*schema.get("fields", ()), *patterns)]
     found = {name: next((field for field in declared if fnmatchcase(name, field["name"])), None) for name in sample}
-    left_out = tuple(name for name in OPTIONAL if not (found[name] or {}).get("multiValued"))
+    left_out = tuple(name for name in OPTIONAL if name in found and not (found[name] or {}).get("multiValued"))
     for name in left_out:
         del sample[name], found[name]
 
@@ -58,7 +58,10 @@ def _compare(url: str, schema: dict[str, Any], custom_fields: list[str]) -> Solr
     if schema.get("uniqueKey") != "id":
         problems.append("The schema's uniqueKey must be id.")
     if missing := [name for name, field in found.items() if not field]:
-        problems.append(f"The schema has no field for {some_of(missing)}. Add the dynamic fields of _default.")
+        way_out = (
+            "Add them, or name others" if layout.preset else "Add the dynamic fields of _default, or choose a preset"
+        )
+        problems.append(f"The schema has no field for {some_of(missing)}. {way_out}.")
     lists = [name for name, value in sample.items() if isinstance(value, list)]
     if single := [name for name in lists if (field := found[name]) and not field.get("multiValued")]:
         problems.append(f"These fields must be multiValued: {some_of(single)}.")

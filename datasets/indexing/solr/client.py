@@ -12,6 +12,14 @@ from harvestsite.core.text import one_line
 
 BLAMES_THE_BODY = (400, 409, 413)
 LONGEST_MESSAGE = 600
+FORBIDS_COMMITS = (
+    "Solr takes the documents but forbids a commit (403), as SolrCloud often does. If it commits by itself, say so on "
+    "the dataset's Index page, with `harvestsite index NAME --no-solr-commits`, or in HARVESTSITE_SOLR_COMMITS."
+)
+
+
+class CommitForbidden(Misconfigured):
+    """It is raised only after Solr has taken an update, so the credentials are not at fault."""
 
 
 class Solr:
@@ -35,6 +43,8 @@ class Solr:
     def commit(self) -> None:
         try:
             self._ask("/update?commit=true", b"[]")
+        except Misconfigured as error:
+            raise CommitForbidden(FORBIDS_COMMITS, url=self.url) if error.status == 403 else error from None
         except (Refused, Temporary) as error:
             # It is raised without a status, so that it cannot count against a document.
             failure = Busy(f"The commit failed: {error}")
@@ -81,9 +91,11 @@ class Solr:
             raise self._failure(response, reply)
         # A login page or a proxy's notice also comes with 200, and must not pass for Solr's word.
         if not isinstance(reply, dict) or not isinstance(reply.get("responseHeader"), dict):
-            raise Misconfigured(f"{response.url} does not answer as Solr does. Check that the URL is that of a core.")
+            message = "The server does not answer as Solr does. Check that the URL is that of a core."
+            raise Misconfigured(message, url=response.url)
         if reply["responseHeader"].get("status"):
-            raise Temporary(f"{response.url} reported status {self._quoted(reply['responseHeader']['status'])}.")
+            status = self._quoted(reply["responseHeader"]["status"])
+            raise Temporary(f"Solr reported status {status}.", url=response.url)
         return reply
 
     def _failure(self, response: Response, reply: Any) -> RemoteError:
@@ -91,7 +103,7 @@ class Solr:
         said = self._quoted((error.get("msg") or error.get("trace") or "") if isinstance(error, dict) else error or "")
         if response.status in BLAMES_THE_BODY:
             plain = "It is too large for Solr (413)." if response.status == 413 else f"Solr answered {response.status}."
-            return Refused(said or plain, url=response.url, status=response.status)
+            return Refused(said or plain, status=response.status)
         failure = for_status(response.status, response.headers, response.url, detail=said)
         return Misconfigured(str(failure), status=response.status) if isinstance(failure, Refused) else failure
 

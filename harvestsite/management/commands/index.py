@@ -1,11 +1,14 @@
 import sys
+from argparse import BooleanOptionalAction
 from dataclasses import asdict
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
+from django.db import transaction
 
-from datasets.indexing import controls, status, waiting
+from datasets.indexing import controls, status, targets, waiting
+from datasets.indexing.solr.presets import PRESETS
 from datasets.mapping.fields import is_mapped
 from datasets.mapping.preview import preview
 from datasets.mapping.unmapped import no_map_notice
@@ -13,7 +16,7 @@ from datasets.models import Dataset
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.text import count, one_line
+from harvestsite.core.text import count, one_line, pairs_in
 from harvestsite.stack.on_demand import Stack, running_stack
 
 SKIPS_SHOWN, SKIPS_IN_JSON = 20, 1000
@@ -29,6 +32,15 @@ class Command(base.Command):
         add("--retry-skipped", action="store_true", help="send the records that were refused again")
         add("--solr", metavar="URL", help="save this Solr core for the dataset")
         add("--no-solr", action="store_const", const="", dest="solr", help="go back to SOLR_URL, or to no Solr")
+        add("--solr-commits", action=BooleanOptionalAction, help="save whether we commit, or Solr does so by itself")
+        add("--solr-preset", choices=["default", *PRESETS], help="save whose field names the documents have")
+        add(
+            "--solr-name",
+            action="append",
+            default=[],
+            metavar="FIELD=NAMES",
+            help="save others; FIELD=default ends that",
+        )
         add("--field", action="append", default=[], metavar="NAME=XPATH", help="save an XPath field; NAME= drops it")
         add("--wait", type=float, default=60, metavar="SECONDS", help="for a Solr that is failing (default: 60)")
         looking = parser.add_mutually_exclusive_group().add_argument
@@ -42,14 +54,15 @@ class Command(base.Command):
         dataset = Dataset.named(name) if name else None
         is_preview = options["preview"] is not None
         acts = options["reindex"] or options["retry_skipped"]
-        if (options["status"] and (acts or field or solr is not None)) or (acts and (options["check"] or is_preview)):
+        solr_options = _solr_options(dataset or Dataset(), options)
+        if (options["status"] and (acts or field or solr_options or solr is not None)) or (
+            acts and (options["check"] or is_preview)
+        ):
             raise InvalidInput("--status, --check and --preview change nothing. Leave out the options that would.")
         if options["check"]:
-            if dataset:
-                dataset.custom_fields = _fields(dataset, field)
-            return self.check_solr(dataset, solr or "")
-        if not dataset and (field or is_preview or solr is not None):
-            raise InvalidInput("--solr, --field and --preview are for one dataset. Give its name.")
+            return self.check_solr(_tried(dataset or Dataset(), field, solr_options), solr or "")
+        if not dataset and (field or is_preview or solr_options or solr is not None):
+            raise InvalidInput("The --solr options, --field and --preview are for one dataset. Give its name.")
         if dataset and is_preview:
             return self.preview(dataset, _fields(dataset, field), options["preview"])
         datasets = [dataset] if dataset else list(Dataset.objects.all())
@@ -57,7 +70,7 @@ class Command(base.Command):
             fields = _fields(dataset, field) if dataset and field else None
             with running_stack() as stack, Progress() as progress:
                 for each in datasets:
-                    _apply(each, solr, fields, options)
+                    _apply(each, solr, fields, options | {"solr_options": solr_options})
                     _wait(each, stack, progress, options["wait"])
         return self.report(datasets, judge=not options["status"])
 
@@ -130,11 +143,32 @@ def _fields(dataset: Dataset, changes: list[str]) -> dict[str, str]:
     return fields
 
 
+def _solr_options(dataset: Dataset, options: dict[str, Any]) -> dict[str, Any]:
+    names = dataset.solr_names | pairs_in(options["solr_name"], "FIELD=NAMES")
+    given = {
+        "commits": options["solr_commits"],
+        "preset": "" if options["solr_preset"] == "default" else options["solr_preset"],
+        "names": {name: text for name, text in names.items() if text != "default"} if options["solr_name"] else None,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _tried(dataset: Dataset, fields: list[str], solr_options: dict[str, Any]) -> Dataset:
+    """With these settings, which are not saved."""
+    dataset.custom_fields = _fields(dataset, fields)
+    for name, value in solr_options.items():
+        setattr(dataset, f"solr_{name}", value)
+    targets.layout_of(dataset).check(dataset.custom_fields)
+    return dataset
+
+
 def _apply(dataset: Dataset, solr: str | None, fields: dict[str, str] | None, options: dict[str, Any]) -> None:
-    if solr is not None:
-        controls.set_solr_url(dataset, solr)
-    if fields is not None:
-        controls.set_custom_fields(dataset, fields)
+    with transaction.atomic():  # or a new core could get a batch under the old names
+        if solr is not None:
+            controls.set_solr_url(dataset, solr)
+        if fields is not None:
+            controls.set_custom_fields(dataset, fields)
+        controls.set_solr_options(dataset, **options["solr_options"])
     if options["reindex"]:
         controls.reindex(dataset)
     if options["retry_skipped"]:

@@ -1,0 +1,47 @@
+"""The names that stock cores have for our fields. `*` is for XPath fields, and `{}` stands for such a field's name."""
+
+OWN = ("dataset", "index", "record_id", "sets")
+"""What a document has beside the mapped fields. `index` is how a dataset's documents are removed."""
+
+PRESETS: dict[str, dict[str, str]] = {
+    "blacklight": {
+        "title": "title_tsim, title_si:first",
+        "creator": "author_tsim, author_ssim, author_si:first",
+        "subject": "subject_tsim, subject_ssim",
+        "description": "description_tsim",
+        "publisher": "published_ssim",
+        "date": "pub_date_ssim:year, pub_date_si:year, date_ssim",
+        "type": "format",
+        "language": "language_ssim",
+        "identifier": "identifier_ssim",
+        "rights": "rights_tsim",
+        "link": "url_fulltext_ssim",
+        "thumbnail": "thumbnail_ssi:first",
+        "text": "all_text_timv",
+        "dataset": "dataset_ssi:first",
+        "index": "index_ssi:first",
+        "record_id": "record_id_ssi:first",
+        "sets": "sets_ssim",
+        "*": "{}_tsim, {}_ssim",
+    },
+    "vufind": {
+        "title": "title:first, title_short:first, title_full:first, title_sort:first, title_alt:rest",
+        "creator": "author, author_sort:first",
+        "subject": "topic, topic_facet",
+        "description": "description:joined",
+        "publisher": "publisher",
+        "date": "publishDate:year, publishDateSort:year",
+        "type": "format",
+        "language": "language",
+        "identifier": "identifier_str_mv",
+        "rights": "rights_str_mv",
+        "link": "url",
+        "thumbnail": "thumbnail:first",
+        "text": "allfields",
+        "dataset": "collection, dataset_str:first",
+        "index": "index_str:first",
+        "record_id": "ctrlnum",
+        "sets": "sets_str_mv",
+        "*": "{}_txt_mv, {}_str_mv",
+    },
+}

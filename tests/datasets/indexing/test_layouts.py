@@ -1,0 +1,106 @@
+"""Other field names, and a Solr that commits by itself."""
+
+import re
+import shutil
+
+import pytest
+
+from datasets.indexing import controls, status
+from datasets.indexing.solr.layout import Layout
+from datasets.models import Dataset
+from harvesting import renaming
+from harvestsite.core.errors import InvalidInput
+from tests.datasets.records import put, settle
+from tests.solr.server import HERE
+from tests.support.site import wait_for
+
+FIELDS = {"title": ["Mills", "Molens"], "creator": ["Ann", "Bo"], "date": ["n.d.", "c1927"], "place": ["Leiden"]}
+
+
+def document(preset="", **names):
+    return Layout(preset, names).document("a.b", "token", "oai:x/1.2", ["s"], FIELDS, ["place"])
+
+
+def test_the_presets_give_one_value_where_a_stock_core_takes_one():
+    vufind, blacklight = document("vufind"), document("blacklight")
+    assert (vufind["title"], vufind["title_alt"], vufind["author"]) == ("Mills", ["Molens"], ["Ann", "Bo"])
+    assert (vufind["publishDateSort"], vufind["place_str_mv"]) == ("1927", ["Leiden"])
+    assert (blacklight["title_si"], blacklight["pub_date_si"], blacklight["place_tsim"]) == (
+        "Mills",
+        "1927",
+        ["Leiden"],
+    )
+    assert re.fullmatch("a-b-[0-9a-f]{24}", vufind["id"])
+    assert Layout("vufind").id_of("a-b", "oai:x/1.2") != vufind["id"]
+
+
+def test_named_fields_replace_only_their_own():
+    usual, own = document(), document(title="heading, all", creator="all", place="")
+    assert own.keys() ^ usual.keys() == {
+        "title_txt",
+        "heading",
+        "all",
+        "creator_txt",
+        "creator_ss",
+        "place_txt",
+        "place_ss",
+    }
+    assert (own["all"], own["id"], own["index_s"]) == (["Mills", "Molens", "Ann", "Bo"], usual["id"], "token")
+
+
+@pytest.mark.parametrize(
+    "names", [{"titel": "a"}, {"title": "a b:last"}, {"title": "id"}, {"index": ""}, {"title": "ü"}]
+)
+def test_bad_names_are_refused(names):
+    with pytest.raises(InvalidInput):
+        Layout("", names).check(())
+
+
+def core_with(solr, tmp_path, file, old, new):
+    path = shutil.copytree(HERE / "conf", tmp_path / "conf") / file
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+    return solr.create_core(conf=path.parent)
+
+
+def test_another_preset_or_name_leaves_no_old_document(pump, solr, core, tmp_path):
+    anything = '<dynamicField name="*" type="word" multiValued="true"/><uniqueKey>'
+    roomy = core_with(solr, tmp_path, "schema.xml", "<uniqueKey>", anything)
+    books = Dataset.objects.create(name="books")
+    controls.set_solr_url(books, roomy.url)
+    put("books", {"1": "Mills", "2": "Rivers"})
+    settle(pump)
+    controls.set_solr_options(books, preset="blacklight")
+    settle(pump)
+    assert (roomy.count(), roomy.count("title_si:Mills"), roomy.count("dataset_ssi:books")) == (2, 1, 2)
+    assert controls.check_solr(books).ok
+    assert "has no field for title_tsim" in controls.check_solr(books, core.url).message
+    renaming.rename(books, "tomes")
+    settle(pump)
+    assert (roomy.count(), roomy.count("dataset_ssi:tomes")) == (2, 2)
+    books.delete()
+    settle(pump)
+    assert roomy.count() == 0
+
+
+def test_a_solr_that_forbids_commits_says_so_and_works_once_told(pump, solr, core, tmp_path, settings):
+    settings.PAGE_RETRY_SECONDS = 600
+    own_commits = """<updateLog/><autoSoftCommit><maxTime>100</maxTime></autoSoftCommit></updateHandler>
+    <updateRequestProcessorChain name="strict" default="true">
+      <processor class="solr.IgnoreCommitOptimizeUpdateProcessorFactory"/>
+      <processor class="solr.DistributedUpdateProcessorFactory"/><processor class="solr.RunUpdateProcessorFactory"/>
+    </updateRequestProcessorChain>"""
+    strict = core_with(solr, tmp_path, "solrconfig.xml", "<updateLog/>\n  </updateHandler>", own_commits)
+    books = Dataset.objects.create(name="books")
+    controls.set_solr_url(books, strict.url)
+    put("books", {"1": "Mills"})
+    settle(pump)
+    paused = status.statuses(books)[1]
+    assert (paused.state, paused.pending, "--no-solr-commits" in paused.message) == ("paused", 1, True)
+    controls.set_solr_options(books, commits=False)
+    settle(pump)
+    assert status.statuses(books)[1].state == "current"
+    wait_for(lambda: strict.count() == 1)
+    books.delete()
+    settle(pump)
+    wait_for(lambda: strict.count() == 0)
