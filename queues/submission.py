@@ -108,8 +108,9 @@ def profile_named(name: str) -> Profile:
     except ValidationError as error:
         raise InvalidInput(f"{name!r} cannot name a profile. {error.messages[0]}") from None
     with transaction.atomic():
-        dataset, is_new = Dataset.objects.get_or_create(name=name)
-        if not is_new and not Profile.objects.filter(name=name).exists():
+        dataset, _ = Dataset.objects.select_for_update(no_key=True).get_or_create(name=name)
+        is_unused = not (hasattr(dataset, "source") or dataset.last_change or dataset.profiles.exists())
+        if not is_unused and not Profile.objects.filter(name=name).exists():
             # That one may be harvested, and a full harvest deletes the records that its source does not have.
             dataset, _ = Dataset.objects.get_or_create(name=f"{name[:90]}-deposits")
         return Profile.objects.get_or_create(name=name, defaults={"dataset": dataset})[0]

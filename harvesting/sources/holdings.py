@@ -14,8 +14,9 @@ from urllib.parse import quote
 from datasets.incoming import Incoming
 from harvesting.sources.base import LIST, BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
 from harvesting.sources.options import IGNORE_COUNTS, Option
+from harvesting.sources.replies import unexpected
 from harvestsite.core import xml
-from harvestsite.core.errors import RemoteError, Temporary
+from harvestsite.core.errors import RemoteError
 from harvestsite.core.http import Response
 from harvestsite.core.http.client import with_query
 from harvestsite.core.text import count, duration, printable
@@ -128,7 +129,7 @@ class Holdings(Protocol):
         name, total = str(fields.get("status") or "none").lower().replace("_", " "), str(fields.get("totalcount") or 0)
         is_known = name in ("none", "in progress", "completed", "failed") and (not fields or "status" in fields)
         if not is_known or not total.isdecimal() or (name == "completed" and fields.get("totalcount") is None):
-            raise _unexpected(response, "a snapshot's status")
+            raise unexpected(response, "a snapshot's status")
         return Status(name, printable(str(fields.get("created") or "")), int(total))
 
     def _order_snapshot(self, status: Status) -> Reading:
@@ -148,7 +149,7 @@ class Holdings(Protocol):
         if status.name == "completed" and not is_old:
             return self._plan(status)
         if status.name == "failed" and not is_old:
-            raise Stale(f"{self.url} failed to build the snapshot.", url=self.url)
+            raise Stale("The server failed to build the snapshot.", url=self.url)
         waited = (datetime.now(UTC) - datetime.fromisoformat(step.position["since"])).total_seconds()
         if waited > self.limits.snapshot_seconds:
             return self._force_snapshot(step, waited)
@@ -160,7 +161,7 @@ class Holdings(Protocol):
         """Once a harvest: a server that is merely slow would otherwise never be left to finish."""
         late = f"had not built the snapshot after {duration(waited)} (HARVESTSITE_SNAPSHOT_DEADLINE_MINUTES)"
         if "forced_at" in step.position:
-            raise Stale(f"{self.url} {late}, although a new one was forced.", url=self.url)
+            raise Stale(f"The server {late}, although a new one was forced.", url=self.url)
         self._request("POST", "holdings", force="true")
         position = {"since": datetime.now(UTC).isoformat(), "old": None, "forced_at": step.number + 1}
         poll = Step(POLL, POLL, step.number + 1, position, delay=self.limits.poll_seconds)
@@ -191,7 +192,7 @@ class Holdings(Protocol):
         response = self._request("GET", "holdings", format="kbart2", count=size, offset=offset)
         rows = _json_object(response).get("holdings")
         if not isinstance(rows, list):
-            raise _unexpected(response, "holdings")
+            raise unexpected(response, "holdings")
         reading = Reading(response.url, _items(rows, step.number), notes={"rows": len(rows)})
         rest = step.position.get("expected", 0) - len(rows)
         if rows and rest > 0 and not self.options["offset_is_page"]:  # the server capped the count
@@ -237,7 +238,7 @@ def _parse(body: bytes) -> object:
 
 def _json_object(response: Response) -> Json:
     if not isinstance(value := _parse(response.body), dict):
-        raise _unexpected(response, "JSON")
+        raise unexpected(response, "JSON")
     return _lower_keys(value)
 
 
@@ -246,8 +247,3 @@ def _error_text(body: bytes) -> str:
         return xml.describe(body) if body.strip() else ""
     errors = fields["errors"] if isinstance(fields.get("errors"), list) else [fields]
     return "; ".join(str(message) for error in errors if (message := _lower_keys(error).get("message")))
-
-
-def _unexpected(response: Response, wanted: str) -> Temporary:
-    message = f"{response.url} gave {xml.describe(response.body)} in place of {wanted}."
-    return Temporary(message, url=response.url, raw=response.body)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from urllib.parse import unquote_plus
 
 from harvestsite.core import xml
-from harvestsite.core.errors import Temporary
+from harvestsite.core.errors import Unexpected
 from harvestsite.core.http import Response
 from harvestsite.core.http.failures import http_date
 
@@ -36,9 +36,13 @@ def read_xml(response: Response, root: str, wanted: str, *, split: bool) -> tupl
         raise
     if parsed is None:
         response.raise_for_status()
-        message = f"{response.url} gave {xml.describe(response.body)} in place of {wanted}."
-        raise Temporary(message, url=response.url, raw=response.body)
+        raise unexpected(response, wanted)
     return parsed
+
+
+def unexpected(response: Response, wanted: str) -> Unexpected:
+    message = f"The server gave {xml.describe(response.body)} in place of {wanted}."
+    return Unexpected(message, url=response.url, raw=response.body)
 
 
 def clock_of(response: Response) -> datetime:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from json import JSONDecodeError
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from harvesting.sources import dotted
 from harvesting.sources.base import Protocol
-from harvestsite.core import xml
+from harvesting.sources.replies import unexpected
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.http import Client, Response, origin_of
 from harvestsite.core.text import one_line, printable
@@ -100,11 +101,12 @@ def _read(response: Response) -> Document:
         value = _parse(response, repairs)
     except ValueError as error:
         response.raise_for_status()
-        if response.body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
-            message = f"The reply from {response.url} is cut off or is not valid JSON: {one_line(str(error))}."
-        else:
-            message = f"{response.url} gave {xml.describe(response.body)} in place of JSON."
-        raise Temporary(message, url=response.url, raw=response.body) from None
+        if not response.body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+            raise unexpected(response, "JSON") from None
+        message = f"The reply is cut off or is not valid JSON: {one_line(str(error))}."
+        broken = Temporary(message, url=response.url, raw=response.body)
+        broken.offset = len(error.doc[: error.pos].encode()) if isinstance(error, JSONDecodeError) else None
+        raise broken from None
     response.raise_for_status("" if response.ok else error_in(value))
     return Document(response, value, sorted(repairs))
 

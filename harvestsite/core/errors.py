@@ -22,13 +22,20 @@ class Conflict(HarvestsiteError):
 
 
 class RemoteError(HarvestsiteError):
-    """Another server did not give what was asked. The subclass says what to do about it."""
+    """Another server did not give what was asked. The subclass says what to do about it. Its text ends with `url`."""
+
+    offset: int | None = None
+    """The place of the fault in `raw`, if it has one."""
 
     def __init__(self, message: str, *, url: str = "", status: int | None = None, raw: bytes = b"") -> None:
         super().__init__(message)
         self.url = url
         self.status = status
         self.raw = raw
+
+    def __str__(self) -> str:
+        message, url = super().__str__(), self.url.replace(" ", "%20")
+        return f"{message} ({url})" if url.startswith(("http://", "https://")) and url not in message else message
 
 
 class Temporary(RemoteError):
@@ -40,6 +47,13 @@ class Temporary(RemoteError):
 
 class Unreachable(Temporary):
     """No connection could be made, so the request itself is not to blame."""
+
+    is_unknown_host = False
+    """The name service says that there is no such host, which is more than not answering."""
+
+
+class Unexpected(Temporary):
+    """Something else came than the protocol's reply, such as a web page."""
 
 
 class Busy(Temporary):

@@ -1,9 +1,12 @@
 """Wording for messages."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+
+from .errors import InvalidInput
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_ADDRESS = re.compile(r" \(https?://\S+\)")
 
 
 def printable(text: str) -> str:
@@ -33,3 +36,32 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return count(round(seconds / size), unit)
     return count(round(seconds), "second")
+
+
+def pairs_text(pairs: Mapping[str, str]) -> str:
+    return "\n".join(f"{name} = {' '.join(value.splitlines())}" for name, value in pairs.items())
+
+
+def pairs_in(lines: Iterable[str], form: str = "name = value") -> dict[str, str]:
+    """With the names in lower case."""
+    pairs = {}
+    for line in filter(str.strip, lines):
+        name, has_value, value = (part.strip() for part in line.partition("="))
+        if not (name and has_value):
+            raise InvalidInput(f"Write {one_line(line)!r} as {form}.")
+        if name.lower() in pairs:
+            raise InvalidInput(f"The field {one_line(name)!r} is given twice.")
+        pairs[name.lower()] = value
+    return pairs
+
+
+def without_address(message: str) -> str:
+    """A message about a request ends with its URL in brackets, so that a list which cuts it short keeps the cause."""
+    text, bracket, _ = message.rpartition(" (http")
+    return text if bracket and _ADDRESS.fullmatch(message, len(text)) else message
+
+
+def advised(message: object, advice: str) -> str:
+    """The message with one more sentence, before any address."""
+    cause = without_address(text := str(message))
+    return f"{cause} {advice}{text[len(cause) :]}"

@@ -74,9 +74,9 @@ def _parse(raw: bytes) -> xml.Element:
     tags = _ROOT.finditer(raw.decode(wide_encoding(raw) or "utf-8", "replace"))
     root = next((tag[1] for tag in tags if tag[1]), "")
     try:
-        parsed = xml.parse_page(raw, "It", root) if root else None
+        parsed = xml.parse_page(raw, "", root, name="It") if root else None
     except RemoteError as error:
-        raise InvalidInput(str(error).removeprefix("The reply from ")) from None
+        raise InvalidInput(str(error)) from None
     if parsed is None:
         raise InvalidInput("It is not XML.")
     return parsed[0]

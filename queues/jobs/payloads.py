@@ -121,7 +121,7 @@ def _content(row: checkm.Row) -> Iterator[Iterator[bytes]]:
     with depositor_client().stream("GET", row.url, headers=_AS_STORED) as stream:
         stream.raise_for_status()
         if stream.status != 200:
-            raise Refused(f"{stream.url} answered {stream.status}, which is not the whole file.", url=stream.url)
+            raise Refused(f"The server answered {stream.status}, which is not the whole file.", url=stream.url)
         # Servers label a .gz file as gzip-encoded, though the packed bytes are the file.
         yield stream.raw() if row.name.lower().endswith((".gz", ".tgz", ".svgz")) else stream.chunks()
 
@@ -133,5 +133,5 @@ def _is_local(url: str) -> bool:
 def _local_file(url: str) -> Path:
     path = path_under(settings.FILE_ROOTS, url)
     if not path.is_file():  # opening a pipe would wait for ever
-        raise Refused(f"{url} is missing, or is not an ordinary file.", url=url)
+        raise Refused(f"The file is missing, or is not an ordinary one: {url}", url=url)
     return path

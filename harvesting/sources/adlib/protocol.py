@@ -26,6 +26,7 @@ from harvesting.sources.base import (
 from harvesting.sources.options import IGNORE_COUNTS, IGNORE_COUNTS_HINT, OVERLAP, Option
 from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
+from harvestsite.core.text import advised
 
 PAGE_IDS, ALL_IDS = "identifiers of a page", "identifiers"
 SAMPLE, BATCH = "sample", "batch"
@@ -110,7 +111,7 @@ class Adlib(Protocol):
         received, hits = len(reply.records), reply.hits
         if not received and start <= hits:
             raise Temporary(
-                f"{reading.url} announced {hits} hits but gave no records.", url=reading.url, raw=reply.response.body
+                f"The server announced {hits} hits but gave no records.", url=reading.url, raw=reply.response.body
             )
         if self.options["fetch_each"]:  # by priref, since a search that finds more than one gives brief records
             reading.headers = reply.headers()
@@ -142,7 +143,7 @@ class Adlib(Protocol):
             return Reading(follow=[Step(PAGE_IDS, PAGE_IDS, step.number, step.position)])
         if step.number == 1:
             raise Stale(
-                f"The first page stayed bad, and its prirefs could not be listed either: {error}", url=error.url
+                advised(error, "The first page stayed bad, and its prirefs could not be listed either."), url=error.url
             )
         end = min(step.number + step.position["limit"], self.facts["hits"] + 1)
         return Reading(follow=[_recovery(place, "") for place in range(step.number, end)])
@@ -202,15 +203,15 @@ class Adlib(Protocol):
         except AdlibError as error:
             if self._finds(self._search()):
                 if self.options["fields"] and "field" in str(error).replace(error.url, "").lower():
-                    error.args = (f"{error} Check the names in --fields.",)
+                    error.args = (advised(error, "Check the names in --fields."),)
                 raise
             if search.date_clauses(self.scope, self.options) and self._finds(self._search(with_dates=False)):
                 is_old = search.strftime_pattern(self.options["date_format"]) == "%Y%m%d"
                 hint = f"try --date-format {'YYYY-MM-DD' if is_old else 'YYYYMMDD'}"
-                raise Misconfigured(f"{error} The server refuses the date: {hint}.") from None
+                raise Misconfigured(advised(error, f"It refuses the date: {hint}."), url=error.url) from None
             if self.scope.mark:  # this very search has worked before, so the server is in trouble
                 raise
-            raise Misconfigured(f"{error} Check --database and --search.", url=error.url) from None
+            raise Misconfigured(advised(error, "Check --database and --search."), url=error.url) from None
 
     def _finds(self, query: str) -> bool:
         try:
@@ -271,7 +272,7 @@ class Adlib(Protocol):
         elif not is_first_only:
             order = [(len(priref), priref) for priref in ([after] if after else []) + prirefs]
             if order != sorted(set(order)):
-                raise AdlibError(f"{reading.url} does not list prirefs in rising order.", url=reading.url)
+                raise AdlibError("The server does not list prirefs in rising order.", url=reading.url)
             reading.follow = [
                 Step(step.kind, step.chain, step.number + 1, {"after": prirefs[-1], "read": read}, Rank.CHAIN)
             ]

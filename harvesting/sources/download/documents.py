@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harvestsite.core import decoding
-from harvestsite.core.errors import Misconfigured, Refused, Temporary
+from harvestsite.core.errors import Misconfigured, Refused, Temporary, Unexpected
 
 Chunks = Callable[[], Iterator[bytes]]
 """Each call starts at the first byte."""
@@ -21,7 +21,7 @@ class Damaged(Temporary):
     """The file is garbled or cut off, as it may be while it is being written."""
 
 
-class StandIn(Temporary):
+class StandIn(Unexpected):
     """A web page, a notice or nothing, as servers send in place of a file."""
 
 
@@ -32,7 +32,7 @@ class TooLong(Refused):
 @dataclass(frozen=True)
 class Document:
     name: str
-    """For messages: the address or the path, or "a.xml in" that."""
+    """For messages: the file's name, or "a.xml in" that."""
     chunks: Chunks
     path: str = ""
     """Within the archive or the folder. Empty for the file itself."""
@@ -56,6 +56,8 @@ class Task:
     header_row: int = 0
     sheet: str = ""
     continue_on_error: bool = False
+    has_sums: bool = True
+    """A table's last row may be a total."""
 
     warnings: set[str] = field(default_factory=set)
     announced: int = 0

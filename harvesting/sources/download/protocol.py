@@ -1,6 +1,8 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
+from pathlib import PurePosixPath
+from urllib.parse import unquote, urlsplit
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import LIST, Item, Ledger, Protocol, Reading, Report, Step, Verdict
@@ -10,8 +12,7 @@ from harvesting.sources.download.dump import Dump
 from harvesting.sources.download.folders import Folder
 from harvesting.sources.options import IGNORE_COUNTS
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
-from harvestsite.core.files import path_of
-from harvestsite.core.text import count, printable
+from harvestsite.core.text import count, one_line
 
 SAMPLE = 20
 
@@ -71,7 +72,13 @@ class Download(Protocol):
         task = Task(
             self.limits.scratch, self.http.manners.max_bytes, continue_on_error=self.continue_on_error, **settings
         )
-        return Dump(printable(str(path_of(self.url))) if self._is_local else self.url, task, self.limits)
+        return Dump(self._name, task, self.limits)
+
+    @property
+    def _name(self) -> str:
+        """For messages, which an address or a path would fill."""
+        parts = urlsplit(self.url)
+        return one_line(PurePosixPath(unquote(parts.path)).name or parts.hostname or "/", 80)
 
     @property
     def _is_local(self) -> bool:
@@ -89,7 +96,7 @@ class Download(Protocol):
             try:
                 yield file
                 if self._is_local and isinstance(file, spool.Spool) and spool.has_changed(file):
-                    raise Temporary(f"{path_of(self.url)} changed while it was being read.")
+                    raise Temporary(f"{self._name} changed while it was being read.")
             except RemoteError as error:
                 error.url = self.url
                 if self._is_local and file and isinstance(error, Damaged | StandIn | TooLong):

@@ -110,7 +110,7 @@ def open_url(http: Client, url: str, name: str, limits: Limits, known: Json, cle
         is_same = _range_validator(stream) in ("", part.validator)
         if not (stream.status == 206 and start and int(start[1]) == part.size() and is_same):
             part.start_over({}, "")
-            raise Temporary(f"{stream.url} did not resume the download where it was asked to.", url=stream.url)
+            raise Temporary("The server did not resume the download where it was asked to.", url=stream.url)
     else:
         stream.raise_for_status()
         part.start_over(_validators(stream), _range_validator(stream))
@@ -143,7 +143,7 @@ def _range_validator(stream: Stream) -> str:
 def _check_size(size: int, limits: Limits, url: str) -> None:
     if size > limits.download_bytes:
         limit = f"{limits.download_bytes / 1024**3:g} GB (HARVESTSITE_MAX_DOWNLOAD_GB)"
-        raise Refused(f"{url} is larger than {limit}.", url=url)
+        raise Refused(f"The file is larger than {limit}.", url=url)
 
 
 def _receive(stream: Stream, part: "_Part", limits: Limits) -> Iterator[bytes]:
@@ -154,7 +154,7 @@ def _receive(stream: Stream, part: "_Part", limits: Limits) -> Iterator[bytes]:
             limits.check_wanted()
             _check_size(size := size + len(chunk), limits, stream.url)
             if size // CHUNK != (size - len(chunk)) // CHUNK and shutil.disk_usage(limits.scratch).free < DISK_RESERVE:
-                raise Refused(f"The disk that holds {limits.scratch} is too full for {stream.url}.", url=stream.url)
+                raise Refused(f"The disk that holds {limits.scratch} is too full for the file.", url=stream.url)
             part.file.write(chunk)
             part.file.flush()
             if chunk:

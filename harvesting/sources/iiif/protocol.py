@@ -114,7 +114,7 @@ class Iiif(Protocol):
         what = f"the error {said!r}" if said else f"JSON of the type {one_line(found, 80)!r}" if found else "other JSON"
         kind = Temporary if said or (url == self.url and self.scope.has_succeeded) else Misconfigured
         response = document.response
-        message = f"{response.url} gave {what} in place of a IIIF collection or manifest."
+        message = f"The server gave {what} in place of a IIIF collection or manifest."
         raise kind(message, url=response.url, raw=response.body)
 
     def _reading(self, document: Document, step: Step) -> Reading:
@@ -153,10 +153,10 @@ class Iiif(Protocol):
         reading.total = total if position.get("is_root") and not has_collections else None
         idle = position.get("idle", 0) + 1 if not steps or digest == position.get("previous") else 0
         if level >= MOST_LEVELS or idle >= MOST_IDLE_PAGES:
-            reading.notes["gap"] = f"The collections or pages that lead to {url} seem to go on without end."
+            reading.notes["gap"] = f"The collections or pages seem to go on without end. ({url})"
             return
         if (paging["first"] and not first) or (paging["next"] and not following):
-            reading.notes["gap"] = f"The collection {url} names a further page, but not by a web address."
+            reading.notes["gap"] = f"A collection names a further page, but not by a web address. ({url})"
         page = {"level": level, "idle": idle, "previous": digest}
         reading.follow = [replace(self._collection(link, page), rank=Rank.CHAIN) for link in (first, following) if link]
         reading.follow += steps.values()

@@ -34,7 +34,7 @@ def judge(ledger: Ledger, *, ignore_counts: bool) -> Verdict:
         met = max(members, ledger.distinct + ledger.unidentified) if is_nested else members
         if totals and met < max(totals) and not ignore_counts:
             numbers = f"announced {max(totals):,} members but gave {members:,}"
-            verdict.gaps.append(f"The collection {head.url} {numbers}. {IGNORE_COUNTS_HINT}")
+            verdict.gaps.append(f"A collection {numbers}. {IGNORE_COUNTS_HINT} ({head.url})")
         elif len(totals) > 1 and not (ignore_counts or is_nested):
             verdict.doubt = f"the size of {head.url} changed while it was read"
         elif does_loop and not totals:

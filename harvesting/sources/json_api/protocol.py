@@ -215,7 +215,7 @@ class JsonApi(Protocol):
         items = reply.items(records, place.offset // (place.stride or 1) + 1)
         if is_new and items and not any(item.identifier for item in items):
             offered = some_of(dotted.paths_to((str, int), records[0])) or "none, since they are not objects"
-            message = f"The records of {reply.url} have no id at {self.options['id_path']!r}."
+            message = f"The records have no id at {self.options['id_path']!r}."
             raise Misconfigured(f"{message} Set --id-path to one of: {offered}.", url=reply.url)
         return replace(place, total_path=reply.total_path(len(items))) if is_first else place, items
 

@@ -59,13 +59,13 @@ class Reply:
         path, offered = self.options["record_path"], dotted.paths_to(list, self.document.value, 5)
         where = f"at {path!r}" if path else "as a whole"
         if is_first and offered:
-            message = f"{self.url} has no list of records {where}. Set --record-path to one of: {some_of(offered)}."
-            return Misconfigured(message, url=self.url)
+            message = f"The reply has no list of records {where}. Set --record-path to one of: {some_of(offered)}."
+            return Misconfigured(message, url=self.url, raw=self.document.response.body)
         said = error_in(self.document.value)
         return self._temporary(f"has no list of records {where}." + (f" It says: {said}" if said else ""))
 
     def _temporary(self, what: str) -> Temporary:
-        return Temporary(f"The reply from {self.url} {what}", url=self.url, raw=self.document.response.body)
+        return Temporary(f"The reply {what}", url=self.url, raw=self.document.response.body)
 
     def items(self, records: list[Any], page: int) -> list[Item]:
         path, items = self.options["id_path"], list[Item]()
@@ -95,8 +95,8 @@ class Reply:
         if path := self.options["total_path"]:
             if self._at(path) is None and records:
                 offered = some_of(self._totals(0) or dotted.paths_to(int, self.document.value)) or "none"
-                message = f"{self.url} has no total at {path!r}. Check --total-path; the numbers found are: {offered}."
-                raise Misconfigured(message, url=self.url)
+                message = f"The reply has no total at {path!r}. Check --total-path; the numbers found are: {offered}."
+                raise Misconfigured(message, url=self.url, raw=self.document.response.body)
             return str(path)
         return next(iter(self._totals(records)), "")
 

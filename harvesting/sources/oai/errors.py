@@ -8,6 +8,7 @@ from harvesting.sources.oai.asking import Asker, Range, is_an_answer
 from harvesting.sources.oai.replies import OaiError
 from harvesting.sources.oai.walk import Role, Walk
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
+from harvestsite.core.text import advised
 
 OTHER_WORDS_FOR_EXPIRED = (400, 404, 410, 422)
 
@@ -98,7 +99,7 @@ class FailedPage:
             facts = {"dateless": True, "takes_only_days": False}
             return Reading(follow=follow, facts=facts, warnings=["The source refuses dates, so all of it was read."])
         hint = "Check the address, format and set with `harvestsite check-source`."
-        raise Misconfigured(f"{error} {hint}", url=error.url)
+        raise Misconfigured(advised(error, hint), url=error.url, raw=error.raw)
 
     def _blame_settings(self) -> None:
         http, url, options = self.source.http, self.source.url, self.source.options

@@ -73,7 +73,7 @@ class ListPage:
         def items() -> Iterator[Item]:
             reply = self.asker.parse(response)
             if reply.token != token:
-                raise Temporary(f"The reply from {response.url} has two resumption tokens.", url=response.url)
+                raise Temporary("The reply has two resumption tokens.", url=response.url)
             reading.warnings += reply.repairs + Fit(self.source, reply).warnings()
             reading.notes["size"] = reply.size
             yield from self._items(reply)

@@ -31,6 +31,7 @@ from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core import xml
 from harvestsite.core.errors import Busy, Misconfigured, RemoteError, Unreachable
 from harvestsite.core.http import Barred
+from harvestsite.core.text import advised
 
 IDENTIFY = "identify"
 
@@ -105,7 +106,8 @@ class OaiPmh(Protocol):
         if not walk.is_whole:
             return give_up(step, self._whole())
         if step.kind == IDENTIFIERS:  # a retry of this page alone would never try the list again
-            raise Stale(f"A page stayed bad, and its identifiers could not be listed either: {error}", url=error.url)
+            message = advised(error, "A page stayed bad, and its identifiers could not be listed either.")
+            raise Stale(message, url=error.url, status=error.status, raw=error.raw)
         return None
 
     def can_spare(self, step: Step) -> bool:

@@ -15,7 +15,7 @@ from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.oai import tokens
 from harvesting.sources.replies import read_xml
 from harvestsite.core import xml
-from harvestsite.core.errors import Refused, Temporary
+from harvestsite.core.errors import Refused, Temporary, Unexpected
 from harvestsite.core.http import Client, Response
 from harvestsite.core.text import one_line
 
@@ -116,7 +116,7 @@ def read_reply(response: Response, verb: str, *, split: bool) -> Reply:
         raise _error(errors, response)
     response.raise_for_status()
     if not (lists := root.findall(ns + verb)):
-        raise Temporary(f"The reply from {response.url} has no <{verb}>.", url=response.url, raw=response.body)
+        raise Unexpected(f"The reply has no <{verb}>.", url=response.url, raw=response.body)
     # Records may stand in a second list, or outside any.
     body, *others = lists
     body.extend([*(child for other in others for child in other), *root.iterchildren(ns + "record", ns + "header")])
@@ -126,9 +126,7 @@ def read_reply(response: Response, verb: str, *, split: bool) -> Reply:
 def _error(elements: list[xml.Element], response: Response) -> OaiError | Temporary:
     element = min(elements, key=lambda each: each.get("code") == "noRecordsMatch")
     code, text = element.get("code", "").strip(), one_line(xml.text_of(element)).rstrip(".")
-    message = f"{response.url} answered {one_line(code) or 'an error'}" + (
-        f": {text}." if text not in ("", code) else "."
-    )
+    message = f"The server answered {one_line(code) or 'an error'}" + (f": {text}." if text not in ("", code) else ".")
     if not re.match("bad|no|cannot|idDoes", code):  # not one of the protocol's own, such as a database error
         return Temporary(message, url=response.url, raw=response.body)
     error = OaiError(message, url=response.url, status=response.status, raw=response.body)

@@ -1,11 +1,10 @@
 """What a repository offers: for `check-source`, and to say what to try when a format or set is unknown."""
 
 from collections.abc import Iterator
-from urllib.parse import urlsplit
 
 from harvesting.sources.oai.replies import OaiError, Reply, ask
 from harvestsite.core import xml
-from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
+from harvestsite.core.errors import Misconfigured, RemoteError
 from harvestsite.core.http import Client
 from harvestsite.core.text import some_of
 
@@ -13,13 +12,7 @@ MOST_SET_PAGES = 200
 
 
 def identify(http: Client, url: str) -> Reply:
-    try:
-        return ask(http, url, "Identify", {})
-    except Temporary as error:
-        if type(error) is Temporary and error.raw and error.status is None:
-            usual = "" if "oai" in urlsplit(url).path.lower() else ", which often ends in /oai"
-            error.args = (f"{error} Check that this is the repository's OAI-PMH address{usual}.",)
-        raise
+    return ask(http, url, "Identify", {})
 
 
 def formats(http: Client, url: str) -> list[dict[str, str]]:
@@ -61,7 +54,7 @@ def refuse_unknown_format(http: Client, url: str, prefix: str, *, certain: bool)
         hint = f"Choose one with --prefix: {some_of(others)}." if others else "Choose another with --prefix."
         if offered and not others:
             hint = "It lists no other, so ask the source's staff why it gives nothing."
-        raise Misconfigured(f"{url} does not give records in the format {prefix!r}. {hint}", url=url)
+        raise Misconfigured(f"The source does not give records in the format {prefix!r}. {hint}", url=url)
 
 
 def refuse_unknown_set(http: Client, url: str, spec: str, *, certain: bool) -> None:
@@ -73,4 +66,4 @@ def refuse_unknown_set(http: Client, url: str, spec: str, *, certain: bool) -> N
     specs = [entry["spec"] for entry in offered]
     if are_all and not any(each == spec or each.startswith(f"{spec}:") for each in specs):
         hint = f"Choose one with --set: {some_of(specs)}." if specs else "It has no sets, so use --set ''."
-        raise Misconfigured(f"{url} has no set {spec!r}. {hint}", url=url)
+        raise Misconfigured(f"The source has no set {spec!r}. {hint}", url=url)

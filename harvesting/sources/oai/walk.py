@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from harvesting.sources.base import Rank, Stale, Step
 from harvesting.sources.oai import dates
+from harvestsite.core.text import advised
 
 IDENTIFIERS = "identifiers"
 MOST_RESTARTS = 3
@@ -80,7 +81,7 @@ class Walk:
     def onward(self, step: Step, token: str, records: int, url: str, *, is_guess: bool = False) -> Step:
         empty_pages = 0 if records else self.empty_pages + 1
         if empty_pages > (10 if token == self.token else MOST_EMPTY_PAGES):
-            raise Stale(f"{url} keeps giving empty pages with a resumption token, so the list never ends.", url=url)
+            raise Stale("The server keeps giving empty pages with a resumption token, so the list never ends.", url=url)
         position = step.position | {"token": token, "read": self.read + records, "empty_pages": empty_pages}
         position |= {"is_cursor": token == self.token, "anchor": self.anchor, "circles": self.circles}
         position |= {"widest": max(self.widest, records), "was_short": records < self.widest, "is_guess": is_guess}
@@ -91,14 +92,14 @@ class Walk:
         page = zlib.crc32("\0".join(sorted(identifiers)).encode())
         circles = self.circles + bool(identifiers and page == self.anchor)
         if circles >= MOST_CIRCLES:
-            raise Stale(f"{url} keeps repeating the same identifiers, so the list never ends.", url=url)
+            raise Stale("The server keeps repeating the same identifiers, so the list never ends.", url=url)
         return replace(self, circles=circles, anchor=self.anchor if step.number & (step.number - 1) else page)
 
     def restart(self, step: Step, reason: str) -> Step:
         if self.is_shortcut and self.restarts and step.number == 1:
-            raise Stale(f"{reason} The first token of a date window has failed twice.")
+            raise Stale(advised(reason, "The first token of a date window has failed twice."))
         if self.restarts >= MOST_RESTARTS:
-            raise Stale(f"{reason} The list was started again {MOST_RESTARTS} times, and broke off each time.")
+            raise Stale(advised(reason, f"The list was started again {MOST_RESTARTS} times, and always broke off."))
         role = Role.PLAIN if self.is_whole else self.role
         again = Walk(
             role, self.low, self.high, depth=self.depth, restarts=self.restarts + 1, by_records=self.by_records

@@ -85,7 +85,7 @@ class Client:
             target = self._redirected(target, response, first)
             if response.status_code == 303 and method != "HEAD":
                 method, content = "GET", None
-        raise Refused(f"{shown} still redirects after {MOST_REDIRECTS} redirects.", url=shown)
+        raise Refused(f"The address still redirects after {MOST_REDIRECTS} redirects.", url=shown)
 
     def _build(
         self,
@@ -112,11 +112,13 @@ class Client:
     def _redirected(self, url: httpx.URL, response: httpx.Response, home: httpx.URL) -> httpx.URL:
         status, location = response.status_code, response.headers.get("location")
         if not location:
-            raise Refused(f"{url} answered {status}, a redirect, without saying where to.", url=str(url), status=status)
+            raise Refused(
+                f"The server answered {status}, a redirect, without saying where to.", url=str(url), status=status
+            )
         try:
             target = parse_url(str(url.join(location))).copy_with(userinfo=b"", fragment=None)
         except (httpx.InvalidURL, ValueError, Misconfigured):
-            raise Refused(f"{url} redirects to something that is not a web address.", url=str(url)) from None
+            raise Refused("The server redirects to something that is not a web address.", url=str(url)) from None
         if (secrets := self.credentials).query:  # servers copy the query, and so the password, into Location
             pairs, is_abroad = target.query.decode().split("&"), origin_of(target) != origin_of(home)
             kept = [p for p in pairs if not (secrets.is_copied_in(p) or (is_abroad and secrets.is_quoted_in(p)))]

@@ -13,6 +13,7 @@ import httpx
 
 from ..errors import Busy, Misconfigured, Refused, RemoteError, Temporary, Unreachable
 from ..text import one_line
+from .guard import NO_SUCH_HOST
 
 LONGEST_WAIT = 30 * 86400
 
@@ -37,7 +38,7 @@ def retry_after(headers: Mapping[str, str]) -> float | None:
 
 
 def for_status(status: int, headers: Mapping[str, str], url: str, body: bytes = b"", detail: str = "") -> RemoteError:
-    message = f"{url} answered {status} {responses.get(status, '')}".rstrip()
+    message = f"The server answered {status} {responses.get(status, '')}".rstrip()
     message += f": {one_line(detail).rstrip('.')}." if detail else "."
     if status in (429, 503):
         busy = Busy(message, url=url, status=status, raw=body)
@@ -56,16 +57,18 @@ def translated(url: str, timeout: float, ca_bundle: str = "") -> Iterator[None]:
     try:
         yield
     except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, httpcore.ConnectError) as error:
-        raise Unreachable(_cannot_connect(url, error, ca_bundle), url=url) from None
+        unreachable = Unreachable(_cannot_connect(error, ca_bundle), url=url)
+        unreachable.is_unknown_host = NO_SUCH_HOST in str(error)
+        raise unreachable from None
     except httpx.TimeoutException:
-        raise Temporary(f"{url} sent nothing for {timeout:g} seconds.", url=url) from None
+        raise Temporary(f"The server sent nothing for {timeout:g} seconds.", url=url) from None
     except httpx.LocalProtocolError:  # its text quotes the header, which may be a credential
-        raise Misconfigured(f"The request for {url} has a header that HTTP forbids.", url=url) from None
+        raise Misconfigured("The request has a header that HTTP forbids.", url=url) from None
     except httpx.TransportError as error:
-        raise Temporary(f"The reply from {url} broke off: {one_line(str(error))}", url=url) from None
+        raise Temporary(f"The reply broke off: {one_line(str(error)).rstrip('.')}.", url=url) from None
 
 
-def _cannot_connect(url: str, error: Exception, ca_bundle: str) -> str:
+def _cannot_connect(error: Exception, ca_bundle: str) -> str:
     reason = re.sub(r"^\[Errno -?\d+\] ", "", str(error)) or "timed out"
     if "CERTIFICATE_VERIFY_FAILED" in reason and re.search("expired|mismatch|not yet valid", reason):
         hint = "Only the server's staff can mend its certificate."
@@ -79,4 +82,4 @@ def _cannot_connect(url: str, error: Exception, ca_bundle: str) -> str:
         hint = "Check the spelling of the address, and this machine's network."
     else:
         hint = "Check the host and port, and that the server is running."
-    return f"Could not connect to {url}: {one_line(reason)}. {hint}"
+    return f"Could not connect: {one_line(reason)}. {hint}"

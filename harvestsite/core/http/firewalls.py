@@ -42,7 +42,7 @@ def refuse_if_barred(status: int, headers: Mapping[str, str], head: bytes, url: 
     if (maker := _maker(status, headers, head[:HEAD_BYTES])) is None:
         return
     message = (
-        f"{url} answered {status} with the challenge or refusal of a firewall or bot check{maker and f' ({maker})'}. "
+        f"A firewall or bot check{maker and f' ({maker})'} answered {status} with a challenge or a refusal. "
         f'Harvestsite does not try to get around one. Ask the source\'s staff to admit the User-Agent "{user_agent}".'
     )
     if status in (429, 503) and (wait := retry_after(headers)):

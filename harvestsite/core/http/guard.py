@@ -14,6 +14,7 @@ from .waits import InterruptibleBackend
 Network = IPv4Network | IPv6Network
 Resolver = Callable[[str, int], Sequence[str]]
 NAT64 = IPv6Network("64:ff9b::/96")
+NO_SUCH_HOST = ", as there is no such host"
 
 
 def resolve(host: str, port: int) -> list[str]:
@@ -53,7 +54,8 @@ class Guard:
         try:
             found = self.resolver(host, port)
         except (OSError, UnicodeError) as error:
-            raise httpcore.ConnectError(f"the host name {host} could not be looked up") from error
+            why = NO_SUCH_HOST if isinstance(error, socket.gaierror) and error.errno == socket.EAI_NONAME else ""
+            raise httpcore.ConnectError(f"the host name {host} could not be looked up{why}") from error
         if allowed := [address for address in found if self.allows(address)]:
             return allowed
         if _plain(found[0]).is_link_local:

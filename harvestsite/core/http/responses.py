@@ -12,6 +12,10 @@ from . import failures, firewalls, waits
 CHUNK = 256 * 1024
 
 
+class TooLarge(Refused):
+    """For a page. It may be a file."""
+
+
 @dataclass(frozen=True)
 class Response:
     url: str
@@ -93,10 +97,10 @@ class Stream:
         for chunk in self._decoded(self._pieces()):
             if (size := size + len(chunk)) > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
-                raise Refused(f"The reply from {self.url} is larger than {limit}.", url=self.url)
+                raise TooLarge(f"The reply is larger than {limit}.", url=self.url)
             if time.monotonic() > deadline:
                 limit = f"{seconds:g} seconds (HARVESTSITE_PAGE_DEADLINE_SECONDS)"
-                raise Temporary(f"The reply from {self.url} had not ended after {limit}.", url=self.url)
+                raise Temporary(f"The reply had not ended after {limit}.", url=self.url)
             yield chunk
 
 
@@ -115,6 +119,6 @@ def inflate(chunks: Iterator[bytes], url: str) -> Iterator[bytes]:
         if inflater:
             yield inflater.flush()
     except zlib.error as error:
-        raise Temporary(f"The compressed data from {url} is damaged: {error}.", url=url) from None
+        raise Temporary(f"The compressed data is damaged: {error}.", url=url) from None
     if inflater and not inflater.eof:
-        raise Temporary(f"The compressed data from {url} is cut off.", url=url)
+        raise Temporary("The compressed data is cut off.", url=url)

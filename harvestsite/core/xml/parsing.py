@@ -6,7 +6,7 @@ from lxml import etree
 
 from ..errors import Refused, RemoteError, Temporary
 from ..text import one_line
-from . import boundaries, decoding, repairs
+from . import boundaries, decoding, places, repairs
 from .pieces import Piece, Unrepairable
 from .surroundings import NoRoot
 
@@ -81,15 +81,25 @@ def is_hostile(error: etree.XMLSyntaxError) -> bool:
     return (error.msg or "").startswith(("Maximum entity", "Detected an entity reference loop"))
 
 
-def refusal(error: Exception, name: str, raw: bytes = b"") -> RemoteError:
+def refusal(error: Exception, name: str, url: str = "", raw: bytes = b"") -> RemoteError:
     if isinstance(error, etree.XMLSyntaxError) and (is_hostile(error) or error.msg.startswith("Excessive depth")):
-        return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=name, raw=raw)
+        return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=url, raw=raw)
     reason = f"is not well-formed XML: {one_line(error.msg)}" if isinstance(error, etree.XMLSyntaxError) else error
-    return MalformedXml(f"The reply from {name} {reason}.", url=name, raw=raw)
+    return MalformedXml(f"{name} {reason}.", url=url, raw=raw)
+
+
+def _offset_within(repaired: bytes, raw: bytes, *, is_cut_off: bool) -> int:
+    """`repaired` is as far as the repairs came. What they stopped at may only follow from an earlier fault."""
+    try:
+        parse_strictly(repaired)
+    except etree.XMLSyntaxError as error:
+        if error.code != etree.ErrorTypes.ERR_TAG_NOT_FINISHED:
+            return places.offset_of(error, repaired, raw)
+    return len(raw) if is_cut_off else places.found_in(raw, repaired, len(repaired))
 
 
 def parse_page(
-    body: bytes, url: str, root: str, *, record: str = "", charset: str = ""
+    body: bytes, url: str, root: str, *, record: str = "", charset: str = "", name: str = "The reply"
 ) -> tuple[Element, list[str]] | None:
     """The root and the repairs that it took, or None if the body is not a document with that root's local name.
 
@@ -97,19 +107,24 @@ def parse_page(
     """
     done: set[str] = set()
     failure: Exception | None = None
+    offset = None
     for reading in readings(lambda: iter([body]), root, record, charset, len(body) * MOST_GROWTH, done):
+        pieces: list[bytes] = []
         try:
-            element = parse_strictly(b"".join(reading))
+            pieces.extend(reading)
+            element = parse_strictly(b"".join(pieces))
         except etree.XMLSyntaxError as error:
-            failure = error
+            failure, offset = error, places.offset_of(error, b"".join(pieces), body)
             if is_hostile(error):
                 break
         except NoRoot:
             return None
         except Unrepairable as error:
-            failure = error
+            failure, offset = error, _offset_within(b"".join(pieces), body, is_cut_off="cut off" in str(error))
             break
         else:
             return (element, sorted(done)) if local_name(element) == root else None
     assert failure is not None
-    raise refusal(failure, url, body)
+    refused = refusal(failure, name, url, body)
+    refused.offset = offset
+    raise refused

@@ -94,7 +94,7 @@ def _records(
                 del path[-1][0]
         if (unspent := unspent + len(chunk)) > limit:
             size = f"{limit / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
-            raise NoRecordInSight(f"{name} goes on for more than {size} without a whole record.", url=name)
+            raise NoRecordInSight(f"{name} goes on for more than {size} without a whole record.")
 
 
 def _evened(chunks: Iterator[bytes]) -> Iterator[bytes]:

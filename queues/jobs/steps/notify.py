@@ -35,7 +35,8 @@ def call_back(job: Job) -> bool:
         ).raise_for_status()
     except RemoteError as error:
         # Depositors read this message, and any part of the address but its server may hold the operator's key.
-        error.args = ("The callback failed: " + re.sub(r"(://[^/?\s]+)[/?]\S*", r"\1", str(error)),)
+        error.url = re.sub(r"(://[^/?]+).*", r"\1", error.url)
+        error.args = (f"The callback failed: {error.args[0]}",)
         raise
     return True
 

@@ -60,7 +60,7 @@ def test_own_interval_back_off_mail_and_maximum(harvest, source, later, mailoutb
     ]
     later(minutes=31)
     assert (harvest.dataset.state, len(mailoutbox)) == ("error", 2)
-    assert harvest.source.error.startswith("Gave up after 3 attempts")
+    assert "Gave up after 3 attempts. (http" in harvest.source.error
 
 
 def test_a_token_that_the_server_has_forgotten_starts_the_list_again(harvest, source, later):

@@ -184,7 +184,7 @@ def test_a_date_format_is_not_advised_where_it_is_set(harvest, serve):
     source = serve(AdlibSource(3))
     harvest(source, date_format="YYYYMMDD", **ADLIB)
     source.fault = lambda request, reply: source.error("No") if "modification" in request.query["search"] else None
-    assert harvest().error.endswith("try --date-format YYYY-MM-DD.")
+    assert "try --date-format YYYY-MM-DD. " in harvest().error
 
 
 def test_records_beyond_the_announced_hits_are_followed(harvest, serve):

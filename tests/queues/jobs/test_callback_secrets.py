@@ -55,7 +55,7 @@ def test_a_redirect_takes_no_secret_to_another_server(ingest, server, serve):
 def test_a_failure_shows_only_the_server(ingest, server, mailoutbox, caplog):
     server.break_on("post", lambda reply: Reply(status=403))
     ingest.configure(callback_url=with_secrets(server))
-    assert ingest.job().error_message.startswith(f"The callback failed: {server.url} answered 403")
+    assert ingest.job().error_message.endswith(f"answered 403 Forbidden. Check the credentials. ({server.url})")
     assert not [secret for secret in ("k3y", "t0ken", "ss[1]") if secret in mailoutbox[0].body + caplog.text]
 
 

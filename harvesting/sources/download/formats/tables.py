@@ -90,7 +90,7 @@ def records(header: Header, rows: Iterable[Row], document: Document, task: Task,
         if total:
             yield total
             total = None
-        if identifier.casefold() in TOTALS and not kbart:
+        if identifier.casefold() in TOTALS and task.has_sums and not kbart:
             total = Incoming(identifier, content)
         elif not identifier:
             yield BadRecord(f"The row has no {label}.", "", document.position(f"row {number}{sheet}"), content)

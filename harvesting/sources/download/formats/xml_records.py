@@ -55,7 +55,7 @@ class XmlReader:
                 raise self.no_records(document.name) from None
             raise TooLong(str(error)) from None
         except xml.MalformedXml as error:
-            raise Damaged(str(error).removeprefix("The reply from ")) from None
+            raise Damaged(str(error)) from None
         except Refused as error:
             raise (Misconfigured(str(error)) if "without reasonable bound" in str(error) else error) from None
 
