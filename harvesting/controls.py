@@ -1,10 +1,12 @@
 """What a person can do with a dataset's harvests. Each raises `Conflict` where the state forbids it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from django.db import transaction
+from django.db.models import ProtectedError
+from django.utils import timezone
 
 from datasets.indexing.controls import set_solr_url
 from datasets.models import Dataset, DatasetState
@@ -20,7 +22,7 @@ from harvesting.paging import dispatch
 from harvesting.starting import Request
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
-from harvestsite.core.text import count, some_of
+from harvestsite.core.text import advised, count, some_of
 
 STATE_WORDS = {
     DatasetState.IDLE: "is idle",
@@ -50,6 +52,19 @@ def start_harvest(source: Source, request: Request | None = None, *, join: bool 
     at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
     with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
         return attempts.start(source, request or Request(), Trigger.PERSON)
+
+
+def start_unattended(source: Source, request: Request) -> Harvest:
+    """One of many, as a schedule would start it: this overrules neither a server's wait nor a person."""
+    with locked(source) as source:
+        if source.dataset.state == DatasetState.ERROR:
+            raise Conflict(f"It has a blocking error. {source.error}")
+        if source.is_resting:
+            raise Conflict("It rests after an undo.")
+        wait = source.last_harvest.not_before if source.last_harvest and source.retry_at else None
+        if wait and wait > timezone.now():
+            raise Conflict(f"Its server has asked to be left alone until {timezone.localtime(wait):%Y-%m-%d %H:%M %Z}.")
+        return attempts.start(source, request, Trigger.SCHEDULE)
 
 
 def derive(
@@ -108,6 +123,23 @@ def retry_failed_records(source: Source) -> Harvest:
         return attempts.start(source, Request(only_failed=singly), Trigger.PERSON)
 
 
+def acknowledge(source: Source, records: Collection[int] | None = None, *, lift: bool = False, actor: str = "") -> int:
+    """Mark failed records, by default all on file, as known to be bad, or lift that. Returns how many that changes.
+
+    They stay on file, are still asked for, and still make a harvest incomplete. They no longer ask for attention.
+    """
+    with locked(source) as source:
+        failed = source.dataset.failed_records.filter(acknowledged_at__isnull=not lift)
+        failed = failed if records is None else failed.filter(pk__in=records)
+        names = [str(record) for record in failed.only("identifier", "position", "dataset")[:6]]
+        if not (changed := failed.update(acknowledged_at=None if lift else timezone.now())):
+            raise Conflict(f"{source} has no such failed record that is {'' if lift else 'not yet '}acknowledged.")
+        which = f": {some_of(names)}" if changed == len(names) else ""
+        done = "Took back the acknowledgement of" if lift else "Acknowledged"
+        source.dataset.log.create(actor=actor, text=f"{done} {count(changed, 'failed record')}{which}.")
+        return changed
+
+
 def stop_retrying(source: Source) -> None:
     """Also during an attempt, which is cancelled: a short interval leaves a person no other moment."""
     with locked(source) as source:
@@ -117,7 +149,7 @@ def stop_retrying(source: Source) -> None:
         if source.dataset.state == DatasetState.HARVESTING:
             _cancel(source)
             save_fields(source, failures=failures)
-        outcomes.block(source, f"Retrying was stopped after {count(failures, 'attempt')}. The last error: {error}")
+        outcomes.block(source, advised(error, f"Retrying was stopped after {count(failures, 'attempt')}."))
 
 
 def clear_error(source: Source) -> None:
@@ -173,3 +205,16 @@ def delete_dataset(source: Source) -> None:
     with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
         refuse_if_input(source.dataset)
         source.dataset.delete()
+
+
+def delete(dataset: Dataset) -> None:
+    """Whether it is harvested, derived or deposited in."""
+    try:
+        if hasattr(dataset, "source"):
+            delete_dataset(dataset.source)
+        else:
+            refuse_if_input(dataset)
+            dataset.delete()
+    except ProtectedError as error:
+        users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
+        raise Conflict(f"{dataset} is used by {users}.") from None

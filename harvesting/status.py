@@ -71,6 +71,7 @@ def summary_of(harvest: Harvest) -> dict[str, Any]:
         "warnings": harvest.warnings,
         "error": harvest.error or None,
         "suspect": harvest.suspect or None,
+        "suggestion": harvest.suggestion,
         "number": harvest.number,
         "undoes": harvest.undoes,
         "attempt": harvest.attempt,

@@ -11,11 +11,11 @@ from django.utils import timezone
 
 from datasets.models import DatasetState
 from harvesting import controls, prompts
-from harvesting.configuration import timetable
+from harvesting.configuration import spreading
 from harvesting.deriving import inputs
 from harvesting.history import spans
 from harvesting.lifecycle import attempts, finisher
-from harvesting.models import Harvest, Page, PageState, Source, Trigger
+from harvesting.models import FailedReply, Harvest, Page, PageState, Source, Trigger
 from harvesting.paging import dispatch, origins
 from harvesting.starting import Request
 from harvestsite.core.db.orm import save_fields
@@ -68,10 +68,7 @@ def _start(dataset_id: int) -> None:
 
 
 def _take_slot(source: Source) -> None:
-    save_fields(
-        source,
-        next_harvest_at=timetable.next_slot(source.every, source.crontab, timezone.now(), source.next_harvest_at),
-    )
+    save_fields(source, next_harvest_at=spreading.next_slot(source))
     if source.dataset.state == DatasetState.IDLE and not source.is_resting:
         attempts.start(source, Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
 
@@ -104,6 +101,7 @@ def prune() -> bool:
     if pages := list(Page.objects.filter(spent, harvest__in=old).values_list("pk", flat=True)[:PRUNE_BATCH]):
         Page.objects.filter(pk__in=pages).delete()
         return True
+    FailedReply.objects.filter(harvest__in=old.exclude(pk__in=latest)).delete()
     history = Harvest.objects.filter(finished_at__lt=now - timedelta(days=settings.KEEP_HISTORY_DAYS)).exclude(
         pk__in=latest
     )

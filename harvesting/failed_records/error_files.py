@@ -1,10 +1,14 @@
 """errors.zip and errors.txt of a harvest, as streams."""
 
+import textwrap
 from collections.abc import Iterator
 
+from harvesting.failed_records import replies
 from harvesting.models import FailedRecord, Harvest
 from harvesting.sources.base import RECOVERY
 from harvestsite.core.zipstream import entry_name, zipped
+
+FAULT = "<<<HERE>>>"
 
 
 def errors_zip(harvest: Harvest) -> Iterator[bytes]:
@@ -34,8 +38,13 @@ def _lines(harvest: Harvest) -> Iterator[str]:
     yield f"Failed records: {harvest.failed_records.count()}"
     yield f"Recoveries submitted: {harvest.recoveries_submitted}"
     yield f"Recoveries processed: {harvest.recoveries_processed}"
+    kept = {reply.page_number: reply for reply in replies.of(harvest)}
     for page in pages.iterator():
         yield f"\nPage {page.url or page}\n  {page.error}"
+        if reply := kept.get(page.pk):
+            yield "  The reply begins:" if reply.line is None else f"  The reply, at the fault in line {reply.line}:"
+            yield textwrap.indent(f"{reply.before}{FAULT * (reply.line is not None)}{reply.after}", "  | ")
     for record in harvest.failed_records.defer("raw").iterator():
         place = f" ({record.position})" if record.identifier and record.position else ""
+        place += ", acknowledged" * bool(record.acknowledged_at)
         yield f"\nRecord {record}{place}\n  {record.url}\n  {record.error}"

@@ -35,6 +35,11 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
         filed[key] = FailedRecord(
             dataset_id=harvest.dataset_id, harvest=harvest, key=key, identifier=item.identifier, **details
         )
+    if harvest.had_failed_records and (nameless := [key for key, record in filed.items() if not record.identifier]):
+        # Such a record is known only by its place, where another may stand now.
+        known = FailedRecord.objects.filter(key__in=nameless).exclude(acknowledged_at=None).values_list("key", "raw")
+        others = [key for key, raw in known if bytes(raw) != filed[bytes(key)].raw]
+        FailedRecord.objects.filter(key__in=others).update(acknowledged_at=None)
     if filed:
         renewed = ["harvest", "position", "url", "error", "raw", "header", "last_failed_at"]
         FailedRecord.objects.bulk_create(

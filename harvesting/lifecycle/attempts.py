@@ -123,6 +123,8 @@ def reopen(harvest: Harvest, request: Request) -> Harvest:
         resumed_with=harvest.distinct,
         error="",
         is_blocking=False,
+        suggestion=None,
+        lacks_only_failed=False,
         failing_pages=0,
         finished_at=None,
         not_before=None,

@@ -176,5 +176,7 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
     # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.
     warnings, is_resumable = list(dict.fromkeys(warnings)) + gaps, verdict.wants_retry and not verdict.is_stale
     save_fields(harvest, error=" ".join(gaps), warnings=warnings, is_resumable=is_resumable)
+    if harvest.failed and len(gaps) == 1:
+        save_fields(harvest, lacks_only_failed=True)
     state = HarvestState.INCOMPLETE if gaps else HarvestState.COMPLETED
     outcomes.end(source, harvest, state, wants_retry=verdict.wants_retry)

@@ -18,7 +18,7 @@ from harvesting.lifecycle import attempts, notices
 from harvesting.models import HARVEST, Harvest, HarvestState, Source, Trigger
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.leases import AT_REST
-from harvestsite.core.text import count
+from harvestsite.core.text import advised, count
 
 logger = logging.getLogger(__name__)
 NO_RETRY = {"failures": 0, "retry_at": None, "error": ""}
@@ -61,7 +61,7 @@ def _count_failure(source: Source, harvest: Harvest) -> None:
     if harvest.is_blocking:
         block(source, harvest.error)
     elif 0 < source.max_attempts <= source.failures:
-        block(source, f"Gave up after {count(source.failures, 'attempt')}. The last error: {harvest.error}")
+        block(source, advised(harvest.error, f"Gave up after {count(source.failures, 'attempt')}."))
     else:
         own = source.retry_interval_minutes
         delay = timetable.retry_delay(

@@ -1,5 +1,6 @@
 from harvesting.models.derived import Crosswalk, Input, RecordRemark, Schema
 from harvesting.models.failed_record import FailedRecord
+from harvesting.models.failed_reply import FailedReply
 from harvesting.models.harvest import HARVEST, Attempt, Harvest, HarvestState, Review, Trigger
 from harvesting.models.origin import Origin, Visit
 from harvesting.models.page import Page, PageState
@@ -11,6 +12,7 @@ __all__ = [
     "Attempt",
     "Crosswalk",
     "FailedRecord",
+    "FailedReply",
     "Harvest",
     "HarvestState",
     "Input",

@@ -83,6 +83,8 @@ class Harvest(models.Model):
     trouble = models.TextField(blank=True, help_text="The latest failed request, until one succeeds.")
     warnings = models.JSONField(default=list)
     error = models.TextField(blank=True, help_text="Why it failed, or what is missing. Set while running, it halts.")
+    suggestion = models.JSONField(null=True, help_text="The type, address and options that answer, if its own do not.")
+    lacks_only_failed = models.BooleanField(default=False, help_text="Failed records are all that it is missing.")
 
     damage = models.TextField(blank=True, help_text="Why its changes look like damage.")
     review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")

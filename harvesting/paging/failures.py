@@ -8,7 +8,8 @@ from django.conf import settings
 from django.utils import timezone
 
 from harvesting.audits import singles
-from harvesting.failed_records import filing
+from harvesting.configuration.protocols import WrongAddress, wrong_address
+from harvesting.failed_records import filing, replies
 from harvesting.models import PageState
 from harvesting.paging import dispatch, politeness
 from harvesting.paging.claimed import ClaimedPage
@@ -17,7 +18,7 @@ from harvestsite.core import backoff
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Busy, Misconfigured, RemoteError, Temporary, Unreachable
 from harvestsite.core.http import Barred
-from harvestsite.core.text import duration
+from harvestsite.core.text import advised, duration, without_address
 
 logger = logging.getLogger(__name__)
 MOST_WAITS = 20
@@ -32,17 +33,34 @@ def handle(claimed: ClaimedPage, error: RemoteError) -> None:
     logger.warning("%s", claimed.plain(error))
     if isinstance(error, Barred):  # a bot check's cookie is not ours to show
         claimed.protocol.http.credentials.cookies.news.clear()
+    if _is_first_request(claimed, error) and (wrong := wrong_address(claimed.source, claimed.protocol, error)):
+        halt(claimed, str(wrong), cause=wrong)
+        return
     wait = error.wait if isinstance(error, Busy) else None
     failures = page.failures + (not (isinstance(error, Temporary) and error.progressed))
     if wait and timedelta(seconds=wait) > politeness.LONGEST_WAIT and not page.other_origin:
         asked = timezone.now() + timedelta(seconds=wait)
-        halt(claimed, f"{error} It asks to be left alone for {duration(wait)}.", cause=error, not_before=asked)
+        halt(claimed, advised(error, f"It asks to be left alone for {duration(wait)}."), cause=error, not_before=asked)
     elif wait and page.waits < MOST_WAITS:
         _try_again(claimed, error, wait, waits=page.waits + 1)
     elif isinstance(error, Temporary) and failures < backoff.REQUEST_ATTEMPTS:
         _try_again(claimed, error, backoff.pause(max(failures, 1), settings.PAGE_RETRY_SECONDS), failures=failures)
     else:
         _give_up(claimed, error)
+
+
+def _is_first_request(claimed: ClaimedPage, error: RemoteError) -> bool:
+    """Of all, to this address. One that has worked before is having a bad day, whatever it answers."""
+    harvest = claimed.harvest
+    if (
+        not error.url
+        or harvest.distinct
+        or harvest.pages.exclude(pk=claimed.page.pk).exists()
+        or claimed.page.kind == RECOVERY
+    ):
+        return False
+    is_new_address = harvest.checkpoint and harvest.checkpoint["url"] != claimed.source.url
+    return bool(is_new_address or not (harvest.mark or harvest.records_before or harvest.dataset.last_success_at))
 
 
 def _try_again(claimed: ClaimedPage, error: RemoteError, seconds: float, **counts: int) -> None:
@@ -53,9 +71,8 @@ def _try_again(claimed: ClaimedPage, error: RemoteError, seconds: float, **count
         harvest = claimed.lock_harvest()
         claimed.lease.release(due_at=due_at, **_account(claimed, error), **counts)
         failing = 0 if is_up else harvest.failing_pages + is_first
-        save_fields(
-            harvest, failing_pages=failing, trouble=claimed.plain(f"{error} Trying again in {duration(seconds)}.")
-        )
+        trouble = claimed.plain(advised(error, f"Trying again in {duration(seconds)}."))
+        save_fields(harvest, failing_pages=failing, trouble=trouble)
         if failing >= DOUBTFUL_PAGES:  # a source that is down must not get a request for every page that waits
             save_fields(harvest, not_before=max(due_at, harvest.not_before or due_at))
         politeness.note_failure(origin, error)
@@ -79,10 +96,10 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
     if way_around is None:
         is_on_offer = protocol.has_recovery and not (protocol.continue_on_error or protocol.is_exact)
         could_help = is_on_offer and not isinstance(error, Unreachable)
-        halt(claimed, f"{error} {OPTION_HINT}" if could_help and step.kind == LIST else str(error), cause=error)
+        halt(claimed, advised(error, OPTION_HINT) if could_help and step.kind == LIST else str(error), cause=error)
     elif not isinstance(error, Gone) and not _source_is_up(claimed, error):
         is_named = isinstance(error, Misconfigured | Barred)
-        halt(claimed, str(error) if is_named else f"{error} The source seems to be down.", cause=error)
+        halt(claimed, str(error) if is_named else advised(error, "The source seems to be down."), cause=error)
     elif step.kind == RECOVERY:
         _fail_record(claimed, error)
     else:
@@ -93,6 +110,7 @@ def _give_up(claimed: ClaimedPage, error: RemoteError) -> None:
                 state=PageState.SKIPPED if way_around.is_skipped else PageState.RESCUED, **_account(claimed, error)
             )
             save_fields(harvest, failing_pages=0, warnings=claimed.warnings_with(way_around))
+            replies.keep(claimed.page, error, protocol.http.credentials)
             politeness.note_failure(origin, error)
 
 
@@ -109,7 +127,8 @@ def _source_is_up(claimed: ClaimedPage, error: RemoteError) -> bool:
 def _fail_record(claimed: ClaimedPage, error: RemoteError) -> None:
     position = claimed.page.position
     place = f"position {position['place']}" if "place" in position else ""
-    record = BadRecord(str(error), position.get("identifier", ""), place, error.raw, singles.header_of(position))
+    reason = without_address(str(error))
+    record = BadRecord(reason, position.get("identifier", ""), place, error.raw, singles.header_of(position))
     # The pages that follow form a new chord, so that this one's callback comes soon and judges the threshold.
     with claimed.at_origin(join=False) as origin:
         harvest = claimed.lock_harvest()
@@ -142,6 +161,10 @@ def halt(
         claimed.lease.release(url=claimed.plain(cause.url if cause else ""), error=message)
         if not harvest.error:
             save_fields(harvest, error=message, is_blocking=is_blocking or isinstance(cause, Misconfigured))
+        if isinstance(cause, WrongAddress):
+            save_fields(harvest, suggestion=cause.suggestion)
+        if cause and cause.raw:
+            replies.keep(claimed.page, cause, claimed.protocol.http.credentials)
         if isinstance(cause, Stale):
             save_fields(harvest, is_resumable=False)
         if not_before:

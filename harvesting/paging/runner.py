@@ -93,7 +93,7 @@ def _read(claimed: ClaimedPage) -> None:
     for batch in _batches(iter(reading.items)):
         stale_batches = stale_batches + 1 if _store(claimed, reading, batch, is_last=False) else 0
         if stale_batches >= LOOP_PAGES and page.repeated > 10 * (page.records - page.repeated):
-            raise Stale(f"{reading.url} keeps repeating the same records, so it may never end.", url=reading.url)
+            raise Stale("The server keeps repeating the same records, so it may never end.", url=reading.url)
         if claimed.harvest.error:
             claimed.lease.release(due_at=page.due_at)
             return
@@ -181,7 +181,7 @@ def _add_late(harvest: Harvest, steps: Iterable[Step | None]) -> None:
 
 def _leave_loop(claimed: ClaimedPage, url: str) -> dict[str, Any]:
     """The changes to the locked harvest: another way if the page can be spared, or else its end."""
-    error = Stale(f"{url} keeps repeating records that it has given, so the list never ends.", url=url)
+    error = Stale("The server keeps repeating records that it has given, so the list never ends.", url=url)
     if not (claimed.can_be_spared and (way_around := claimed.protocol.rescue(claimed.page.step, error))):
         return {"error": claimed.plain(error), "is_resumable": False}
     _add_late(claimed.harvest, way_around.follow)
