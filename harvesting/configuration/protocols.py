@@ -1,14 +1,18 @@
 """Gives a protocol, which knows no Django, what it needs from the rows and the settings."""
 
+from dataclasses import asdict, replace
+from typing import Any
+
 from django.conf import settings
 
 from harvesting.configuration import credentials
 from harvesting.deriving.protocol import Deriving
 from harvesting.history.restoring import Undo
 from harvesting.models import Harvest, Source
+from harvesting.sources import discovery
 from harvesting.sources.base import Limits, Protocol, Report, Scope
 from harvestsite.core import files
-from harvestsite.core.errors import RemoteError
+from harvestsite.core.errors import Misconfigured, RemoteError
 from harvestsite.core.http.configured import operator_client
 
 
@@ -42,6 +46,23 @@ def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests
     return protocol
 
 
+class WrongAddress(Misconfigured):
+    suggestion: dict[str, Any] | None = None
+
+
+def wrong_address(source: Source, protocol: Protocol, error: RemoteError) -> WrongAddress | None:
+    """For the first request to a source that has never worked. It may make a few more."""
+    if not discovery.may_be_wrong(error):
+        return None
+    if (outcome := discovery.explain(protocol, source.type, error, source.pause_seconds)) is None:
+        return None
+    hide = protocol.http.credentials.hide
+    wrong = WrongAddress(hide(outcome.message), url=hide(error.url), status=error.status, raw=error.raw)
+    if found := outcome.suggestion:
+        wrong.suggestion = asdict(replace(found, url=credentials.take_from_url(found.url)[0], name=hide(found.name)))
+    return wrong
+
+
 def check_source(source: Source) -> Report:
     """Try the settings with a few requests, one at a time and without retries. The source need not be saved."""
     protocol = protocol_for(source)
@@ -49,6 +70,6 @@ def check_source(source: Source) -> Report:
     try:
         report = protocol.check()
     except RemoteError as error:
-        raise type(error)(hide(str(error))) from None
+        raise wrong_address(source, protocol, error) or type(error)(hide(str(error))) from None
     report.warnings = [hide(warning) for warning in report.warnings]
     return report

@@ -6,10 +6,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from django.db import IntegrityError, transaction
-from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
-from harvesting.configuration import timetable
+from harvesting.configuration import spreading
 from harvesting.configuration.drafts import Changes, as_invalid_input, draft
 from harvesting.history import checkpoints
 from harvesting.models import NEVER_AUDITED, Source
@@ -36,7 +35,7 @@ def configure(name: str, changes: Changes, *, must_be_new: bool = False, actor: 
             forget_position(source)
             source.dataset.log.create(actor=actor, text=" ".join(checkpoints.differences(old, source)))
         if not old or (old.every, old.crontab) != (source.every, source.crontab):
-            source.next_harvest_at = timetable.next_slot(source.every, source.crontab, timezone.now())
+            source.next_harvest_at = spreading.first_slot(source)
         source.save()
     return source
 
@@ -81,14 +80,17 @@ def forget_position(source: Source) -> None:
     source.dataset.failed_records.all().delete()
 
 
-def name_for(changes: Changes) -> str:
-    """For a source that was given no name: that of the dataset that has it already, or a free one made from it."""
+def name_for(changes: Changes, prefix: str = "") -> str:
+    """For a source that was given no name: that of the dataset that has it already, or a free one made from it.
+
+    `prefix` takes the place of the host's name.
+    """
     wanted = draft(None, changes)
     for source in Source.objects.filter(url=wanted.url).select_related("dataset"):
         if source.selection == wanted.selection:
             return source.dataset.name
     url = urlsplit(wanted.url)
-    parts = [(url.hostname or "").removeprefix("www.")]
+    parts = [prefix or (url.hostname or "").removeprefix("www.")]
     if wanted.protocol.reads_files:
         parts.append(Path(url.path).name.partition(".")[0])
     else:
