@@ -58,6 +58,13 @@ def lift_hold(profile: Profile, actor: str, *, release: bool = True) -> int:
     return released
 
 
+def delete_profile(profile: Profile) -> None:
+    """Its dataset remains."""
+    if profile.batches.exists() or profile.stored_objects.exists():
+        raise Conflict("It has batches or objects. Put it on hold, or remove its depositors, instead.")
+    profile.delete()
+
+
 def release_batch(batch: Batch, actor: str) -> None:
     with _locked(batch):
         if batch.state != BatchState.HELD:

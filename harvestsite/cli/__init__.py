@@ -13,14 +13,24 @@ usage: harvestsite COMMAND [OPTIONS]
 
 Harvest
   harvest URL-or-NAME        Copy a source into a dataset, or bring the copy up to date
+  harvest --all              The same for every source
   check-source URL-or-NAME   Test a source and show what it offers; stores nothing
-  status [NAME]              State, counts and retry countdown
+  status [NAME]              State, counts and retry countdown; with --problems, all that needs you
   export NAME                Write the live records as jsonl, xml, csv or zip
   errors NAME                Write the last harvest's errors.zip and errors.txt
   retry NAME                 Retry now, stop retrying, clear an error, or retry the failed records
+  acknowledge NAME           List the failed records, or mark them as known to be bad
   cancel NAME                Stop a running harvest
 
+Manage
+  sources export, import     Every dataset's settings as a table, to edit or keep in git
+  sources set NAME K=V...    Change the settings of one dataset or many, without harvesting
+  rename NAME NEW-NAME       Give a dataset another name
+  delete NAME...             Delete datasets with their records and history
+
 History
+  harvests [NAME]            List harvests
+  log NAME                   Who changed what
   changes NAME               What a harvest added, changed and deleted, or one record's diff
   undo NAME                  Return a dataset to how it stood before a harvest
   accept NAME                Keep what a suspect harvest did
@@ -38,6 +48,10 @@ Find
 
 Deposit
   ingest FILE-or-FOLDER      Store a file, a folder, an archive, a bag or a manifest's objects
+  batches [ID], jobs [ID]    List batches or jobs, or show one
+  resume ID                  Run failed jobs again
+  hold PROFILE, release ID   Keep deposits waiting, and let them go on
+  profiles [NAME]            List, add or change profiles
   objects [TEXT]             List stored objects, or find them by file name, title or id
   get ARK --output PATH      Write an object's files to a folder or a zip, or as a bag
   withdraw ARK               Withdraw a mistaken deposit, or reinstate it

@@ -33,6 +33,17 @@ def exit_for(state: str) -> NoReturn:
     sys.exit(EXIT_STATUS.get(state, EXIT_FAILED))
 
 
+def confirm(question: str, *, is_given: bool) -> None:
+    """Raises unless --yes was given, or a person at a terminal agrees."""
+    if is_given:
+        return
+    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+        raise InvalidInput(f"{question} Add --yes to go ahead.")
+    print(f"{printable(question)} Go ahead? [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise HarvestsiteError("Nothing was changed.")
+
+
 def actor() -> str:
     """Who runs the command, for a dataset's log."""
     try:

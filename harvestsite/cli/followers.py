@@ -14,10 +14,10 @@ from .base import say
 from .progress import Progress
 
 
-def wait_for_followers(stack: Stack, dataset: Dataset) -> None:
-    """Those derived from it, directly or not, and itself if its own inputs have changed meanwhile."""
-    names = [*inputs.downstream_of(dataset.name)]
-    names += [dataset.name] if hasattr(dataset, "source") and dataset.source.is_derived else []
+def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:
+    """Those derived from them, directly or not, and any of them whose own inputs have changed meanwhile."""
+    names = [name for dataset in datasets for name in inputs.downstream_of(dataset.name)]
+    names += [dataset.name for dataset in datasets if hasattr(dataset, "source") and dataset.source.is_derived]
     if not names or has_lasting_stack():
         return
     runs = Harvest.objects.filter(dataset__name__in=names).select_related("dataset")

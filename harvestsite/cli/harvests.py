@@ -1,5 +1,6 @@
 """Waits for a harvest and reports it."""
 
+import shlex
 import sys
 from typing import Any, NamedTuple, NoReturn
 
@@ -30,7 +31,7 @@ def follow(stack: Stack, harvest: Harvest) -> Outcome:
     """Wait for the harvest, and then for Solr unless that is failing."""
     try:
         with Progress() as progress:
-            harvest = _wait(stack, harvest, progress)
+            harvest = wait_showing(stack, harvest, progress)
             solr = wait_for_solr(
                 harvest.dataset,
                 stack.wait,
@@ -53,10 +54,10 @@ def follow(stack: Stack, harvest: Harvest) -> Outcome:
 
 def wait(stack: Stack, harvest: Harvest) -> Harvest:
     with Progress() as progress:
-        return _wait(stack, harvest, progress)
+        return wait_showing(stack, harvest, progress)
 
 
-def _wait(stack: Stack, harvest: Harvest, progress: Progress) -> Harvest:
+def wait_showing(stack: Stack, harvest: Harvest, progress: Progress, label: str = "") -> Harvest:
     """The harvest when this attempt has ended, or the one that took its place if it had to start over."""
     attempt = harvest.attempt
 
@@ -65,8 +66,8 @@ def _wait(stack: Stack, harvest: Harvest, progress: Progress) -> Harvest:
         harvest = Harvest.objects.get(pk=harvest.pk)
         if harvest.is_running and harvest.attempt == attempt:
             now = status.progress_of(harvest)
-            progress.note(harvest.trouble)
-            progress.show(status.progress_line(harvest), now["records_done"], now["records_total"])
+            progress.note(harvest.trouble and label + harvest.trouble)
+            progress.show(label + status.progress_line(harvest), now["records_done"], now["records_total"])
             return False
         ended = harvest.attempts.get(number=attempt)
         if successor := Harvest.objects.filter(dataset_id=harvest.dataset_id, replaces=harvest).first():
@@ -103,16 +104,28 @@ def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
     if as_json:
         print_json(status.summary_of(harvest))
     else:
-        held = count(harvest.dataset.record_count, "record")
-        state = f"undo {harvest.state}" if harvest.is_undo else harvest.state + ", but suspect" * bool(harvest.suspect)
-        print(f"{harvest.dataset}: {state}. {status.counts_line(harvest)}; it holds {held}.", flush=True)
+        print(outcome_line(harvest), flush=True)
     unmapped = no_map_notice(harvest.dataset) if harvest.added and not harvest.records_before else ""
-    for line in filter(None, [harvest.error, unmapped, *left]):
+    for line in filter(None, [harvest.error, suggested_command(harvest), unmapped, *left]):
         say(line)
     exit_for(harvest.state)
 
 
+def outcome_line(harvest: Harvest) -> str:
+    held = count(harvest.dataset.record_count, "record")
+    state = f"undo {harvest.state}" if harvest.is_undo else harvest.state + ", but suspect" * bool(harvest.suspect)
+    return f"{harvest.dataset}: {state}. {status.counts_line(harvest)}; it holds {held}."
+
+
+def suggested_command(harvest: Harvest) -> str:
+    if not (found := harvest.suggestion):
+        return ""
+    flags = [word for name, value in found["options"].items() for word in (f"--{name.replace('_', '-')}", value)]
+    words = ["harvestsite", "harvest", found["url"], "--name", harvest.dataset.name, "--type", found["type"], *flags]
+    return f"Try: {shlex.join(words)}"
+
+
 def failure(name: str | None, message: str) -> dict[str, Any]:
     """What `--json` prints where no harvest began."""
-    nothing = dict.fromkeys([*status.COUNTS, "left_out"], 0) | {"suspect": None}
+    nothing = dict.fromkeys([*status.COUNTS, "left_out"], 0) | {"suspect": None, "suggestion": None}
     return {"dataset": name, "state": "failed", **nothing, "warnings": [], "error": message}

@@ -38,10 +38,12 @@ def web_address(host: str, port: int) -> str:
     return settings.PUBLIC_URL or f"http://{name}:{port}"
 
 
-def create_first_admin() -> None:
+def create_first_admin() -> str:
+    """Gives the words for its login, or nothing if there is one already."""
     if User.objects.filter(is_superuser=True).exists() or User.objects.filter(username="admin").exists():
-        return
+        return ""
     password = secrets.token_urlsafe(12)
     User.objects.create_superuser("admin", password=password)
-    say(f"Log in as  admin  with the password  {password}")
-    say("It is shown only now. `harvestsite changepassword admin` sets another.")
+    say(login := f"Log in as  admin  with the password  {password}")
+    say("No later start shows it. `harvestsite changepassword admin` sets another.")
+    return login

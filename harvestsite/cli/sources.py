@@ -17,9 +17,10 @@ from harvestsite.core.text import one_line, printable
 SWITCH = argparse.BooleanOptionalAction
 
 
-def add_source_arguments(parser: CommandParser) -> None:
+def add_source_arguments(parser: CommandParser, *, nargs: str | None = None) -> None:
     """Every flag defaults to None, which leaves the saved setting as it is."""
-    parser.add_argument("target", metavar="URL-or-NAME", help="an address, a file, a folder, or a dataset's name")
+    target: dict[str, Any] = {"nargs": nargs, "help": "an address, a file, a folder, or a dataset's name"}
+    parser.add_argument("target", metavar="URL-or-NAME", **target)
     group = parser.add_argument_group("the source (saved on the dataset)")
     group.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file or folder")
     for option in OPTIONS.values():

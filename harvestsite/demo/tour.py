@@ -66,7 +66,7 @@ def _sources(servers: ExitStack, fickle: OaiSource) -> dict[str, dict[str, Any]]
     }
 
 
-def run() -> None:
+def run(closing_words: list[str]) -> None:
     with ExitStack() as servers:
         sources, fickle = [], servers.enter_context(OaiSource(300, LATENCY))
         for name, settings in _sources(servers, fickle).items():
@@ -78,6 +78,7 @@ def run() -> None:
         say(f"Harvesting {len(sources)} sample sources, and depositing {batch.payload_filename}.")
         _harvest_stubs(fickle)
         _narrate([*(source.pk for source in sources), _derive().dataset_id])
+        say("\n".join(["", *closing_words]))
         connection.close()
         signal.pause()
 

@@ -16,5 +16,5 @@ LOGGING = {
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line", "filters": ["context"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},  # at INFO, httpx would log URLs with their credentials
     "loggers": {name: {"level": LOG_LEVEL} for name in ("harvestsite", "harvesting", "datasets", "queues")}
-    | {"django": {"handlers": [], "level": "WARNING"}},
+    | {"django": {"handlers": [], "level": "WARNING"}, "axes": {"level": "ERROR"}},
 }

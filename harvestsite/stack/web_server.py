@@ -1,10 +1,12 @@
 """gunicorn, inside the supervisor."""
 
+import logging
 import os
 import socket
 from typing import Any
 
 from gunicorn.app.base import BaseApplication
+from gunicorn.arbiter import Arbiter
 
 from harvestsite.core.errors import HarvestsiteError
 
@@ -47,5 +49,12 @@ class _Server(BaseApplication):  # type: ignore[misc]
         return application
 
 
+class _Arbiter(Arbiter):  # type: ignore[misc]
+    def stop(self, graceful: bool = True) -> None:
+        # It kills a worker that a browser's open connection holds, and would then blame a lack of memory.
+        logging.getLogger("gunicorn.error").setLevel(logging.CRITICAL)
+        super().stop(graceful)
+
+
 def serve(listener: socket.socket) -> None:
-    _Server(listener).run()
+    _Arbiter(_Server(listener)).run()

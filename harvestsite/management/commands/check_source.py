@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from harvesting.configuration.drafts import draft
-from harvesting.configuration.protocols import check_source
+from harvesting.configuration.protocols import WrongAddress, check_source
 from harvesting.sources.base import Report
 from harvestsite.cli import base
 from harvestsite.cli.sources import add_source_arguments, read_source_arguments
@@ -15,13 +15,22 @@ MOST_SETS, SAMPLE_CHARACTERS = 50, 2000
 class Command(base.Command):
     help = "Test a source's settings, list its formats and sets, and show a sample record. Nothing is stored."
 
+    suggestion: dict[str, Any] | None = None
+
+    def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
+        return super().failure_object(message, options) | {"suggestion": self.suggestion}
+
     def add_arguments(self, parser: CommandParser) -> None:
         self.add_json_argument(parser)
         add_source_arguments(parser)
 
     def handle(self, **options: Any) -> None:
         source = draft(*read_source_arguments(options))
-        report = check_source(source)
+        try:
+            report = check_source(source)
+        except WrongAddress as error:
+            self.suggestion = error.suggestion
+            raise
         if options["json"]:
             base.print_json({"state": "completed", "type": source.type, "url": source.url, **report.as_json()})
         else:

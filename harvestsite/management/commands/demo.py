@@ -1,3 +1,5 @@
+import logging
+import os
 from typing import Any
 
 from django.conf import settings
@@ -14,7 +16,10 @@ class Command(up.Command):
     def handle(self, **options: Any) -> None:
         # At the usual pauses, a page and then its bad record would take over a minute to be given up.
         settings.PAGE_RETRY_SECONDS = min(settings.PAGE_RETRY_SECONDS, 0.4)
+        if not os.environ.get("HARVESTSITE_LOG_LEVEL"):  # the sample faults are meant, and the tour tells of them
+            for name in ("harvestsite", "harvesting", "datasets", "queues"):
+                logging.getLogger(name).setLevel(logging.ERROR)
         super().handle(**options)
 
     def extra_roles(self) -> dict[str, Role]:
-        return {"samples": tour.run}
+        return {"samples": lambda: tour.run(self.way_in)}

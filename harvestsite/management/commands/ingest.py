@@ -1,27 +1,23 @@
 import getpass
 import sys
-import time
 from pathlib import Path
 from typing import IO, Any
 
 from django.core.management.base import CommandParser
 
+from harvestsite.cli import batches
 from harvestsite.cli.base import Command as BaseCommand
-from harvestsite.cli.base import exit_for, print_json, say
+from harvestsite.cli.base import say
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import decode_name
-from harvestsite.core.text import count, one_line, printable
+from harvestsite.core.text import printable
 from harvestsite.stack.on_demand import running_stack
 from queues.formats.description import parse_elements
 from queues.intake.folders import Folder
-from queues.jobs import finisher
-from queues.models import Batch, Job, PayloadType, Profile
-from queues.models.states import ENDED, BatchState, JobState
+from queues.models import PayloadType, Profile
 from queues.submission import profile_named, profiles_like, submit
-
-PROGRESS_SECONDS = 1
 
 
 class Command(BaseCommand):
@@ -77,34 +73,12 @@ class Command(BaseCommand):
                 **{name: options[name] for name in ("title", "creator", "date", "note")},
             )
             progress.note(f"Submitted batch {batch.pk}.")
-            stack.wait(_Watch(batch.pk, progress).has_settled)
+            stack.wait(batches.Watch(batch.pk, progress).has_settled)
             progress.end()
             wait_for_followers(stack, profile.dataset)
         batch.refresh_from_db()
-        _report(batch, as_json=options["json"])
-        exit_for(batch.state if batch.state in ENDED else "incomplete")
-
-
-class _Watch:
-    def __init__(self, batch_id: str, progress: Progress) -> None:
-        self.batch_id, self.progress, self.next_look = batch_id, progress, 0.0
-
-    def has_settled(self) -> bool:
-        """True once the batch has ended, or only a person can move it on."""
-        batch = Batch.objects.get(pk=self.batch_id)
-        if batch.state in (*ENDED, BatchState.HELD):
-            return True
-        if time.monotonic() < self.next_look:
-            return False
-        self.next_look = time.monotonic() + PROGRESS_SECONDS
-        counts = batch.job_counts()
-        if counts:
-            states = ", ".join(f"{counts[state]:,} {state}" for state in JobState.values if state in counts)
-            self.progress.show(f"Jobs: {states}", sum(counts.get(state, 0) for state in ENDED), sum(counts.values()))
-        if JobState.PROVISIONING in counts:
-            waiting = batch.jobs.filter(state=JobState.PROVISIONING).exclude(resource_to_provision="").first()
-            self.progress.note(waiting.resource_to_provision if waiting else "")
-        return JobState.HELD in counts and not finisher.unended_jobs(batch.pk).exclude(state=JobState.HELD).exists()
+        batches.report(batch, as_json=options["json"])
+        batches.exit_for_all([batch])
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -139,41 +113,3 @@ def _login_name() -> str:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
         return "command line"
-
-
-def _report(batch: Batch, *, as_json: bool) -> None:
-    jobs = list(batch.jobs.order_by("position"))
-    if as_json:
-        summary = {"batch_id": batch.pk, "state": batch.state, "error_message": batch.error_message or None}
-        print_json(summary | {"jobs": [_job_object(job) for job in jobs]})
-    else:
-        for job in jobs:
-            outcome = job.error_message or (f"{job.ark} version {job.version} in {job.object_path}" if job.ark else "")
-            print(one_line(f"{job.payload_filename}: {job.state}. {outcome}", 10_000))
-    for job in jobs:
-        for warning in job.warnings:
-            say(f"Warning: {one_line(job.payload_filename)}: {warning}")
-    completed = sum(job.state == JobState.COMPLETED for job in jobs)
-    if batch.state not in ENDED:
-        say(f"The profile {batch.profile} is on hold. The batch goes on when it is released in the admin or the API.")
-    elif jobs:
-        say(f"Batch {batch.state}: {completed:,} of {count(len(jobs), 'job')} completed.")
-    else:
-        say(f"Batch {batch.state}: {batch.error_message}")
-    if any(job.resumes_at for job in jobs):
-        say("Once the cause is mended, resume the failed jobs in the admin or the API.")
-
-
-def _job_object(job: Job) -> dict[str, Any]:
-    return {
-        "job_id": job.pk,
-        "state": job.state,
-        "ark": job.ark or None,
-        "version": job.version,
-        "object_path": job.object_path,
-        "error_message": job.error_message or None,
-        "file_name": job.payload_filename,
-        "local_ids": job.local_ids,
-        "warnings": job.warnings,
-        "verification": job.verification or None,
-    }

@@ -1,8 +1,6 @@
-from datetime import datetime
-from typing import Any
+from typing import Any, NoReturn
 
 from django.core.management.base import CommandParser
-from django.utils import timezone
 
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
@@ -11,6 +9,7 @@ from harvesting.deriving import inputs
 from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
 from harvestsite.cli import base, harvests
+from harvestsite.cli.lists import when
 from harvestsite.core.text import count, printable
 from harvestsite.stack.on_demand import has_lasting_stack
 
@@ -20,9 +19,12 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("name", metavar="NAME", nargs="?")
+        parser.add_argument("--problems", action="store_true", help="only what needs a person; exits with 3 if any")
         self.add_json_argument(parser)
 
-    def handle(self, *, name: str | None, json: bool, **_: Any) -> None:
+    def handle(self, *, name: str | None, json: bool, **options: Any) -> None:
+        if options["problems"]:
+            _problems(name and Dataset.named(name).name, as_json=json)
         datasets = status.with_status(Dataset.objects.all())
         if name:
             dataset = datasets.get(pk=Dataset.named(name).pk)
@@ -33,8 +35,14 @@ class Command(base.Command):
             _list(list(datasets))
 
 
-def _when(moment: datetime | None) -> str:
-    return f"{timezone.localtime(moment):%Y-%m-%d %H:%M %Z}" if moment else ""
+def _problems(name: str | None, *, as_json: bool) -> NoReturn:
+    from harvestsite.cli import problems
+
+    listed = [
+        each | {"names": [name]} if name else each for each in problems.found() if not name or name in each["names"]
+    ]
+    base.print_json({"problems": listed}) if as_json else problems.show(listed)
+    base.exit_for("incomplete" if listed else "completed")
 
 
 def _news(dataset: Dataset) -> str:
@@ -43,7 +51,7 @@ def _news(dataset: Dataset) -> str:
         return "not harvested yet" if source else "deposits"
     if retry := status.retry_of(source):
         return str(retry["message"])
-    news = status.progress_line(last) if last.is_running else f"{last.state} at {_when(last.finished_at)}"
+    news = status.progress_line(last) if last.is_running else f"{last.state} at {when(last.finished_at)}"
     suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
     waiting = "; waits for an input" if inputs.waits(source) else ""
     return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}{waiting}"
@@ -67,17 +75,20 @@ def _describe(dataset: Dataset) -> None:
         lines += [("Waiting", wait) for wait in inputs.waits(source)]
     if source and (last := source.last_harvest):
         lines += [("Counts", status.counts_line(last)), ("Trouble", last.trouble)]
-        lines += [("Error", source.error), ("Last attempt", _when(source.last_attempt_at if source.error else None))]
+        lines += [("Error", source.error), ("Last attempt", when(source.last_attempt_at if source.error else None))]
+        lines.append(("Note", harvests.suggested_command(last)))
+        if known := dataset.failed_records.exclude(acknowledged_at=None).count():
+            lines.append(("Acknowledged", count(known, "failed record")))
         warnings = [*last.warnings, *checkpoints.pending_warnings(source)]
         lines += [("Warning", w) for w in warnings if w not in source.error and not w.startswith(suspects.WARNING)]
         if suspect := source.suspect_harvest:
             lines += [("Suspect", suspect.suspect), ("Note", suspects.ways_out(suspect))]
         if source.unlisted:
             lines.append(("Unlisted", f"{count(source.unlisted, 'record')} that the source no longer lists"))
-        lines += [("Note", status.rest_line(source)), ("Last audit", _when(source.audited_at))]
+        lines += [("Note", status.rest_line(source)), ("Last audit", when(source.audited_at))]
         lines += [
-            ("Last success", _when(dataset.last_success_at)),
-            ("Next harvest", _when(status.next_harvest_of(source))),
+            ("Last success", when(dataset.last_success_at)),
+            ("Next harvest", when(status.next_harvest_of(source))),
         ]
         if (source.retry_at or status.next_harvest_of(source)) and not has_lasting_stack():
             lines.append(("Note", harvests.NEEDS_A_STACK))

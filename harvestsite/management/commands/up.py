@@ -24,5 +24,5 @@ class Command(RoleCommand):
         return {}
 
     def on_start(self, address: str) -> None:
-        say(f"Harvestsite is at {address}/  (Ctrl-C stops it)")
-        create_first_admin()
+        say(place := f"Harvestsite is at {address}/  (Ctrl-C stops it)")
+        self.way_in = [place, create_first_admin() or "`harvestsite changepassword admin` sets a new password."]

@@ -1,0 +1,52 @@
+"""What needs a person, as the console's overview has it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from datasets.indexing.backlog import lagging_indexes
+from harvesting import problems
+from harvestsite.core import mail
+from harvestsite.core.text import count, printable, some_of
+from queues.models import Batch, StoredObject
+from queues.models.states import BatchState
+
+from .base import say
+
+WAYS_OUT = {
+    "suspect": "`harvestsite changes {0}` shows it; then `accept {0}` or `undo {0}`.",
+    "error": "Once that is mended: `harvestsite retry {0} --now`.",
+    "never_succeeded": "`harvestsite harvest {0}` tries again, and `delete {0}` removes it.",
+    "incomplete": "`harvestsite acknowledge {0}` lists any failed records.",
+    "resting": "`harvestsite retry {0} --clear` ends the rest.",
+    "failed_batch": "`harvestsite batches {0}` shows its jobs; then `resume {0}`.",
+    "held_batch": "`harvestsite release {0}` lets it go on.",
+    "index": "`harvestsite index {0}` tries again.",
+}
+
+
+def found() -> Iterator[dict[str, Any]]:
+    def problem(kind: str, names: list[str], message: str, server: str = "") -> dict[str, Any]:
+        return {"kind": kind, "names": names, "server": server or None, "message": message}
+
+    for each in problems.everything():
+        yield problem(each.kind, list(each.datasets.values()), each.message, each.server)
+    for batch in Batch.objects.filter(state__in=[BatchState.FAILED, BatchState.HELD]).select_related("profile"):
+        message = f"{batch.payload_filename} in {batch.profile}. {batch.error_message}".strip()
+        yield problem(f"{batch.state}_batch", [batch.pk], message)
+    for stored in StoredObject.objects.exclude(fixity_problems=[]):
+        yield problem("damaged_object", [str(stored)], stored.fixity_problems[0])
+    for index in lagging_indexes():
+        if message := index.message or "It has skipped records." * getattr(index, "has_skips", False):
+            yield problem("index", [index.dataset_name], f"{index.get_target_display()}: {message}")
+    if unsent := list(mail.unsent().order_by("-id").values_list("error", flat=True)):
+        yield problem("mail", [], f"{count(len(unsent), 'mail')} could not be sent. {unsent[0]}")
+
+
+def show(listed: list[dict[str, Any]]) -> None:
+    for each in listed:
+        names, kind = each["names"], each["kind"]
+        which = f"{len(names):,} datasets of {each['server']}: {some_of(names)}" if len(names) > 1 else "".join(names)
+        print(printable(f"{kind.replace('_', ' ').upper()}  {which}\n  {each['message']}"))
+        if kind in WAYS_OUT:
+            print("  " + WAYS_OUT[kind].format(names[0] if len(names) == 1 else "NAME"), flush=True)
+    say(f"{count(len(listed), 'problem')}." if listed else "Nothing needs you.")
