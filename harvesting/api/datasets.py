@@ -10,15 +10,16 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.api.base import DatasetRoutes
-from datasets.indexing.controls import set_custom_fields, set_solr_url
+from datasets.indexing.controls import set_custom_fields, set_solr_options, set_solr_url
 from datasets.models import Dataset
-from harvesting import controls
+from harvesting import controls, renaming
 from harvesting.api.fields import DatasetSerializer, SourceSerializer
 from harvesting.api.filters import DatasetFilter
-from harvesting.api.serializers import SourceCheckSerializer, StatusSerializer
+from harvesting.api.serializers import NameSerializer, RenamedSerializer, SourceCheckSerializer, StatusSerializer
 from harvesting.configuration import drafts, saving
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
+from harvesting.settings_table.cells import INDEXING
 from harvesting.sources.base import Report
 from harvesting.status import with_status
 from harvestsite.core.api.errors import blaming
@@ -51,6 +52,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         "create": ADD,
         "partial_update": CHANGE,
         "check_source": CHANGE,
+        "rename": CHANGE,
         "destroy": "datasets.delete_dataset",
     }
 
@@ -67,7 +69,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         """Change the settings that are named. A URL at another origin drops the stored credentials."""
         dataset, changes = self.get_object(), read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
-            raise InvalidInput("A dataset's name cannot be changed.", field="name")
+            raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
         indexing = _take_indexing(changes)
         with transaction.atomic():
             if changes.keys() == {"title"}:  # a dataset of deposits has one too
@@ -79,13 +81,18 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
 
     def destroy(self, request: Request, name: str) -> Response:
         """Delete the dataset with its records and history. 409 while it runs, is an input, or has a profile."""
-        dataset = self.get_object()
-        if hasattr(dataset, "source"):
-            controls.delete_dataset(dataset.source)
-        else:
-            controls.refuse_if_input(dataset)
-            dataset.delete()
+        controls.delete(self.get_object())
         return Response(status=204)
+
+    @extend_schema(request=NameSerializer, responses=RenamedSerializer)
+    @action(["POST"], detail=True)
+    def rename(self, request: Request, name: str) -> Response:
+        """Give the dataset another name. 409 while it runs, or one that is derived from it does."""
+        dataset, asked = self.get_object(), read(NameSerializer, request.data)
+        consequences = renaming.consequences(dataset)
+        if not asked["dry_run"]:
+            renaming.rename(dataset, asked["name"], actor=request.user.get_username())
+        return Response({"name": dataset.name, "consequences": consequences})
 
     @checks_source
     @action(["POST"], detail=True, url_path="check-source")
@@ -115,19 +122,25 @@ class StatusViewSet(mixins.ListModelMixin, ViewSet):
 
 
 def _take_indexing(changes: dict[str, Any]) -> dict[str, Any]:
-    return {name: changes.pop(name) for name in ("solr_url", "xpaths") if name in changes}
+    return {name: changes.pop(name) for name in INDEXING if name in changes}
 
 
 def _set_indexing(dataset: Dataset, indexing: dict[str, Any]) -> None:
     for name, value in indexing.items():
         with blaming(name):
-            (set_solr_url if name == "solr_url" else set_custom_fields)(dataset, value)
+            if name == "xpaths":
+                set_custom_fields(dataset, value)
+            elif name == "solr_url":
+                set_solr_url(dataset, value)
+            else:
+                set_solr_options(dataset, **{name.removeprefix("solr_"): value})
 
 
 def _check(saved: Source | None, request: Request) -> Response:
     source = drafts.draft(saved, read(SourceSerializer, request.data))
     try:
-        outcome = {"state": "completed", "error": None, **check_source(source).as_json()}
+        outcome = {"state": "completed", "error": None, "suggestion": None, **check_source(source).as_json()}
     except RemoteError as error:  # the check has run, and this is its answer
         outcome = {"state": "failed", "error": str(error), **Report().as_json()}
+        outcome["suggestion"] = getattr(error, "suggestion", None)
     return Response(SourceCheckSerializer(outcome | {"type": source.type, "url": source.url}).data)

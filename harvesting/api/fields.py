@@ -5,6 +5,7 @@ from typing import Any
 from rest_framework import serializers
 
 from datasets.api.serializers import xpath_fields
+from datasets.indexing.solr.presets import PRESETS
 from datasets.models import Dataset, DatasetState
 from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS, OPTIONS, option_help
 from harvesting.history.checkpoints import pending_warnings
@@ -54,9 +55,7 @@ class DerivedSettingsSerializer(serializers.Serializer[Any]):
 class DatasetSerializer(SourceSerializer):
     """A reply has the settings of the dataset's own type of source. A dataset of deposits has none."""
 
-    name = serializers.CharField(
-        required=False, max_length=100, help_text="Default: made from the URL. It is for good."
-    )
+    name = serializers.CharField(required=False, max_length=100, help_text="Default: made from the URL.")
     title = optional_text(max_length=300)
     state = serializers.ChoiceField(DatasetState.values, read_only=True)
     records = serializers.IntegerField(read_only=True, help_text="Live records.")
@@ -66,6 +65,15 @@ class DatasetSerializer(SourceSerializer):
     has_credentials = serializers.BooleanField(read_only=True)
     warnings = texts(read_only=True, help_text="Changes to what chooses its records that no harvest has acted on yet.")
     solr_url = optional_text("Blank: the installation's, if any. `user:password@` is taken out of it.")
+    solr_commits = serializers.BooleanField(required=False, help_text="False for a Solr that commits by itself.")
+    solr_preset = serializers.ChoiceField(
+        list(PRESETS), required=False, allow_blank=True, help_text="The field names. Blank: those of `_default`."
+    )
+    solr_names = serializers.DictField(
+        child=serializers.CharField(allow_blank=True),
+        required=False,
+        help_text="For a field, its names in Solr, separated by commas, in place of the preset's.",
+    )
     xpaths = xpath_fields(required=False)
     derived = DerivedSettingsSerializer(read_only=True, allow_null=True, help_text="`derive` changes these.")
 

@@ -19,3 +19,4 @@ class HarvestFilter(filters.FilterSet):  # type: ignore[misc]
 class FailedRecordFilter(filters.FilterSet):  # type: ignore[misc]
     dataset = filters.CharFilter("dataset__name")
     harvest = IdFilter("harvest_id")
+    acknowledged = filters.BooleanFilter("acknowledged_at", lookup_expr="isnull", exclude=True)

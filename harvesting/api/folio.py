@@ -1,25 +1,29 @@
-"""`/loadHoldings` and `/loadHoldings/status`, in the JSON:API form that FOLIO clients read."""
+"""FOLIO's routes for loading holdings, old and new, in the JSON:API form that its clients read."""
 
 import uuid
 from datetime import UTC
 from typing import Any
 
+from django.db import transaction
 from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from datasets.models import Dataset
 from harvesting import controls
 from harvesting.api import load_status
 from harvesting.api.serializers import LoadStatusSerializer
 from harvesting.models import Source
 from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import InvalidInput, NotFound
-from harvestsite.core.text import some_of
+from harvestsite.core.text import one_line, some_of
 
 JSON_API = "application/vnd.api+json"
 CREDENTIALS_NAMESPACE = uuid.UUID("6f1c3c0e-5a0b-4d53-9d3e-7b0f3b6a2c41")
 CHOICE = OpenApiParameter("dataset", description="Needed where several datasets hold holdings.")
+CREDENTIALS = OpenApiParameter("credentials", str, "path", description="A credentialsId, or the dataset's name.")
+LOAD, STATUS = "harvesting.load_holdings", "harvesting.view_holdings_status"
 
 
 def _time() -> serializers.CharField:
@@ -53,7 +57,7 @@ class FolioStatusSerializer(serializers.Serializer[Any]):
 
 @extend_schema(tags=["FOLIO"], parameters=[CHOICE])
 class HoldingsViewSet(ViewSet):
-    needs = {"load": "harvesting.load_holdings", "status": "harvesting.view_holdings_status"}
+    needs = {"load": LOAD, "status": STATUS}
 
     @extend_schema(operation_id="load_holdings", request=None, responses={204: None})
     def load(self, request: Request) -> Response:
@@ -64,8 +68,57 @@ class HoldingsViewSet(ViewSet):
     @extend_schema(operation_id="load_holdings_status", responses={(200, JSON_API): FolioStatusSerializer})
     def status(self, request: Request) -> Response:
         """The last load's status. 200 for a failed load too."""
-        data = {"type": "status", "attributes": _attributes(_chosen(request))}
-        return Response({"data": data, "jsonapi": {"version": "1.0"}}, content_type=JSON_API)
+        return _status(_chosen(request))
+
+
+@extend_schema(tags=["FOLIO"])
+class LoadingViewSet(ViewSet):
+    needs = dict.fromkeys(["load_all", "load"], LOAD) | {"status": STATUS}
+
+    @extend_schema(operation_id="loading_start_all", request=None, responses={204: None})
+    def load_all(self, request: Request) -> Response:
+        """Start a load of every dataset of holdings. 409, and none starts, while one runs."""
+        with transaction.atomic():
+            sources = sorted(_all(), key=lambda source: source.pk)
+            for source in sources:  # every dataset before any origin, as the order of locks is
+                Dataset.locked(source.pk)
+            for source in sorted(sources, key=lambda source: source.origin_name):
+                controls.start_harvest(source, join=False)
+        return Response(status=204)
+
+    @extend_schema(operation_id="loading_start", parameters=[CREDENTIALS], request=None, responses={204: None})
+    def load(self, request: Request, credentials: str) -> Response:
+        """Start one dataset's load. 409 while one runs."""
+        controls.start_harvest(_identified(credentials), join=False)
+        return Response(status=204)
+
+    @extend_schema(
+        operation_id="loading_status", parameters=[CREDENTIALS], responses={(200, JSON_API): FolioStatusSerializer}
+    )
+    def status(self, request: Request, credentials: str) -> Response:
+        """One dataset's last load. 200 for a failed load too."""
+        return _status(_identified(credentials))
+
+
+def _status(source: Source) -> Response:
+    data = {"type": "status", "attributes": _attributes(source)}
+    return Response({"data": data, "jsonapi": {"version": "1.0"}}, content_type=JSON_API)
+
+
+def _all() -> list[Source]:
+    return list(Source.objects.filter(type="holdings").select_related("dataset", "last_harvest"))
+
+
+def _id_of(source: Source) -> uuid.UUID:
+    return uuid.uuid5(CREDENTIALS_NAMESPACE, str(source))
+
+
+def _identified(text: str) -> Source:
+    sources = _all()
+    if found := next((each for each in sources if text == str(each) or text.lower() == str(_id_of(each))), None):
+        return found
+    known = some_of(f"{_id_of(each)} ({each})" for each in sources) or "none"
+    raise NotFound(f"No dataset of holdings has the id {one_line(text)!r}. There are: {known}.")
 
 
 def _chosen(request: Request) -> Source:
@@ -73,7 +126,7 @@ def _chosen(request: Request) -> Source:
         if (source := Source.named(name)).type != "holdings":
             raise NotFound(f"{source} is a dataset of type {source.type}, not holdings.")
         return source
-    sources = list(Source.objects.filter(type="holdings").select_related("dataset", "last_harvest"))
+    sources = _all()
     if not sources:
         raise NotFound("No dataset is of type holdings. Add one first.")
     if len(sources) > 1:
@@ -83,7 +136,7 @@ def _chosen(request: Request) -> Source:
 
 def _attributes(source: Source) -> dict[str, Any]:
     named = load_status.status_of(source)
-    attributes: dict[str, Any] = {"credentialsId": uuid.uuid5(CREDENTIALS_NAMESPACE, str(source)), "status": named}
+    attributes: dict[str, Any] = {"credentialsId": _id_of(source), "status": named}
     if (harvest := source.last_harvest) is None:
         return attributes
     times = {"started": harvest.started_at, "updated": harvest.updated_at, "finished": harvest.finished_at}

@@ -1,7 +1,7 @@
 """Running harvests, and what they leave behind."""
 
 from django.http import StreamingHttpResponse
-from drf_spectacular.utils import extend_schema, extend_schema_view
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import mixins
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -20,7 +20,7 @@ from harvesting.status import RELATED
 from harvestsite.core.api.media import attachment
 from harvestsite.core.api.schema import FILE
 from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import ViewSet
+from harvestsite.core.api.views import NUMBER, ViewSet
 from harvestsite.core.errors import NotFound
 
 VIEW_FAILED = "harvesting.view_failedrecord"
@@ -55,7 +55,7 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
         "errors_zip": VIEW_FAILED,
         "errors_txt": VIEW_FAILED,
         **dict.fromkeys(
-            ["harvest", "cancel", "retry_now", "retry_failed_records", "stop_retrying", "clear_error"],
+            ["harvest", "cancel", "retry_now", "retry_failed_records", "stop_retrying", "clear_error", "acknowledge"],
             "harvesting.run_harvest",
         ),
     }
@@ -101,6 +101,14 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
         """Fetch just the failed records again."""
         return _shown(controls.retry_failed_records(self.get_source()), 202)
 
+    @extend_schema(request=serializers.AcknowledgeSerializer, responses=serializers.AcknowledgedSerializer)
+    @action(["POST"], detail=True)
+    def acknowledge(self, request: Request, name: str) -> Response:
+        """Mark failed records as known to be bad. They are still asked for, but no longer ask for attention."""
+        source, asked = self.get_source(), read(serializers.AcknowledgeSerializer, request.data)
+        changed = controls.acknowledge(source, asked.get("ids"), lift=asked["lift"], actor=request.user.get_username())
+        return Response({"changed": changed})
+
     @gives_status
     @action(["POST"], detail=True, url_path="stop-retrying")
     def stop_retrying(self, request: Request, name: str) -> Response:
@@ -130,7 +138,7 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
     filterset_class = HarvestFilter
     needs = {
         **dict.fromkeys(["list", "retrieve", "attempts"], "harvesting.view_harvest"),
-        **dict.fromkeys(["errors_zip", "errors_txt"], VIEW_FAILED),
+        **dict.fromkeys(["errors_zip", "errors_txt", "replies", "reply"], VIEW_FAILED),
     }
 
     def get_harvest(self) -> Harvest:
@@ -142,6 +150,25 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
     def attempts(self, request: Request, pk: str) -> Response:
         """Its start and each retry, with the outcome."""
         return self.page_of(self.get_harvest().attempts.order_by("id"), serializers.AttemptSerializer)
+
+    @extend_schema(responses=serializers.FailedReplySerializer(many=True), filters=False)
+    @action(detail=True)
+    def replies(self, request: Request, pk: str) -> Response:
+        """The replies that failed its pages, each with the text around the fault."""
+        kept = self.get_harvest().failed_replies.defer("packed").order_by("id")
+        return self.page_of(kept, serializers.FailedReplySerializer)
+
+    @extend_schema(
+        operation_id="harvests_reply",
+        parameters=[OpenApiParameter("reply", int, OpenApiParameter.PATH)],
+        responses={(200, "application/octet-stream"): FILE},
+    )
+    @action(detail=True, url_path=f"replies/(?P<reply>{NUMBER})")
+    def reply(self, request: Request, pk: str, reply: str) -> StreamingHttpResponse:
+        """One of those replies as it came, without the source's secrets."""
+        if not (kept := self.get_harvest().failed_replies.filter(pk=int(reply)).first()):
+            raise NotFound(f"The harvest has no reply {reply}.")
+        return attachment([kept.content], f"reply-{reply}", "application/octet-stream")
 
 
 @extend_schema(tags=["harvests"])

@@ -46,6 +46,13 @@ class ProgressSerializer(Serializer):
     trouble = TextOrNull(help_text="The latest failed request, until one succeeds.")
 
 
+class SuggestionSerializer(Serializer):
+    type = CharField()
+    url = CharField()
+    options = serializers.DictField(child=CharField())
+    name = CharField(help_text="What the source calls itself, if it says.")
+
+
 class HarvestSerializer(Serializer):
     id = IntegerField()
     dataset = CharField()
@@ -59,6 +66,7 @@ class HarvestSerializer(Serializer):
     warnings = texts()
     error = TextOrNull(help_text="Why it failed, or what is missing.")
     suspect = TextOrNull(help_text="Why its changes look like damage, until a person accepts or undoes it.")
+    suggestion = SuggestionSerializer(allow_null=True, help_text="Settings that answer, where a first address did not.")
     number = IntegerField(help_text="Rises within the dataset.")
     undoes = IntegerField(allow_null=True, help_text="For an undo, the number of the harvest that it goes back before.")
     attempt = IntegerField()
@@ -136,6 +144,43 @@ class FailedRecordSerializer(Serializer):
     error = CharField()
     first_failed_at = DateTimeField()
     last_failed_at = DateTimeField()
+    acknowledged_at = DateTimeField(allow_null=True, help_text="When a person marked it as known to be bad.")
+
+
+class AcknowledgeSerializer(Strict):
+    ids = serializers.ListField(
+        child=IntegerField(min_value=1, max_value=2**63 - 1),
+        required=False,
+        max_length=10_000,
+        help_text="Of failed records, as their list has them. Default: all that are on file.",
+    )
+    lift = BooleanField(default=False, help_text="Take the acknowledgement back.")
+
+
+class AcknowledgedSerializer(Serializer):
+    changed = IntegerField()
+
+
+class FailedReplySerializer(Serializer):
+    id = IntegerField()
+    url = CharField()
+    status = IntegerField(allow_null=True, help_text="Null unless the HTTP status was the fault.")
+    error = CharField()
+    size = IntegerField()
+    line = IntegerField(allow_null=True, help_text="Of the fault, if that has a place.")
+    before = CharField(help_text="The text up to the fault.")
+    after = CharField(help_text="The text from the fault, or else from the start.")
+    received_at = DateTimeField()
+
+
+class NameSerializer(Strict):
+    name = CharField(max_length=100)
+    dry_run = BooleanField(default=False, help_text="Only say what others would notice.")
+
+
+class RenamedSerializer(Serializer):
+    name = CharField()
+    consequences = texts()
 
 
 class FormatSerializer(Serializer):
@@ -158,6 +203,7 @@ class SampleSerializer(Serializer):
 class SourceCheckSerializer(Serializer):
     state = ChoiceField(["completed", "failed"])
     error = TextOrNull()
+    suggestion = SuggestionSerializer(allow_null=True)
     type = CharField()
     url = CharField()
     name = CharField()

@@ -30,6 +30,8 @@ router.register("jobs", jobs.JobViewSet, "job")
 router.register("objects", objects.ObjectViewSet, "object")
 router.register("files", objects.FileViewSet, "file")
 
+LOADING = "eholdings/loading/kb-credentials"
+
 app_name = "api"
 urlpatterns = [
     path("api/", views.RootView.as_view(), name="root"),
@@ -39,5 +41,8 @@ urlpatterns = [
     re_path("^api/", views.NoRouteView.as_view(), name="no-route"),
     path("loadHoldings", folio.HoldingsViewSet.as_view({"post": "load"}), name="load-holdings"),
     path("loadHoldings/status", folio.HoldingsViewSet.as_view({"get": "status"}), name="load-holdings-status"),
+    path(LOADING, folio.LoadingViewSet.as_view({"post": "load_all"}), name="loading"),
+    path(f"{LOADING}/<credentials>", folio.LoadingViewSet.as_view({"post": "load"}), name="loading-one"),
+    path(f"{LOADING}/<credentials>/status", folio.LoadingViewSet.as_view({"get": "status"}), name="loading-status"),
     path("metrics", views.MetricsViewSet.as_view({"get": "metrics"}), name="metrics"),
 ]

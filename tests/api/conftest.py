@@ -7,7 +7,10 @@ from django.contrib.auth.models import User
 
 from datasets.indexing.waiting import catch_up
 from datasets.models import Dataset, Index, SkippedRecord
-from harvesting.models import FailedRecord
+from harvesting.failed_records import replies
+from harvesting.models import FailedRecord, FailedReply, Page, Source
+from harvestsite.core.errors import Temporary
+from harvestsite.core.http import Credentials
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource
 from queues.jobs import dispatch
@@ -47,12 +50,16 @@ def world(api, pump, oai, serve):
     catch_up([books])
     record = books.records.first()
     SkippedRecord.objects.create(index=Index.objects.get(dataset=books), record=record, change=record.change)
+    bad = Temporary("Bad.", url=oai.url, raw=b"<oops>")
+    replies.keep(Page.objects.filter(harvest=harvest["id"]).first(), bad, Credentials())
     return SimpleNamespace(
         failed_batch=failed,
         keys={
             "datasets": "books",
             "harvests": harvest["id"],
             "failed-records": FailedRecord.objects.get().pk,
+            "replies": FailedReply.objects.get().pk,
+            "kb-credentials": Source.objects.get(type="holdings").dataset.name,
             "profiles": "p",
             "batches": batch.pk,
             "jobs": batch.jobs.get().pk,

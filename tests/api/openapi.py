@@ -25,6 +25,6 @@ def check_against_schema(response, body):
     headers = {name.lower(): [value] for name, value in response.items()}
     request = requests.Request(method, f"http://testserver{path}").prepare()
     reply = schemathesis.Response(response.status_code, headers, body, request, 0, True)
-    operation.Case(path_parameters=dict.fromkeys(("name", "id", "batch_id", "job_id"), 1)).validate_response(
-        reply, checks=CONFORMANCE
-    )
+    operation.Case(
+        path_parameters=dict.fromkeys(("name", "id", "batch_id", "job_id", "reply", "credentials"), 1)
+    ).validate_response(reply, checks=CONFORMANCE)

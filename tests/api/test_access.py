@@ -25,7 +25,7 @@ def routes(keys, patterns=None, prefix="/"):
         if isinstance(pattern, URLResolver):
             yield from routes(keys, pattern.url_patterns, path)
             continue
-        path = re.sub(r"([\w-]+)/\(\?P<.*?\)", lambda found: f"{found[1]}/{keys[found[1]]}", path)
+        path = re.sub(r"([\w-]+)/(\(\?P<.*?\)|<\w+>)", lambda found: f"{found[1]}/{keys[found[1]]}", path)
         path += "nothing/" * (pattern.name == "no-route")
         view = getattr(pattern.callback, "cls", None)
         methods = getattr(pattern.callback, "actions", None) or [m for m in ("get", "post") if hasattr(view, m)]
@@ -91,10 +91,12 @@ def test_no_other_permission_stands_in_for_the_one_that_a_route_names(world):
 @pytest.mark.once
 def test_a_special_permission_opens_only_its_own_routes(world):
     controls = ("harvest", "cancel", "retry-now", "retry-failed-records", "stop-retrying", "clear-error")
-    controls += ("accept", "undo", "derive")
+    controls += ("accept", "undo", "derive", "acknowledge")
+    loading = "/eholdings/loading/kb-credentials"
+    one = f"{loading}/{world.keys['kb-credentials']}"
     for permission, allowed in {
-        "harvesting.load_holdings": {"/loadHoldings"},
-        "harvesting.view_holdings_status": {"/loadHoldings/status"},
+        "harvesting.load_holdings": {"/loadHoldings", loading, one},
+        "harvesting.view_holdings_status": {"/loadHoldings/status", f"{one}/status"},
         "core.view_metrics": {"/metrics"},
         "harvesting.run_harvest": {f"/api/datasets/books/{control}/" for control in controls},
     }.items():

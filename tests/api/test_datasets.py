@@ -124,7 +124,7 @@ def test_a_dataset_is_deleted_only_when_nothing_uses_it(api, oai, pump):
     api.get("datasets/d/", expect=404)
 
     profile_named("p")
-    assert "profiles" in api.delete("datasets/p/", expect=409)["detail"]
+    assert "the profile p" in api.delete("datasets/p/", expect=409)["detail"]
 
 
 def test_a_dataset_of_deposits_has_a_title_but_no_source(api, oai):

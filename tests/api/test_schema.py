@@ -86,7 +86,7 @@ def test_generated_requests_get_no_500_and_replies_that_fit_the_schema(api, worl
     def make_plausible(case):
         """Generated keys would find no row, and generated text is hardly ever a URL."""
         for name in case.path_parameters or ():
-            case.path_parameters[name] = world.keys[case.path.split("/")[2]]
+            case.path_parameters[name] = world.keys[case.path.partition(f"/{{{name}}}")[0].rpartition("/")[2]]
         if isinstance(case.body, dict):
             if case.path in ("/api/datasets/", "/api/check-source/", "/api/check-solr/"):
                 case.body["url"] = oai.url

@@ -17,6 +17,7 @@ REFUSALS = {
     "404": "It does not exist, or is not this account's to see.",
     "409": "The present state forbids it.",
     "415": "The body is of another media type.",
+    "429": "Too many wrong logins came from this address.",
     "503": "The database or the storage failed.",
 }
 

@@ -10,6 +10,7 @@ from ..errors import NotFound
 from ..text import one_line
 from .access import Needs
 from .media import accept_chunked
+from .parameters import refuse_unknown
 
 NUMBER = "[0-9]{1,18}"
 """An id that fits a database's integer."""
@@ -23,6 +24,11 @@ class ViewSet(viewsets.GenericViewSet[Any]):
     def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
         accept_chunked(request)
         return super().initialize_request(request, *args, **kwargs)
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if self.action in self.needs and request.path_info.startswith("/api/"):
+            refuse_unknown(request)
 
     def get_object(self) -> Any:
         """A list's filters do not apply to one row. What is not the user's to see is not there."""
