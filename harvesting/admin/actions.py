@@ -1,24 +1,23 @@
 """The controls of `harvesting.controls`, as actions on datasets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import Any
 
 from django import forms
-from django.db.models import ProtectedError
 from django.http import HttpRequest
 
 from datasets.models import Dataset, DatasetState
-from harvesting import controls
+from harvesting import controls, problems
 from harvesting.configuration import timetable
 from harvesting.history import reports, spans
 from harvesting.models import Harvest, Source
 from harvesting.starting import Request
 from harvestsite.core.admin.actions import Action, Button
 from harvestsite.core.admin.markup import url_of
-from harvestsite.core.errors import Conflict, InvalidInput
-from harvestsite.core.text import some_of
+from harvestsite.core.errors import Conflict, InvalidInput, NotFound
 
 RUN = "harvesting.run_harvest"
 AT_REST = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
@@ -129,16 +128,10 @@ def review_buttons(request: HttpRequest, dataset: Dataset, suspect: Harvest | No
     ]
 
 
-def delete(dataset: Dataset) -> None:
-    try:
-        if source := source_of(dataset):
-            controls.delete_dataset(source)
-        else:
-            controls.refuse_if_input(dataset)
-            dataset.delete()
-    except ProtectedError as error:
-        users = some_of(f"the {row._meta.verbose_name} {row}" for row in error.protected_objects)
-        raise Conflict(f"It is used by {users}.") from None
+def retry_alike(source: Source) -> None:
+    for dataset in list(problems.alike(source.pk).select_related("source")):
+        with suppress(Conflict, NotFound):  # it has moved on meanwhile
+            controls.retry_now(dataset.source)
 
 
 def control(name: str, label: str, icon: str, run: Callable[..., object], done: str, **more: Any) -> Action:
@@ -181,6 +174,25 @@ RETRY_FAILED = control(
     "Retry of failed records started",
     offered=has_failed_records,
 )
+RETRY_ALIKE = control(
+    "retry_alike",
+    "Retry all",
+    "replay",
+    retry_alike,
+    "Retries started for every dataset with the same error as",
+    offered=in_state(*TROUBLED),
+    is_for_one=True,
+)
+ACKNOWLEDGE = control(
+    "acknowledge",
+    "Acknowledge failed records",
+    "done_all",
+    controls.acknowledge,
+    "Failed records acknowledged",
+    offered=has_failed_records,
+    wants_actor=True,
+    logs_itself=True,
+)
 RESUME_SCHEDULE = control(
     "resume_schedule", "Resume schedule", "schedule", controls.clear_error, "Schedule resumed", offered=is_resting
 )
@@ -201,16 +213,6 @@ UNDO = Action(
     logs_itself=True,
 )
 """On a harvest. The others are on datasets."""
-DELETE = Action(
-    "delete",
-    "Delete",
-    "delete",
-    "datasets.delete_dataset",
-    delete,
-    "Deleted",
-    offered=lambda dataset: dataset.state in AT_REST,
-    warning="A dataset is deleted with all its records, settings and history. That cannot be undone.",
-)
 CONTROLS = (
     HARVEST,
     HARVEST_WITH,
@@ -220,7 +222,9 @@ CONTROLS = (
     RETRY_NOW,
     STOP_RETRYING,
     CLEAR_ERROR,
+    RETRY_ALIKE,
     RETRY_FAILED,
+    ACKNOWLEDGE,
     ACCEPT,
     RESUME_SCHEDULE,
 )

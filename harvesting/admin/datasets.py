@@ -1,32 +1,33 @@
 """The list of datasets, and a dataset's overview."""
 
+import re
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Q, QuerySet
+from django.db.models import Count, F, Q, QuerySet
 from django.http import HttpRequest
 from django.template.loader import get_template
 
 from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
-from datasets.models import Dataset, DatasetState
+from datasets.models import Dataset
+from harvesting import problems
 from harvesting.admin import actions
 from harvesting.admin.actions import source_of
 from harvesting.admin.chart import chart_of
 from harvesting.admin.crosswalks import CrosswalkPages
 from harvesting.admin.derived import DerivedPages
+from harvesting.admin.managing import MANAGING
+from harvesting.admin.remedies import remedies
 from harvesting.admin.reports import ReportPages
 from harvesting.deriving import inputs
+from harvesting.failed_records import replies
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import HarvestState
-from harvesting.sources import derived
 from harvesting.status import RELATED, next_harvest_of
 from harvestsite.core.admin import markup
 
 CHARTED, LISTED = 20, 5
 RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")
-SUSPECT = Q(source__suspect_harvest__isnull=False)
-RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=derived.TYPE)
-RESTING = Q(state=DatasetState.IDLE, source__is_resting=True) & RUNS_BY_ITSELF
 
 
 class LastHarvestFilter(admin.SimpleListFilter):
@@ -41,19 +42,34 @@ class LastHarvestFilter(admin.SimpleListFilter):
 
 
 class ReviewFilter(admin.SimpleListFilter):
-    title = "review"
+    title = "attention"
     parameter_name = "review"
+    CHOICES = {
+        "any": ("Any problem", problems.ANY),
+        "suspect": ("Suspect harvest", problems.SUSPECT),
+        "never_succeeded": ("Never succeeded", problems.NEVER_SUCCEEDED),
+        "incomplete": ("Incomplete, not acknowledged", problems.INCOMPLETE),
+        "resting": ("Schedule rests", problems.RESTING),
+    }
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
-        return [("suspect", "Suspect harvest"), ("resting", "Schedule rests")]
+        alike = [(self.value() or "", "One server and cause")] if self._alike else []
+        return [*((name, label) for name, (label, _) in self.CHOICES.items()), *alike]
+
+    @property
+    def _alike(self) -> int:
+        found = re.fullmatch("like-([0-9]{1,18})", self.value() or "")
+        return int(found[1]) if found else 0
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Dataset]) -> QuerySet[Dataset]:
-        return queryset.filter({"suspect": SUSPECT, "resting": RESTING}.get(self.value() or "", Q()))
+        if self._alike:
+            return queryset.filter(pk__in=problems.alike(self._alike))
+        return queryset.filter(self.CHOICES.get(self.value() or "", ("", Q()))[1])
 
 
 @admin.register(Dataset)
 class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
-    row_actions = (*actions.CONTROLS, *INDEX_ACTIONS, actions.DELETE)
+    row_actions = (*actions.CONTROLS, *INDEX_ACTIONS, *MANAGING)
     list_filter = ("state", LastHarvestFilter, ReviewFilter, "source__type")
     search_fields = ("name", "title", "source__url")
     search_help_text = "Name, title or address"
@@ -99,9 +115,12 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
     def page_context(self, request: HttpRequest, row: Dataset) -> dict[str, Any]:
         source = source_of(row)
         harvests = list(row.harvests.defer("facts", "verdict").order_by("-number")[:CHARTED])
-        failed = row.failed_records.count()
+        failed, known = row.failed_records.aggregate(all=Count("pk"), known=Count("acknowledged_at")).values()
+        last = source.last_harvest if source else None
+        may_see_reply = last and last.error and request.user.has_perm("harvesting.view_failedrecord")
         options = source.all_options if source else {}
-        can_retry = failed and row.state == "idle" and request.user.has_perm(actions.RUN)
+        offers = [actions.RETRY_FAILED] * (row.state == "idle") + [actions.ACKNOWLEDGE] * (known < failed)
+        offers = offers if failed and request.user.has_perm(actions.RUN) else []
         return super().page_context(request, row) | {
             "source": source,
             "options": [
@@ -111,11 +130,13 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
             ]
             if source
             else [],
-            "harvest": source and source.last_harvest,
+            "harvest": last,
             "harvests": harvests[:LISTED],
             "chart": chart_of(harvests[::-1]),
             "failed_count": failed,
-            "failed_records": row.failed_records.defer("raw")[:LISTED],
+            "failed_records": row.failed_records.defer("raw").order_by(
+                F("acknowledged_at").asc(nulls_first=True), "id"
+            )[:LISTED],
             "buttons": self.buttons(request, row, ("harvest", "harvest_with", "derive", "derive_all", "cancel")),
             "review_buttons": actions.review_buttons(request, row),
             "is_resting": actions.is_resting(row),
@@ -125,5 +146,8 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
             "inputs": Dataset.objects.filter(followers__source=row.pk) if actions.is_derived(row) else [],
             "followers": Dataset.objects.filter(source__inputs__dataset=row),
             "retry_buttons": self.buttons(request, row, RETRY_CONTROLS),
-            "failed_buttons": [(actions.RETRY_FAILED, markup.url_of(row, "retry_failed"))] if can_retry else [],
+            "failed_buttons": [(action, markup.url_of(row, action.name)) for action in offers],
+            "acknowledged_count": known,
+            "remedies": remedies(request, row),
+            "reply": replies.of(last).first() if last and may_see_reply else None,
         }

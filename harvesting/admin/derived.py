@@ -49,7 +49,7 @@ class DerivedPages(SourcePages):
             changed = [str(form[name].label) for name in form.changed_data]
             self.log_change(request, dataset, [{"changed": {"fields": changed}}] if changed else [])
             return redirect(url_of(dataset))
-        buttons = self.buttons(request, dataset, ["delete"])
+        buttons = self.buttons(request, dataset, ["rename", "delete"])
         return self.render(request, "harvesting/derived/settings.html", dataset, form=form, buttons=buttons)
 
 

@@ -9,17 +9,44 @@ from django.urls import URLPattern
 
 from datasets.models import Dataset
 from datasets.readable import MOST_CHARACTERS
-from harvesting.admin.actions import RETRY_FAILED
-from harvesting.models import FailedRecord
+from harvesting import controls
+from harvesting.admin.actions import RETRY_FAILED, RUN
+from harvesting.models import FailedRecord, Source
 from harvestsite.core.admin import markup
+from harvestsite.core.admin.actions import Action, Button
 from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.text import one_line
 from harvestsite.core.zipstream import entry_name
 
 
+def _acknowledging(name: str, label: str, icon: str, done: str, *, lift: bool) -> Action:
+    def run(failed: FailedRecord, actor: str) -> None:
+        controls.acknowledge(Source(pk=failed.dataset_id), [failed.pk], lift=lift, actor=actor)
+
+    def offered(failed: FailedRecord) -> bool:
+        return bool(failed.acknowledged_at) == lift
+
+    return Action(name, label, icon, RUN, run, done, offered, wants_actor=True, logs_itself=True)
+
+
+class AcknowledgedFilter(admin.SimpleListFilter):
+    title = parameter_name = "acknowledged"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("yes", "Yes"), ("no", "No")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[FailedRecord]) -> QuerySet[FailedRecord]:
+        return queryset.filter(acknowledged_at__isnull=self.value() == "no") if self.value() else queryset
+
+
 @admin.register(FailedRecord)
 class FailedRecordAdmin(ConsoleAdmin):
+    row_actions = (
+        _acknowledging("acknowledge", "Acknowledge", "done_all", "Acknowledged", lift=False),
+        _acknowledging("reopen", "Take back the acknowledgement", "undo", "No longer acknowledged", lift=True),
+    )
+    list_filter = (AcknowledgedFilter,)
     list_display = ("record", "problem", "last_failed")
     search_fields = ("identifier", "error")
     search_help_text = "Identifier or error"
@@ -34,7 +61,7 @@ class FailedRecordAdmin(ConsoleAdmin):
 
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
         retry = (FailedRecordAdmin.retry, RETRY_FAILED.name, "Retry the failed records of their datasets")
-        return {RETRY_FAILED.name: retry} if request.user.has_perm(RETRY_FAILED.permission) else {}
+        return super().get_actions(request) | ({RETRY_FAILED.name: retry} if request.user.has_perm(RUN) else {})
 
     def retry(self, request: HttpRequest, rows: QuerySet[FailedRecord]) -> None:
         self.act(request, RETRY_FAILED, Dataset.objects.filter(pk__in=rows.values("dataset")), {})
@@ -44,18 +71,20 @@ class FailedRecordAdmin(ConsoleAdmin):
 
     @admin.display(description="Error")
     def problem(self, failed: FailedRecord) -> str:
-        return markup.wrapped(failed.error)
+        return markup.joined(
+            markup.wrapped(failed.error), markup.badge("acknowledged") if failed.acknowledged_at else ""
+        )
 
     @admin.display(ordering="last_failed_at")
     def last_failed(self, failed: FailedRecord) -> str:
         return markup.when(failed.last_failed_at)
 
     def page_context(self, request: HttpRequest, row: FailedRecord) -> dict[str, Any]:
-        can_retry = request.user.has_perm(RETRY_FAILED.permission)
+        retry = [Button(RETRY_FAILED, f"{markup.url_of(row.dataset, 'retry_failed')}?show")]
         return {
             "raw": row.raw_text[:MOST_CHARACTERS],
             "is_cut": len(row.raw_text) > MOST_CHARACTERS,
-            "buttons": [(RETRY_FAILED, f"{markup.url_of(row.dataset, 'retry_failed')}?show")] if can_retry else [],
+            "buttons": retry + self.buttons(request, row) if request.user.has_perm(RUN) else [],
         }
 
     def raw_view(self, request: HttpRequest, object_id: str) -> StreamingHttpResponse:

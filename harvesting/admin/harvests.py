@@ -12,9 +12,10 @@ from django.urls import URLPattern
 from datasets.export import FORMATS
 from harvesting.admin.actions import UNDO, review_buttons
 from harvesting.admin.changes import ChangePages
+from harvesting.failed_records import replies
 from harvesting.failed_records.error_files import errors_txt, errors_zip
 from harvesting.history import spans
-from harvesting.models import Harvest
+from harvesting.models import FailedReply, Harvest
 from harvesting.sources.base import RECOVERY
 from harvesting.templatetags.harvests import badges, kind, linked_count, took
 from harvestsite.core.admin import markup
@@ -48,6 +49,7 @@ class HarvestAdmin(ChangePages):
         return [
             self.route("<int:harvest_id>/errors.zip", self.errors_zip_view, "errors_zip"),
             self.route("<int:harvest_id>/errors.txt", self.errors_txt_view, "errors_txt"),
+            self.route("<int:harvest_id>/replies/<int:reply_id>/", self.reply_view, "reply"),
             *super().get_urls(),
         ]
 
@@ -70,6 +72,7 @@ class HarvestAdmin(ChangePages):
             "review_buttons": review_buttons(request, row.dataset, row) if row.suspect else [],
             "unknown": spans.why_unknown(row),
             "formats": list(FORMATS) if spans.is_state_known(row) else [],
+            "replies": replies.of(row) if request.user.has_perm("harvesting.view_failedrecord") else [],
             "attempts": row.attempts.order_by("-id")[:ATTEMPTS_SHOWN],
             "page": Paginator(troubled, 25).get_page(request.GET.get("page")),
         }
@@ -82,3 +85,8 @@ class HarvestAdmin(ChangePages):
         require(request, "harvesting.view_failedrecord")
         lines = errors_txt(get_object_or_404(Harvest, pk=harvest_id))
         return attachment(lines, "errors.txt", "text/plain; charset=utf-8")
+
+    def reply_view(self, request: HttpRequest, harvest_id: int, reply_id: int) -> StreamingHttpResponse:
+        require(request, "harvesting.view_failedrecord")
+        reply = get_object_or_404(FailedReply, harvest=harvest_id, pk=reply_id)
+        return attachment([reply.content], f"reply-{reply.pk}.txt", "application/octet-stream")

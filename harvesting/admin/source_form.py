@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 
 from datasets.models import Dataset
-from harvesting.configuration import credentials, drafts, saving
+from harvesting.configuration import credentials, drafts, saving, sets
 from harvesting.models import Source
 from harvesting.sources import PROTOCOLS
 from harvesting.sources.options import Option
@@ -46,6 +46,11 @@ def column_values(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any
     return {name: column.get_default() if values[name] is None else values[name] for name, column in columns.items()}
 
 
+def fields_for(suggestion: dict[str, Any]) -> dict[str, Any]:
+    options = {f"{suggestion['type']}-{name}": value for name, value in suggestion["options"].items()}
+    return {"url": suggestion["url"], "type": suggestion["type"], **options}
+
+
 class SecretInput(forms.PasswordInput):
     def __init__(self) -> None:
         super().__init__({"autocomplete": "new-password"})
@@ -75,7 +80,7 @@ class SourceForm(forms.Form):
 
     def __init__(self, saved: Source | None, data: Any = None) -> None:
         super().__init__(data)
-        self.saved = saved
+        self.saved, self.is_offering = saved, False
         self.fields |= {name: column_field(name) for name in drafts.COLUMNS}
         types: Any = self.fields["type"]
         types.choices = [(name, protocol.label) for name, protocol in PROTOCOLS.items()]
@@ -90,6 +95,20 @@ class SourceForm(forms.Form):
             self.initial |= {"title": saved.dataset.title}
         if not (saved and saved.encrypted_credentials):
             del self.fields["forget_credentials"]
+
+    def offer(self, remedy: str) -> None:
+        """Point an unsent form at a setting. A switch is turned, and a suggestion filled in; only saving keeps that."""
+        assert self.saved
+        name = next((each for each in (f"{self.saved.type}-{remedy}", remedy) if each in self.fields), "")
+        if remedy == "suggestion" and (found := self.saved.last_harvest and self.saved.last_harvest.suggestion):
+            self.initial.update(fields_for(found))
+            name = "url"
+        if name:
+            field = self.fields[name]
+            field.widget.attrs["autofocus"] = True
+            if isinstance(field, forms.BooleanField):
+                self.initial[name] = not self.initial.get(name)
+            self.is_offering = True
 
     def clean(self) -> None:
         if not self.errors:
@@ -119,6 +138,17 @@ class SourceForm(forms.Form):
         except HarvestsiteError as error:
             self.refuse(error)
             return None
+
+    def save_each_set(self, chosen: list[str], actor: str) -> list[Source]:
+        """Each of `chosen` is a setSpec, a tab and the set's name. Empty if it is refused."""
+        if not self.is_valid():
+            return []
+        try:
+            titles = dict(each.partition("\t")[::2] for each in chosen)
+            return sets.configure_each(self.changes, titles, self.cleaned_data["name"], may_change=False, actor=actor)
+        except HarvestsiteError as error:
+            self.refuse(error)
+            return []
 
     def refuse(self, error: HarvestsiteError) -> None:
         name = error.field if isinstance(error, InvalidInput) else ""

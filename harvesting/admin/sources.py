@@ -1,5 +1,6 @@
 """Adding a dataset, changing its settings and testing its source."""
 
+import json
 from typing import Any
 
 from django.contrib import messages
@@ -11,13 +12,14 @@ from django.urls import URLPattern, reverse
 from datasets.models import Dataset
 from datasets.readable import laid_out
 from harvesting.admin.actions import HARVEST, source_of
-from harvesting.admin.source_form import SourceForm, TitleForm
+from harvesting.admin.source_form import SourceForm, TitleForm, fields_for
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
 from harvesting.templatetags.wording import plain
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.admin.markup import url_of
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.text import some_of
 
 
 class SourcePages(ConsoleAdmin):
@@ -35,9 +37,14 @@ class SourcePages(ConsoleAdmin):
         if not self.has_add_permission(request):
             raise PermissionDenied
         form = SourceForm(None, request.POST or None)
-        if source := form.save(request.user.get_username()):
+        if chosen := request.POST.getlist("each_set"):
+            sources = form.save_each_set(chosen, request.user.get_username())
+        else:
+            sources = list(filter(None, [form.save(request.user.get_username())]))
+        for source in sources:
             self.log_addition(request, source.dataset, [{"added": {}}])
-            return self._after_saving(request, source.dataset)
+        if sources:
+            return self._after_saving(request, *(source.dataset for source in sources))
         check_url = reverse("admin:datasets_dataset_check_new")
         return self.render(request, "harvesting/add.html", title=self.add_label, form=form, check_url=check_url)
 
@@ -48,33 +55,41 @@ class SourcePages(ConsoleAdmin):
         form = SourceForm(source, data) if source else TitleForm(data, instance=dataset)
         if isinstance(form, SourceForm):
             is_saved = form.save(request.user.get_username()) is not None
+            if not form.is_bound:
+                form.offer(request.GET.get("remedy", ""))
         elif is_saved := form.is_valid():
             dataset.save(update_fields=["title"])  # the other columns are the workers'
         if is_saved:
             changed = [str(form[name].label) for name in form.changed_data]
             self.log_change(request, dataset, [{"changed": {"fields": changed}}] if changed else [])
             return self._after_saving(request, dataset)
-        context = {"check_url": url_of(dataset, "check"), "buttons": self.buttons(request, dataset, ["delete"])}
+        context = {
+            "check_url": url_of(dataset, "check"),
+            "buttons": self.buttons(request, dataset, ["rename", "delete"]),
+        }
         return self.render(request, "harvesting/settings.html", dataset, form=form, **context)
 
-    def _after_saving(self, request: HttpRequest, dataset: Dataset) -> HttpResponse:
-        messages.success(request, f"Saved: {dataset}.")
+    def _after_saving(self, request: HttpRequest, *datasets: Dataset) -> HttpResponse:
+        messages.success(request, f"Saved: {some_of(map(str, datasets))}.")
         if "harvest" in request.POST and request.user.has_perm(HARVEST.permission):
-            self.act(request, HARVEST, self.get_queryset(request).filter(pk=dataset.pk), {})
-        return redirect(url_of(dataset) if self.has_view_permission(request) else "admin:index")
+            self.act(request, HARVEST, self.get_queryset(request).filter(pk__in=[each.pk for each in datasets]), {})
+        if not self.has_view_permission(request):
+            return redirect("admin:index")
+        return redirect(url_of(datasets[0]) if len(datasets) == 1 else "admin:datasets_dataset_changelist")
 
     def check_view(self, request: HttpRequest, object_id: str = "") -> HttpResponse:
         """Tries what the form holds now, and stores nothing."""
         require(request, "datasets.change_dataset" if object_id else "datasets.add_dataset")
         form = SourceForm(source_of(self.row_or_404(request, object_id)) if object_id else None, request.POST)
         context = _checked(form.draft) if form.is_valid() else {"error": first_error(form)}
-        return render(request, "harvesting/source_check.html", context)
+        return render(request, "harvesting/source_check.html", context | {"is_new": not object_id})
 
 
 def _checked(source: Source) -> dict[str, Any]:
     try:
         report = check_source(source)
     except HarvestsiteError as error:
-        return {"error": plain(str(error))}
+        found = getattr(error, "suggestion", None)
+        return {"error": plain(str(error)), "suggestion": found and json.dumps(fields_for(found))}
     sample = report.sample and report.sample.content
     return {"source": source, "chosen": source.all_options, "report": report, "sample": sample and laid_out(sample)}

@@ -9,12 +9,13 @@ from datasets.models import Dataset
 from harvesting import status
 from harvesting.history import suspects
 from harvesting.models import Harvest
-from harvesting.templatetags.wording import plain
+from harvesting.templatetags.wording import gist, plain
 from harvestsite.core.admin import markup
 from harvestsite.core.text import duration
 
 register = template.Library()
 register.filter(plain)
+register.filter(gist)
 register.filter(status.progress_line)
 
 

@@ -3,6 +3,7 @@
 import re
 
 from harvesting.configuration.drafts import COLUMNS, OPTIONS
+from harvestsite.core.text import one_line, without_address
 
 LABELS = {
     "--" + name.replace("_", "-"): name.replace("_", " ").capitalize()
@@ -20,3 +21,8 @@ def plain(message: str) -> str:
         return f"“{LABELS[flag[0]]}”" if flag[0] in LABELS else flag[0]
 
     return re.sub(r"(?<!\S)--[a-z-]+", label, COMMAND_HINTS.sub("", message))
+
+
+def gist(message: str) -> str:
+    """For a list: the cause and the way out."""
+    return one_line(plain(without_address(message)), 400)

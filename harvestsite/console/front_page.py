@@ -6,18 +6,28 @@ from django.contrib import admin
 from django.db.models import Count, Model, QuerySet, Sum
 from django.http import HttpRequest
 
-from datasets.admin.backlog import lagging_indexes
+from datasets.indexing.backlog import lagging_indexes
 from datasets.models import Dataset, DatasetState
+from harvesting import problems
 from harvesting.admin.actions import review_buttons
-from harvesting.admin.datasets import RESTING, SUSPECT
-from harvesting.models import HarvestState
+from harvesting.admin.remedies import remedies
+from harvesting.problems import Problem
+from harvestsite.core import mail
 from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.models import Mail
+from harvestsite.core.text import some_of
 from harvestsite.health import check_health
 from queues.models import Batch, StoredObject
 from queues.models.states import ENDED, BatchState
 
 SHOWN = 6
+BUTTONS = {
+    "error": ("retry_now", "clear_error"),
+    "retrying": ("retry_now", "stop_retrying"),
+    "never_succeeded": ("harvest", "derive"),
+    "incomplete": ("retry_failed", "acknowledge"),
+    "resting": ("resume_schedule",),
+}
 
 
 def add_to_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
@@ -29,7 +39,7 @@ def add_to_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, A
     if _admin(StoredObject).has_view_permission(request):
         parts["damaged"] = _first(_admin(StoredObject).get_queryset(request).exclude(fixity_problems=[]))
     if _admin(Mail).has_view_permission(request):
-        parts["unsent"] = Mail.objects.filter(sent_at=None).exclude(error="").count()
+        parts["unsent"] = mail.unsent().count()
     if "datasets" in parts or request.user.has_perm("core.view_metrics"):
         parts["health"] = check_health()
     return context | parts | {"has_parts": bool(parts)}
@@ -53,19 +63,30 @@ def _with_buttons(request: HttpRequest, rows: QuerySet[Any], *names: str) -> dic
 
 def _harvests(request: HttpRequest) -> dict[str, Any]:
     datasets = _admin(Dataset).get_queryset(request).order_by("name")
-    incomplete = datasets.filter(state=DatasetState.IDLE, source__last_harvest__state=HarvestState.INCOMPLETE)
-    suspect = _first(datasets.filter(SUSPECT))
+    found = {kind: problems.of_kind(kind) for kind in problems.KINDS}
+    firsts = datasets.in_bulk([next(iter(each.datasets)) for listed in found.values() for each in listed[:SHOWN]])
     return {
-        "suspect": suspect | {"rows": [(row, review_buttons(request, row)) for row in suspect["rows"]]},
-        "resting": _with_buttons(request, datasets.filter(RESTING), "resume_schedule"),
+        "problems": {kind: _problems(request, kind, listed, firsts) for kind, listed in found.items()},
         "datasets": Dataset.objects.aggregate(count=Count("*"), records=Sum("record_count", default=0)),
         "can_add_dataset": _admin(Dataset).has_add_permission(request),
         "running": _first(datasets.filter(state=DatasetState.HARVESTING)),
-        "blocked": _with_buttons(request, datasets.filter(state=DatasetState.ERROR), "retry_now", "clear_error"),
-        "retrying": _with_buttons(request, datasets.filter(state=DatasetState.RETRYING), "retry_now", "stop_retrying"),
-        "incomplete": _with_buttons(request, incomplete, "retry_failed"),
         "backlog": _first(lagging_indexes()),
     }
+
+
+def _problems(request: HttpRequest, kind: str, listed: list[Problem], firsts: dict[int, Dataset]) -> dict[str, Any]:
+    rows = []
+    for problem in listed[:SHOWN]:
+        if dataset := firsts.get(next(iter(problem.datasets))):  # or it has just been deleted
+            is_group = len(problem.datasets) > 1
+            names = ["retry_alike"] if is_group else BUTTONS.get(kind, ())
+            buttons = review_buttons(request, dataset) if kind == "suspect" else []
+            row = {"problem": problem, "dataset": dataset, "names": some_of(problem.datasets.values(), 5) * is_group}
+            row["links"] = [] if is_group or kind in ("suspect", "resting") else remedies(request, dataset)
+            rows.append(row | {"buttons": buttons + _admin(Dataset).buttons(request, dataset, names)})
+    sizes = [len(problem.datasets) for problem in listed]
+    query = f"state__exact={kind}" if kind in DatasetState.values else f"review={kind}"
+    return {"kind": kind, "rows": rows, "total": sum(sizes), "more": sum(sizes[SHOWN:]), "query": query}
 
 
 def _batches(request: HttpRequest) -> dict[str, Any]:

@@ -26,8 +26,13 @@ UNFOLD = {
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/console/icon.svg"}],
     "COLORS": {"primary": _TEAL},
-    "STYLES": ["/static/console/layout.css", "/static/console/parts.css", "/static/console/forms.css"],
-    "SCRIPTS": ["/static/console/live.js", "/static/console/forms.js"],
+    "STYLES": [
+        "/static/console/layout.css",
+        "/static/console/parts.css",
+        "/static/console/forms.css",
+        "/static/console/access.css",
+    ],
+    "SCRIPTS": ["/static/console/live.js", "/static/console/forms.js", "/static/console/access.js"],
     "DASHBOARD_CALLBACK": "harvestsite.console.front_page.add_to_context",
     "ACCOUNT": {
         "navigation": [

@@ -12,7 +12,6 @@ from datasets.models import Dataset
 from harvestsite.core.admin import markup
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import ThemedAdmin
-from harvestsite.core.errors import Conflict
 from queues import controls
 from queues.admin.depositors import DepositAdmin
 from queues.models import Profile
@@ -32,12 +31,6 @@ class LiftForm(forms.Form):
         initial=True,
         help_text="Otherwise each held batch and job waits until a person releases it.",
     )
-
-
-def delete(profile: Profile) -> None:
-    if profile.batches.exists() or profile.stored_objects.exists():
-        raise Conflict("It has batches or objects. Put it on hold, or remove its depositors, instead.")
-    profile.delete()
 
 
 @admin.register(Profile)
@@ -60,7 +53,7 @@ class ProfileAdmin(DepositAdmin):
             "Delete",
             "delete",
             "queues.delete_profile",
-            delete,
+            controls.delete_profile,
             "Deleted",
             warning="A profile is deleted with its settings. Its dataset remains.",
         ),

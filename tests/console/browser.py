@@ -1,8 +1,10 @@
 """Debian's Chromium, or any other on PATH, driven by Playwright."""
 
 import contextlib
+import os
 import shutil
 
+import pytest
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -19,6 +21,8 @@ QUIET = [
 
 @contextlib.contextmanager
 def chromium():
+    if not CHROMIUM:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Browser tests need chromium on PATH.")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
 

@@ -3,6 +3,7 @@ from django.contrib import admin
 from django.contrib.auth.models import Permission, User
 from django.test import Client
 
+from tests.console.routes import routes  # noqa: F401
 from tests.harvesting.conftest import harvest  # noqa: F401
 from tests.harvesting.deriving.conftest import hub  # noqa: F401
 from tests.queues.conftest import ingest  # noqa: F401

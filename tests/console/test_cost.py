@@ -43,7 +43,7 @@ def test_the_front_page_names_what_needs_a_person(console):
     for expected in (
         "1Harvesting 1In retry mode 1Blocking errors 15Failed batches 10Held batches",
         "dataset-2 Retrying Harvest failed, next retry in 60 minutes (attempt #2)",
-        "dataset-3 ErrorIt answered 502.",
+        "dataset-3 Error It answered 502.",
         "dataset-4 Incomplete",
         "dataset-1 Starting: 10 of 99 records",
         "9 more failed batches",

@@ -158,7 +158,7 @@ def test_deleting_asks_first_and_spares_what_is_in_use(console, harvest, serve):
     assert said(answer) == [
         "Deleted: loose.",
         "d: d is being harvested, so it cannot be deleted before that is cancelled.",
-        "deposits: It is used by the profile deposits.",
+        "deposits: deposits is used by the profile deposits.",
     ]
 
 

@@ -2,77 +2,20 @@
 
 import re
 
-import pytest
 from django.contrib import admin
 from django.contrib.admin.models import LogEntry
-from django.contrib.auth.models import Group, Permission, User
+from django.contrib.auth.models import Permission
 from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
-from django.urls import URLResolver, reverse
 
-from datasets.models import Dataset, Index, Record, SkippedRecord
-from harvesting.models import Harvest, Source
-from harvestsite.core.models import Mail
-from harvestsite.demo.oai import OaiSource
-from harvestsite.demo.server import Reply
-from queues.models import Batch, Job, StoredFile, StoredObject, Transition
+from datasets.models import Dataset
+from queues.models import Job
 
 from .pages import bulk, said, text, tree
+from .routes import MARKUP
 
-MARKUP = "\"'><img src=x class=injected>"
 FOR_ALL_STAFF = {"index", "logout", "password_change", "password_change_done", "jsi18n", "search", "app_list"}
-
-
-@pytest.fixture
-def routes(harvest, ingest, serve):
-    """By name. Whatever a source or a depositor can word holds markup."""
-    source = serve(OaiSource(3))
-    source.put(0, f"Lantern {MARKUP}")
-    source.break_on(source.id(2), lambda reply: Reply(MARKUP.encode(), 500))
-    harvest(source, continue_on_error=True, title=MARKUP)
-    source.put(0, f"Lantern {MARKUP} revised")
-    last = harvest()
-    ingest.batch(name=f"{MARKUP}.txt", title=MARKUP, creator=MARKUP, submitter=MARKUP, local_ids=MARKUP)
-    harvest.pump.tick()
-    record = harvest.dataset.records.latest("change")
-    index = Index.objects.get(dataset=harvest.dataset)
-    SkippedRecord.objects.create(index=index, record=record, change=record.change, message=MARKUP)
-    Record.objects.update(identifier=MARKUP, datestamp=MARKUP, sets=[MARKUP])
-    Dataset.objects.filter(pk=last.dataset_id).update(state="error")
-    Source.objects.update(error=MARKUP, failures=1)
-    Source.objects.update(suspect_harvest=last)
-    harvest.dataset.log.create(actor=MARKUP, text=MARKUP)
-    Harvest.objects.update(damage=MARKUP, error=MARKUP, warnings=[f"Odd {MARKUP}"])
-    last.pages.update(error=MARKUP)
-    last.failed_records.update(identifier=MARKUP, error=MARKUP, url=MARKUP)
-    for model in (Batch, Job):
-        model.objects.update(state="failed", error_message=MARKUP)
-    Transition.objects.update(reason=MARKUP)
-    StoredObject.objects.update(fixity_problems=[MARKUP])
-    Mail.objects.create(subject=MARKUP, body=MARKUP, recipients=[MARKUP])
-    rows = {
-        "user": User.objects.create_user("someone", first_name=MARKUP),
-        "group": Group.objects.create(name=MARKUP),
-        "dataset": harvest.dataset,
-        "record": record,
-        "harvest": last,
-    }
-    rows = {model._meta.model_name: model.objects.last() for model in admin.site._registry} | rows
-    values = {"harvest_id": last.pk, "file_id": StoredFile.objects.first().pk, "user_id": rows["user"].pk}
-    values |= {"format": "xml", "app_label": "datasets", "content_type_id": 1}
-
-    found = {}
-    for pattern in admin.site.get_urls():
-        for each in pattern.url_patterns if isinstance(pattern, URLResolver) else [pattern]:
-            if each.name:  # those without a name only redirect to one of the others
-                row = rows[each.name.split("_")[1]] if each is not pattern else rows["user"]
-                known = values | {"object_id": row.pk, "id": row.pk}
-                arguments = {name: known[name] for name in each.pattern.regex.groupindex}
-                found[each.name] = reverse(f"admin:{each.name}", kwargs=arguments)
-    assert len(found) > 80
-    del found["login"]
-    return found
 
 
 def writes(queries):

@@ -1,6 +1,5 @@
 """A real browser on a real installation, with workers and Redis. Pages follow the work without a reload."""
 
-import os
 import threading
 import zipfile
 
@@ -14,7 +13,7 @@ from tests.harvesting.history.stubs import gut
 from tests.queues.payloads import Files, manifest
 from tests.support.site import Site
 
-from .browser import CHROMIUM, chromium, log_in
+from .browser import chromium, log_in
 
 pytestmark = pytest.mark.e2e
 PATIENCE_MS = 90_000
@@ -22,9 +21,7 @@ PATIENCE_MS = 90_000
 
 @pytest.fixture(scope="module")
 def installation():
-    if not CHROMIUM:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Browser tests need chromium on PATH.")
-    with Site() as site, chromium() as browser:
+    with chromium() as browser, Site() as site:
         site.up()
         password = site.logs().partition("with the password")[2].split()[0]
         context = browser.new_context(base_url=site.url, viewport={"width": 1400, "height": 900})

@@ -19,7 +19,7 @@ from harvestsite.core.admin import markup
 from harvestsite.core.admin.base import ThemedAdmin
 
 UNUSED_PERMISSIONS = Q(
-    content_type__app_label__in=["admin", "authtoken", "contenttypes", "django_celery_beat", "sessions"]
+    content_type__app_label__in=["admin", "authtoken", "axes", "contenttypes", "django_celery_beat", "sessions"]
 ) | Q(content_type__model="permission")
 
 

@@ -27,6 +27,8 @@ class Action:
     explain: Callable[[Any], str] | None = None
     """What it would do to a row, for the question. It may refuse as `run` does. Then there is no bulk action."""
     logs_itself: bool = False
+    is_for_one: bool = False
+    """There is no bulk action."""
 
     @property
     def asks(self) -> bool:
@@ -35,4 +37,11 @@ class Action:
 
 class Button(NamedTuple):
     action: Action
+    url: str
+
+
+class Link(NamedTuple):
+    """Stands among buttons, and leads to a form."""
+
+    label: str
     url: str

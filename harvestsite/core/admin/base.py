@@ -132,7 +132,7 @@ class ConsoleAdmin(ThemedAdmin):
         return {
             action.name: (partial(ConsoleAdmin.bulk_action, action=action), action.name, action.label)
             for action in self.row_actions
-            if request.user.has_perm(action.permission) and not action.explain
+            if request.user.has_perm(action.permission) and not (action.explain or action.is_for_one)
         }
 
     def bulk_action(self, request: HttpRequest, rows: QuerySet[Any], *, action: Action) -> HttpResponse | None:

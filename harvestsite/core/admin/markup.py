@@ -9,15 +9,15 @@ from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
-from harvestsite.core.text import duration, one_line
+from harvestsite.core.text import duration, one_line, without_address
 
 TONES = {
-    "good": ("completed", "current", "indexed", "intact", "sent", "open", "added", "in force"),
-    "warn": ("retrying", "incomplete", "held", "skipped", "on hold", "suspect", "resting", "changed", "warning"),
-    "bad": ("error", "failed", "paused", "damaged"),
-    "quiet": ("idle", "cancelled", "deleted", "unchecked", "accepted", "undone", "unchanged", "left_out"),
+    "good": "completed, current, indexed, intact, sent, open, added, in force",
+    "warn": "retrying, incomplete, held, skipped, on hold, suspect, resting, changed, warning, never_succeeded",
+    "bad": "error, failed, paused, damaged",
+    "quiet": "idle, cancelled, deleted, unchecked, accepted, undone, unchanged, left_out, acknowledged, only in a file",
 }
-_TONE_OF = {state: tone for tone, states in TONES.items() for state in states}
+_TONE_OF = {state: tone for tone, states in TONES.items() for state in states.split(", ")}
 
 
 def url_of(row: Model, page: str = "change") -> str:
@@ -64,7 +64,7 @@ def live(row: Model, part: str, content: object) -> SafeString:
 
 
 def wrapped(text: str) -> SafeString:
-    return format_html('<span class="hs-activity">{}</span>', one_line(text, 200))
+    return format_html('<span class="hs-activity">{}</span>', one_line(without_address(text)))
 
 
 def joined(*pieces: object) -> SafeString:

@@ -47,6 +47,14 @@
   addEventListener("click", ({ target }) => {
     const button = target.closest?.("[data-try]");
     if (button) tryOut(button);
+    if (target.dataset?.sets) {
+      const { form } = target;
+      for (const [name, value] of Object.entries(JSON.parse(target.dataset.sets))) form.elements[name].value = value;
+      showChosenType();
+      const test = form.querySelector("[data-try]");
+      test.focus(); // this button is about to go
+      tryOut(test);
+    }
     if (target.matches?.("[data-stops]")) {
       target.closest("[data-works]").isStopped = true;
       target.replaceWith("Stopped");

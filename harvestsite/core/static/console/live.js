@@ -30,7 +30,7 @@
   function schedule() {
     const pause = document.querySelector(".hs-busy") ? BUSY_MS : IDLE_MS;
     setTimeout(async () => {
-      if (!document.hidden) {
+      if (!document.hidden && !sessionStorage.isPaused) {
         const isStale = await refresh().then(() => false, () => true);
         document.body.classList.toggle("hs-stale", isStale);
       }
@@ -38,8 +38,24 @@
     }, pause);
   }
 
+  function addPauseButton() {
+    const button = Object.assign(document.createElement("button"), { type: "button", className: "hs-button hs-pause" });
+    const show = () => {
+      const [icon, label] = sessionStorage.isPaused ? ["play_arrow", "Resume updates"] : ["pause", "Pause updates"];
+      button.innerHTML = `<span class="material-symbols-outlined" aria-hidden="true">${icon}</span>${label}`;
+    };
+    button.onclick = () => {
+      sessionStorage.isPaused = sessionStorage.isPaused ? "" : "yes";
+      show();
+    };
+    show();
+    document.getElementById("header-inner")?.append(button);
+  }
+
   addEventListener("DOMContentLoaded", () => {
     // A page with a form may be the answer to a POST, which fetching its address would not give again.
-    if (parts(document).length && !document.querySelector(".hs-form:not([data-keeps-live])")) schedule();
+    if (!parts(document).length || document.querySelector(".hs-form:not([data-keeps-live])")) return;
+    addPauseButton();
+    schedule();
   });
 })();

@@ -1,0 +1,131 @@
+"""WCAG 2.1 AA, as far as a program can tell: axe on every page, the keyboard, and a phone's width.
+
+With SCREENSHOTS set to a folder, each page is saved there, for a person to look at.
+"""
+
+import os
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from datasets.publishing.controls import publish
+from harvesting.deriving import versions
+from harvestsite.demo.oai import OaiSource
+from tests.harvesting.damage import always, status
+from tests.harvesting.deriving.hub import put
+
+from .browser import chromium
+
+pytestmark = [pytest.mark.e2e, pytest.mark.once]
+WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
+OTHER_FAULTS = """() => {
+  const seen = (each) => each.checkVisibility({ visibilityProperty: true });
+  const all = (selector) => [...document.querySelectorAll(selector)].filter(seen);
+  const scrolls = (each) => each && (each.matches(".hs-scroll, .hs-tabs") || scrolls(each.parentElement));
+  const isCut = (each) => !scrolls(each) && each.getBoundingClientRect().right > innerWidth + 1;
+  const isClipped = (each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 4;
+  const faults = {
+    "an icon's name is read aloud": all(".material-symbols-outlined").filter((each) => !each.closest("[aria-hidden], [aria-label]")),
+    "the keyboard cannot reach it": all("a, span, div, button, h2").filter((each) => each.tabIndex < 0 && each.getAttributeNames().some((name) => /^(x-on:|@)click(.prevent)?$/.test(name)) && each.id != "changelist-filter-close"),
+    "it lies beyond the screen": all(".hs-button, .hs-badge, .hs-notice, .hs-activity, .hs-card").filter(isCut),
+    "it is clipped": all("#result_list td:has(.hs-activity)").filter(isClipped),
+    "the page scrolls sideways": [document.documentElement].filter((each) => each.scrollWidth > innerWidth),
+  };
+  return Object.entries(faults).flatMap(([fault, found]) => found.map((each) => `${fault}: ${each.outerHTML.slice(0, 200)}`));
+}"""
+
+
+@pytest.fixture
+def pages(routes, console, harvest, hub, serve):
+    """By name, the address of everything that is a page."""
+    down = serve(OaiSource(1))
+    down.fault = always(status(502))
+    for harvest.name in ("down", "down-too"):
+        harvest(down)
+    publish(put("in", a="A"))
+    derived = hub("in", stylesheet=versions.shipped("mods")).dataset_id
+    more = {
+        f"derived_{tab}": f"/admin/datasets/dataset/{derived}/{tab}/" for tab in ("change", "crosswalk", "settings")
+    }
+    more |= {"published": routes["datasets_dataset_publication"].replace("/1/", f"/{put('in').pk}/", 1)}
+    more |= {"found": "/admin/datasets/record/?q=lantern", "missing": "/admin/nothing/"}
+    replies = {name: console.get(url) for name, url in (routes | more).items() if name != "logout"}
+    is_page = {name for name, reply in replies.items() if not reply.streaming and b"<html" in reply.content[:300]}
+    return {name: url for name, url in (routes | more).items() if name in is_page}
+
+
+@pytest.fixture
+def new_page(pages, console, live_server):
+    with chromium() as browser:
+
+        def new_page(width, theme="light"):
+            context = browser.new_context(
+                base_url=live_server.url, viewport={"width": width, "height": 844}, color_scheme=theme
+            )
+            context.add_cookies(
+                [{"name": "sessionid", "value": console.cookies["sessionid"].value, "url": live_server.url}]
+            )
+            return context.new_page()
+
+        yield new_page
+
+
+def faults_of(page, name):
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{page.viewport_size['width']}-{name}.png"), full_page=True)
+    violations = Axe().run(page, options=WCAG).response["violations"]
+    found = [
+        f"{each['id']}: {node['html'][:200]} {node['failureSummary']}" for each in violations for node in each["nodes"]
+    ]
+    return dict.fromkeys(found + page.evaluate(OTHER_FAULTS), name)
+
+
+@pytest.mark.parametrize(("width", "theme"), [(1400, "dark"), (390, "light")])
+def test_no_page_has_a_fault(pages, new_page, width, theme):
+    page, faults = new_page(width, theme), {}
+    assert len(pages) > 45
+    for name, url in pages.items():
+        page.goto(url)
+        faults |= faults_of(page, name)
+    page.context.clear_cookies()
+    page.goto("/admin/")
+    faults |= faults_of(page, "login")
+    assert not faults, "\n".join(f"{name}: {' '.join(fault.split())}" for fault, name in faults.items())
+
+
+def tab_to(page, control):
+    for _ in range(60):
+        page.keyboard.press("Tab")
+        if control.evaluate("(control) => control === document.activeElement"):
+            return
+    pytest.fail(f"The Tab key does not reach {control}.")
+
+
+def test_the_keyboard_opens_and_closes_the_menus(new_page):
+    page = new_page(1400)
+    page.goto("/admin/datasets/dataset/")
+    tab_to(page, account := page.get_by_role("button", name="Account: "))
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Light", exact=True)).to_be_focused()
+    expect(account).to_have_attribute("aria-expanded", "true")
+    assert not faults_of(page, "account_menu")
+    tab_to(page, page.get_by_role("button", name="Log out", exact=True))
+    page.keyboard.press("Escape")
+    expect(account).to_be_focused()
+    expect(account).to_have_attribute("aria-expanded", "false")
+
+    page = new_page(390)
+    page.goto("/admin/datasets/dataset/")
+    tab_to(page, page.get_by_role("button", name="Menu", exact=True))
+    page.keyboard.press("Enter")
+    tab_to(page, page.get_by_role("link", name="Failed records", exact=True))
+    assert not faults_of(page, "menu")
+    page.keyboard.press("Escape")
+    tab_to(page, page.get_by_role("button", name="Filters", exact=True))
+    page.keyboard.press("Space")
+    tab_to(page, page.get_by_role("link", name="Retrying", exact=True))
+    assert not faults_of(page, "filters")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Retry now", exact=True)).to_have_count(2)
