@@ -20,21 +20,7 @@ from .browser import chromium
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
-OTHER_FAULTS = """() => {
-  const seen = (each) => each.checkVisibility({ visibilityProperty: true });
-  const all = (selector) => [...document.querySelectorAll(selector)].filter(seen);
-  const scrolls = (each) => each && (each.matches(".hs-scroll, .hs-tabs") || scrolls(each.parentElement));
-  const isCut = (each) => !scrolls(each) && each.getBoundingClientRect().right > innerWidth + 1;
-  const isClipped = (each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 4;
-  const faults = {
-    "an icon's name is read aloud": all(".material-symbols-outlined").filter((each) => !each.closest("[aria-hidden], [aria-label]")),
-    "the keyboard cannot reach it": all("a, span, div, button, h2").filter((each) => each.tabIndex < 0 && each.getAttributeNames().some((name) => /^(x-on:|@)click(.prevent)?$/.test(name)) && each.id != "changelist-filter-close"),
-    "it lies beyond the screen": all(".hs-button, .hs-badge, .hs-notice, .hs-activity, .hs-card").filter(isCut),
-    "it is clipped": all("#result_list td:has(.hs-activity)").filter(isClipped),
-    "the page scrolls sideways": [document.documentElement].filter((each) => each.scrollWidth > innerWidth),
-  };
-  return Object.entries(faults).flatMap(([fault, found]) => found.map((each) => `${fault}: ${each.outerHTML.slice(0, 200)}`));
-}"""
+OTHER_FAULTS = Path(__file__).with_name("faults.js").read_text()
 
 
 @pytest.fixture

@@ -69,7 +69,7 @@ def test_mistakes_get_one_plain_message_that_says_what_to_try(site, serve):
     for args, status, words in [
         (["harvest", "example.org/oai"], 2, "begins with https://"),
         (["harvest", "htps://example.org/oai"], 2, "not a web address"),
-        (["check-source", page.url], 1, "a web page titled 'Welcome' in place of OAI-PMH. Check that"),
+        (["check-source", page.url], 1, "a web page titled 'Welcome' in place of OAI-PMH. Check the address"),
         (["check-source", source.url, "--prefix", "mods"], 1, "Choose one with --prefix: oai_dc"),
         (["check-source", source.url, "--set", "x"], 1, "Choose one with --set: even"),
         (["check-source", f"http://127.0.0.1:{free_port()}"], 1, "Connection refused. Check the host and port"),
