@@ -46,7 +46,11 @@ def peak_memory(site):
     peak, done = [0], threading.Event()
 
     def look():
-        for process in site.processes():
+        found = set(site.processes())
+        for process in list(found):
+            with contextlib.suppress(psutil.Error):
+                found.update(process.children())  # a crosswalk's process has nothing of the site's to be told by
+        for process in found:
             with contextlib.suppress(psutil.Error, OSError), open(f"/proc/{process.pid}/status") as status:  # noqa: PTH123
                 high_water = [int(line.split()[1]) for line in status if line.startswith("VmHWM")]
                 peak[0] = max([peak[0], *(kilobytes // 1024 for kilobytes in high_water)])
