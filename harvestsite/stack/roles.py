@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import socket
 import tempfile
 import warnings
@@ -51,6 +52,8 @@ def _work(name: str, queues: list[Queue], slots: int, pool: str = "prefork") -> 
     virtual.QoS.restore_at_shutdown = False
     # The pool needs a folder for files that it unlinks at once. It would make one, which a killed worker leaves behind.
     multiprocessing.current_process()._config["tempdir"] = tempfile.gettempdir()  # type: ignore[attr-defined]
+    with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), 1)  # or each worker would print Celery's advice on Ctrl-C, which does not hold here
     worker: Any = app.Worker(
         hostname=f"{name}@{socket.gethostname()}",
         queues=[queue.value for queue in queues],

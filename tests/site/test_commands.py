@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -160,12 +161,15 @@ def test_killing_the_only_command_leaves_nothing_behind(site, serve):
 
 @pytest.mark.once
 def test_the_demo_shows_a_clean_harvest_a_recovery_a_suspect_harvest_and_a_deposit(site):
-    site.up(command="demo")
+    demo = site.up(command="demo")
     wait_for(lambda: all(f"sample-{name}: completed" in site.logs() for name in ("repository", "dump", "holdings")))
     wait_for(lambda: "sample-museum: incomplete. 598 added" in site.logs() and "attempt #1 failed" in site.logs())
     wait_for(lambda: "300 changed, 0 unchanged, 0 deleted, 0 failed. It is suspect" in site.logs())
     wait_for(lambda: site.json("status", "sample-deposits")["records"] == 1)
+    os.killpg(demo.pid, signal.SIGINT)
+    assert demo.wait(60) == 0
     assert "Traceback" not in site.logs()
+    assert not re.search("WARNING|INFO|SIGKILL|shutdown", (site.folder / "commands.log").read_text())
 
 
 @pytest.mark.once

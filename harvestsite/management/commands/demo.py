@@ -1,4 +1,4 @@
-import logging
+import logging.config
 import os
 from typing import Any
 
@@ -17,8 +17,9 @@ class Command(up.Command):
         # At the usual pauses, a page and then its bad record would take over a minute to be given up.
         settings.PAGE_RETRY_SECONDS = min(settings.PAGE_RETRY_SECONDS, 0.4)
         if not os.environ.get("HARVESTSITE_LOG_LEVEL"):  # the sample faults are meant, and the tour tells of them
-            for name in ("harvestsite", "harvesting", "datasets", "queues"):
-                logging.getLogger(name).setLevel(logging.ERROR)
+            for logger in settings.LOGGING["loggers"].values():
+                logger["level"] = "ERROR"  # in the settings, since each worker sets logging up anew from them
+            logging.config.dictConfig(settings.LOGGING)
         super().handle(**options)
 
     def extra_roles(self) -> dict[str, Role]:
