@@ -35,7 +35,7 @@ def pages(routes, console, harvest, hub, serve):
     more = {
         f"derived_{tab}": f"/admin/datasets/dataset/{derived}/{tab}/" for tab in ("change", "crosswalk", "settings")
     }
-    more |= {"published": routes["datasets_dataset_publication"].replace("/1/", f"/{put('in').pk}/", 1)}
+    more |= {"published": f"/admin/datasets/dataset/{put('in').pk}/publication/"}
     more |= {"found": "/admin/datasets/record/?q=lantern", "missing": "/admin/nothing/"}
     replies = {name: console.get(url) for name, url in (routes | more).items() if name != "logout"}
     is_page = {name for name, reply in replies.items() if not reply.streaming and b"<html" in reply.content[:300]}
