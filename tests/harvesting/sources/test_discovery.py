@@ -100,7 +100,7 @@ LIST = {"facets": [{"a": 1}], "hits": {"hits": [{"uuid": "a"}, {"uuid": "b"}]}}
         ("/top", json.dumps(MANIFEST).encode(), "iiif", {}),
         ("/api/records", json.dumps(LIST).encode(), "json", {"record_path": "hits.hits", "id_path": "uuid"}),
         ("/all.json", b'[{"id": 1}]', "download", {}),
-        ("/dump", gzip.compress(b"id,title\n1,Mills\n"), "download", {}),
+        ("/dump", gzip.compress(b"id,title\n1,Mills\n", mtime=0), "download", {}),
         ("/books.csv", b"id,title\n1,Mills\n", "download", {}),
     ],
 )
