@@ -1,6 +1,7 @@
 """Log lines go to stderr. The embedded stack sends its own to logs/ in the home."""
 
 import logging
+from typing import Any
 
 from . import environment as env
 
@@ -8,7 +9,7 @@ LOG_LEVEL = env.text("LOG_LEVEL", "INFO").upper()
 if LOG_LEVEL not in logging.getLevelNamesMapping():
     raise env.refuse("LOG_LEVEL", "DEBUG, INFO, WARNING or ERROR")
 
-LOGGING = {
+LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "filters": {"context": {"()": "harvestsite.core.logs.ContextFilter"}},
