@@ -52,15 +52,11 @@ def handle(claimed: ClaimedPage, error: RemoteError) -> None:
 def _is_first_request(claimed: ClaimedPage, error: RemoteError) -> bool:
     """Of all, to this address. One that has worked before is having a bad day, whatever it answers."""
     harvest = claimed.harvest
-    if (
-        not error.url
-        or harvest.distinct
-        or harvest.pages.exclude(pk=claimed.page.pk).exists()
-        or claimed.page.kind == RECOVERY
-    ):
+    if not error.url or harvest.distinct or claimed.page.kind == RECOVERY:
         return False
     is_new_address = harvest.checkpoint and harvest.checkpoint["url"] != claimed.source.url
-    return bool(is_new_address or not (harvest.mark or harvest.records_before or harvest.dataset.last_success_at))
+    is_untried = is_new_address or not (harvest.mark or harvest.records_before or harvest.dataset.last_success_at)
+    return bool(is_untried) and not harvest.pages.exclude(pk=claimed.page.pk).exists()
 
 
 def _try_again(claimed: ClaimedPage, error: RemoteError, seconds: float, **counts: int) -> None:
