@@ -8,9 +8,9 @@ from datasets.api.base import DatasetRoutes
 from datasets.indexing import controls, status
 from datasets.mapping.preview import preview
 from datasets.models import Dataset
-from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
+from harvestsite.core.errors import blaming
 
 CHANGE = "datasets.change_dataset"
 on_targets = extend_schema(request=serializers.TargetSerializer, responses={202: serializers.IndexesSerializer})

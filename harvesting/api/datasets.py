@@ -22,10 +22,9 @@ from harvesting.models import Source
 from harvesting.settings_table.cells import INDEXING
 from harvesting.sources.base import Report
 from harvesting.status import with_status
-from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
-from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
+from harvestsite.core.errors import Conflict, InvalidInput, RemoteError, blaming
 from harvestsite.core.text import printable
 
 VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))

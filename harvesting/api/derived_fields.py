@@ -13,9 +13,8 @@ from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.deriving import versions
 from harvesting.deriving.wishes import Wishes
-from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
-from harvestsite.core.errors import InvalidInput
+from harvestsite.core.errors import InvalidInput, blaming
 
 Serializer = serializers.Serializer[Any]
 FILES = {"type": "object", "additionalProperties": {"type": "string"}}

@@ -19,7 +19,7 @@ from harvesting.settings_table.cells import DEPOSITS, Row
 from harvesting.sources import PROTOCOLS, TYPES
 from harvesting.sources.derived import TYPE as DERIVED
 from harvestsite.core import files
-from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.errors import Conflict, InvalidInput, blaming
 from harvestsite.core.text import one_line, pairs_in, some_of
 
 OF_A_SERVER = ("url", *drafts.OPTIONS, *cells.RUNNING, *cells.SECRETS)
@@ -121,7 +121,7 @@ def _rules(name: str, label: str) -> Rules | None:
 def _indexing(dataset: Dataset, changed: Row) -> None:
     for name in (name for name in cells.INDEXING if name in changed):
         text = changed[name]
-        try:
+        with blaming(name):
             if name == "solr_url":
                 indexing.set_solr_url(dataset, text)
             elif name == "xpaths":
@@ -132,8 +132,6 @@ def _indexing(dataset: Dataset, changed: Row) -> None:
                 indexing.set_solr_options(dataset, preset=text.lower())
             else:
                 indexing.set_solr_options(dataset, names=pairs_in(text.splitlines()))
-        except InvalidInput as error:
-            raise InvalidInput(str(error), field=name) from None
 
 
 def _publishing(dataset: Dataset, row: Row, changed: Row, actor: str) -> None:

@@ -4,8 +4,6 @@ import shlex
 import sys
 from typing import Any, NamedTuple, NoReturn
 
-from django.utils import timezone
-
 from datasets.indexing.waiting import wait_for_solr
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import DatasetState
@@ -17,6 +15,7 @@ from harvestsite.stack.on_demand import Stack, has_lasting_stack
 
 from .base import exit_for, print_json, say
 from .followers import wait_for_followers
+from .lists import when
 from .progress import Progress
 
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
@@ -92,7 +91,7 @@ def _left_behind(harvest: Harvest) -> list[str]:
     if retry := status.retry_of(source):
         lines.append(f"{retry['message']}.")
     elif source.next_harvest_at and source.dataset.state != DatasetState.ERROR:
-        lines.append(f"The next harvest is due at {timezone.localtime(source.next_harvest_at):%Y-%m-%d %H:%M %Z}.")
+        lines.append(f"The next harvest is due at {when(source.next_harvest_at)}.")
     return [f"{line} {NEEDS_A_STACK}" for line in lines] if lines and not has_lasting_stack() else lines
 
 

@@ -1,5 +1,8 @@
 """Every expected failure. The text of each is a plain message that names the cause and, where it can, the way out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class HarvestsiteError(Exception):
     """The root. Commands, the admin and the API show these as a message, never as a traceback."""
@@ -68,3 +71,12 @@ class Refused(RemoteError):
 
 class Misconfigured(RemoteError):
     """Waiting cannot mend it: a person must change a setting."""
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """For functions that take one value, and so do not say which field it came from."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(str(error), field=field) from None

@@ -12,10 +12,9 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from harvestsite.core.api.errors import blaming
 from harvestsite.core.api.schema import FILE
 from harvestsite.core.api.serializers import read
-from harvestsite.core.errors import NotFound
+from harvestsite.core.errors import NotFound, blaming
 from queues.api.base import ReadableViewSet, ScopedViewSet
 from queues.api.object_serializers import (
     DownloadQuery,

@@ -1,8 +1,6 @@
 """Every refusal as a status, a sentence in `detail` and, where fields are at fault, `errors`."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from django.conf import settings
@@ -13,6 +11,7 @@ from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 
 from ..errors import Conflict, HarvestsiteError, InvalidInput, NotFound
+from ..errors import blaming as blaming  # it was released under this module too
 from ..messages import DATABASE_AWAY
 
 logger = logging.getLogger(__name__)
@@ -24,15 +23,6 @@ class ErrorSerializer(serializers.Serializer[Any]):
     errors = serializers.DictField(  # type: ignore[assignment]
         child=serializers.ListField(child=serializers.CharField()), required=False, help_text="By field, with a 400."
     )
-
-
-@contextmanager
-def blaming(field: str) -> Iterator[None]:
-    """For functions that take one value, and so do not say which field it came from."""
-    try:
-        yield
-    except InvalidInput as error:
-        raise InvalidInput(str(error), field=field) from None
 
 
 def reply_to(error: Exception, context: dict[str, Any]) -> Response | None:
