@@ -23,6 +23,7 @@ from harvesting.starting import Request
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.core.text import advised, count, some_of
+from harvestsite.core.times import when
 
 STATE_WORDS = {
     DatasetState.IDLE: "is idle",
@@ -63,7 +64,7 @@ def start_unattended(source: Source, request: Request) -> Harvest:
             raise Conflict("It rests after an undo.")
         wait = source.last_harvest.not_before if source.last_harvest and source.retry_at else None
         if wait and wait > timezone.now():
-            raise Conflict(f"Its server has asked to be left alone until {timezone.localtime(wait):%Y-%m-%d %H:%M %Z}.")
+            raise Conflict(f"Its server has asked to be left alone until {when(wait)}.")
         return attempts.start(source, request, Trigger.SCHEDULE)
 
 

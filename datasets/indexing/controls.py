@@ -1,7 +1,7 @@
 """What a person can do about indexing. Each call saves the wish and returns; workers carry it out."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -14,10 +14,25 @@ from datasets.mapping.fields import FIELD_NAMES
 from datasets.models import Dataset, Index, SkippedRecord
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.encryption import encrypt
-from harvestsite.core.errors import InvalidInput
+from harvestsite.core.errors import InvalidInput, blaming
 
 if TYPE_CHECKING:
     from datasets.indexing.solr.check import SolrCheck
+
+SETTINGS = ("xpaths", "solr_url", "solr_commits", "solr_preset", "solr_names")
+"""In the order in which they are saved: Solr's names may be for XPath fields, and are checked against the preset."""
+
+
+def configure(dataset: Dataset, changes: Mapping[str, Any]) -> None:
+    """Save those of the SETTINGS that are named. An error says which one it is about."""
+    for name in (name for name in SETTINGS if name in changes):
+        with blaming(name):
+            if name == "xpaths":
+                set_custom_fields(dataset, changes[name])
+            elif name == "solr_url":
+                set_solr_url(dataset, changes[name])
+            else:
+                set_solr_options(dataset, **{name.removeprefix("solr_"): changes[name]})
 
 
 def set_solr_url(dataset: Dataset, url: str) -> None:

@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.api.base import DatasetRoutes
-from datasets.indexing.controls import set_custom_fields, set_solr_options, set_solr_url
+from datasets.indexing import controls as indexing
 from datasets.models import Dataset
 from harvesting import controls, renaming
 from harvesting.api.fields import DatasetSerializer, SourceSerializer
@@ -19,12 +19,11 @@ from harvesting.api.serializers import NameSerializer, RenamedSerializer, Source
 from harvesting.configuration import drafts, saving
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
-from harvesting.settings_table.cells import INDEXING
 from harvesting.sources.base import Report
 from harvesting.status import with_status
 from harvestsite.core.api.serializers import read
 from harvestsite.core.api.views import ViewSet
-from harvestsite.core.errors import Conflict, InvalidInput, RemoteError, blaming
+from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
 from harvestsite.core.text import printable
 
 VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))
@@ -58,10 +57,10 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
     def create(self, request: Request) -> Response:
         """Add a dataset. It needs a `url`, and is not harvested until that is asked for or scheduled."""
         changes = read(DatasetSerializer, request.data)
-        name, indexing = changes.pop("name", ""), _take_indexing(changes)
+        name, of_indexes = changes.pop("name", ""), _take_indexing(changes)
         with transaction.atomic():
             source = saving.configure(name or saving.name_for(changes), changes, must_be_new=True)
-            _set_indexing(source.dataset, indexing)
+            indexing.configure(source.dataset, of_indexes)
         return Response(DatasetSerializer(source.dataset).data, 201)
 
     def partial_update(self, request: Request, name: str) -> Response:
@@ -69,13 +68,13 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         dataset, changes = self.get_object(), read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
             raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
-        indexing = _take_indexing(changes)
+        of_indexes = _take_indexing(changes)
         with transaction.atomic():
             if changes.keys() == {"title"}:  # a dataset of deposits has one too
                 Dataset.objects.filter(pk=dataset.pk).update(title=printable(changes["title"]))
             elif changes:
                 saving.configure(name, changes, actor=request.user.get_username())
-            _set_indexing(dataset, indexing)
+            indexing.configure(dataset, of_indexes)
         return Response(DatasetSerializer(self.get_object()).data)
 
     def destroy(self, request: Request, name: str) -> Response:
@@ -121,18 +120,7 @@ class StatusViewSet(mixins.ListModelMixin, ViewSet):
 
 
 def _take_indexing(changes: dict[str, Any]) -> dict[str, Any]:
-    return {name: changes.pop(name) for name in INDEXING if name in changes}
-
-
-def _set_indexing(dataset: Dataset, indexing: dict[str, Any]) -> None:
-    for name, value in indexing.items():
-        with blaming(name):
-            if name == "xpaths":
-                set_custom_fields(dataset, value)
-            elif name == "solr_url":
-                set_solr_url(dataset, value)
-            else:
-                set_solr_options(dataset, **{name.removeprefix("solr_"): value})
+    return {name: changes.pop(name) for name in indexing.SETTINGS if name in changes}
 
 
 def _check(saved: Source | None, request: Request) -> Response:

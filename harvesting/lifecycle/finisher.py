@@ -27,6 +27,7 @@ from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.logs import log_context
 from harvestsite.core.messages import DATABASE_AWAY
 from harvestsite.core.text import count
+from harvestsite.core.times import when
 
 logger = logging.getLogger(__name__)
 
@@ -74,8 +75,7 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
         save_fields(harvest, error=breach)
     has_pages = unfinished.exists()
     if not harvest.error and has_pages and (closed := politeness.shutting_out(harvest, origin)):
-        until = f"{timezone.localtime(closed.not_before):%Y-%m-%d %H:%M %Z}"
-        message = f"{closed} has asked to be left alone until {until}."
+        message = f"{closed} has asked to be left alone until {when(closed.not_before)}."
         save_fields(harvest, error=message, not_before=closed.not_before)
     if harvest.error:
         if not unfinished.exclude(lease_token="").exists():

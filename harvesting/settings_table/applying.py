@@ -42,7 +42,7 @@ def apply(row: Row, present: Row, *, actor: str, folder: Path | None) -> list[st
             warnings.append("It had credentials, which the table does not hold. Give them again.")
     changed = {name: text for name, text in row.items() if text != present.get(name, "")}
     dataset = Dataset.objects.get(name=row["name"])
-    _indexing(dataset, changed)
+    indexing.configure(dataset, {name: _index_value(name, changed[name]) for name in cells.INDEXING if name in changed})
     if not changed.keys().isdisjoint(cells.PUBLISHING):
         _publishing(dataset, present | row, changed, actor)
     return warnings
@@ -118,20 +118,13 @@ def _rules(name: str, label: str) -> Rules | None:
     return next(map(versions.rules_in, known), None)
 
 
-def _indexing(dataset: Dataset, changed: Row) -> None:
-    for name in (name for name in cells.INDEXING if name in changed):
-        text = changed[name]
-        with blaming(name):
-            if name == "solr_url":
-                indexing.set_solr_url(dataset, text)
-            elif name == "xpaths":
-                indexing.set_custom_fields(dataset, pairs_in(text.splitlines()))
-            elif name == "solr_commits":
-                indexing.set_solr_options(dataset, commits=cells.typed(name, text or "yes", bool))
-            elif name == "solr_preset":
-                indexing.set_solr_options(dataset, preset=text.lower())
-            else:
-                indexing.set_solr_options(dataset, names=pairs_in(text.splitlines()))
+def _index_value(name: str, text: str) -> object:
+    with blaming(name):
+        if name in ("xpaths", "solr_names"):
+            return pairs_in(text.splitlines())
+        if name == "solr_commits":
+            return cells.typed(name, text or "yes", bool)
+        return text.lower() if name == "solr_preset" else text
 
 
 def _publishing(dataset: Dataset, row: Row, changed: Row, actor: str) -> None:

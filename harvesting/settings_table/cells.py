@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db.models import BooleanField, FloatField, IntegerField
 
+from datasets.indexing import controls as indexing
 from harvesting.configuration import drafts
 from harvesting.models import Source
 from harvestsite.core.errors import InvalidInput
@@ -15,7 +16,7 @@ Row = dict[str, str]
 DEPOSITS, NEVER = "deposits", "never"
 RUNNING = tuple(name for name in drafts.COLUMNS if name not in ("type", "url"))
 DERIVING = ("inputs", "id_template", "crosswalk")
-INDEXING = ("xpaths", "solr_url", "solr_commits", "solr_preset", "solr_names")
+INDEXING = indexing.SETTINGS
 PUBLISHING = ("published", "published_prefix", "published_id_template")
 EXPORTED = ("name", "title", "type", "url", *drafts.OPTIONS, *RUNNING, *DERIVING, *INDEXING, *PUBLISHING, "credentials")
 SECRETS = {"username": "username", "password_env": "password", "api_key_env": "api_key"}

@@ -33,14 +33,20 @@ def exit_for(state: str) -> NoReturn:
     sys.exit(EXIT_STATUS.get(state, EXIT_FAILED))
 
 
+def ask(question: str) -> bool | None:
+    """Whether the person at the terminal agrees. None if there is no terminal."""
+    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+        return None
+    print(f"{printable(question)} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def confirm(question: str, *, is_given: bool) -> None:
     """Raises unless --yes was given, or a person at a terminal agrees."""
-    if is_given:
-        return
-    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+    agrees = is_given or ask(f"{question} Go ahead?")
+    if agrees is None:
         raise InvalidInput(f"{question} Add --yes to go ahead.")
-    print(f"{printable(question)} Go ahead? [y/N] ", end="", file=sys.stderr, flush=True)
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+    if not agrees:
         raise HarvestsiteError("Nothing was changed.")
 
 

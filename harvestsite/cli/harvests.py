@@ -11,11 +11,11 @@ from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count
+from harvestsite.core.times import when
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
 
 from .base import exit_for, print_json, say
 from .followers import wait_for_followers
-from .lists import when
 from .progress import Progress
 
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."

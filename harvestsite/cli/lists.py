@@ -2,18 +2,12 @@
 
 import argparse
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 
 from django.core.management.base import CommandParser
-from django.utils import timezone
 
 from harvestsite.core.text import count, one_line
 
 from .base import say
-
-
-def when(moment: datetime | None) -> str:
-    return f"{timezone.localtime(moment):%Y-%m-%d %H:%M %Z}" if moment else ""
 
 
 def add_limit_argument(parser: CommandParser) -> None:

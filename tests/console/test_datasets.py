@@ -204,7 +204,8 @@ def test_xpath_fields_are_previewed_before_they_are_saved(console, pump):
     index, preview, place = url_of(dataset, "index"), url_of(dataset, "preview"), {"xpaths": "place = //dc:coverage"}
     assert "PlaceUtrecht" in text(console.post(preview, place))
     assert "no record 'b'" in text(console.post(preview, place | {"identifier": "b"}))
-    assert "as name = XPath" in tree(console.post(index, {"xpaths": "place"})).get_element_by_id("id_xpaths_error").text
+    for typed, refusal in {"place": "as name = XPath", "place =": "has no XPath"}.items():
+        assert refusal in tree(console.post(index, {"xpaths": typed})).get_element_by_id("id_xpaths_error").text
     assert Dataset.objects.get().custom_fields == {}
 
     console.post(index, place)

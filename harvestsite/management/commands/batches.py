@@ -5,6 +5,7 @@ from django.db.models import Count
 
 from harvestsite.cli import base, batches, lists
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.times import when
 from harvestsite.stack.private_redis import using_redis
 from queues import controls
 from queues.models import Batch, Job
@@ -67,7 +68,7 @@ def _list(options: dict[str, Any], *, as_json: bool) -> None:
         base.print_json({"total": found.count(), "batches": listed})
         return
     rows = [
-        (pk, lists.when(at), profile, state, ", ".join(f"{n:,} {name}" for name, n in sorted(tally.items())), file)
+        (pk, when(at), profile, state, ", ".join(f"{n:,} {name}" for name, n in sorted(tally.items())), file)
         for pk, at, profile, state, tally, file, _ in map(dict.values, listed)
     ]
     lists.print_table(("ID", "SUBMITTED", "PROFILE", "STATE", "JOBS", "FILE"), rows, found.count(), "batch", "batches")

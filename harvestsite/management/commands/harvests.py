@@ -7,6 +7,7 @@ from harvesting import status
 from harvesting.models import Harvest, HarvestState
 from harvestsite.cli import base, lists
 from harvestsite.core.text import without_address
+from harvestsite.core.times import when
 
 
 class Command(base.Command):
@@ -32,4 +33,4 @@ class Command(base.Command):
 def _row(harvest: Harvest) -> tuple[object, ...]:
     outcome = f"{status.counts_line(harvest)}. {harvest.suspect or without_address(harvest.error)}"
     state = "undo " * harvest.is_undo + harvest.state + ", suspect" * bool(harvest.suspect)
-    return harvest.dataset, harvest.number, lists.when(harvest.started_at), state, outcome
+    return harvest.dataset, harvest.number, when(harvest.started_at), state, outcome

@@ -1,5 +1,4 @@
 import getpass
-import sys
 from pathlib import Path
 from typing import IO, Any
 
@@ -7,7 +6,7 @@ from django.core.management.base import CommandParser
 
 from harvestsite.cli import batches
 from harvestsite.cli.base import Command as BaseCommand
-from harvestsite.cli.base import say
+from harvestsite.cli.base import ask, say
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
@@ -93,15 +92,8 @@ def _profile(name: str) -> Profile:
     if Profile.objects.filter(name=printable(name)).exists():
         return profile_named(name)
     near = " or ".join(map(repr, profiles_like(name)))
-    if near and sys.stdin.isatty() and sys.stderr.isatty():
-        print(
-            f"There is no profile {name!r}, but there is {near}. Make a new one? [y/N] ",
-            end="",
-            file=sys.stderr,
-            flush=True,
-        )
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise InvalidInput("Nothing was submitted. Run it again with the --profile that you meant.")
+    if near and ask(f"There is no profile {name!r}, but there is {near}. Make a new one?") is False:
+        raise InvalidInput("Nothing was submitted. Run it again with the --profile that you meant.")
     profile = profile_named(name)
     hint = f" Its name is close to {near}." if near else ""
     say(f"Made the profile {profile}, with the dataset {profile.dataset}.{hint}")

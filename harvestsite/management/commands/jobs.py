@@ -6,6 +6,7 @@ from django.db.models import QuerySet
 from harvestsite.cli import base, batches, lists
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
+from harvestsite.core.times import when
 from harvestsite.stack.private_redis import using_redis
 from queues import controls
 from queues.models import Job
@@ -40,7 +41,7 @@ class Command(base.Command):
             base.print_json(_as_json(named) | {"transitions": log})
             return
         print(printable(f"{named.state}, in batch {named.batch_id}. {_outcome(named)}"))
-        rows = ((lists.when(line["at"]), line["to_state"], line["actor"], line["reason"]) for line in log)
+        rows = ((when(line["at"]), line["to_state"], line["actor"], line["reason"]) for line in log)
         lists.print_table(("WHEN", "STATE", "BY", "REASON"), rows, len(log), "step")
 
 
@@ -60,5 +61,5 @@ def _list(found: QuerySet[Job], options: dict[str, Any], *, as_json: bool) -> No
     if as_json:
         base.print_json({"total": found.count(), "jobs": list(map(_as_json, shown))})
     else:
-        rows = ((job.pk, lists.when(job.state_changed_at), job.state, _outcome(job)) for job in shown)
+        rows = ((job.pk, when(job.state_changed_at), job.state, _outcome(job)) for job in shown)
         lists.print_table(("ID", "CHANGED", "STATE", "FILE"), rows, found.count(), "job")

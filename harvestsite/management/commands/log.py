@@ -4,6 +4,7 @@ from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
 from harvestsite.cli import base, lists
+from harvestsite.core.times import when
 
 
 class Command(base.Command):
@@ -19,5 +20,5 @@ class Command(base.Command):
         if json:
             base.print_json({"total": log.count(), "log": list(log.values("at", "actor", "text")[:limit])})
         else:
-            rows = ((lists.when(line.at), line.actor, line.text) for line in log[:limit])
+            rows = ((when(line.at), line.actor, line.text) for line in log[:limit])
             lists.print_table(("WHEN", "WHO", "WHAT"), rows, log.count(), "line")

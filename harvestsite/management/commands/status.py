@@ -9,8 +9,8 @@ from harvesting.deriving import inputs
 from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
 from harvestsite.cli import base, harvests
-from harvestsite.cli.lists import when
 from harvestsite.core.text import count, printable
+from harvestsite.core.times import when
 from harvestsite.stack.on_demand import has_lasting_stack
 
 
