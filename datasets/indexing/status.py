@@ -9,7 +9,7 @@ from django.db.models import Count, F, QuerySet
 
 from datasets.indexing import targets
 from datasets.models import Dataset, Index, Record, SkippedRecord
-from harvestsite.core.text import count
+from harvestsite.core.text import advised, count
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class IndexStatus:
             waiting = count(self.pending + self.pending_deletions, "change")
             way_out = f"A running `harvestsite up` or `harvestsite index {self.dataset}` catches up."
             lag = f"is paused, {waiting} behind" if self.state == "paused" else f"is {waiting} behind"
-            return " ".join(filter(None, [f"{self.label} {lag}.", self.message, way_out]))
+            return advised(f"{self.label} {lag}. {self.message}".rstrip(), way_out)
         if self.skipped:
             return f"{self.label} skipped {count(self.skipped, 'record')}. `harvestsite index {self.dataset}` says why."
         return ""

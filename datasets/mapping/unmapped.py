@@ -5,8 +5,9 @@ import shlex
 from django.db.models.functions import Length
 
 from datasets.incoming import unpack
-from datasets.mapping.fields import Element, Fields, is_mapped, local_name
+from datasets.mapping.fields import Element, is_mapped, local_name
 from datasets.mapping.mapper import Mapper, tree_to_map
+from datasets.mapping.maps.choice import BY_ROOT
 from datasets.models import Dataset, Record
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import some_of
@@ -23,7 +24,7 @@ def unmapped_names(dataset: Dataset) -> list[str] | None:
     sample = list(small.values_list("packed", flat=True)[:SAMPLE_SIZE])
     try:
         mapper = Mapper(dataset.custom_fields)
-        if not sample or any(_is_known(mapper.map(unpack(packed)), dataset) for packed in sample):
+        if not sample or any(_is_known(unpack(packed), mapper, dataset) for packed in sample):
             return None
     except InvalidInput:  # such a record is listed as skipped, with the reason
         return None
@@ -42,8 +43,12 @@ def no_map_notice(dataset: Dataset) -> str:
     )
 
 
-def _is_known(fields: Fields, dataset: Dataset) -> bool:
-    return is_mapped(fields) or not fields.keys().isdisjoint(dataset.custom_fields)
+def _is_known(content: bytes, mapper: Mapper, dataset: Dataset) -> bool:
+    fields = mapper.map(content)
+    if is_mapped(fields) or not fields.keys().isdisjoint(dataset.custom_fields):
+        return True
+    # Such as the Dublin Core of a deposit that nobody described: no XPath would find it a title.
+    return "identifier" in fields and local_name(tree_to_map(content)) in BY_ROOT
 
 
 def _names(root: Element) -> list[str]:

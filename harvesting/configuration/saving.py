@@ -94,10 +94,11 @@ def name_for(changes: Changes, prefix: str = "") -> str:
     if wanted.protocol.reads_files:
         parts.append(Path(url.path).name.partition(".")[0])
     else:
+        telling = (o for o in wanted.protocol.declared if o.selects and not o.name.endswith("_path"))
         parts += [
             wanted.options[o.name]
-            for o in wanted.protocol.declared
-            if o.selects and isinstance(o.default, str) and wanted.options[o.name] != o.default
+            for o in telling
+            if isinstance(o.default, str) and wanted.options[o.name] != o.default
         ]
     base = re.sub(r"[\W_]+", "-", "-".join(parts)).strip("-").lower()[:80] or "dataset"
     names = (base if number == 1 else f"{base}-{number}" for number in count(1))

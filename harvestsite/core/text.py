@@ -64,4 +64,6 @@ def without_address(message: str) -> str:
 def advised(message: object, advice: str) -> str:
     """The message with one more sentence, before any address."""
     cause = without_address(text := str(message))
-    return f"{cause} {advice}{text[len(cause) :]}"
+    # A server's words may lack a full stop.
+    stop = "" if not cause or cause.rstrip("”\"')").endswith((".", "!", "?", "…")) else "."
+    return f"{cause}{stop} {advice}{text[len(cause) :]}"

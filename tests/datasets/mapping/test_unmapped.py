@@ -5,6 +5,7 @@ from django.urls import reverse
 from datasets.incoming import Incoming
 from datasets.indexing.controls import set_custom_fields
 from datasets.mapping.unmapped import no_map_notice
+from datasets.models import Dataset
 from datasets.store import save_records
 from tests.datasets.records import put
 
@@ -28,6 +29,13 @@ def test_the_notice_gives_a_command_that_ends_it(unknown):
     set_custom_fields(unknown, {"title": "//what"})
     unknown.refresh_from_db()
     assert [no_map_notice(each) for each in (unknown, put("empty", {}), put("books", {"1": "Tides"}))] == [""] * 3
+
+
+def test_dublin_core_that_has_only_an_identifier_is_known(db):
+    dataset = Dataset.objects.create(name="deposits")
+    content = b'<dc xmlns="http://purl.org/dc/elements/1.1/"><identifier>ark:/99999/fk4x</identifier></dc>'
+    save_records(dataset.pk, [Incoming("a", content)])
+    assert no_map_notice(dataset) == ""
 
 
 @pytest.mark.parametrize("query", ["jug", "title:jug"])

@@ -53,6 +53,8 @@ def test_a_source_without_a_name_finds_its_dataset_or_a_free_name(db):
     saving.configure(saving.name_for(changes), changes)
     assert saving.name_for({"url": "https://www.example.org/oai", "set": "col:1"}) == "example-org-col-1"
     assert saving.name_for({"url": "https://www.example.org/other", "set": "col:1"}) == "example-org-col-1-2"
+    api = {"url": "https://example.org/api", "type": "json", "record_path": "hits.hits", "id_path": "o:id"}
+    assert saving.name_for(api) == "example-org"
 
 
 def test_a_dataset_of_deposits_cannot_be_given_a_source(db):

@@ -85,4 +85,6 @@ def test_advice_goes_before_the_address():
     error = Temporary("It broke (badly).", url="https://example.org/a b?c=(d)")
     assert advised(error, "Mend it.") == "It broke (badly). Mend it. (https://example.org/a%20b?c=(d))"
     assert without_address(str(error)) == "It broke (badly)."
+    assert advised("It said: no field 'x'", "Add it.") == "It said: no field 'x'. Add it."
+    assert advised("It said “No.”", "Ask.") == "It said “No.” Ask."
     assert advised("See (http://a.example) there.", "Now.") == "See (http://a.example) there. Now."
