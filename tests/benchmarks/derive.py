@@ -23,7 +23,8 @@ from lxml import etree
 from harvestsite.demo.oai import OaiSource
 from tests.support.site import Site
 
-from .harvest import spread, with_defaults
+from .figures import spread
+from .harvest import with_defaults
 from .history import WITHOUT_INDEX
 from .sources import peak_memory, timed
 
@@ -125,7 +126,7 @@ def main():
     parser.add_argument("--samples", type=Path, help="an XML file, whose `record` elements are repeated")
     parser.add_argument("--no-loop", action="store_true", help="time only Harvestsite")
     options = parser.parse_args()
-    ours, theirs = [], []
+    ours, theirs, peaks = [], [], []
     with with_defaults(Site()) as site:
         (site.folder / "samples.json").write_text(json.dumps(samples_in(options.samples)))
         for name in ("d", "out"):
@@ -135,11 +136,13 @@ def main():
         for edition in range(options.rounds):
             with peak_memory(site) as peak:
                 ours.append(derive(site, options, edition))
+            peaks.append(peak[0])
             theirs += [] if options.no_loop else [loop(site, options, edition)]
             print(f"{ours[-1]:.1f} s and {peak[0]} MB; the loop {theirs[-1:]}", flush=True)
         few = [float(site.python(FEW_CHANGES.format(count=options.records, edition=n))) for n in range(3)]
     rate = options.records / statistics.median(ours)
-    print(f"{options.records:,} records: {spread(ours)}, {rate:,.0f} a second; 100 changes {spread(few)}")
+    print(f"{options.records:,} records: {spread(ours)}, {rate:,.0f} a second, {statistics.median(peaks)} MB")
+    print(f"100 changes: {spread(few)}")
     if theirs:
         print(f"The loop: {spread(theirs)}. Times as fast: {statistics.median(theirs) / statistics.median(ours):.2f}")
 

@@ -36,7 +36,8 @@ from harvestsite.demo.catalogue import entry
 from tests.support.files import marc, write_ods
 from tests.support.site import ROOT, Site
 
-from .harvest import spread, with_defaults
+from .figures import spread
+from .harvest import with_defaults
 
 MOST_MEGABYTES, BLOCK = 300, 1000
 MARK = "@@@@@@"
@@ -230,20 +231,21 @@ def read_alone(name, path):
 
 def measure(name, folder, options):
     files = [made(folder, name, megabytes) for megabytes in (options.megabytes / 4, options.megabytes)]
-    times, peaks = ([], []), [0, 0]
+    times, memory = ([], []), ([], [])
     for _ in range(options.rounds):
         for size, (path, count) in enumerate(files):
             seconds, peak, found = (read_alone if options.readers else harvest)(name, path)
             assert found == count, f"{found} of {count} records"
             times[size].append(seconds)
-            peaks[size] = max(peaks[size], peak)
+            memory[size].append(peak)
+    peaks = [statistics.median(each) for each in memory]
     quarter, whole = (statistics.median(seconds) / count for seconds, (_, count) in zip(times, files, strict=True))
     print(
         f"{name:<9}{files[1][1]:>10,} records  quarter {spread(times[0])} {peaks[0]:4.0f} MB  "
         f"whole {spread(times[1])} {peaks[1]:4.0f} MB (limit {MOST_MEGABYTES})  growth {whole / quarter:.2f}",
         flush=True,
     )
-    return max(peaks) < MOST_MEGABYTES
+    return max(map(max, memory)) < MOST_MEGABYTES
 
 
 def main():

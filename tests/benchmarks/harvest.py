@@ -16,6 +16,7 @@ from typing import NamedTuple
 from harvestsite.demo.oai import scattered
 from tests.support.site import QUICK, Site
 
+from .figures import spread
 from .sources import lumpy, one_second, repository, timed
 
 SCYTHE = """
@@ -37,19 +38,18 @@ class Source(NamedTuple):
 class Case(NamedTuple):
     source: Source
     connections: int
-    target: float
     server_url: str = ""
 
 
 EVEN, INSTANT = Source(60_000, 0.1), Source(100_000, 0)
 CASES = {
-    "even": Case(EVEN, 4, 3.3),
-    "lumpy": Case(Source(60_000, 0.1, lumpy), 4, 2.8),
-    "date-order": Case(Source(60_000, 0.1, lumpy, in_date_order=True), 4, 2.8),
-    "one-connection": Case(EVEN, 1, 1.05),
-    "one-second": Case(Source(60_000, 0.1, one_second), 4, 1.05),
-    "sqlite": Case(INSTANT, 4, 1.2),
-    "postgresql": Case(INSTANT, 4, 0.9, os.environ.get("DATABASE_URL", "")),
+    "even": Case(EVEN, 4),
+    "lumpy": Case(Source(60_000, 0.1, lumpy), 4),
+    "date-order": Case(Source(60_000, 0.1, lumpy, in_date_order=True), 4),
+    "one-connection": Case(EVEN, 1),
+    "one-second": Case(Source(60_000, 0.1, one_second), 4),
+    "sqlite": Case(INSTANT, 4),
+    "postgresql": Case(INSTANT, 4, os.environ.get("DATABASE_URL", "")),
 }
 
 
@@ -83,10 +83,6 @@ def harvestsite(server, case):
     return seconds
 
 
-def spread(times):
-    return f"{statistics.median(times):6.1f} s ({min(times):.1f} to {max(times):.1f})"
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
@@ -107,10 +103,10 @@ def main():
                 for name, case in cases.items():
                     ours[name].append(harvestsite(server, case))
                     requests[name] = len(server.requests)
-        for name, case in cases.items():
+        for name in cases:
             ratio = statistics.median(theirs) / statistics.median(ours[name])
             times = f"Scythe {spread(theirs)}  Harvestsite {spread(ours[name])}, {requests[name]} requests"
-            print(f"{name:<15}{times}  ratio {ratio:.2f} (target {case.target})", flush=True)
+            print(f"{name:<15}{times}  ratio {ratio:.2f}", flush=True)
 
 
 if __name__ == "__main__":

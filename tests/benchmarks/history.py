@@ -1,18 +1,24 @@
 """What history costs: a harvest that changes every record, and undoing it while another writer wants the database.
 
-    ./run dev python -m tests.benchmarks.history [--rounds 3] [--records 1000000]
+    ./run dev python -m tests.benchmarks.history [--rounds 3] [--records 1000000] [--cost]
 
 Each round harvests a new edition of every record, and undoes that. DATABASE_URL chooses PostgreSQL. The built-in index
 is left out, so that its backlog from one step does not weigh on the next.
+
+--cost compares harvests of a tenth as many records with and without keeping versions. The two run at the same time,
+each pinned to a core, since the difference is less than a machine's speed varies from one run to the next.
 """
 
 import argparse
-import statistics
+import os
 import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
-from tests.support.site import Site
+from tests.support.site import ROOT, Site
 
-from .harvest import spread, with_defaults
+from .figures import report
+from .harvest import with_defaults
 from .sources import peak_memory, repository, timed
 
 WITHOUT_INDEX = """
@@ -36,6 +42,15 @@ while not select.select([sys.stdin], [], [], 0.1)[0]:
     longest = max(longest, time.perf_counter() - began)
 print(longest)
 """
+WITHOUT_VERSIONS = """
+import django, os
+os.environ["DJANGO_SETTINGS_MODULE"] = "harvestsite.settings"
+django.setup()
+from datasets import bulk
+from harvestsite.cli import main
+bulk.keep_versions = lambda *args: None
+main()
+"""
 
 
 def revise(source, edition):
@@ -55,30 +70,51 @@ def beside_a_writer(site, work):
     return seconds, result, float(writer.communicate(b"")[0])
 
 
+def change_and_undo(site, source, edition):
+    revise(source, edition)
+    stack = site.up()  # new processes, so that their peaks are this round's
+    with peak_memory(site) as peak:
+        changing, result = timed(site.json, "harvest", "d", "--full", seconds=3600)
+        assert (result["changed"], result["suspect"]) == (len(source.items), None), result
+        undoing, result, wait = beside_a_writer(site, lambda: site.json("undo", "d", seconds=3600))
+        assert (result["state"], result["changed"]) == ("completed", len(source.items)), result
+    site.kill(stack)
+    return {"seconds to change all": changing, "to undo that": undoing, "a writer's longest wait": wait, "MB": peak[0]}
+
+
+def cost(count, edition):
+    with with_defaults(Site()) as kept, with_defaults(Site()) as bare, repository(count) as source:
+        bare.env["PYTHONPATH"], cores = str(ROOT), sorted(os.sched_getaffinity(0))
+        for number, site in enumerate((kept, bare), edition):  # they change cores from round to round
+            site.python(WITHOUT_INDEX)
+            pinned, plain = ["taskset", "--cpu-list", str(cores[number % 2])], site.command
+            site.command = pinned + ([sys.executable, "-c", WITHOUT_VERSIONS] if site is bare else plain)
+            site.up()
+            site.command = pinned + plain
+            site.json("harvest", source.url, "--name", "d", "--connections", 4)
+        revise(source, edition)
+        with ThreadPoolExecutor() as pool:
+            runs = list(pool.map(lambda site: timed(site.json, "harvest", "d", "--full"), (kept, bare)))
+        assert [result["changed"] for _, result in runs] == [count, count]
+        versions = "from datasets.models import RecordVersion; print(RecordVersion.objects.count())"
+        assert (kept.python(versions), bare.python(versions)) == (str(count), "0")
+    return {"seconds with versions": runs[0][0], "without": runs[1][0], "ratio": runs[0][0] / runs[1][0]}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--records", type=int, default=1_000_000)
+    parser.add_argument("--cost", action="store_true")
     options = parser.parse_args()
-    changing, undoing, waits = [], [], []
-    with with_defaults(Site()) as site, repository(options.records) as source, peak_memory(site) as peak:
+    editions = range(options.rounds)
+    if options.cost:
+        report("Changing every record", (cost(options.records // 10, edition) for edition in editions))
+        return
+    with with_defaults(Site()) as site, repository(options.records) as source:
         site.python(WITHOUT_INDEX)
-        site.up()
-        first, _ = timed(site.json, "harvest", source.url, "--name", "d", "--connections", 4, seconds=3600)
-        print(f"first harvest {first:.1f} s", flush=True)
-        for edition in range(options.rounds):
-            revise(source, edition)
-            seconds, result = timed(site.json, "harvest", "d", "--full", seconds=3600)
-            assert (result["changed"], result["suspect"]) == (options.records, None), result
-            changing.append(seconds)
-            seconds, result, wait = beside_a_writer(site, lambda: site.json("undo", "d", seconds=3600))
-            assert (result["state"], result["changed"]) == ("completed", options.records), result
-            undoing.append(seconds)
-            waits.append(wait)
-            print(f"changed in {changing[-1]:.1f} s, undone in {seconds:.1f} s, longest wait {wait:.2f} s", flush=True)
-    print(f"changing every record {spread(changing)}; undoing that {spread(undoing)}")
-    print(f"a writer's longest wait: median {statistics.median(waits):.2f} s, worst {max(waits):.2f} s")
-    print(f"largest process {peak[0]} MB")
+        site.json("harvest", source.url, "--name", "d", "--connections", 4, seconds=3600)
+        report(f"{options.records:,} records", (change_and_undo(site, source, edition) for edition in editions))
 
 
 if __name__ == "__main__":

@@ -7,9 +7,7 @@ DATABASE_URL chooses PostgreSQL. Harvests are timed from the first request to th
 
 import argparse
 import contextlib
-import os
 import re
-import statistics
 import threading
 import time
 
@@ -20,6 +18,7 @@ from harvestsite.demo.oai import OaiSource
 from tests.support.site import Site, wait_for
 
 from .crowd import Crowd
+from .figures import report
 from .harvest import with_defaults
 from .history import WITHOUT_INDEX, beside_a_writer
 from .scale import START
@@ -163,11 +162,7 @@ def main():
     parser.add_argument("--connections", type=int, default=64)
     options = parser.parse_args()
     for name in options.parts or PARTS:
-        rounds = [PARTS[name](options) for _ in range(options.rounds)]
-        print(name, "on", "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite")
-        for figure in rounds[0]:
-            values = [each[figure] for each in rounds]
-            print(f"  {figure}: {statistics.median(values):.4g} ({min(values):.4g} to {max(values):.4g})", flush=True)
+        report(name, (PARTS[name](options) for _ in range(options.rounds)))
 
 
 if __name__ == "__main__":

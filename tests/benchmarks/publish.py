@@ -18,6 +18,7 @@ import httpx
 
 from tests.support.site import Site, free_port, wait_for
 
+from .figures import report
 from .harvest import with_defaults
 from .history import WITHOUT_INDEX
 from .sources import timed
@@ -76,9 +77,11 @@ def load(site, options):
 
 
 def prepare(site, options):
-    site.python(FORGET)
-    seconds, _ = timed(site.run, "publish", "d", check=True, seconds=3600)
-    print(f"`publish` reads the formats and sets of {options.records:,} records in {seconds:.1f} s", flush=True)
+    def once():
+        site.python(FORGET)
+        return {"seconds": timed(site.run, "publish", "d", check=True, seconds=3600)[0]}
+
+    report(f"`publish` reads the formats and sets of {options.records:,} records", (once() for _ in range(3)))
     site.run("publish", "marc", check=True)
 
 
@@ -138,15 +141,16 @@ def copy(site, options):
     """Our own harvester, in another installation, with the default rate."""
     site.env.pop("HARVESTSITE_OAI_PAGE_SIZE", None)
     site.up()
+    report("Copying the last tenth", (copy_once(f"{site.url}/oai/d") for _ in range(3)))
+
+
+def copy_once(url):
     with with_defaults(Site()) as other:
         other.python(WITHOUT_INDEX)
         other.up()
-        seconds, result = timed(
-            other.json, "harvest", f"{site.url}/oai/d", "--set", "late", "--name", "d", seconds=3600
-        )
+        seconds, result = timed(other.json, "harvest", url, "--set", "late", "--name", "d", seconds=3600)
         assert (result["state"], result["warnings"]) == ("completed", []), result
-        refusals = other.logs().count("503")
-    print(f"copied {result['added']:,} records in {seconds:.1f} s; 503 stands {refusals} times in the harvester's log")
+    return {"thousands of records": result["added"] / 1000, "seconds": seconds}
 
 
 def main():

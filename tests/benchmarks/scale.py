@@ -1,6 +1,6 @@
 """How harvests start, grow and spread.
 
-    ./run dev python -m tests.benchmarks.scale [startup] [size] [download] [adlib] [nodes]
+    ./run dev python -m tests.benchmarks.scale [--rounds 3] [startup] [size] [download] [adlib] [nodes]
 
 DATABASE_URL chooses PostgreSQL, which `nodes` needs.
 """
@@ -8,7 +8,6 @@ DATABASE_URL chooses PostgreSQL, which `nodes` needs.
 import argparse
 import contextlib
 import os
-import statistics
 import time
 
 from harvestsite.demo.adlib import AdlibSource
@@ -17,28 +16,26 @@ from harvestsite.demo.oai import OaiSource
 from tests.support.http import Reply, Scripted
 from tests.support.site import Site, wait_for
 
+from .figures import report
 from .harvest import with_defaults
 from .sources import peak_memory, repository, timed
 
 
 def startup(options):
     """From starting the command to its first request, with no stack running."""
-    delays = {"new": [], "existing": []}
-    for _ in range(3):
-        with with_defaults(Site(fresh=True)) as site, OaiSource(10) as source:
-            for times in delays.values():
-                source.requests.clear()
-                began = time.monotonic()
-                site.run("harvest", source.url, check=True)
-                times.append(source.requests[0].at - began)
-                assert site.processes() == []
-    for home, times in delays.items():
-        print(
-            f"First request, {home} home: {statistics.median(times):.1f} s (at most {max(times):.1f}); no process left"
-        )
+    figures = {}
+    with with_defaults(Site(fresh=True)) as site, OaiSource(10) as source:
+        for home in ("a new home", "an existing one"):
+            source.requests.clear()
+            began = time.monotonic()
+            site.run("harvest", source.url, check=True)
+            figures[f"seconds in {home}"] = source.requests[0].at - began
+            assert site.processes() == []
+    return figures
 
 
 def size(options):
+    figures = {}
     for count in options.records:
         with with_defaults(Site()) as site, repository(count) as source:
             site.up()
@@ -46,10 +43,10 @@ def size(options):
                 with peak_memory(site) as peak:
                     seconds, result = timed(site.json, "harvest", source.url, "--connections", 4, *flags, seconds=3600)
                 assert (result["state"], result[counted]) == ("completed", count)
-                figures = f"{seconds:.1f} s, {seconds / count * 1e6:.0f} µs a record, {peak[0]} MB"
-                print(f"{count:>9,} records, {label} harvest: {figures}", flush=True)
+                figures |= {f"{count:,}, {label}, seconds": seconds, f"{count:,}, {label}, MB": peak[0]}
                 if count > min(options.records):
                     break
+    return figures
 
 
 def download(options):
@@ -67,7 +64,7 @@ def download(options):
         flags = ("--type", "download", "--record-path", "item", "--id-path", "@id")
         seconds, result = timed(site.json, "harvest", source.url, *flags, seconds=3600)
         assert (result["state"], result["added"]) == ("completed", thousands * 1000)
-    print(f"Download of {options.megabytes:,} MB, {result['added']:,} records: {seconds:.0f} s, {peak[0]} MB")
+    return {"thousands of records": thousands, "seconds": seconds, "MB": peak[0]}
 
 
 def adlib(options):
@@ -79,7 +76,7 @@ def adlib(options):
                 flags = ("--type", "adlib", "--database", "collect", "--connections", connections)
                 times[connections], result = timed(site.json, "harvest", source.url, *flags)
                 assert result["added"] == 30_000
-    print(f"AdLib, 600 pages: {times[1]:.1f} s on 1 connection, {times[4]:.1f} s on 4: {times[1] / times[4]:.2f} times")
+    return {"seconds on 1 connection": times[1], "on 4": times[4], "ratio": times[1] / times[4]}
 
 
 START = """
@@ -95,10 +92,7 @@ def nodes(options):
     """100 datasets on 100 origins, and nodes of 8 connections. Each has 3 requests of a second."""
     import psycopg
 
-    if not os.environ.get("DATABASE_URL"):
-        print("nodes: left out, since DATABASE_URL is not set")
-        return
-    alone = None
+    figures = {}
     for count in (1, 2, 4):
         with with_defaults(Site()) as site, contextlib.ExitStack() as stack:
             sources = [stack.enter_context(OaiSource(200, 1, words=150)) for _ in range(100)]
@@ -113,12 +107,8 @@ def nodes(options):
             database = stack.enter_context(psycopg.connect(site.env["DATABASE_URL"], autocommit=True))
             done = "SELECT COUNT(*) = 100 FROM harvesting_harvest WHERE state = 'completed' AND added = 200"
             wait_for(lambda database=database, done=done: database.execute(done).fetchone()[0], seconds=600)
-            seconds = time.monotonic() - min(source.requests[0].at for source in sources)
-        alone = alone or seconds
-        print(
-            f"100 slow datasets on {count} nodes: {seconds:.1f} s, {alone / seconds:.2f} times one node",
-            flush=True,
-        )
+            figures[f"seconds on {count}"] = time.monotonic() - min(source.requests[0].at for source in sources)
+    return figures
 
 
 PARTS = {part.__name__: part for part in (startup, size, download, adlib, nodes)}
@@ -129,9 +119,13 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--records", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--megabytes", type=int, default=1024)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     for name in options.parts or PARTS:
-        PARTS[name](options)
+        if name == "nodes" and not os.environ.get("DATABASE_URL"):
+            print("nodes: left out, since DATABASE_URL is not set")
+        else:
+            report(name, (PARTS[name](options) for _ in range(options.rounds)))
 
 
 if __name__ == "__main__":

@@ -17,14 +17,18 @@ import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from datetime import timedelta
+from pathlib import Path
 
 import django
 
 from tests.solr.server import SolrServer
 from tests.support.http import Reply, Scripted
 from tests.support.site import QUICK, Site, wait_for
+
+from .figures import report
 
 SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprstvz" for vowel in "aeiou"]
 WORDS = ["".join(parts) for parts in itertools.product(SYLLABLES, repeat=3)]
@@ -179,8 +183,9 @@ def large(site, count, length, rounds):
             times.append(time.perf_counter() - began)
         _, exporting = capped(site, "export", "large", "--output", str(site.folder / "large.xlsx"))
         print(
-            f"{kind} on {connection.vendor}: indexed and searched in {statistics.median(times):.1f} s and at most "
-            f"{max(peaks):.0f} MB; xlsx in {exporting:.0f} MB; last word found: {search('lastword').total == count}",
+            f"{kind} on {connection.vendor}: indexed and searched in {statistics.median(times):.1f} s and "
+            f"{statistics.median(peaks):.0f} MB; xlsx in {exporting:.0f} MB; "
+            f"last word found: {search('lastword').total == count}",
             flush=True,
         )
         dataset.delete()
@@ -227,23 +232,27 @@ def queries(site, count, length):
 
 @contextlib.contextmanager
 def real_solr(site):
-    (site.folder / "solr").mkdir()
-    server = SolrServer(site.folder / "solr", quick_start=False).start()
+    server = SolrServer(Path(tempfile.mkdtemp(dir=site.folder)), quick_start=False).start()
     try:
         yield server
     finally:
         server.kill()
 
 
-def solr(site, count, length):
+def solr(site, count, length, rounds):
     fill(count, length, ["books"])
+    report("Records a second into Solr, the whole command", (into_solr(site, count) for _ in range(rounds)))
+
+
+def into_solr(site, count):
+    rates = {}
     with real_solr(site) as server:
         for jvm in ("just started", "warm"):
             core, began = server.create_core(), time.perf_counter()
             site.run("index", "books", "--solr", core.url, check=True, seconds=3600)
-            seconds = time.perf_counter() - began
+            rates[jvm] = count / (time.perf_counter() - began)
             assert core.count() == count
-            print(f"Into a Solr that is {jvm}: {count / seconds:,.0f} records a second, the whole command included")
+    return rates
 
 
 def oai_source(count, length):
@@ -311,15 +320,15 @@ def harvest(site, count, length):
 
 
 def main():
-    parts = {"queries": (queries, 1_000_000), "solr": (solr, 100_000), "harvest": (harvest, 100_000)}
-    repeated = {"build": (build, 1_000_000), "large": (large, 1)}
+    parts = {"queries": (queries, 1_000_000), "harvest": (harvest, 100_000)}
+    repeated = {"build": (build, 1_000_000), "large": (large, 1), "solr": (solr, 100_000)}
     parts |= repeated
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument(
         "--records", type=int, help="default: 1,000,000 for queries and build, 1 for large, else 100,000"
     )
-    parser.add_argument("--rounds", type=int, default=3, help="of build and large (default: 3)")
+    parser.add_argument("--rounds", type=int, default=3, help="of build, large and solr (default: 3)")
     parser.add_argument("--words", type=int, default=100, help="in a record, 18 or more (default: 100)")
     options = parser.parse_args()
     measure, count = parts[options.part]

@@ -15,7 +15,8 @@ from datetime import UTC, datetime
 
 from tests.support.site import Site
 
-from .harvest import spread, with_defaults
+from .figures import report
+from .harvest import with_defaults
 from .history import WITHOUT_INDEX
 from .sources import peak_memory, repository, timed
 
@@ -56,7 +57,7 @@ def has_lock(database):
 
 
 def sweep(site, source, count, rounds_before):
-    """Drops and backdates some records. Gives the increment's seconds, largest process and a writer's longest wait."""
+    """Drops and backdates some records, and measures the increment that finds them."""
     kept, new = count - rounds_before * DROPPED, count + rounds_before * BACKDATED
     source.drop(*range(kept - DROPPED, kept))
     for number in range(new, new + BACKDATED):
@@ -68,8 +69,7 @@ def sweep(site, source, count, rounds_before):
     assert (result["state"], result["added"], result["changed"]) == ("completed", BACKDATED, 0), result
     assert site.json("status", "d")["unlisted"] == DROPPED * (rounds_before + 1)
     site.kill(stack)
-    print(f"{seconds:.1f} s, {len(source.requests):,} requests, {peak[0]} MB, wait {wait[0]:.2f} s", flush=True)
-    return seconds, peak[0], wait[0]
+    return {"seconds": seconds, "requests": len(source.requests), "MB": peak[0], "a writer's longest wait": wait[0]}
 
 
 def main():
@@ -82,9 +82,9 @@ def main():
         site.python(WITHOUT_INDEX)
         first = site.json("harvest", source.url, "--name", "d", "--connections", 4, seconds=3600)
         assert (first["state"], first["added"]) == ("completed", count)
-        times, peaks, waits = zip(*(sweep(site, source, count, done) for done in range(options.rounds)), strict=True)
-    print(f"Sweep of {count:,} identifiers: {spread(times)}, at most {max(peaks)} MB, longest wait {max(waits):.2f} s")
-    assert max(peaks) < MOST_MEGABYTES
+        rounds = [sweep(site, source, count, done) for done in range(options.rounds)]
+    report(f"Sweep of {count:,} identifiers", rounds)
+    assert max(each["MB"] for each in rounds) < MOST_MEGABYTES
 
 
 if __name__ == "__main__":

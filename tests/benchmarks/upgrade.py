@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from tests.support.releases import RELEASES, running_release
 from tests.support.site import Site, create_database, drop_database
 
-from .harvest import spread
+from .figures import spread
 from .sources import timed
 
 FILL = """
