@@ -36,6 +36,7 @@ class SchemaView(SpectacularJSONAPIView):
 class DocsView(SpectacularSwaggerView):
     permission_classes = [HasAnyPermission]
     url_name = "api:schema"
+    template_name = "api/docs.html"
 
 
 class NoRouteView(APIView):

@@ -16,7 +16,7 @@ Harvest
   harvest --all              The same for every source
   check-source URL-or-NAME   Test a source and show what it offers; stores nothing
   status [NAME]              State, counts and retry countdown; with --problems, all that needs you
-  export NAME                Write the live records as jsonl, xml, csv or zip
+  export NAME                Write the live records as JSON Lines, XML, a zip or a spreadsheet
   errors NAME                Write the last harvest's errors.zip and errors.txt
   retry NAME                 Retry now, stop retrying, clear an error, or retry the failed records
   acknowledge NAME           List the failed records, or mark them as known to be bad

@@ -2,7 +2,7 @@
 () => {
   const seen = (each) => each.checkVisibility({ visibilityProperty: true });
   const all = (selector) => [...document.querySelectorAll(selector)].filter(seen);
-  const scrolls = (each) => each && (each.matches(".hs-scroll, .hs-tabs") || scrolls(each.parentElement));
+  const scrolls = (each) => each && (each.matches(".hs-scroll:not(:has(.hs-log))") || scrolls(each.parentElement));
   const isCut = (each) => !scrolls(each) && each.getBoundingClientRect().right > innerWidth + 1;
   const isClipped = (each) => each.scrollWidth > each.clientWidth + 1 || each.scrollHeight > each.clientHeight + 4;
   const isSqueezed = (cell) => {
@@ -17,7 +17,7 @@
   const faults = {
     "an icon's name is read aloud": all(".material-symbols-outlined").filter(isRead),
     "the keyboard cannot reach it": all("a, span, div, button, h2").filter(isForMice),
-    "it lies beyond the screen": all(".hs-button, .hs-badge, .hs-notice, .hs-activity, .hs-card").filter(isCut),
+    "it lies beyond the screen": all(".hs-button, .hs-badge, .hs-notice, .hs-activity, .hs-card, .hs-tabs a, .hs-log td, .fill td").filter(isCut),
     "it is clipped": all("#result_list td:has(.hs-activity)").filter(isClipped),
     "its column is squeezed": all(".hs-table td").filter(isSqueezed),
     "the page scrolls sideways": [document.documentElement].filter((each) => each.scrollWidth > innerWidth),

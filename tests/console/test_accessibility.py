@@ -20,6 +20,7 @@ from .browser import chromium
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
+AS_A_BROWSER = {"Accept": "text/html"}
 OTHER_FAULTS = Path(__file__).with_name("faults.js").read_text()
 
 
@@ -37,7 +38,10 @@ def pages(routes, console, harvest, hub, serve):
     }
     more |= {"published": f"/admin/datasets/dataset/{put('in').pk}/publication/"}
     more |= {"found": "/admin/datasets/record/?q=lantern", "missing": "/admin/nothing/"}
-    replies = {name: console.get(url) for name, url in (routes | more).items() if name != "logout"}
+    more |= {"repository": "/oai/in"}
+    replies = {
+        name: console.get(url, headers=AS_A_BROWSER) for name, url in (routes | more).items() if name != "logout"
+    }
     is_page = {name for name, reply in replies.items() if not reply.streaming and b"<html" in reply.content[:300]}
     return {name: url for name, url in (routes | more).items() if name in is_page}
 
@@ -72,6 +76,7 @@ def faults_of(page, name):
 def test_no_page_has_a_fault(pages, new_page, width, theme):
     page, faults = new_page(width, theme), {}
     assert len(pages) > 45
+    assert "repository" in pages
     for name, url in pages.items():
         page.goto(url)
         faults |= faults_of(page, name)
@@ -79,6 +84,19 @@ def test_no_page_has_a_fault(pages, new_page, width, theme):
     page.goto("/admin/")
     faults |= faults_of(page, "login")
     assert not faults, "\n".join(f"{name}: {' '.join(fault.split())}" for fault, name in faults.items())
+
+
+def test_the_api_is_tried_from_its_own_page(new_page):
+    page = new_page(390, "dark")
+    page.goto("/api/docs/")
+    for operation in ("POST /api/batches/", "POST /api/datasets/", "GET /api/datasets/"):
+        page.get_by_role("button", name=operation.lower().replace("/", "\N{ZERO WIDTH SPACE}/"), exact=True).click()
+        page.get_by_role("button", name="Try it out").click()
+    listing = page.locator(".opblock-get.is-open")
+    listing.get_by_label("state").select_option("retrying")
+    listing.get_by_role("button", name="Execute").click()
+    expect(listing.locator(".live-responses-table")).to_contain_text('"down-too"')
+    assert not list(faults_of(page, "api"))
 
 
 def tab_to(page, control):
