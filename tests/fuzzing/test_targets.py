@@ -4,7 +4,7 @@ from tests.fuzzing.targets import TARGETS
 
 pytestmark = pytest.mark.once
 
-FINDS = []
+FINDS = [("repairs", b"<!DOCTYPE other [<!ENTITY e 'f'>]><page><r>&e;</r></page>")]
 """Pairs of a target's name and an input."""
 
 

@@ -47,7 +47,9 @@ def find_root(head: str, root: str, repairs: set[str]) -> Root:
             if name == root or not (root or is_notice):
                 if has_notice or 0 < declared_at < found.start():
                     repairs.add(REPAIR)
-                return Root(found.start(), name, doctypes.get(found[1], ""))
+                # One that names another root may be a notice's. With no notice it is the document's all the same.
+                misnamed = "" if has_notice else next(iter(doctypes.values()), "")
+                return Root(found.start(), name, doctypes.get(found[1], misnamed))
         elif found[0] != "<!DOCTYPE":
             end = sections.end_of(found)
         elif may_have_doctype and (doctype := DOCTYPE.match(head, found.start())):
