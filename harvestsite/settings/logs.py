@@ -17,5 +17,7 @@ LOGGING: dict[str, Any] = {
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line", "filters": ["context"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},  # at INFO, httpx would log URLs with their credentials
     "loggers": {name: {"level": LOG_LEVEL} for name in ("harvestsite", "harvesting", "datasets", "queues")}
-    | {"django": {"handlers": [], "level": "WARNING"}, "axes": {"level": "ERROR"}},
+    | {"django": {"handlers": [], "level": "WARNING"}, "axes": {"level": "ERROR"}}
+    # Its one warning is that a stopping worker has put a message back, which is as it should be.
+    | {"kombu.transport.virtual.base": {"level": "ERROR"}},
 }
