@@ -5,6 +5,8 @@ python -m tests.benchmarks.search solr       records a second into a real Solr
 python -m tests.benchmarks.search harvest    how much indexing slows a harvest
 python -m tests.benchmarks.search build      records a second into the built-in index
 python -m tests.benchmarks.search large      the memory that a record of 60 MB takes to index, search and export
+
+`build queries` searches the index that it has built. The other parts each run alone.
 """
 
 import argparse
@@ -29,6 +31,7 @@ from tests.support.http import Reply, Scripted
 from tests.support.site import QUICK, Site, wait_for
 
 from .figures import report
+from .sources import timed
 
 SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprstvz" for vowel in "aeiou"]
 WORDS = ["".join(parts) for parts in itertools.product(SYLLABLES, repeat=3)]
@@ -64,20 +67,24 @@ def in_batches(items, size):
         yield batch
 
 
-def fill(count, length, names):
-    """Store the records in equal runs for each dataset, and bring the built-in index up to date."""
+def stored(count, length, names=("first", "last")):
+    """Datasets that each hold an equal run of the records. Those that an earlier part stored are used again."""
     from datasets.incoming import Incoming
-    from datasets.indexing.waiting import catch_up
     from datasets.models import Dataset
     from datasets.store import save_records
 
-    datasets = [Dataset.objects.create(name=name) for name in names]
-    for number, batch in enumerate(in_batches(records(count, length), 1000)):
-        dataset = datasets[number * 1000 * len(names) // count]
-        save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
-    began = time.perf_counter()
-    catch_up(list(Dataset.objects.all()))
-    print(f"Built-in index: {count:,} records at {count / (time.perf_counter() - began):,.0f} a second")
+    if not Dataset.objects.exists():
+        datasets = [Dataset.objects.create(name=name) for name in names]
+        for number, batch in enumerate(in_batches(records(count, length), 1000)):
+            dataset = datasets[number * 1000 * len(names) // count]
+            save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
+    return list(Dataset.objects.order_by("pk"))
+
+
+def indexed(datasets):
+    from datasets.indexing.waiting import catch_up
+
+    catch_up(datasets)
     return datasets
 
 
@@ -96,25 +103,15 @@ def empty_the_index():
 
 
 def build(site, count, length, rounds):
-    from django.db import connection
+    from datasets.models import SearchEntry
 
-    from datasets.incoming import Incoming
-    from datasets.indexing.waiting import catch_up
-    from datasets.models import Dataset, SearchEntry
-    from datasets.store import save_records
-
-    dataset = Dataset.objects.create(name="books")
-    for batch in in_batches(records(count, length), 1000):
-        save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
-    rates = []
-    for _ in range(rounds):
+    def once():
         empty_the_index()
-        began = time.perf_counter()
-        catch_up(list(Dataset.objects.all()))
-        rates.append(count / (time.perf_counter() - began))
+        seconds, _ = timed(indexed, stored(count, length))
         assert SearchEntry.objects.count() == count
-        print(f"{rates[-1]:,.0f} records a second", flush=True)
-    print(f"Built-in index on {connection.vendor}: {count:,} records at {statistics.median(rates):,.0f} a second")
+        return {"records a second": count / seconds}
+
+    report(f"The built-in index of {count:,} records", (once() for _ in range(rounds)))
 
 
 def large_records():
@@ -163,31 +160,23 @@ def capped(site, *arguments):
 
 
 def large(site, count, length, rounds):
-    from django.db import connection
-
     from datasets.incoming import Incoming
     from datasets.models import Dataset
     from datasets.search.results import search
     from datasets.store import save_records
 
+    def once():
+        empty_the_index()
+        seconds, (output, peak) = timed(capped, site, "search", "title:tides", "--json")  # which indexes first
+        assert json.loads(output)["total"] == count
+        return {"seconds to index and search": seconds, "MB": peak}
+
     for kind, content in large_records():
         dataset = Dataset.objects.create(name="large")
         save_records(dataset.pk, [Incoming(str(number), content.encode()) for number in range(count)])
-        peaks, times = [], []
-        for _ in range(rounds):
-            empty_the_index()
-            began = time.perf_counter()
-            output, peak = capped(site, "search", "title:tides", "--json")  # which indexes first
-            assert json.loads(output)["total"] == count
-            peaks.append(peak)
-            times.append(time.perf_counter() - began)
+        report(kind, (once() for _ in range(rounds)))
         _, exporting = capped(site, "export", "large", "--output", str(site.folder / "large.xlsx"))
-        print(
-            f"{kind} on {connection.vendor}: indexed and searched in {statistics.median(times):.1f} s and "
-            f"{statistics.median(peaks):.0f} MB; xlsx in {exporting:.0f} MB; "
-            f"last word found: {search('lastword').total == count}",
-            flush=True,
-        )
+        print(f"  xlsx in {exporting:.0f} MB; last word found: {search('lastword').total == count}", flush=True)
         dataset.delete()
 
 
@@ -196,7 +185,7 @@ def queries(site, count, length):
 
     from datasets.search.results import search
 
-    first, last = fill(count, length, ["first", "last"])
+    first, last = indexed(stored(count, length))
     if connection.vendor == "postgresql":
         connection.cursor().execute("VACUUM ANALYZE datasets_searchentry")  # as autovacuum does within a minute
     word = dict(enumerate(WORDS, 1))
@@ -240,7 +229,7 @@ def real_solr(site):
 
 
 def solr(site, count, length, rounds):
-    fill(count, length, ["books"])
+    indexed(stored(count, length, ["books"]))
     report("Records a second into Solr, the whole command", (into_solr(site, count) for _ in range(rounds)))
 
 
@@ -324,21 +313,24 @@ def main():
     repeated = {"build": (build, 1_000_000), "large": (large, 1), "solr": (solr, 100_000)}
     parts |= repeated
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=parts)
+    parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument(
         "--records", type=int, help="default: 1,000,000 for queries and build, 1 for large, else 100,000"
     )
     parser.add_argument("--rounds", type=int, default=3, help="of build, large and solr (default: 3)")
     parser.add_argument("--words", type=int, default=100, help="in a record, 18 or more (default: 100)")
     options = parser.parse_args()
-    measure, count = parts[options.part]
+    if len(options.parts) > 1 and options.parts != ["build", "queries"]:
+        parser.error("only `build queries` can share an installation")
     with Site() as site:
         site.env = {name: value for name, value in site.env.items() if name not in QUICK or name == "NO_PROXY"}
         os.environ.pop("SOLR_URL", None)
         os.environ.update(site.env, DJANGO_SETTINGS_MODULE="harvestsite.settings")
         django.setup()
-        rounds = [options.rounds] if options.part in repeated else []
-        measure(site, options.records or count, max(options.words, 18), *rounds)
+        for part in options.parts:
+            measure, count = parts[part]
+            rounds = [options.rounds] if part in repeated else []
+            measure(site, options.records or count, max(options.words, 18), *rounds)
 
 
 if __name__ == "__main__":
