@@ -28,9 +28,10 @@ import django
 
 from tests.solr.server import SolrServer
 from tests.support.http import Reply, Scripted
-from tests.support.site import QUICK, Site, wait_for
+from tests.support.site import Site, wait_for
 
 from .figures import report
+from .harvest import with_defaults
 from .sources import timed
 
 SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprstvz" for vowel in "aeiou"]
@@ -211,9 +212,8 @@ def queries(site, count, length):
     for name, (text, dataset) in cases.items():
         times = []
         for _ in range(5):
-            began = time.perf_counter()
-            found = search(text, dataset)
-            times.append((time.perf_counter() - began) * 1000)
+            seconds, found = timed(search, text, dataset)
+            times.append(seconds * 1000)
         medians.append(statistics.median(times))
         print(f"{name:<36}{medians[-1]:6.0f} ms  (first {times[0]:4.0f})  {found.total:,}{'+' * found.more} found")
     print(f"Search on {connection.vendor}: median {statistics.median(medians):.0f} ms, slowest {max(medians):.0f} ms")
@@ -237,9 +237,9 @@ def into_solr(site, count):
     rates = {}
     with real_solr(site) as server:
         for jvm in ("just started", "warm"):
-            core, began = server.create_core(), time.perf_counter()
-            site.run("index", "books", "--solr", core.url, check=True, seconds=3600)
-            rates[jvm] = count / (time.perf_counter() - began)
+            core = server.create_core()
+            seconds, _ = timed(site.run, "index", "books", "--solr", core.url, check=True, seconds=3600)
+            rates[jvm] = count / seconds
             assert core.count() == count
     return rates
 
@@ -322,8 +322,7 @@ def main():
     options = parser.parse_args()
     if len(options.parts) > 1 and options.parts != ["build", "queries"]:
         parser.error("only `build queries` can share an installation")
-    with Site() as site:
-        site.env = {name: value for name, value in site.env.items() if name not in QUICK or name == "NO_PROXY"}
+    with with_defaults(Site()) as site:
         os.environ.pop("SOLR_URL", None)
         os.environ.update(site.env, DJANGO_SETTINGS_MODULE="harvestsite.settings")
         django.setup()
