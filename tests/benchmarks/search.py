@@ -10,97 +10,19 @@ python -m tests.benchmarks.search large      the memory that a record of 60 MB t
 """
 
 import argparse
-import contextlib
-import itertools
-import json
 import os
-import random
-import resource
 import statistics
-import subprocess
-import sys
-import tempfile
-import time
-from datetime import timedelta
-from pathlib import Path
 
 import django
 
-from tests.solr.server import SolrServer
-from tests.support.http import Reply, Scripted
-from tests.support.site import Site, wait_for
+from tests.support.site import Site
 
 from .figures import report
 from .harvest import with_defaults
+from .search_corpus import WORDS, empty_the_index, indexed, stored
+from .search_large import large
+from .search_solr import harvest, solr
 from .sources import timed
-
-SYLLABLES = [consonant + vowel for consonant in "bdfgklmnprstvz" for vowel in "aeiou"]
-WORDS = ["".join(parts) for parts in itertools.product(SYLLABLES, repeat=3)]
-random.Random(0).shuffle(WORDS)
-PAGE = 500
-
-
-def records(count, length=100):
-    """Dublin Core, of about 1.3 kB for 100 words, whose frequencies follow Zipf's law as a language's do."""
-    chance = random.Random(1)
-    weights = list(itertools.accumulate(1 / rank for rank in range(1, len(WORDS) + 1)))
-    for number in range(count):
-        words = chance.choices(WORDS, cum_weights=weights, k=length)
-        fields = [
-            ("title", " ".join(words[: 3 + number % 8]).capitalize()),
-            ("creator", f"{words[10]}, {words[11]}{'é' if number % 4 == 0 else ''}".title()),
-            ("subject", words[12]),
-            ("subject", " ".join(words[13:15])),
-            ("description", " ".join(words[17:]).capitalize() + "."),
-            ("publisher", " ".join(words[15:17]).title()),
-            ("date", str(1800 + number % 225)),
-            ("type", "Text"),
-            ("language", "eng"),
-            ("identifier", f"urn:example:{number}"),
-        ]
-        namespaces = 'xmlns="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://purl.org/dc/elements/1.1/"'
-        inner = "".join(f"<dc:{name}>{value}</dc:{name}>" for name, value in fields)
-        yield f"oai:example:{number}", f"<dc {namespaces}>{inner}</dc>"
-
-
-def in_batches(items, size):
-    while batch := list(itertools.islice(items, size)):
-        yield batch
-
-
-def stored(count, length, names=("first", "last")):
-    """Datasets that each hold an equal run of the records. Those that an earlier part stored are used again."""
-    from datasets.incoming import Incoming
-    from datasets.models import Dataset
-    from datasets.store import save_records
-
-    if not Dataset.objects.exists():
-        datasets = [Dataset.objects.create(name=name) for name in names]
-        for number, batch in enumerate(in_batches(records(count, length), 1000)):
-            dataset = datasets[number * 1000 * len(names) // count]
-            save_records(dataset.pk, [Incoming(identifier, content.encode()) for identifier, content in batch])
-    return list(Dataset.objects.order_by("pk"))
-
-
-def indexed(datasets):
-    from datasets.indexing.waiting import catch_up
-
-    catch_up(datasets)
-    return datasets
-
-
-def empty_the_index():
-    from django.db import connection
-
-    from datasets.models import Index
-
-    Index.objects.all().delete()
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            cursor.execute("TRUNCATE datasets_searchentry")
-        else:
-            cursor.execute("DELETE FROM datasets_searchentry")
-            cursor.execute("INSERT INTO datasets_searchwords (datasets_searchwords) VALUES ('delete-all')")
 
 
 def build(site, count, length, rounds):
@@ -113,72 +35,6 @@ def build(site, count, length, rounds):
         return {"records a second": count / seconds}
 
     report(f"The built-in index of {count:,} records", (once() for _ in range(rounds)))
-
-
-def large_records():
-    """Each has about 60 MB, with the word "lastword" and then its title at the end."""
-    chance = random.Random(2)
-
-    def repeated(piece):
-        return piece * (60_000_000 // len(piece.encode()))
-
-    def dublin_core(inner):
-        return f'<dc xmlns="http://purl.org/dc/elements/1.1/">{inner}<title>Tides</title></dc>'
-
-    prose = " ".join(chance.choices(WORDS[:50_000], k=400_000)) + " "
-    yield "one text", dublin_core(f"<description>{repeated(prose)} lastword</description>")
-    # One such character makes Python keep four bytes for each of the others.
-    yield "JSON, with emoji", json.dumps({"text": repeated(f"🌊 {prose}") + "lastword", "title": "Tides"})
-    han = "".join(map(chr, chance.choices(range(0x4E00, 0x6000), k=500_000)))
-    yield "Chinese", dublin_core(f"<description>{repeated(han)} lastword</description>")
-    subjects = "".join(f"<subject>{word} {word} {word} {word}</subject>" for word in WORDS[:9999])
-    yield "1,300,000 elements", dublin_core(f"{repeated(subjects)}<subject>lastword</subject>")
-    numbers = " ".join(" ".join(f"w{n}" for n in range(k, k + 1000)) for k in range(0, 6_800_000, 1000))
-    yield "no word twice", dublin_core(f"<description>{numbers} lastword</description>")
-
-
-MEASURED = """
-import runpy, sys
-sys.argv = sys.argv[1:]
-try:
-    runpy.run_path("manage.py", run_name="__main__")
-finally:
-    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
-"""
-
-
-def capped(site, *arguments):
-    """Runs a command in 1.5 GB of address space. Gives its output, and its peak resident memory in MB."""
-    done = subprocess.run(
-        [sys.executable, "-c", MEASURED, "manage.py", *arguments],
-        env=os.environ | site.env,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1_500_000_000,) * 2),
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout, int(done.stderr.split()[-1]) * 1024 / 1e6
-
-
-def large(site, count, length, rounds):
-    from datasets.incoming import Incoming
-    from datasets.models import Dataset
-    from datasets.search.results import search
-    from datasets.store import save_records
-
-    def once():
-        empty_the_index()
-        seconds, (output, peak) = timed(capped, site, "search", "title:tides", "--json")  # which indexes first
-        assert json.loads(output)["total"] == count
-        return {"seconds to index and search": seconds, "MB": peak}
-
-    for kind, content in large_records():
-        dataset = Dataset.objects.create(name="large")
-        save_records(dataset.pk, [Incoming(str(number), content.encode()) for number in range(count)])
-        report(kind, (once() for _ in range(rounds)))
-        _, exporting = capped(site, "export", "large", "--output", str(site.folder / "large.xlsx"))
-        print(f"  xlsx in {exporting:.0f} MB; last word found: {search('lastword').total == count}", flush=True)
-        dataset.delete()
 
 
 def queries(site, count, length):
@@ -217,95 +73,6 @@ def queries(site, count, length):
         medians.append(statistics.median(times))
         print(f"{name:<36}{medians[-1]:6.0f} ms  (first {times[0]:4.0f})  {found.total:,}{'+' * found.more} found")
     print(f"Search on {connection.vendor}: median {statistics.median(medians):.0f} ms, slowest {max(medians):.0f} ms")
-
-
-@contextlib.contextmanager
-def real_solr(site):
-    server = SolrServer(Path(tempfile.mkdtemp(dir=site.folder)), quick_start=False).start()
-    try:
-        yield server
-    finally:
-        server.kill()
-
-
-def solr(site, count, length, rounds):
-    indexed(stored(count, length, ["books"]))
-    report("Records a second into Solr, the whole command", (into_solr(site, count) for _ in range(rounds)))
-
-
-def into_solr(site, count):
-    rates = {}
-    with real_solr(site) as server:
-        for jvm in ("just started", "warm"):
-            core = server.create_core()
-            seconds, _ = timed(site.run, "index", "books", "--solr", core.url, check=True, seconds=3600)
-            rates[jvm] = count / seconds
-            assert core.count() == count
-    return rates
-
-
-def oai_source(count, length):
-    """Answers at once from pages that are ready, so that the harvest is as fast as the machine allows."""
-
-    def envelope(inner):
-        date = "<responseDate>2025-01-01T00:00:00Z</responseDate>"
-        return Reply(f'<OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/">{date}{inner}</OAI-PMH>'.encode())
-
-    def page(number, batch):
-        listed = "".join(
-            f"<record><header><identifier>{identifier}</identifier><datestamp>2024-01-01</datestamp></header>"
-            f"<metadata>{content}</metadata></record>"
-            for identifier, content in batch
-        )
-        token = number + 1 if (number + 1) * PAGE < count else ""
-        return envelope(f"<ListRecords>{listed}<resumptionToken>{token}</resumptionToken></ListRecords>")
-
-    pages = [page(number, batch) for number, batch in enumerate(in_batches(records(count, length), PAGE))]
-    identify = envelope("<Identify><granularity>YYYY-MM-DD</granularity></Identify>")
-    return Scripted(
-        lambda r: identify if r.query["verb"] == "Identify" else pages[int(r.query.get("resumptionToken", 0))]
-    )
-
-
-def harvest(site, count, length):
-    from django.utils import timezone
-
-    from datasets.indexing.status import statuses
-    from datasets.models import Dataset, Index
-
-    def block(urls):
-        """A row that stays leased keeps its lane taken: that is the only way to have no indexing."""
-        now = timezone.now()
-        held = {"due_at": now, "lease_token": "benchmark", "lease_expires_at": now + timedelta(days=1)}
-        for url in urls:
-            Index.objects.create(dataset_number=0, url=url, **held)
-
-    with real_solr(site) as server, oai_source(count, length) as source:
-        site.up()
-        lanes = ["", server.url]
-        kinds = {"no indexing": lanes, "built-in": lanes[1:], "built-in and Solr": []}
-        seconds = {kind: [] for kind in kinds}
-        for number, kind in enumerate([*kinds, *reversed(kinds), *kinds]):
-            Index.objects.filter(lease_token="benchmark").delete()
-            block(kinds[kind])
-            dataset = Dataset.objects.create(name=f"d{number}", solr_url=server.create_core().url * ("Solr" in kind))
-            process = site.start("harvest", source.url, "--name", dataset.name)
-            row = Dataset.objects.filter(pk=dataset.pk)
-            wait_for(row.filter(state="harvesting").exists)
-            began = time.perf_counter()
-            wait_for(row.exclude(state="harvesting").exists, seconds=3600)
-            seconds[kind].append(time.perf_counter() - began)
-            print(f"{kind}: {seconds[kind][-1]:.1f} s, indexed meanwhile {[s.indexed for s in statuses(dataset)]}")
-            process.terminate()
-            assert row.get().record_count == count, site.logs()
-            # Drop the backlog, so that the next harvest starts on a quiet site.
-            dataset.indexes.update(position=count, generation=1)
-            wait_for(lambda: not Index.objects.exclude(lease_token__in=("", "benchmark")).exists())
-            process.wait()
-    alone = statistics.median(seconds.pop("no indexing"))
-    print(f"A harvest of {count:,} records alone: {count / alone:,.0f} a second")
-    for kind, times in seconds.items():
-        print(f"With {kind}: {statistics.median(times) / alone - 1:+.1%} time (medians of 3)")
 
 
 def main():
