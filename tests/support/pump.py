@@ -45,6 +45,9 @@ class Pump:
         self.patches.enter_context(mock.patch.object(Task, "apply_async", apply_async))
         self.patches.enter_context(mock.patch.object(messages, "chord", chord))
         self.patches.enter_context(mock.patch.object(broker, "client", return_value=redis))
+        # Countdowns are ignored, so an index's message is used up before its row is due. The next tick ends that rest,
+        # unless it has passed: the row then waits as for a lost message. So the rest must outlast a slow test.
+        self.patches.enter_context(mock.patch("datasets.apps.SETTLING_SECONDS", messages.LONGEST_COUNTDOWN))
         return self
 
     def __exit__(self, *error):
