@@ -54,6 +54,7 @@ def new_page(pages, console, live_server):
             context = browser.new_context(
                 base_url=live_server.url, viewport={"width": width, "height": 844}, color_scheme=theme
             )
+            context.add_init_script(Axe().axe_script)
             context.add_cookies(
                 [{"name": "sessionid", "value": console.cookies["sessionid"].value, "url": live_server.url}]
             )
@@ -65,7 +66,7 @@ def new_page(pages, console, live_server):
 def faults_of(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder, f"{page.viewport_size['width']}-{name}.png"), full_page=True)
-    violations = Axe().run(page, options=WCAG).response["violations"]
+    violations = page.evaluate("async (options) => (await axe.run(options)).violations", WCAG)
     found = [
         f"{each['id']}: {node['html'][:200]} {node['failureSummary']}" for each in violations for node in each["nodes"]
     ]
