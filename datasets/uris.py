@@ -3,11 +3,11 @@
 import re
 from urllib.parse import quote
 
-_LETTER = r"(?:[A-Za-z0-9._~!$&'()*+,;=\-\u00a1-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000dffff]|%[0-9A-Fa-f]{2})"
+_LETTER = r"(?>[A-Za-z0-9._~!$&'()*+,;=\-\u00a1-\ud7ff\uf900-\ufdcf\ufdf0-\uffef\U00010000-\U000dffff]|%[0-9A-Fa-f]{2})"
 _IN_PATH = rf"(?:{_LETTER}|[:@/])"
-_AUTHORITY = rf"//(?:(?:{_LETTER}|:)*+@)?(?:\[[0-9A-Fa-f:.]+\]|{_LETTER}*+)(?::[0-9]{{1,5}})?(?=[/?#]|\Z)"
+_AUTHORITY = rf"//(?:(?>{_LETTER}|:)*+@)?(?:\[[0-9A-Fa-f:.]+\]|{_LETTER}*+)(?::[0-9]{{1,5}})?(?=[/?#]|\Z)"
 _URI = re.compile(
-    rf"[A-Za-z][A-Za-z0-9+.-]*+:(?=.)(?:{_AUTHORITY}|(?!//))(?:{_IN_PATH}|\?)*+(?:#(?:{_IN_PATH}|\?)*+)?", re.DOTALL
+    rf"[A-Za-z][A-Za-z0-9+.-]*+:(?=.)(?:{_AUTHORITY}|(?!//))(?>{_IN_PATH}|\?)*+(?:#(?>{_IN_PATH}|\?)*+)?", re.DOTALL
 )
 _PARTS = re.compile(r"([A-Za-z]+://[^/?#]*)([^#]*)#?(.*)", re.DOTALL)
 _STRAY_PERCENT = re.compile("%(?![0-9A-Fa-f]{2})")

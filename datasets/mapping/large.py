@@ -19,9 +19,9 @@ ROOM_FOR_ELEMENTS, FEW_ELEMENTS = 50_000, 100
 """After so many, only tags that have come up a few times are still taken, and up to as many again."""
 CUT = " … [cut: the record is too large to map whole]"
 
-JSON_TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+"(\s*+:)?|[{}\[\]]|[^\s{}\[\],"]++')
+JSON_TOKEN = re.compile(rb'"(?>[^"\\]++|\\.)*+"(\s*+:)?|[{}\[\]]|[^\s{}\[\],"]++')
 # Ends neither inside a character nor inside an escape.
-JSON_TEXT = re.compile(rb"(?:[^\\]{1,64}+[\x80-\xbf]*+|(?:\\u[dD][89abAB]..)?\\u....|\\.){1,1000}+")
+JSON_TEXT = re.compile(rb"(?>[^\\]{1,64}+[\x80-\xbf]*+|(?:\\u[dD][89abAB]..)?\\u....|\\.){1,1000}+")
 
 Event = tuple[str, Mapping[str, str]] | str | None
 """The start of an element, some text, or the end of an element."""

@@ -41,7 +41,7 @@ KNOWN = {
     )
 }
 PARSER = etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True, collect_ids=False)
-START_TAG = re.compile(rb"""<([^\s/>!?]++)((?:\s++[^\s=/>]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))*+)\s*+/?>""")
+START_TAG = re.compile(rb"""<([^\s/>!?]++)((?>\s++[^\s=/>]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))*+)\s*+/?>""")
 ATTRIBUTE = re.compile(rb"""\s++([^\s=/>]++)\s*+=\s*+(?:"[^"]*+"|'[^']*+')""")
 UNPREFIXED = re.compile(rb"<[^\s/>!?:]++[\s/>]")
 

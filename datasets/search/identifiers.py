@@ -15,7 +15,7 @@ NUMBER = rf"{LABEL}(?:(?P<isbn>{ISBN})|(?P<issn>{ISSN})|(?P<doi>10\.\d{{4,9}}(?:
 """One of them as a person types it, for a pattern that ignores case."""
 
 FLAGS = re.IGNORECASE | re.ASCII
-RUN_OF_DIGITS = re.compile(rf"[0-9](?:{GAP}?+[0-9]){{8}}(?:{GAP}?+[0-9Xx])++")
+RUN_OF_DIGITS = re.compile(rf"[0-9](?:{GAP}?+[0-9]){{8}}(?>{GAP}?+[0-9Xx])++")
 HYPHENATED = re.compile(rf"(?<!\d){ISBN}(?!\d)", FLAGS)
 SPACED = re.compile(rf"(?<!\d)(?=((?:97[89]{GAP}?)?(?:\d{GAP}?+){{9}}[\dx])(?!\d))", FLAGS)
 SPACED_ISSN = re.compile(r"(issn(?:-l)?\s?:?\s*\d{4}) (?=\d{3}[\dx]\b)", FLAGS)

@@ -11,7 +11,7 @@ from datasets.mapping.tree import NOT_IN_XML, read_tree
 
 OAI = "http://www.openarchives.org/OAI/2.0/"
 START_TAG = re.compile(
-    rb"""(?:\s|<\?.*?\?>|<!--.*?-->)*+(<[^\s/>!]+)((?:\s+[^\s=]+\s*=\s*(?:"[^"]*"|'[^']*'))*+)""", re.S
+    rb"""(?>\s|<\?.*?\?>|<!--.*?-->)*+(<[^\s/>!]+)((?>\s+[^\s=]+\s*=\s*(?:"[^"]*"|'[^']*'))*+)""", re.S
 )
 ATTRIBUTE_NAME = re.compile(rb"""([^\s=]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
 

@@ -26,7 +26,7 @@ _OBJECT_FIELDS = (*_FILE_FIELDS, "mimetype")
 _BATCH_FIELDS = (*_FILE_FIELDS, "primaryidentifier", "localidentifier", "creator", "title", "date")
 _PROFILE_URL = re.compile(r"https?://uc3\.cdlib\.org/registry/(?:ingest/manifest|mrt)/([\w-]+)/?")
 _BEGINNING = re.compile(
-    r'(?:[\s\ufeff",;]|#(?!%)[^\r\n]*[\r\n])*+'
+    r'(?>[\s\ufeff",;]|#(?!%)[^\r\n]*[\r\n])*+'
     r"(?:#%\s*+(?:checkm|(?:profile|prefix|fields)[ \t|])"  # its first line may be lost,
     r"|[^\r\n]*+\s++(?:#%checkm\S*+\s++)?#%profile[ \t|]++https?://uc3)",  # or be garbled, or be a heading
     re.IGNORECASE,
@@ -131,7 +131,7 @@ def _cells(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         text = line.strip()
         if padded:
             text = text.rstrip(padded[1])
-        if re.fullmatch(r'"(?:[^"]|"")*+"', text):
+        if re.fullmatch(r'"(?>[^"]++|"")*+"', text):
             text = text[1:-1].replace('""', '"')
         if keyword := _WITHOUT_PIPE.match(text):  # as Merritt's Ruby client writes its profile
             text = f"{keyword[1]}|{text[keyword.end() :]}"

@@ -24,7 +24,7 @@ COUNTS = {"count", "hitcount", "numbermatched", "odatacount"}
 NEXT = {"next", "nextlink", "nextpage", "nextpageurl", "nexturl", "odatanextlink"}
 MORE = {"hasmore", "hasnext", "hasnextpage", "more", "nextcursor", "nextcursormark", "nextpagetoken", "nexttoken"}
 PARTIAL = ("responseHeader.partialResults", "timed_out", "_shards.failed", "incomplete_results")
-LINK = re.compile(r"""<([^<>]*)>((?:[^<"]++|"[^"]*+")*+)""")
+LINK = re.compile(r"""<([^<>]*)>((?>[^<"]++|"[^"]*+")*+)""")
 RELATION = re.compile(r"""; *rel *= *(?:"([^"]*)"|([^\s;,]+))""", re.I)
 
 

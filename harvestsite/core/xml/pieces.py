@@ -9,7 +9,7 @@ NO_NAME = r"""[\x00-\x20"-.0-9;->@\[-^`{-\xbf]"""
 OPENER = re.compile(rf"<!\[CDATA\[|<!--|<\?(?!{NO_NAME}|[/!?])")
 CLOSERS = {"<![CDATA[": "]]>", "<?": "?>"}
 # Neither form can run past the next opener. The second has hyphens too many, but can hide no element.
-COMMENT = re.compile(r"<!--(?:(?:[^-]++|-(?!-))*+|[^<]*?)-->")
+COMMENT = re.compile(r"<!--(?:(?>[^-]++|-(?!-))*+|[^<]*?)-->")
 UP_TO_LAST_TAG = re.compile(rf".*(?=<(?!{NO_NAME}|\Z))", re.S)
 START_TAG = re.compile(r"<([^\W\d][\w.:-]*+)(?=[\s/>])")
 
@@ -28,7 +28,7 @@ class Piece(NamedTuple):
 
 def tags_named(name: str) -> re.Pattern[str]:
     """Matches the start, end and empty tags of a local name, with any prefix, and even with a stray quote."""
-    attributes = r"""(?:\s(?:(?:[^<>"'/]++|/(?!>)|"[^<"]*+"|'[^<']*+')*+|[^<>]*?))?"""
+    attributes = r"""(?:\s(?:(?>[^<>"'/]++|/(?!>)|"[^<"]*+"|'[^<']*+')*+|[^<>]*?))?"""
     return re.compile(rf"<(?P<end>/?)(?P<name>(?:[\w.-]++:)?{re.escape(name)}){attributes}(?P<empty>/?)>")
 
 

@@ -27,7 +27,7 @@ NUMBER = r"#(?:[0-9]++|[xX][0-9a-fA-F]++)"
 UNENDED = r"[A-Za-z](?:acute|grave|circ|uml|tilde|cedil|ring|slash)|szlig|nbsp|amp|quot"
 REFERENCE = re.compile(
     r"&(?!(?:amp|lt|gt|quot|apos);)"
-    rf"(?:(?P<numbers>{NUMBER};(?:&{NUMBER};)*+|{NUMBER}(?![\w=]))"
+    rf"(?:(?P<numbers>{NUMBER};(?>&{NUMBER};)*+|{NUMBER}(?![\w=]))"
     rf"|(?P<name>[^\s&<>;#]++);|(?P<unended>{UNENDED})(?![\w=-]))?"
 )
 LESS_THAN = re.compile(rf"<(?=(?:\?|!(?!--|\[))?(?:{NO_NAME}|\Z))")

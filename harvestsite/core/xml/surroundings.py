@@ -12,8 +12,8 @@ LONGEST_TAIL = 64 * 1024
 DECLARATION = re.compile(r"<\?xml\s[^<>]*\?>")
 QUOTED = r""""[^"]*+"|'[^']*+'"""
 DOCTYPE = re.compile(
-    rf"""<!DOCTYPE\s++([^\s>\[]++)(?:[^>\["']++|{QUOTED})*+"""
-    rf"""(?:\[(?:[^\]<"']++|{QUOTED}|<!--.*?-->|<\?.*?\?>|<(?!!--|\?))*+\]\s*+)?>""",
+    rf"""<!DOCTYPE\s++([^\s>\[]++)(?>[^>\["']++|{QUOTED})*+"""
+    rf"""(?:\[(?>[^\]<"']++|{QUOTED}|<!--.*?-->|<\?.*?\?>|<(?!!--|\?))*+\]\s*+)?>""",
     re.S,
 )
 MARKUP = re.compile(rf"{START_TAG.pattern}|{OPENER.pattern}|<!DOCTYPE")

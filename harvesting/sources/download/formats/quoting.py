@@ -28,7 +28,7 @@ class Rows:
         self.last_line = ""
         self.reader = self._reader()
         escaped = re.escape(separator)
-        self.cell = re.compile(f'(?:"((?:[^"]|"")*+)"|([^{escaped}]*))(?:{escaped}|$)')
+        self.cell = re.compile(f'(?:"((?>[^"]++|"")*+)"|([^{escaped}]*))(?:{escaped}|$)')
 
     def begin_data(self, width: int) -> None:
         """A space after each separator is layout only if the header has it too."""
