@@ -2,11 +2,14 @@
 
 import zipfile
 
+import pytest
+
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.deriving.hub import HEAD, RULES, sheet_text, text_of
 from tests.harvesting.history.stubs import gut
 
 
+@pytest.mark.once
 def test_one_off_commands_keep_a_derived_dataset_current(site, serve):
     source = serve(OaiSource(30))
     source.put(1, "bad")

@@ -2,11 +2,14 @@
 
 import json
 
+import pytest
+
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status
 from tests.queues.payloads import Files, manifest
 
 
+@pytest.mark.once
 def test_a_day_with_many_sources(site, serve):
     source, locked = serve(OaiSource(10)), serve(OaiSource(1))
     locked.fault = always(status(401))
@@ -49,6 +52,7 @@ def test_a_day_with_many_sources(site, serve):
     assert "Renamed from uni-odd to odd." in site.run("log", "odd", check=True).stdout
 
 
+@pytest.mark.once
 def test_deposits_are_held_released_and_resumed(site, serve):
     files = serve(Files({"a": b"A"}))
     (site.folder / "list.txt").write_bytes(manifest("single-file-batch", f"{files.url}/a", f"{files.url}/b"))

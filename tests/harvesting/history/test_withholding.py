@@ -211,6 +211,7 @@ def test_what_was_kept_aside_goes_with_pruning_and_with_the_dataset(pump, settin
     assert not WithheldVersion.objects.exists()
 
 
+@pytest.mark.once
 def test_the_command(site):
     (table := site.folder / "books.csv").write_text("id,title\n1,One\n2,Two\n")
     site.run("harvest", table, "--name", "books")
