@@ -22,6 +22,13 @@ pytestmark = [pytest.mark.e2e, pytest.mark.once]
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
 AS_A_BROWSER = {"Accept": "text/html"}
 OTHER_FAULTS = Path(__file__).with_name("faults.js").read_text()
+# What is still fading in has less contrast than it will have. The theme begins a fade two frames after the key.
+AT_REST = """async () => {
+  const ends = (each) => each.playState === "running" && each.effect.getComputedTiming().endTime < Infinity;
+  do {
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+  } while (document.getAnimations().some(ends));
+}"""
 
 
 @pytest.fixture
@@ -64,6 +71,7 @@ def new_page(pages, console, live_server):
 
 
 def faults_of(page, name):
+    page.evaluate(AT_REST)
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder, f"{page.viewport_size['width']}-{name}.png"), full_page=True)
     violations = page.evaluate("async (options) => (await axe.run(options)).violations", WCAG)
