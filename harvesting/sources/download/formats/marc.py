@@ -13,7 +13,6 @@ from harvesting.sources.download.documents import Damaged, Document, Task, Unfit
 from harvesting.sources.download.formats import marc8
 from harvesting.sources.download.formats.xml_paths import IdPath
 from harvestsite.core import xml
-from harvestsite.core.encodings import share_of_words
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.xml.repairs import FORBIDDEN_CHARACTERS
 
@@ -22,7 +21,6 @@ LEADER, LONGEST = 24, 99_999
 PADDING = b"\0\t\n\r\x1a"
 OFFERED = ["001", "035$a", "another tag or tag$subfield"]
 READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and were read as that."
-READ_AS_1252 = "Some records are neither MARC-8 nor UTF-8, and were read as Windows-1252. If wrong, set --encoding."
 
 _DIRECTORY = re.compile(rb"(?:[0-9A-Za-z]{3}[0-9]{9})*")
 _TAGS, _STARTS = re.compile("(...).{9}"), re.compile(".{7}(.{5})")
@@ -145,25 +143,15 @@ def _decode(data: bytes, leader: str, is_unimarc: bool, task: Task) -> str:
             raise _Bad(f"is not in {task.encoding}.") from None
     if says_unicode and re.search(rb"[\xc3-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data):
         raise _Bad("is damaged: it has bytes that are not UTF-8.")
+    if is_unimarc:
+        raise _Bad("is not in UTF-8. If it is in a code page, set --encoding.")
     try:
-        # In Windows-1252 a word may end in é, which in MARC-8 would be a diacritic with no letter to stand on.
-        if not is_unimarc and not (re.search(rb"[\xe0-\xfe][\x1e\x1f ,.]", data) and _as_1252(data)):
-            text = marc8.decode(data)
-            if says_unicode:
-                task.warnings.add(READ_AS_MARC8)
-            return text
+        text = marc8.decode(data)
     except ValueError:
-        pass
-    if text := _as_1252(data):
-        task.warnings.add(READ_AS_1252)
-        return text
-    raise _Bad(f"is not in UTF-8{'' if is_unimarc else ' or MARC-8'}. If it is in a code page, set --encoding.")
-
-
-def _as_1252(data: bytes) -> str:
-    """Empty unless that gives words."""
-    text = data.decode("cp1252", "replace")
-    return text if "\x1b" not in text and share_of_words(_SUBFIELD.sub(" ", text)) == 1 else ""
+        raise _Bad("is not in UTF-8 or MARC-8. If it is in a code page, set --encoding.") from None
+    if says_unicode:
+        task.warnings.add(READ_AS_MARC8)
+    return text
 
 
 def _ordinary_fields(tags: list[str], text: str) -> str:

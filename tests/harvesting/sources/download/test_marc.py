@@ -66,7 +66,6 @@ def test_every_character_of_marc8_is_the_one_that_pymarc_gives():
     [
         ("Café Müller".encode(), b" ", ""),
         (b"Caf\xe2e M\xe8uller", b"a", "MARC-8"),
-        (b"Caf\xe9 M\xfcller", b" ", "1252"),
     ],
 )
 def test_the_leader_may_be_wrong_about_the_encoding(read, raw, coding, warned):
