@@ -4,10 +4,12 @@ import hashlib
 import io
 import zipfile
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 
-from harvestsite.core.archives.checks import MIB, DamagedArchive, translated
+from harvestsite.core.archives import DamagedArchive, Limits, Zip
+from harvestsite.core.archives.checks import MIB
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, safe_path
 
@@ -70,10 +72,13 @@ class Bundle:
     @classmethod
     def unpack(cls, packed: bytes) -> "Bundle":
         """Takes what `pack` gave. A zip from a person goes to `gathering`."""
-        with translated(), zipfile.ZipFile(io.BytesIO(packed)) as zipped:
-            infos = [info for info in zipped.infolist() if info.filename != MAIN_MARK]
-            if len(infos) == len(zipped.infolist()):
-                raise DamagedArchive("The zip does not say which of its files is the main one.")
-            check_size(len(infos), sum(info.file_size for info in infos))
-            main = zipped.read(MAIN_MARK).decode().removesuffix("\n")
-            return cls(main, {info.filename: zipped.read(info) for info in infos})
+        limits = Limits(MAX_BYTES + MIB, MAX_FILES + 1)  # with room for the mark
+        files = {}
+        with closing(Zip(packed, limits)) as zipped:
+            for name in zipped.files:
+                with zipped.open(name) as stream:
+                    files[name] = stream.read()
+        if MAIN_MARK not in files:
+            raise DamagedArchive("The zip does not say which of its files is the main one.")
+        main = files.pop(MAIN_MARK).decode().removesuffix("\n")
+        return cls(main, files)

@@ -32,7 +32,7 @@ def from_path(path: Path, kind: Kind, main: str = "") -> Bundle:
         if not path.is_file():  # a pipe can be read only once, and has no neighbours
             with path.open("rb") as file:
                 return from_upload(path.name, file, kind, main)
-        if _is_archive(path):
+        if archives.is_archive(path):
             return _from_files(_in_archive(path), path.name, kind, main)
         return _from_main(path, kind)
     except OSError as error:
@@ -46,7 +46,7 @@ def from_upload(name: str, file: BinaryIO, kind: Kind, main: str = "") -> Bundle
             check_size(1, copy.tell() + len(chunk))
             copy.write(chunk)
         copy.flush()
-        if _is_archive(path := Path(copy.name)):
+        if archives.is_archive(path := Path(copy.name)):
             return _from_files(_in_archive(path), name, kind, main)
         return _linked(Bundle(name, {name: path.read_bytes()}), kind)
 
@@ -66,16 +66,10 @@ def _linked(bundle: Bundle, kind: Kind) -> Bundle:
     return bundle
 
 
-def _is_archive(path: Path) -> bool:
-    with path.open("rb") as file:
-        head = file.read(512)
-    return head[:4] in archives.ZIP_SIGNATURES or head[:2] == b"\x1f\x8b" or archives.is_tar(head)
-
-
 def _in_archive(path: Path) -> dict[str, bytes]:
     # macOS packs a second, hidden file for each one.
-    members = archives.members(path, archives.Limits(MAX_BYTES + MAX_FILES * 1024, max_files=3 * MAX_FILES))
-    files = {member.path: member.stream.read() for member in members if _is_wanted(member.path)}
+    archive = archives.Archive(path, archives.Limits(MAX_BYTES + MAX_FILES * 1024, max_files=3 * MAX_FILES))
+    files = {member.path: member.stream.read() for member in archive.members() if _is_wanted(member.path)}
     tops = {name.partition("/")[:2] for name in files}
     if len(tops) == 1 and tops.pop()[1]:  # a packed folder is the same bundle as the folder
         return {name.partition("/")[2]: content for name, content in files.items()}

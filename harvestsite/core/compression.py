@@ -42,7 +42,10 @@ def method_of(head: bytes) -> str:
 
 
 def decompress(method: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Every stream, since parallel packers write many. Python's own readers take a garbled later one for the end."""
+    """Every stream, since parallel packers write many."""
+    # Not `bz2.open` or `lzma.open`, which take a garbled later stream for the end, nor `gzip.open`, which refuses the
+    # line end that some servers add, and HTTP's "deflate".
+    chunks = filter(None, chunks)
     data = b""
     while data or (data := next(chunks, b"")):
         try:
@@ -101,7 +104,7 @@ def _more(chunks: Iterator[bytes], method: str) -> bytes:
 
 
 def _gzip(data: bytes, chunks: Iterator[bytes]) -> OneStream:
-    stream = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    stream = zlib.decompressobj(zlib.MAX_WBITS | 32)  # or zlib
     while True:
         if plain := stream.decompress(data, CHUNK):
             yield plain

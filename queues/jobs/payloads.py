@@ -8,6 +8,7 @@ from pathlib import Path
 
 from django.conf import settings
 
+from harvestsite.core.archives import Archive, Limits
 from harvestsite.core.errors import InvalidInput, Refused
 from harvestsite.core.files import path_under
 from harvestsite.core.http.configured import depositor_client
@@ -106,6 +107,11 @@ class Payload:
             if due and shutil.disk_usage(self.workspace.folder).free < 4 * _CHECK_DISK_EVERY:
                 raise OSError(errno.ENOSPC, "The working disk is nearly full")
             yield chunk
+
+
+def archive_at(path: Path) -> Archive:
+    limits = Limits(settings.INGEST_MAX_OBJECT_BYTES, settings.INGEST_MAX_FILES, settings.INGEST_MAX_UNPACK_RATIO)
+    return Archive(path, limits, settings.INGEST_ARCHIVE_NAME_ENCODING)
 
 
 def own_row(job: Job) -> checkm.Row:

@@ -12,7 +12,9 @@ from contextlib import suppress
 import pytest
 import zstandard
 
-from harvestsite.core.archives import BadArchive, Limits, declared_size, members
+from harvestsite.core.archives import Archive, BadArchive, Limits
+from harvestsite.core.zipstream import zipped_files
+from tests.support.damaged_archives import LOSSES
 from tests.support.files import deflate64, zipped_with
 
 ROOMY = Limits(max_bytes=10**9)
@@ -57,7 +59,8 @@ every_format = pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
 def read(tmp_path):
     def read(content, limits=ROOMY, **options):
         (tmp_path / "archive").write_bytes(content)
-        return [(member.path, member.stream.read()) for member in members(tmp_path / "archive", limits, **options)]
+        members = Archive(tmp_path / "archive", limits, **options).members()
+        return [(member.path, member.stream.read()) for member in members]
 
     return read
 
@@ -71,6 +74,51 @@ def test_a_table_of_contents_that_hides_a_file_is_refused(read):
     archive = bytearray(zipped(FILES[:2]))
     archive[archive.index(b"PK\1\2") + 32] = 80  # the length of the first file's comment
     with pytest.raises(BadArchive, match="garbled"):
+        read(bytes(archive))
+
+
+@pytest.mark.parametrize("damage", LOSSES.values(), ids=LOSSES)
+def test_an_archive_that_would_lose_files_is_refused(read, damage):
+    with pytest.raises(BadArchive, match="Pack the files again"):
+        read(damage({"a": b"A", "b": b"B", "c": b"C"}))
+
+
+@pytest.mark.parametrize("second", PACKERS.values(), ids=PACKERS)
+@every_format
+def test_no_two_archives_pass_for_one(read, pack, second):
+    with pytest.raises(BadArchive):
+        read(pack(FILES[:1]) + second(FILES[1:]))
+
+
+def test_a_zip_that_holds_another_is_refused_wherever_it_is_cut(read):
+    whole = zipped([("a", b"A"), ("inner.zip", zipped([("b", b"B")])), ("c", b"C")], zipfile.ZIP_STORED)
+    for length in range(len(whole)):
+        with pytest.raises(BadArchive):
+            read(whole[:length])
+
+
+def test_a_blank_block_anywhere_never_costs_a_tar_a_file(read):
+    files = [("a", b"A"), ("empty", b""), ("long" * 50, b"B" * 600), ("c", b"C")]
+    whole = tarred(files)
+    for start in range(0, len(whole), 512):
+        with suppress(BadArchive):
+            assert len(read(whole[:start] + bytes(512) + whole[start + 512 :])) == len(files)
+
+
+@pytest.mark.parametrize("trailer", [bytes(5000), b"\r\n", b"\n<!-- served in 0.2 s -->\n"])
+def test_padding_or_a_servers_remark_after_a_zip_is_harmless(read, trailer):
+    assert read(zipped(FILES) + trailer) == FILES
+
+
+def test_a_zip_may_have_a_comment_and_sizes_that_follow_its_files(read):
+    streamed = b"".join(zipped_files((name, 2**32, [content]) for name, content in FILES))
+    assert read(streamed[:-2] + b"\3\0a\1b") == FILES
+
+
+def test_the_wide_count_of_a_large_zip_is_compared_too(read):
+    archive = bytearray(b"".join(zipped_files([("a", 2**32, [b"A"])])))
+    archive[archive.index(b"PK\6\6") + 32] = 2
+    with pytest.raises(BadArchive, match="lists only 1 of its 2"):
         read(bytes(archive))
 
 
@@ -214,4 +262,4 @@ def test_a_flipped_bit_in_packed_data_is_caught_by_the_checksum(read, kind):
 def test_only_a_zip_declares_its_size(tmp_path):
     (tmp_path / "z").write_bytes(zipped(FILES))
     (tmp_path / "t").write_bytes(tarred(FILES, "gz"))
-    assert (declared_size(tmp_path / "z"), declared_size(tmp_path / "t")) == (3300, None)
+    assert [Archive(tmp_path / name, ROOMY).declared_size() for name in "zt"] == [3300, None]

@@ -18,7 +18,7 @@ from harvestsite.core.errors import Misconfigured, RemoteError
 from harvestsite.core.text import count, some_of
 
 NO_RECORDS = re.compile(r"\.(xsd|xslt?|dtd|html?|svg|md|rst)$|(^|/)(read_?me|licen[cs]e)(\.txt)?$", re.I)
-RECORDS = re.compile(r"\.(xml|mrc|marc|jsonl|ndjson)(\.(gz|bz2|xz|zst))?$", re.I)
+RECORDS = re.compile(r"\.(xml|mrc|marc|jsonl|ndjson|zip|tar|tgz|tbz2?|txz|tzst)(\.(gz|bz2|xz|zst))?$", re.I)
 """A file with such a name is never passed over for being something else: it is a download that went wrong."""
 TABLES = (Kind.TEXT, Kind.XLSX, Kind.ODS)
 MOST_NAMES = 12

@@ -65,7 +65,7 @@ class Unpacker:
     def _decompressed(self, document: Document, method: str) -> Document:
         def chunks() -> Iterator[bytes]:
             try:
-                yield from compression.decompress(method, filter(None, document.chunks()))
+                yield from compression.decompress(method, document.chunks())
             except compression.Damaged as error:
                 raise Damaged(f"{document.name} is damaged or cut off: {error}.") from None
             except compression.TooDemanding as error:
@@ -92,14 +92,16 @@ class Unpacker:
                         yield from self._member(document, name, info.file_size, stream, depth)
 
     def _tar(self, document: Document, depth: int) -> Iterator[Found]:
-        for name, size, stream in archives.streamed_tar(document.chunks()):
-            name = name.removeprefix("./")
-            if stream is None:
+        for entry in archives.tar_entries(document.chunks()):
+            name = entry.name.removeprefix("./")
+            if entry.is_folder:
+                continue
+            if entry.stream is None or entry.is_sparse:
                 yield Found(
                     _within(document, name, lambda: iter(())), "a link, a device or a sparse file. Pack it plainly."
                 )
             elif not SYSTEM_FILES.search(name):
-                yield from self._member(document, name, size, stream, depth)
+                yield from self._member(document, name, entry.size, entry.stream, depth)
 
     def _member(self, archive: Document, name: str, size: int, stream: IO[bytes], depth: int) -> Iterator[Found]:
         self.files += 1

@@ -17,6 +17,7 @@ from harvestsite.core.paths import PathSet, safe_path
 
 MIB = 1 << 20
 _MAC_ICON = re.compile(r"(?:^|[/\\])(?:\._)?Icon\r\Z")
+_GARBLED = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, ValueError, OverflowError, NotImplementedError)
 
 
 class BadArchive(InvalidInput):
@@ -35,15 +36,6 @@ class Limits:
     max_ratio: int = 500
     """Unpacked bytes per packed byte. It applies only beyond `ratio_floor`: small files may pack as they like."""
     ratio_floor: int = 256 * MIB
-
-
-@dataclass(frozen=True)
-class Member:
-    path: str
-    """Relative, with forward slashes, and unique in its archive."""
-    size: int
-    stream: IO[bytes]
-    """Good until the next member is asked for. Reading raises `BadArchive` on damage."""
 
 
 def member_path(name: str) -> str:
@@ -108,9 +100,9 @@ def translated(path: str = "") -> Iterator[None]:
         yield
     except compression.TooDemanding as error:
         raise BadArchive(f"The archive cannot be unpacked: {error}. Pack it at an ordinary level.") from None
-    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, ValueError, NotImplementedError, OSError) as e:
-        # gzip and bz2 report bad data as an OSError without a number, and a bad offset in a zip gives EINVAL.
-        if isinstance(e, OSError) and e.errno not in (None, errno.EINVAL):
+    except (*_GARBLED, OSError) as e:
+        # A bad offset in a zip gives EINVAL.
+        if isinstance(e, OSError) and e.errno != errno.EINVAL:
             raise
         where = f" at {path!r}" if path else ""
         raise DamagedArchive(f"The archive is damaged or cut off{where}: {str(e) or 'it ends early'}.") from None

@@ -1,66 +1,55 @@
-"""Tar, plain or compressed."""
+"""Tar, read as a stream."""
 
-import bz2
-import gzip
 import io
 import tarfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any, Self
+from collections.abc import Callable, Iterator
+from typing import IO, Any, NamedTuple, Self
 
 from harvestsite.core import compression
-from harvestsite.core.archives.checks import (
-    MIB,
-    BadArchive,
-    Budget,
-    Checked,
-    DamagedArchive,
-    Limits,
-    Member,
-    translated,
-)
+from harvestsite.core.archives.checks import MIB, BadArchive, Checked, DamagedArchive, translated
 from harvestsite.core.paths import decode_name
 
+BLOCK = tarfile.BLOCKSIZE
 _TAR_NAME_HEADERS = (tarfile.XHDTYPE, tarfile.XGLTYPE, tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK)
 
 
-def tar_members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[Member]:
-    """The files of a tar. Damage may show only after the last, so trust none until the iteration ends."""
-    budget = Budget(limits, archive.stat().st_size)
-    with translated(), _decompressed(archive) as plain, _open_tar(plain) as tar:
-        for name, info in _tar_entries(tar, name_encoding):
-            if info.isdir():
-                budget.count(info.size)
-                continue
-            if info.issym() or info.islnk():
-                raise BadArchive(f"{name!r} is a link. Pack the file itself.")
-            stream = tar.extractfile(info) if info.isreg() else None
-            if stream is None:
-                raise BadArchive(f"{name!r} is not an ordinary file. Leave it out.")
-            path = budget.admit(name, info.size)
-            yield Member(path, info.size, io.BufferedReader(Checked(stream, path, info.size)))
-        # The checksum of gzip comes last, and is checked only by reading up to it.
-        while padding := plain.read(MIB):
-            budget.spend(len(padding))
+class TarEntry(NamedTuple):
+    name: str
+    """As it is written, so neither safe nor unique."""
+    size: int
+    stream: IO[bytes] | None
+    """Only a file has one. It is good until the next entry is asked for."""
+    is_folder: bool
+    is_link: bool
+    is_sparse: bool
+    """Then its size is not bounded by the archive's."""
 
 
-def streamed_tar(chunks: Iterator[bytes]) -> Iterator[tuple[str, int, IO[bytes] | None]]:
-    """Each entry of a plain tar but its folders, for a reader that writes no file by these names and keeps its own
-    limits: the name, the size, and a stream unless it is a link, a device or sparse (which no limit would bound)."""
-    with translated(), _open_tar(compression.as_file(chunks)) as tar:
-        for name, info in _tar_entries(tar, ""):
-            if not info.isdir():
-                stream = tar.extractfile(info) if info.isreg() and not info.issparse() else None
-                yield name, info.size, stream and io.BufferedReader(Checked(stream, name, info.size))
+def tar_entries(
+    chunks: Iterator[bytes], name_encoding: str = "", on_padding: Callable[[int], None] = lambda size: None
+) -> Iterator[TarEntry]:
+    """The entries of a plain tar. The caller keeps the limits: `on_padding` is told of the bytes after its end."""
+    plain = compression.as_file(chunks)
+    with translated(), tarfile.open(fileobj=plain, mode="r|", tarinfo=_StrictHeader, encoding="utf-8") as tar:
+        while info := tar.next():
+            tar.members.clear()  # type: ignore[attr-defined]  # or it keeps every header
+            name = decode_name(info.name.encode("utf-8", "surrogateescape"), name_encoding or "cp1252")
+            content = tar.extractfile(info) if info.isreg() else None
+            stream = content and io.BufferedReader(Checked(content, name, info.size))
+            yield TarEntry(name, info.size, stream, info.isdir(), info.issym() or info.islnk(), info.issparse())
+        # `tarfile` stops at the first blank block. Reading on also reaches the checksum of a compressed tar.
         while padding := tar.fileobj.read(MIB):
+            on_padding(len(padding))
             if padding.strip(b"\0"):
-                raise DamagedArchive("The archive is damaged: it goes on after the mark of its end.")
+                raise DamagedArchive(
+                    "The archive goes on after the mark of its end: a part of it is blank, or two archives were "
+                    "joined. Pack the files again, as one archive."
+                )
 
 
 def is_tar(head: bytes) -> bool:
     try:
-        tarfile.TarInfo.frombuf(head[: tarfile.BLOCKSIZE], "utf-8", "surrogateescape")
+        tarfile.TarInfo.frombuf(head[:BLOCK], "utf-8", "surrogateescape")
     except tarfile.HeaderError:
         return False
     return True
@@ -87,25 +76,3 @@ class _StrictHeader(tarfile.TarInfo):
         if self.type in _TAR_NAME_HEADERS and not 0 <= self.size <= MIB:
             raise DamagedArchive("The archive is damaged: a header is too large.")
         return super()._proc_member(tar)  # type: ignore[misc]
-
-
-@contextmanager
-def _decompressed(archive: Path) -> Iterator[io.BufferedIOBase]:
-    with archive.open("rb") as file:
-        method = compression.method_of(file.peek(10))
-        if method in ("gzip", "bzip2"):
-            with gzip.open(file) if method == "gzip" else bz2.open(file) as plain:
-                yield plain
-        else:
-            yield compression.as_file(compression.decompress(method, compression.chunks_of(file))) if method else file
-
-
-def _open_tar(plain: io.BufferedIOBase) -> tarfile.TarFile:
-    mode: Any = "r:" if plain.seekable() else "r|"
-    return tarfile.open(fileobj=plain, mode=mode, tarinfo=_StrictHeader, encoding="utf-8")
-
-
-def _tar_entries(tar: tarfile.TarFile, name_encoding: str) -> Iterator[tuple[str, tarfile.TarInfo]]:
-    while info := tar.next():
-        tar.members.clear()  # type: ignore[attr-defined]  # or it keeps every header
-        yield decode_name(info.name.encode("utf-8", "surrogateescape"), name_encoding or "cp1252"), info

@@ -1,6 +1,5 @@
 """Zip, with the methods and the encodings of names that `zipfile` lacks."""
 
-import bz2
 import copy
 import io
 import stat
@@ -8,58 +7,45 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
 from harvestsite.core import compression
-from harvestsite.core.archives.checks import (
-    BadArchive,
-    Budget,
-    Checked,
-    DamagedArchive,
-    Limits,
-    Member,
-    translated,
-)
+from harvestsite.core.archives.checks import BadArchive, Budget, Checked, Limits, translated
+from harvestsite.core.archives.zip_layout import check_nothing_is_hidden
 from harvestsite.core.paths import decode_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08")
 _UTF8_FLAG = 0x800
 _UNICODE_PATH_FIELD = 0x7075
 _DEFLATE64 = 9
-_ZIP_STREAMS = {93: "zstd", 95: "xz"}
-
-
-def zip_members(archive: Path, limits: Limits, name_encoding: str = "") -> Iterator[Member]:
-    """The files of a zip. Every name and size is checked before the first is given out."""
-    with closing(Zip(archive, limits, name_encoding)) as zipped:
-        for path, info in zipped.files.items():
-            with zipped.open(path) as stream:
-                yield Member(path, info.file_size, stream)
+_ZIP_STREAMS = {zipfile.ZIP_BZIP2: "bzip2", 93: "zstd", 95: "xz"}
+"""`zipfile` inflates bzip2 without a bound, so a few bytes could fill memory. It lacks the other two."""
 
 
 class Zip:
     """A zip whose names and sizes have been checked, and whose files can be opened in any order."""
 
-    def __init__(self, archive: Path, limits: Limits, name_encoding: str = "") -> None:
-        budget = Budget(limits, archive.stat().st_size)
+    def __init__(self, archive: Path | bytes, limits: Limits, name_encoding: str = "") -> None:
         self.files: dict[str, zipfile.ZipInfo] = {}
+        self.folders: list[str] = []
         with translated(), ExitStack() as cleanup:
-            self._zipped = cleanup.enter_context(zipfile.ZipFile(archive))
+            file = cleanup.enter_context(archive.open("rb") if isinstance(archive, Path) else io.BytesIO(archive))
+            budget = Budget(limits, file.seek(0, io.SEEK_END))
+            self._zipped = cleanup.enter_context(zipfile.ZipFile(file))
+            check_nothing_is_hidden(file, self._zipped)
             for info in self._zipped.infolist():
-                # One wrong length in the table of contents makes `zipfile` take the next entry for a comment.
-                if b"PK\x01\x02" in info.comment:
-                    raise DamagedArchive("Its table of contents is garbled.")
                 name = _zip_name(info, name_encoding)
                 if name.endswith(("/", "\\")) and not info.file_size:
+                    self.folders.append(name)
                     continue
                 if stat.S_ISLNK(info.external_attr >> 16):
                     raise BadArchive(f"{name!r} is a link. Pack the file itself.")
                 if info.flag_bits & 1:
                     raise BadArchive(f"{name!r} is encrypted. Pack it without a password.")
                 self.files[budget.admit(name, info.file_size)] = info
-            cleanup.pop_all()
+            self._cleanup = cleanup.pop_all()
 
     @contextmanager
     def open(self, path: str) -> Iterator[IO[bytes]]:
@@ -70,16 +56,7 @@ class Zip:
             yield io.BufferedReader(Checked(stream, path, info.file_size))
 
     def close(self) -> None:
-        self._zipped.close()
-
-
-def declared_size(archive: Path) -> int | None:
-    """What a zip says it unpacks to. None for anything else, since a tar must be read whole to tell."""
-    try:
-        with zipfile.ZipFile(archive) as zipped:
-            return sum(info.file_size for info in zipped.infolist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return None
+        self._cleanup.close()
 
 
 @contextmanager
@@ -88,7 +65,7 @@ def _open_zipped(zipped: zipfile.ZipFile, info: zipfile.ZipInfo, path: str) -> I
         with zipped.open(info) as stream:
             yield stream
         return
-    if info.compress_type not in (zipfile.ZIP_BZIP2, _DEFLATE64, *_ZIP_STREAMS):
+    if info.compress_type not in (_DEFLATE64, *_ZIP_STREAMS):
         method = "LZMA" if info.compress_type == zipfile.ZIP_LZMA else f"method {info.compress_type}"
         raise BadArchive(f"{path!r} is packed with {method}, which cannot be read. Pack it with Deflate, or as a tar.")
     raw = copy.copy(info)
@@ -96,16 +73,11 @@ def _open_zipped(zipped: zipfile.ZipFile, info: zipfile.ZipInfo, path: str) -> I
     del raw.CRC
     with zipped.open(raw) as packed:
         chunks = compression.chunks_of(packed)
-        if info.compress_type == zipfile.ZIP_BZIP2:
-            # `zipfile` inflates bzip2 without a bound, so a few bytes could fill memory. It has checksums of its own.
-            with bz2.open(packed) as unpacked:
-                yield unpacked
-        elif info.compress_type == _DEFLATE64:
-            yield compression.as_file(_summed(compression.inflate64(chunks), info.CRC))
+        if info.compress_type == _DEFLATE64:
+            chunks = compression.inflate64(chunks)
         else:
-            yield compression.as_file(
-                _summed(compression.decompress(_ZIP_STREAMS[info.compress_type], chunks), info.CRC)
-            )
+            chunks = compression.decompress(_ZIP_STREAMS[info.compress_type], chunks)
+        yield compression.as_file(_summed(chunks, info.CRC))
 
 
 def _summed(chunks: Iterator[bytes], declared: int) -> Iterator[bytes]:

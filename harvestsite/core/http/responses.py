@@ -1,15 +1,13 @@
 import time
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 import httpx
 
+from .. import compression
 from ..errors import Refused, Temporary
 from . import failures, firewalls, waits
-
-CHUNK = 256 * 1024
 
 
 class TooLarge(Refused):
@@ -73,8 +71,8 @@ class Stream:
         return head
 
     def _look_at(self, head: bytes) -> None:
-        with suppress(zlib.error):
-            head = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(head, firewalls.HEAD_BYTES)
+        with suppress(compression.Damaged):
+            head = next(compression.decompress("gzip", iter([head])), b"")
         firewalls.refuse_if_barred(self.status, self.headers, head, self.url, self._user_agent)
 
     def chunks(self) -> Iterator[bytes]:
@@ -106,19 +104,7 @@ class Stream:
 
 def inflate(chunks: Iterator[bytes], url: str) -> Iterator[bytes]:
     """Undo gzip, of one member or several, or zlib."""
-    inflater = None
     try:
-        for data in chunks:
-            while data:
-                if inflater is None or inflater.eof:
-                    if inflater and not (data := data.lstrip(b"\0\r\n")):  # padding after the last member
-                        break
-                    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
-                yield inflater.decompress(data, CHUNK)
-                data = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-        if inflater:
-            yield inflater.flush()
-    except zlib.error as error:
-        raise Temporary(f"The compressed data is damaged: {error}.", url=url) from None
-    if inflater and not inflater.eof:
-        raise Temporary("The compressed data is cut off.", url=url)
+        yield from compression.decompress("gzip", chunks)
+    except compression.Damaged as error:
+        raise Temporary(f"The reply is damaged or cut off: {error}.", url=url) from None

@@ -1,13 +1,12 @@
-from django.conf import settings
 from django.utils import timezone
 
-from harvestsite.core import archives
+from harvestsite.core.archives import BadArchive
 from harvestsite.core.errors import Busy, HarvestsiteError, RemoteError, Temporary
 from harvestsite.core.leases import Lease
 from harvestsite.core.text import count, one_line
 from queues.formats.checkm import Row
 from queues.jobs.bags import Bags
-from queues.jobs.payloads import Payload
+from queues.jobs.payloads import Payload, archive_at
 from queues.jobs.steps.outcomes import Done
 from queues.jobs.steps.provisioning import refuse_what_cannot_fit, working_disk
 from queues.jobs.steps.threads import for_each
@@ -72,13 +71,11 @@ def _fetch_all(payload: Payload, rows: list[Row]) -> list[WorkingFile]:
 
 
 def _unpack(payload: Payload) -> list[WorkingFile]:
-    limits = archives.Limits(
-        settings.INGEST_MAX_OBJECT_BYTES, settings.INGEST_MAX_FILES, settings.INGEST_MAX_UNPACK_RATIO
-    )
-    with payload.opened() as archive:
-        members = archives.members(archive, limits, settings.INGEST_ARCHIVE_NAME_ENCODING)
-        if not (files := [payload.keep(member.path, durable.chunks(member.stream)) for member in members]):
-            raise archives.BadArchive("The archive has no files.")
+    with payload.opened() as path:
+        archive = archive_at(path)
+        files = [payload.keep(member.path, durable.chunks(member.stream)) for member in archive.members()]
+        if not files:
+            raise BadArchive("The archive has no files.")
     return files
 
 

@@ -1,7 +1,6 @@
-from harvestsite.core.archives import declared_size
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.leases import Lease
-from queues.jobs.payloads import Payload, own_row, size_of
+from queues.jobs.payloads import Payload, archive_at, own_row, size_of
 from queues.jobs.steps.outcomes import Done
 from queues.jobs.steps.threads import for_each
 from queues.models import Job, PayloadType
@@ -19,5 +18,5 @@ def estimate(lease: Lease[Job]) -> Done:
         rows = []
     needed = sum(for_each(size_of, rows)[0])
     if job.payload_type == PayloadType.CONTAINER:  # the archive and its files are on the disk together
-        needed += (declared_size(job.batch.payload_path) if job.is_upload else None) or needed
+        needed += (archive_at(job.batch.payload_path).declared_size() if job.is_upload else None) or needed
     return Done(JobState.PROVISIONING, f"Estimated {needed:,} bytes.", {"space_needed": min(needed, _LARGEST)})

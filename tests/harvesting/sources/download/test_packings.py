@@ -13,6 +13,7 @@ from harvestsite.core import archives
 from harvestsite.core.errors import Misconfigured
 from harvestsite.demo.files import FileSource, dump
 from harvestsite.demo.server import Reply
+from tests.support.damaged_archives import LOSSES
 from tests.support.files import marc, tarred, xlsx, zipped, zipped_with
 
 
@@ -112,9 +113,19 @@ def test_a_zip_whose_table_of_contents_hides_a_file_is_refused(read):
         read(bytes(archive))
 
 
-def test_a_second_tar_is_not_dropped(read):
-    with pytest.raises(Misconfigured, match="goes on after"):
-        read(tarred({"a": b"id\n1\n"}) + tarred({"b": b"id\n2\n"}))
+@pytest.mark.parametrize("damage", LOSSES.values(), ids=LOSSES)
+def test_an_archive_that_would_lose_records_is_refused_alone_or_among_others(read, folder, damage):
+    archive = damage({f"{number}.csv": b"id\n%d\n" % number for number in range(3)})
+    for content in (archive, gzip.compress(archive), folder({"a.csv": b"id\n9\n", "b.zip": archive})):
+        with pytest.raises(Misconfigured, match=r"Pack the files again|binary data"):
+            read(content)
+
+
+@pytest.mark.parametrize("content", [b"", b"<html><title>Log in</title>", bytes(2000)])
+@pytest.mark.parametrize("name", ["b.zip", "b.tar", "b.tar.gz", "b.tgz"])
+def test_an_archive_that_did_not_arrive_is_not_passed_over(read, folder, name, content):
+    with pytest.raises(Misconfigured, match=name):
+        read(folder({"a.zip": zipped({"a.csv": b"id\n1\n"}), name: content}))
 
 
 def test_a_folder_or_an_archive_may_mix_formats_and_names_what_holds_no_records(read, folder):
