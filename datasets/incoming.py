@@ -22,7 +22,10 @@ class Incoming:
     other_identifier: str = ""
     """For sources whose rows have no id of their own: used if this harvest has stored another row as `identifier`."""
     about: tuple[str, ...] = ()
-    """OAI-PMH's `about` containers, each as XML. Like the datestamp, they are kept current and are never a change."""
+    """OAI-PMH's `about` containers, each as XML. Like the datestamp, they are kept current and are never a change.
+
+    A tombstone has one only if the source lists the record as live, and the record itself says that it is deleted.
+    """
 
     def as_header(self) -> dict[str, Any]:
         """What a list of identifiers would say of it, as JSON."""
@@ -49,13 +52,13 @@ def pack(records: Iterable[Incoming]) -> list[Packed]:
     """Digest and compress. This is the costly part of storing, so do it before the transaction begins."""
     compress, packed = _codecs.compress, []
     for record in records:
+        about = compress(json.dumps(record.about).encode()) if record.about else None
         if record.content is None:
-            packed.append(Packed(record, b"", b""))
+            packed.append(Packed(record, b"", b"", about))
             continue
         digest = hashlib.sha256(record.content)
         if record.sets:  # clients filter on sets, so moving between them is a change
             digest.update("\0".join(["", *sorted(record.sets)]).encode())
-        about = compress(json.dumps(record.about).encode()) if record.about else None
         packed.append(Packed(record, digest.digest()[:16], compress(record.content), about))
     return packed
 

@@ -31,7 +31,8 @@ def standing(header: Incoming, held: Held | None, harvest: int) -> Standing:
     lives = header.content is not None
     if held is None:
         return Standing.NEW if lives else Standing.SAME
-    agrees = lives == bool(held.digest)
+    is_deleted_by_its_content = not held.digest and bool(held.packed_about)  # so the list goes on calling it live
+    agrees = lives == bool(held.digest) or is_deleted_by_its_content
     if held.seen_in == harvest:
         return Standing.SETTLED if agrees or is_settled(held) else Standing.DISPUTED
     later = order(header.datestamp, held.datestamp)

@@ -4,15 +4,18 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from datasets.incoming import Incoming
 from harvesting.sources.base import Item, Limits
 from harvesting.sources.download import kinds
 from harvesting.sources.download.documents import MOST_WITHOUT_ID, Damaged, StandIn, Task, Unfit
 from harvesting.sources.download.folders import Folder
-from harvesting.sources.download.formats import delimited, json_records, marc, ods, workbooks, xlsx
+from harvesting.sources.download.formats import delimited, json_records, ods, workbooks, xlsx
+from harvesting.sources.download.formats.marc import MarcReader
 from harvesting.sources.download.formats.xml_records import XmlReader
 from harvesting.sources.download.kinds import Kind
 from harvesting.sources.download.spool import Spool, has_changed
 from harvesting.sources.download.unpacking import Found, Unpacker, translated
+from harvesting.sources.marc import obey_leader
 from harvestsite.core import xml
 from harvestsite.core.errors import Misconfigured, RemoteError
 from harvestsite.core.text import count, some_of
@@ -29,6 +32,7 @@ class Dump:
     def __init__(self, name: str, task: Task, limits: Limits) -> None:
         self.name, self.task = name, task
         self.unpacker, self.xml = Unpacker(name, limits), XmlReader(task)
+        self.marc = MarcReader(task)
         self.found = self.passed_over = 0
         self.names: list[str] = []
         """The first of those passed over."""
@@ -58,7 +62,7 @@ class Dump:
                 before = self.found
                 for item in self._member(found) if found.document.path else self._read(found):
                     self.found += 1
-                    yield item
+                    yield obey_leader(item) if isinstance(item, Incoming) else item
                 if self.found > before:
                     self.kinds_read.add(found.kind)
                     self.suffixes_read.add(_suffix(found))
@@ -77,7 +81,7 @@ class Dump:
         if kind == Kind.XML:
             return self.xml.read(document)
         if kind == Kind.MARC:
-            return marc.read(document, task)
+            return self.marc.read(document)
         if kind == Kind.JSON:
             return json_records.read(document, task)
         if kind == Kind.TEXT:

@@ -62,7 +62,7 @@ _ZIPS = {
     "xl/workbook.bin": f"a binary Excel workbook (xlsb). {_RESAVE}",
     "Index/Document.iwa": f"an Apple Numbers or Pages document. {_RESAVE}",
 }
-_MARC = re.compile(rb"(?:\A(?:\xef\xbb\xbf)?|\x1d)\s*[\d ]{5}[ -~]{7}\d{5}[ -~]{7}(?:\w{3}\d{9})+(?:\x1e|\w{0,11}\Z)")
+_MARC = re.compile(rb"(?:\A(?:\xef\xbb\xbf)?|\x1d)\s*[\d ]{5,7}[ -~]{7}\d{5}.{10}\d{9}[^\x1d\x1e\n]*+(?:\x1e|\Z)")
 _JSON = re.compile(r'\x1e?(?:\{\s*(?:["}]|\Z)|\[\s*(?:[{\[\]]|\Z|"[^"]*"\s*[,\]]))')
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19]")
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from datasets.incoming import Incoming
-from harvesting.sources import dotted
+from harvesting.sources import dotted, marc
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.json_api.addresses import Options
 from harvesting.sources.web import Document, error_in
@@ -70,9 +70,10 @@ class Reply:
     def items(self, records: list[Any], page: int) -> list[Item]:
         path, items = self.options["id_path"], list[Item]()
         for number, record in enumerate(records, 1):
-            identifier, content = printable(dotted.text_at(record, path)), dotted.serialise(record)
+            identifier = dotted.text_at(record, path) or marc.field_in_json(record, "001" if path == "id" else path)
+            content = dotted.serialise(record)
             items.append(
-                Incoming(identifier, content)
+                marc.obey_leader(Incoming(printable(identifier), content))
                 if identifier
                 else BadRecord(f"The record has no {path}.", "", f"record {number} of page {page}", content)
             )

@@ -12,6 +12,7 @@ from lxml import etree
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import BadRecord, Item
+from harvesting.sources.marc import obey_leader
 from harvesting.sources.oai import tokens
 from harvesting.sources.replies import read_xml
 from harvestsite.core import xml
@@ -174,13 +175,13 @@ def read_record(element: xml.Element, ns: str, position: str) -> Item:
     record = None if header is None else read_header(header, ns)
     if record is None or not record.identifier:
         return BadRecord("The record has no header with an identifier.", "", position, xml.serialise(element))
-    record.about = about
     if record.content is None or element.get("status") == "deleted":
         record.content = None
         return record
+    record.about = about
     content = [] if metadata is None else [child for child in metadata if isinstance(child.tag, str)]
     if metadata is None or not (content or xml.text_of(metadata)):
         return BadRecord("The record has no metadata.", record.identifier, position, xml.serialise(element), record)
     # The protocol allows one element. Where there are more, or only text, keeping the wrapper loses nothing.
     record.content = xml.serialise(content[0] if len(content) == 1 else metadata)
-    return record
+    return obey_leader(record)

@@ -7,13 +7,13 @@ from itertools import chain, islice
 from typing import Any
 
 from datasets.incoming import Incoming
-from harvesting.sources import dotted
+from harvesting.sources import dotted, marc
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import MOST_WITHOUT_ID, Damaged, Document, StandIn, Task, Unfit, lines_of
 from harvesting.sources.download.formats.json_cursor import Cursor
 from harvestsite.core.text import one_line, printable, some_of
 
-ID_KEYS = ("id", "ID", "Id", "@id", "_id")
+ID_KEYS = ("id", "ID", "Id", "@id", "_id", "001")
 TOTAL = re.compile(
     r"(^|\.)(total([-_]?(results|records|items|count|hits|elements)|\.value)?|count|num_?found|nbHits|hit_?count"
     r"|number_?(of_?records|matched)|result_?count|record_?count)$",
@@ -197,7 +197,7 @@ class _Reader:
             for path in self.id_paths:
                 identifier = record.get(path) if isinstance(record, dict) else None
                 if type(identifier) is not str or not identifier.isprintable():
-                    identifier = printable(dotted.text_at(record, path))
+                    identifier = printable(dotted.text_at(record, path) or marc.field_in_json(record, path))
                 if identifier := identifier.strip():
                     return Incoming(identifier, content)
         if self.without_id is None:

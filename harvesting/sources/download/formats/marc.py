@@ -1,63 +1,141 @@
-"""Binary MARC (ISO 2709), stored as MARCXML. The XML is written as text, since building a tree is slow."""
+"""Files of binary MARC (ISO 2709): where each record ends, and which encoding it is in. It is stored as MARCXML."""
 
 import re
-import string
 from collections.abc import Iterator
-from xml.sax.saxutils import escape
 
 from lxml import etree
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import Damaged, Document, Task, Unfit
-from harvesting.sources.download.formats import marc8
+from harvesting.sources.download.formats import iso2709, marc8
+from harvesting.sources.download.formats.iso2709 import Parts, Unreadable
 from harvesting.sources.download.formats.xml_paths import IdPath
 from harvestsite.core import xml
-from harvestsite.core.errors import InvalidInput
+from harvestsite.core.errors import InvalidInput, Misconfigured
+from harvestsite.core.text import one_line
 from harvestsite.core.xml.repairs import FORBIDDEN_CHARACTERS
 
-RECORD_END, FIELD_END = b"\x1d", b"\x1e"
-LEADER, LONGEST = 24, 99_999
+RECORD_END = b"\x1d"
 PADDING = b"\0\t\n\r\x1a"
 OFFERED = ["001", "035$a", "another tag or tag$subfield"]
-READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and were read as that."
+MANY, SHARE = 3, 0.05
+"""Once so many records, and this share of those that are more than ASCII, cannot be MARC-8, the others are in doubt."""
+WAY_OUT = "Give --encoding: the code page, such as cp1252 for Western Europe, or marc-8 if that is right after all."
+READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and were read as that"
+ODD_ESCAPE = "Some records have a faulty MARC-8 escape sequence, so check the text that follows it"
+ODD_INDICATOR = "Some records have an indicator that is no character, which was read as a blank"
 
-_DIRECTORY = re.compile(rb"(?:[0-9A-Za-z]{3}[0-9]{9})*")
-_TAGS, _STARTS = re.compile("(...).{9}"), re.compile(".{7}(.{5})")
-_SUBFIELD = re.compile("\x1f(.?)", re.S)
+_MARC8_NAME = re.compile("marc[-_ ]?8", re.I)
+# How MARC-8 shows itself in a record that has only ASCII's bytes.
+_ESCAPES_TO_A_SCRIPT, _ESCAPES_AND_REFERENCES = (b"\x1b(", b"\x1b$"), (b"\x1b", b"&#x")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1d\ufffe\uffff]")
 _ORDINARY_BYTES = bytes(range(0x1E, 0x100))
-_PLAIN = string.ascii_letters + string.digits
-_CLOSE = "</subfield>"
-_OPENERS = {code: f'{_CLOSE}<subfield code="{code}">' for code in _PLAIN}
-_INDICATORS = {f"{a}{b}{_CLOSE}": f'" ind1="{a}" ind2="{b}">' for a in _PLAIN + " #|" for b in _PLAIN + " #|"}
+_UTF8_LETTER = re.compile(rb"[\xc3-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_ODD_INDICATORS = re.compile(rb"\x1e(?:[\x80-\xff][^\x1e\x1f]|[^\x1e\x1f][\x80-\xff])\x1f")
 
 
-class _Bad(Exception):
-    """The text completes "The record"."""
+class MarcReader:
+    """One for all the files of a source, since only many records together show that the encoding is wrong."""
 
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.is_marc8 = bool(_MARC8_NAME.fullmatch(task.encoding))
+        self.beyond_ascii = self.not_marc8 = 0
+        self.warned: set[str] = set()
 
-def read(document: Document, task: Task) -> Iterator[Item]:
-    try:
-        id_path = IdPath(task.id_path) if task.id_path else None
-    except InvalidInput as error:
-        raise Unfit(f"{document.name} is MARC, in which {error}") from None
-    for number, raw in enumerate(_records(document, task), 1):
+    def read(self, document: Document) -> Iterator[Item]:
+        task = self.task
         try:
-            identifier, content = _convert(raw, task)
-        except _Bad as error:
-            yield BadRecord(
-                f"The record {error}", "" if id_path else _guess_id(raw), document.position(f"record {number}"), raw
-            )
-            continue
-        if id_path:
-            identifier = id_path.find(etree.fromstring(content, xml.strict_parser()))
-        if identifier:
-            yield Incoming(identifier, content)
-        else:
-            task.offered = task.offered or OFFERED
+            id_path = IdPath(task.id_path) if task.id_path else None
+        except InvalidInput as error:
+            raise Unfit(f"{document.name} is MARC, in which {error}") from None
+        for number, raw in enumerate(_records(document, task), 1):
             position = document.position(f"record {number}")
-            yield BadRecord(f"The record has no {task.id_path or 'field 001'}.", "", position, content)
+            try:
+                identifier, content = self._convert(raw, position)
+            except Unreadable as error:
+                if self.not_marc8 >= max(MANY, SHARE * self.beyond_ascii):
+                    raise Misconfigured(
+                        f"Many records of {document.name} are in neither UTF-8 nor MARC-8, such as record {number}. "
+                        f"{WAY_OUT}"
+                    ) from None
+                identifier = "" if id_path else iso2709.guess_control_number(raw)
+                yield BadRecord(f"The record {error}", identifier, position, raw)
+                continue
+            if id_path:
+                identifier = id_path.find(etree.fromstring(content, xml.strict_parser()))
+            if identifier:
+                yield Incoming(identifier, content)
+            else:
+                task.offered = task.offered or OFFERED
+                yield BadRecord(f"The record has no {task.id_path or 'field 001'}.", "", position, content)
+
+    def _convert(self, raw: bytes, position: str) -> tuple[str, bytes]:
+        """The 001 and the MARCXML."""
+        parts = iso2709.split(raw)
+        text = self._decode(parts, position)
+        if parts.data.translate(None, _ORDINARY_BYTES) or "\ufffe" in text or "\uffff" in text:
+            text, replaced = _FORBIDDEN.subn(" ", text)
+            if replaced:
+                self.task.warnings.add(FORBIDDEN_CHARACTERS)
+        if text.count("\x1e") != len(parts.tags):
+            raise Unreadable(f"is not in {self.task.encoding}.")
+        leader = parts.leader if parts.is_unimarc else f"{parts.leader[:9]}a{parts.leader[10:]}"  # it is Unicode now
+        return iso2709.control_number(parts.tags, text), iso2709.marcxml(leader, parts.tags, text)
+
+    def _decode(self, parts: Parts, position: str) -> str:
+        """The leader's word for the encoding is often wrong, and valid UTF-8 is hardly ever anything else."""
+        data = parts.data
+        if data.isascii():
+            signs = _ESCAPES_TO_A_SCRIPT if parts.leader[9] == "a" else _ESCAPES_AND_REFERENCES
+            is_marc8 = any(sign in data for sign in signs) and not parts.is_unimarc
+            return self._not_utf8(parts, position) if is_marc8 or self.task.encoding else data.decode()
+        self.beyond_ascii += 1
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            mended, count = _ODD_INDICATORS.subn(_blanked, data)
+        if count:
+            self._warn(ODD_INDICATOR, position)
+            return self._decode(parts._replace(data=mended), position)
+        return self._not_utf8(parts, position)
+
+    def _not_utf8(self, parts: Parts, position: str) -> str:
+        data, encoding = parts.data, self.task.encoding
+        if encoding:
+            try:
+                return self._marc8(data, position) if self.is_marc8 else data.decode(encoding)
+            except ValueError:
+                raise Unreadable(f"is not in {encoding}.") from None
+        says_unicode = parts.leader[9] == "a"
+        if says_unicode and _UTF8_LETTER.search(data):
+            raise Unreadable("is damaged: it has bytes that are not UTF-8.")
+        try:
+            if parts.is_unimarc or marc8.has_stray_diacritic(data):
+                raise ValueError("it is not MARC-8")
+            text = self._marc8(data, position)
+        except ValueError:
+            self.not_marc8 += 1
+            raise Unreadable(f"is in neither UTF-8 nor MARC-8. {WAY_OUT}") from None
+        if says_unicode:
+            self._warn(READ_AS_MARC8, position)
+        return text
+
+    def _marc8(self, data: bytes, position: str) -> str:
+        decoded = marc8.decode(data)
+        if decoded.has_odd_escape:
+            self._warn(ODD_ESCAPE, position)
+        return decoded.text
+
+    def _warn(self, warning: str, position: str) -> None:
+        if warning not in self.warned:
+            self.warned.add(warning)
+            self.task.warnings.add(f"{warning}. The first is {one_line(position)}.")
+
+
+def _blanked(found: re.Match[bytes]) -> bytes:
+    return re.sub(rb"[\x80-\xff]", b" ", found[0])
 
 
 def _records(document: Document, task: Task) -> Iterator[bytes]:
@@ -79,114 +157,3 @@ def _records(document: Document, task: Task) -> Iterator[bytes]:
             raise task.too_long(document.name)
     if b"".join(held).strip(PADDING + b" "):
         raise Damaged(f"{document.name} is cut off: its last MARC record has no end.")
-
-
-def _convert(raw: bytes, task: Task) -> tuple[str, bytes]:
-    """The 001 and the MARCXML."""
-    base = raw.find(FIELD_END, LEADER) + 1
-    if not (base and raw[:LEADER].isascii() and _DIRECTORY.fullmatch(raw, LEADER, base - 1)):
-        raise _Bad("is damaged: its leader or its directory cannot be read.")
-    leader, directory = raw[:LEADER].decode(), raw[LEADER : base - 1].decode()
-    tags, data = _TAGS.findall(directory), _in_order(raw[base:], directory)
-    is_unimarc = leader.endswith("450 ") and "008" not in tags
-    text = _decode(data, leader, is_unimarc, task)
-    if not leader.isprintable():
-        leader = re.sub("[\0-\x1f]", " ", leader)
-    if not is_unimarc:
-        leader = f"{leader[:9]}a{leader[10:]}"  # it is Unicode now
-    if raw.translate(None, _ORDINARY_BYTES) or "\ufffe" in text or "\uffff" in text:
-        text, replaced = _FORBIDDEN.subn(" ", text)
-        if replaced:
-            task.warnings.add(FORBIDDEN_CHARACTERS)
-    if text.count("\x1e") != len(tags):
-        raise _Bad(f"is not in {task.encoding}.")
-    try:
-        fields = _ordinary_fields(tags, text)
-    except KeyError:
-        fields = "".join(map(_any_field, tags, text.split("\x1e")))
-    content = f'<record xmlns="http://www.loc.gov/MARC21/slim"><leader>{escape(leader)}</leader>{fields}</record>'
-    return _control_number(tags, text), content.encode()
-
-
-def _control_number(tags: list[str], text: str) -> str:
-    if "001" not in tags:
-        return ""
-    place = tags.index("001")
-    before, *subfields = text.split("\x1e", place + 1)[place].split("\x1f")
-    return (subfields[0][1:] if subfields and len(before) <= 2 else before).strip()  # danMARC has subfields here
-
-
-def _in_order(data: bytes, directory: str) -> bytes:
-    """The fields in the directory's order. Its lengths are not relied on: recoding a file leaves them all wrong."""
-    starts = _STARTS.findall(directory)
-    if not data.endswith(FIELD_END) and starts:
-        data += FIELD_END
-    if data.count(FIELD_END) == len(starts):
-        if starts == (ordered := sorted(starts)) or len(data) > LONGEST:
-            return data
-        if len(set(starts)) == len(starts):
-            at = dict(zip(ordered, data.split(FIELD_END), strict=False))
-            return b"".join(at[start] + FIELD_END for start in starts)
-    raise _Bad("is damaged: its directory does not agree with its fields.")
-
-
-def _decode(data: bytes, leader: str, is_unimarc: bool, task: Task) -> str:
-    """The leader's word for the encoding is often wrong, and text that is valid UTF-8 is hardly ever anything else."""
-    says_unicode = leader[9] == "a"
-    try:
-        if task.encoding:
-            return data.decode(task.encoding)
-        if says_unicode or not (data.isascii() and (b"\x1b" in data or b"&#x" in data)):
-            return data.decode()
-    except UnicodeError:
-        if task.encoding:
-            raise _Bad(f"is not in {task.encoding}.") from None
-    if says_unicode and re.search(rb"[\xc3-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data):
-        raise _Bad("is damaged: it has bytes that are not UTF-8.")
-    if is_unimarc:
-        raise _Bad("is not in UTF-8. If it is in a code page, set --encoding.")
-    try:
-        text = marc8.decode(data)
-    except ValueError:
-        raise _Bad("is not in UTF-8 or MARC-8. If it is in a code page, set --encoding.") from None
-    if says_unicode:
-        task.warnings.add(READ_AS_MARC8)
-    return text
-
-
-def _ordinary_fields(tags: list[str], text: str) -> str:
-    """The quick way. Raises KeyError at an odd indicator or subfield code, or a field without subfields."""
-    parts = _SUBFIELD.split(_escaped(text))
-    parts[1::2] = map(_OPENERS.__getitem__, parts[1::2])
-    fields = [
-        f'<datafield tag="{tag}{_INDICATORS[field[:13]]}{field[13:]}</subfield></datafield>'
-        if tag >= "010" or _CLOSE in field
-        else f'<controlfield tag="{tag}">{field}</controlfield>'
-        for tag, field in zip(tags, "".join(parts).split("\x1e"), strict=False)
-    ]
-    return "".join(fields)
-
-
-def _any_field(tag: str, field: str) -> str:
-    before, *subfields = field.split("\x1f")
-    if (tag < "010" and len(before) > 2) or (not subfields and (tag < "010" or not tag.isdecimal())):
-        return f'<controlfield tag="{tag}">{_escaped(" ".join([before, *subfields]))}</controlfield>'
-    if before[2:].strip():  # text with no code before it
-        subfields.insert(0, f"a{before[2:]}")
-    first, second = (_escaped(indicator).replace('"', "&quot;") for indicator in before.ljust(2)[:2])
-    inner = "".join(
-        '<subfield code="{}">{}</subfield>'.format(_escaped(subfield[0]).replace('"', "&quot;"), _escaped(subfield[1:]))
-        for subfield in subfields
-        if subfield
-    )
-    return f'<datafield tag="{tag}" ind1="{first}" ind2="{second}">{inner}</datafield>'
-
-
-def _escaped(text: str) -> str:
-    return escape(text).replace("\r", "&#13;")
-
-
-def _guess_id(raw: bytes) -> str:
-    """In a record that cannot be read, if its first field is a plain 001."""
-    found = re.match(rb".{24}001[0-9]{4}00000(?:\w{3}[0-9]{9})*\x1e([ -~]+)\x1e", raw, re.S)
-    return found[1].decode().strip() if found else ""

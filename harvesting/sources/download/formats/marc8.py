@@ -6,28 +6,53 @@ that Persian needs.
 
 import codecs
 import re
+import sys
 import unicodedata
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 BASIC_LATIN, ANSEL, EAST_ASIAN = 0x42, 0x45, 0x31
-UNDEFINED = "\ufffe"
-_ESCAPE = re.compile(rb"\x1b(?:([gbps])|\$?([(,)-]?)!?([0-~]))|(\x1f.|\x1e)", re.S)
+SYMBOL_SETS = b"gbp"
+"""Greek symbols, subscripts and superscripts."""
+UNKNOWN = "\ufffd"
+_ESCAPE = re.compile(
+    rb"\x1b(?:(?P<short>[gbps])|\$[(,]?(?P<wide>1)|[(,]!?(?P<low>[2-4BENQSgbp])|[)-]!?(?P<high>[2-4BENQS])"
+    rb"|(?P<odd>(?:\$[(,)-]?|[(,)-])[!\"]?[0-~]?|))"
+)
+_SUBFIELD_START = re.compile(rb"(\x1f[ -~]?|\x1e)")
 _NOT_ASCII = re.compile("([\x80-\xff][\x80-\xff]*[^\x1e\x1f]?)")
-_REFERENCE = re.compile(r"&#x([0-9A-Fa-f]{4,5});")
-_EAST_ASIAN = re.compile(rb"[\0- ]|.{1,3}", re.S)
+_REFERENCE = "&#x[0-9A-Fa-f]{1,6};"
+"""How MARC-8 carries the characters that it lacks."""
+_EAST_ASIAN = re.compile(rb"[\0- ]|[^\0- ][^\0-\x1f]{0,2}")
+_STRAY_DIACRITIC = re.compile(rb"[\xe0-\xfe](?![0-9A-Za-z\xa1-\xfe]|&#x)")
 
 
-def decode(data: bytes) -> str:
-    """A record's fields with their delimiters, composed. Raises a ValueError for what is not MARC-8."""
-    if b"\x1b" in data:
-        text = _composed(_escaped(data))
+class Decoded(NamedTuple):
+    text: str
+    has_odd_escape: bool = False
+    """An escape sequence is not MARC-8's, or what follows one is not in its character set."""
+
+
+def decode(data: bytes) -> Decoded:
+    """A record's fields with their delimiters, composed. Raises a ValueError for a byte that MARC-8 does not have."""
+    if b"\x1b" in data or b"&#x" in data:
+        parts = _SUBFIELD_START.split(data)
+        texts = [part.decode("latin-1") for part in parts]
+        texts[::2] = map(_subfield, parts[::2])
     else:  # nearly all is ASCII, and the rest is the same few letters again and again
-        parts = _NOT_ASCII.split(data.decode("latin-1"))
-        parts[1::2] = map(_ansel, parts[1::2])
-        text = "".join(parts)
-    if "&#x" in text:  # how MARC-8 carries the characters that it lacks
-        text = unicodedata.normalize("NFC", _REFERENCE.sub(_referred, text))
-    return text
+        texts = _NOT_ASCII.split(data.decode("latin-1"))
+        texts[1::2] = map(_ansel, texts[1::2])
+    text = "".join(texts)
+    if b"\x1b" in data:
+        return Decoded(text, UNKNOWN in text or any(found["odd"] is not None for found in _ESCAPE.finditer(data)))
+    if UNKNOWN in text and UNKNOWN in _run(data, BASIC_LATIN, ANSEL):  # and not just in a reference
+        raise ValueError("a byte is not MARC-8")
+    return Decoded(text)
+
+
+def has_stray_diacritic(data: bytes) -> bool:
+    """Whether a diacritic has no letter to stand on, as when the é of a code page ends a word."""
+    return b"\x1b" not in data and bool(_STRAY_DIACRITIC.search(data))
 
 
 @lru_cache(maxsize=4096)
@@ -35,44 +60,42 @@ def _ansel(letters: str) -> str:
     return _composed(_run(letters.encode("latin-1"), BASIC_LATIN, ANSEL))
 
 
+def _subfield(data: bytes) -> str:
+    """Every subfield begins in the default sets."""
+    if data.isascii() and b"\x1b" not in data and b"&#x" not in data:
+        return data.decode()
+    texts, at, low, high = [], 0, BASIC_LATIN, ANSEL
+    for escape in _ESCAPE.finditer(data):
+        texts.append(_run(data[at : escape.start()], low, high))
+        at = escape.end()
+        if escape["high"]:
+            high = ord(escape["high"])
+        elif escape["odd"] or escape["short"] == b"s":
+            low = BASIC_LATIN
+        elif final := escape["short"] or escape["wide"] or escape["low"]:
+            low = ord(final)
+    texts.append(_run(data[at:], low, high))
+    return _composed("".join(texts))
+
+
 def _composed(text: str) -> str:
-    """A diacritic comes before its letter in MARC-8, and after it in Unicode."""
+    """A diacritic comes before its letter in MARC-8, and after it in Unicode. A reference counts as one letter."""
     parts = _marks().split(text)
     parts[1::3], parts[2::3] = [letter or " " for letter in parts[2::3]], parts[1::3]
-    return unicodedata.normalize("NFC", "".join(parts))
+    return unicodedata.normalize("NFC", re.sub(_REFERENCE, _referred, "".join(parts)))
 
 
 def _referred(reference: re.Match[str]) -> str:
-    number = int(reference[1], 16)
-    return reference[0] if number < 0x20 or 0xD800 <= number < 0xE000 else chr(number)
-
-
-def _escaped(data: bytes) -> str:
-    texts, at, low, high = [], 0, BASIC_LATIN, ANSEL
-    for found in _ESCAPE.finditer(data):
-        texts.append(_run(data[at : found.start()], low, high))
-        at = found.end()
-        short, side, final, delimiter = found.groups()
-        if delimiter:  # every subfield begins in the default sets
-            texts.append(delimiter.decode("ascii"))
-            low, high = BASIC_LATIN, ANSEL
-        elif short:
-            low = BASIC_LATIN if short == b"s" else short[0]
-        elif side in (b")", b"-"):
-            high = final[0]
-        else:
-            low = final[0]
-    return "".join([*texts, _run(data[at:], low, high)])
+    number = int(reference[0][3:-1], 16)
+    is_text = 0x20 <= number <= sys.maxunicode and not 0xD800 <= number < 0xE000
+    return chr(number) if is_text else reference[0]
 
 
 def _run(data: bytes, low: int, high: int) -> str:
     if low != EAST_ASIAN:
         return codecs.charmap_decode(data, "strict", _table(low, high))[0]
     table = _east_asian()
-    try:
-        return "".join([table[code] for code in _EAST_ASIAN.findall(data)])
-    except KeyError:
-        raise ValueError("an unknown East Asian character") from None
+    return "".join([table.get(code, UNKNOWN) for code in _EAST_ASIAN.findall(data)])
 
 
 def _sets() -> dict[int, dict[int, tuple[int, int]]]:
@@ -85,9 +108,9 @@ def _sets() -> dict[int, dict[int, tuple[int, int]]]:
 def _table(low: int, high: int) -> str:
     """For each byte, its character. A set has the same order in the lower half as in the upper."""
     sets = _sets()
-    if low not in sets or high not in sets:
-        raise ValueError("an unknown character set")
-    table = [chr(byte) if byte <= 0x20 and byte != 0x1B else UNDEFINED for byte in range(256)]
+    # The escape back from a symbol is often forgotten, and those sets have hardly any letters.
+    last_plain = 0x7E if low in SYMBOL_SETS else 0x20
+    table = [chr(byte) if byte <= last_plain else UNKNOWN for byte in range(256)]
     for half, chosen in ((0, low), (0x80, high)):
         for code, (character, _) in sets[chosen].items():
             if code < 0x100 and code & 0x7F > 0x20:
@@ -110,4 +133,4 @@ def _east_asian() -> dict[bytes, str]:
 def _marks() -> re.Pattern[str]:
     marks = {chr(character) for table in _sets().values() for character, is_mark in table.values() if is_mark}
     listed = "".join(sorted(marks))
-    return re.compile(f"([{listed}][{listed}]*)([^\x1e\x1f]?)")
+    return re.compile(f"([{listed}][{listed}]*)({_REFERENCE}|.?)", re.S)

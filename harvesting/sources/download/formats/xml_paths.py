@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from harvesting.sources import marc
 from harvestsite.core import xml
 from harvestsite.core.errors import InvalidInput
 
@@ -13,7 +14,6 @@ STEP = re.compile(
     r"""(?P<at>@)?(?:\{(?P<namespace>[^{}'"]*)\}|(?P<prefix>[^\W\d][\w.-]*):)?(?P<name>[^\W\d][\w.-]*|\*)"""
     r"""(?:\[@(?P<key>[^\W\d][\w.-]*)\s*=\s*(?P<quote>["']?)(?P<value>[^'"\]]*)(?P=quote)\])?(?:/|$)"""
 )
-MARC_FIELD = re.compile(r"([0-9]{3})(?:\$?([a-z0-9]))?")
 
 
 class PathStep(NamedTuple):
@@ -68,8 +68,8 @@ class RecordPath:
 class IdPath:
     def __init__(self, text: str) -> None:
         text = text.removesuffix("/text()").removeprefix("./")
-        if marc := MARC_FIELD.fullmatch(text):
-            text = f"*[@tag='{marc[1]}']" + (f"/subfield[@code='{marc[2]}']" if marc[2] else "")
+        if field := marc.FIELD.fullmatch(text):
+            text = f"*[@tag='{field[1]}']" + (f"/subfield[@code='{field[2]}']" if field[2] else "")
         self.steps = (
             [] if text in (".", "text()") else _steps(text, "@id, header/identifier or controlfield[@tag='001']")
         )

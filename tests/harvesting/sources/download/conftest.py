@@ -10,7 +10,8 @@ from harvestsite.core.http.configured import operator_client
 
 
 class Result(NamedTuple):
-    records: dict[str, str]
+    records: dict[str, str | None]
+    """None for a deletion."""
     bad: list
     warnings: list[str]
     verdict: Verdict
@@ -35,7 +36,9 @@ def read(tmp_path):
         reading = protocol.read(*protocol.begin())
         items = list(reading.items)
         verdict = protocol.review(Ledger([Noted("list", "file", reading.notes)], 0, 0, 0, 0))
-        records = {item.identifier: item.content.decode() for item in items if isinstance(item, Incoming)}
+        records = {
+            item.identifier: item.content and item.content.decode() for item in items if isinstance(item, Incoming)
+        }
         bad = [item for item in items if not isinstance(item, Incoming)]
         return Result(records, bad, reading.warnings + verdict.warnings, verdict)
 

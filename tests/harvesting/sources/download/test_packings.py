@@ -217,18 +217,18 @@ def test_an_address_that_gives_no_records_waits_for_a_person_unless_it_has_given
 
 @pytest.mark.once
 def test_a_file_that_changes_while_it_is_read_is_read_again(harvest, tmp_path, monkeypatch):
-    from harvesting.sources.download.formats import marc as reader
+    from harvesting.sources.download.formats.marc import MarcReader
 
     (path := tmp_path / "a.mrc").write_bytes(marc([("001", b"1")]) + (rest := marc([("001", b"2")]))[:9])
-    plain = reader.read
+    plain = MarcReader.read
 
-    def read_as_it_grows(document, task):
+    def read_as_it_grows(reader, document):
         try:
-            yield from plain(document, task)
+            yield from plain(reader, document)
         finally:
-            monkeypatch.setattr(reader, "read", plain)
+            monkeypatch.setattr(MarcReader, "read", plain)
             with path.open("ab") as file:
                 file.write(rest[9:])
 
-    monkeypatch.setattr(reader, "read", read_as_it_grows)
+    monkeypatch.setattr(MarcReader, "read", read_as_it_grows)
     assert (harvest(path, type="download").state, harvest.ids()) == ("completed", {"1", "2"})
