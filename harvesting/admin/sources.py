@@ -14,11 +14,13 @@ from datasets.readable import laid_out
 from harvesting.admin.actions import HARVEST, source_of
 from harvesting.admin.source_form import SourceForm, TitleForm, fields_for
 from harvesting.configuration.protocols import check_source
+from harvesting.failed_records import replies
 from harvesting.models import Source
+from harvesting.sources.download.encodings import Choice, choices
 from harvesting.templatetags.wording import plain
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.admin.markup import url_of
-from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.errors import HarvestsiteError, WrongEncoding
 from harvestsite.core.text import some_of
 
 
@@ -66,6 +68,7 @@ class SourcePages(ConsoleAdmin):
         context = {
             "check_url": url_of(dataset, "check"),
             "buttons": self.buttons(request, dataset, ["rename", "delete"]),
+            "encodings": _encodings_for_last_harvest(request, source),
         }
         return self.render(request, "harvesting/settings.html", dataset, form=form, **context)
 
@@ -85,9 +88,19 @@ class SourcePages(ConsoleAdmin):
         return render(request, "harvesting/source_check.html", context | {"is_new": not object_id})
 
 
+def _encodings_for_last_harvest(request: HttpRequest, source: Source | None) -> list[Choice]:
+    """A test reads only the start of a file, and the line that stopped a harvest may be its last."""
+    if not (source and source.last_harvest and request.GET.get("remedy") == "encoding"):
+        return []
+    reply = replies.of(source.last_harvest).first()
+    return choices(reply.content) if reply and request.user.has_perm("harvesting.view_failedrecord") else []
+
+
 def _checked(source: Source) -> dict[str, Any]:
     try:
         report = check_source(source)
+    except WrongEncoding as error:
+        return {"error": plain(str(error)), "encodings": choices(error.raw)}
     except HarvestsiteError as error:
         found = getattr(error, "suggestion", None)
         return {"error": plain(str(error)), "suggestion": found and json.dumps(fields_for(found))}

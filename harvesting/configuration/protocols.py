@@ -70,6 +70,7 @@ def check_source(source: Source) -> Report:
     try:
         report = protocol.check()
     except RemoteError as error:
-        raise wrong_address(source, protocol, error) or type(error)(hide(str(error))) from None
+        hidden = type(error)(hide(str(error)), raw=protocol.http.credentials.hide_bytes(error.raw))
+        raise wrong_address(source, protocol, error) or hidden from None
     report.warnings = [hide(warning) for warning in report.warnings]
     return report

@@ -98,8 +98,10 @@ class LaidOut:
 
     def write_files(self) -> None:
         for name, content in sorted(self.bundle.files.items()):
-            with suppress(InvalidInput):  # it may never be read, and if it is, the reader says what is wrong
+            try:
                 content = self._readable(name, content)
+            except InvalidInput as error:  # it may never be read, and if it is, the records that reach it fail
+                self.shelf.warnings.append(str(error))
             self.write(name, content)
 
     def _readable(self, name: str, content: bytes) -> bytes:

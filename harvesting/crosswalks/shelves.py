@@ -14,12 +14,12 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from harvesting.crosswalks.bundles import MAX_BYTES, MAX_FILES, Bundle, check_size
+from harvestsite.core.decoding import Undecodable, decode
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import spelling
 from harvestsite.core.text import one_line
 from harvestsite.core.xml import Element, decoding
 from harvestsite.core.xml.parsing import OPTIONS
-from harvestsite.core.xml.pieces import Unrepairable
 
 _ABSOLUTE = re.compile(r"[A-Za-z][\w+.-]*:|[/\\]")
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
@@ -87,16 +87,19 @@ class Shelf(ABC):
 
     def as_utf_8(self, name: str) -> bytes:
         """An XML file without its declaration, on the same lines."""
-        content, guesses = self.read(name), set[str]()
         try:
-            text = "".join(decoding.decode(iter([content]), "", guesses)).lstrip("\ufeff")
-        except Unrepairable as error:
-            raise InvalidInput(f"{name} {error}. Save it as UTF-8.") from None
-        if guesses:
-            self.warnings.append(
-                f"{name} is not in the encoding that it declares, so one was guessed. Save it as UTF-8."
-            )
+            text = decoding.unmended(self.read(name))
+        except Undecodable as error:
+            raise InvalidInput(f"{name} {error}: save it as UTF-8, or name its encoding in <?xml …?>.") from None
         return _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text).encode()
+
+    def check_text(self, href: str, origin: str) -> None:
+        """For a file that is read as plain text, since Saxon does not say where that fails."""
+        if name := self.locate(href, origin):
+            try:
+                "".join(decode([self.read(name)]))
+            except Undecodable as error:
+                self.warnings.append(f"{name} {error}: save it as UTF-8.")
 
     def parse(self, name: str) -> Element:
         """With its entities written out. Those from other files come from this shelf or not at all."""

@@ -121,6 +121,8 @@ class Stylesheet:
         for call in references.lookups(expression):
             if (href := references.named_by(call)) is not None:
                 token = call.arguments[0][0]
+                if call.name.startswith(("unparsed-text", "json-doc")) and len(call.arguments) == 1:
+                    self.laid.shelf.check_text(href, name_of(expression.element))
                 address = self._address(href, expression.element, optional=call.name.endswith("-available"))
                 edits.append((token.start, token.end, literal(address.replace("'", "%27"))))
             elif saxon and guards.can_resolve(call, expression):

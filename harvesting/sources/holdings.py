@@ -20,6 +20,7 @@ from harvestsite.core.errors import RemoteError
 from harvestsite.core.http import Response
 from harvestsite.core.http.client import with_query
 from harvestsite.core.text import count, duration, printable
+from harvestsite.core.xml import decoding
 
 SNAPSHOT, POLL, CONFIRM = "snapshot", "poll", "confirm"
 BUILDING, LOADING = "Populating staging area", "Loading holdings"
@@ -231,7 +232,7 @@ def _parse(body: bytes) -> object:
     try:
         return json.loads(body, strict=False)
     except UnicodeDecodeError:
-        return _parse(body.decode("cp1252", "replace").encode())
+        return _parse("".join(decoding.decode(iter([body]), "", set())).encode())
     except (ValueError, RecursionError):
         return None
 

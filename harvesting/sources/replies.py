@@ -1,6 +1,5 @@
 """What the XML protocols do alike with a URL and a reply."""
 
-import re
 from collections.abc import Collection
 from datetime import UTC, datetime
 from urllib.parse import unquote_plus
@@ -9,6 +8,7 @@ from harvestsite.core import xml
 from harvestsite.core.errors import Unexpected
 from harvestsite.core.http import Response
 from harvestsite.core.http.failures import http_date
+from harvestsite.core.http.responses import charset_of
 
 
 def take_parameters(url: str, names: Collection[str]) -> tuple[str, dict[str, str]]:
@@ -26,10 +26,9 @@ def take_parameters(url: str, names: Collection[str]) -> tuple[str, dict[str, st
 
 def read_xml(response: Response, root: str, wanted: str, *, split: bool) -> tuple[xml.Element, list[str]]:
     """The reply's root and the repairs that it took. A bad status is left to the caller, unless there is no root."""
-    charset = re.search(r"charset=\"?([\w.:-]+)", response.headers.get("content-type", ""), re.I)
     try:
         parsed = xml.parse_page(
-            response.body, response.url, root, record="record" if split else "", charset=charset[1] if charset else ""
+            response.body, response.url, root, record="record" if split else "", charset=charset_of(response.headers)
         )
     except xml.MalformedXml:
         response.raise_for_status()

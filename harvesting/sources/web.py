@@ -13,6 +13,7 @@ from harvesting.sources.base import Protocol
 from harvesting.sources.replies import unexpected
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.http import Client, Response, origin_of
+from harvestsite.core.http.responses import charset_of
 from harvestsite.core.text import one_line, printable
 from harvestsite.core.xml import decoding
 
@@ -115,5 +116,4 @@ def _parse(response: Response, repairs: set[str]) -> Any:
     try:
         return dotted.parse(response.body)
     except UnicodeError:
-        charset = re.search(r"charset=\"?([\w.:-]+)", response.headers.get("content-type", ""), re.I)
-        return dotted.parse("".join(decoding.decode(iter([response.body]), charset[1] if charset else "", repairs)))
+        return dotted.parse("".join(decoding.decode(iter([response.body]), charset_of(response.headers), repairs)))

@@ -1,150 +1,137 @@
-"""A text file of any size and any usual encoding, as a stream of text with plain line ends."""
+"""Bytes to text, in the encoding that is stated or else in UTF-8. Nothing is guessed, since every guesser garbles."""
 
 import codecs
+import io
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
-from harvestsite.core import encodings
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.text import one_line
 
-SAMPLE_BYTES, BLOCKS_AHEAD = 32 * 1024, 32
-HINT = "Set --encoding, or save the file as UTF-8."
-_LONGEST_BLOCK = 1024**2
-_ASCII = bytes(range(128))
-_UNUSUAL = re.compile(rb"[^\t,;|\"\r\n]{0,20}[\x80-\xff][^\t,;\"\r\n]{0,20}")
+BLOCK = 64 * 1024
+SHOWN = 80
+"""Bytes of a line that are kept on each side of the first that cannot be read."""
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_ZEROS = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+_NOT_CHARACTER_SETS = ("charmap", "idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7")
+_CLOSING = rb"[\x85\x91-\x94\x96\x97\xa0\xab\xae\xbb]"
+UTF_8_BY_CHANCE = re.compile(rb"(?<=[A-Za-z])(?:[\xc9\xd1\xd3\xd6\xda\xdc\xdf]|[\xe0-\xef]%b)%b" % (_CLOSING, _CLOSING))
+"""Western text that is also valid UTF-8, such as "café »" and "Gruß“"."""
 
 
 class Undecodable(InvalidInput):
-    """The text completes a sentence that begins with the file's name."""
+    """The text follows the file's name. Each reader adds the way out that it has."""
+
+    def __init__(self, encoding: str, number: int, line: bytes) -> None:
+        super().__init__(f"is not {encoding.upper()} at line {number:,}")
+        self.line = line
 
 
-def check_encoding(name: str) -> None:
+def codec_named(name: str) -> str:
+    """Python's name for a character set. Empty if the name is none."""
     try:
-        b"a\0\0\0".decode(name, "replace")
-        codecs.getincrementaldecoder(name)
+        codec = codecs.lookup(name).name
+        "a".encode(codec)  # refuses the codecs that are not for text
     except (LookupError, ValueError):
-        raise InvalidInput(f"{name!r} is not an encoding. Write it like utf-8, cp1252, cp1251 or shift_jis.") from None
+        return ""
+    return "" if codec in _NOT_CHARACTER_SETS else codec
 
 
-def decode(chunks: Iterator[bytes], encoding: str, doubts: list[str]) -> Iterator[str]:
-    """A byte-order mark outranks `encoding`. Without either, `doubts` gets a remark if the guess could be wrong."""
-    head = b""
-    while len(head) < 4 and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    encoding = "utf-8" if encoding and head.startswith(codecs.BOM_UTF8) else encodings.wide_encoding(head) or encoding
-    chunks = chain([head], chunks)
-    held, is_first = "", True
-    for text in _stated(chunks, encoding) if encoding else _guessed(_blocks(chunks), doubts):
-        if text and is_first:
-            text, is_first = text.lstrip("\ufeff"), False
-        # Either may belong with what follows: a line feed, or the end of the file, which DOS marks so.
-        text, held = held + text, ""
-        if text.endswith(("\r", "\x1a")):
-            text, held = text[:-1], text[-1]
-        if text:
-            yield text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    if held == "\r":
-        yield "\n"
+def labelled(name: str) -> str:
+    """The codec for a declaration or a charset. Empty if there is none, and for UTF-16: only a mark can say that."""
+    codec = codec_named(name)
+    if not codec or b"<a".decode(codec, "replace") != "<a":
+        return ""
+    return "utf-8" if codec in ("ascii", "utf-8-sig") else codec
 
 
-def _stated(chunks: Iterator[bytes], encoding: str) -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        yield from map(decoder.decode, chunks)
-        yield decoder.decode(b"", final=True)
-    except UnicodeError as error:
-        reason = getattr(error, "reason", error)
-        raise Undecodable(f"is damaged, cut off or not in {encoding.upper()} ({reason}). {HINT}") from None
+def marked(head: bytes) -> str:
+    """What the first bytes state, by a byte-order mark or by the zeros of UTF-16 and UTF-32. Else empty."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    return _ZEROS.get("".join("x" if byte else "0" for byte in head[:4]), "")
 
 
-def _blocks(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """They split no character, and no line of ordinary length."""
-    held = b""
+def glance(head: bytes, encoding: str = "") -> str:
+    """For telling what kind of file this is, and never for its content: what cannot be read is U+FFFD."""
+    return head.decode(marked(head) or encoding or "utf-8", "replace").lstrip("\ufeff")
+
+
+def is_utf_8_after_all(raw: bytes, encoding: str) -> bool:
+    """Whether bytes that are said to be in `encoding` have lines or values in UTF-8.
+
+    Servers call anything Latin-1, so against that one is enough. Other scripts are UTF-8 by chance now and then.
+    """
+    texts = [text for text in re.split(rb'[<"\r\n]', raw) if not text.isascii()]
+    sound = sum(text.decode(errors="ignore").encode() == text and not UTF_8_BY_CHANCE.search(text) for text in texts)
+    return sound > 0 and (is_western(encoding) or 2 * sound >= len(texts))
+
+
+def is_western(encoding: str) -> bool:
+    return codec_named(encoding) in ("iso8859-1", "cp1252")
+
+
+def decode(chunks: Iterable[bytes], encoding: str = "", *, charset: str = "", errors: str = "strict") -> Iterator[str]:
+    """A byte-order mark outranks `encoding`, which outranks HTTP's `charset`. Bytes that are UTF-8 outrank that too."""
+    blocks = in_blocks(chunks)
+    head = next(blocks, b"")
+    stated = marked(head) or encoding
+    charset = "" if stated or labelled(charset) == "utf-8" else labelled(charset)
+    encoding = stated or charset or "utf-8"
+    decoder, number = codecs.getincrementaldecoder(encoding)(errors), 1
+    for block in chain([head], blocks, [b""]):
+        if charset and not block.isascii():
+            if is_utf_8_after_all(block, charset):
+                encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")(errors)
+            charset = ""
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            raise _undecodable(error, encoding, number) from None
+        number += _line_ends(text)
+        yield text.lstrip("\ufeff") if block is head else text
+
+
+def with_plain_line_ends(texts: Iterable[str]) -> Iterator[str]:
+    """Each line end as a line feed, and without the Ctrl-Z with which DOS ends a file."""
+    newlines, held = io.IncrementalNewlineDecoder(None, translate=True), ""
+    for text in texts:
+        text = held + newlines.decode(text)
+        held = "\x1a" if text.endswith("\x1a") else ""
+        yield text.removesuffix(held)
+    yield newlines.decode("", final=True)
+
+
+def in_blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """None is empty, and they split no line or element text of ordinary length."""
+    held = bytearray()
     for chunk in chunks:
         held += chunk
-        end = held.rfind(b"\n") + 1 or held.rfind(b"\r") + 1
-        if not end and len(held) > _LONGEST_BLOCK:
-            starts = (at for at in range(len(held) - 1, len(held) - 5, -1) if not 0x80 <= held[at] < 0xC0)
-            end = max(held.rfind(b" "), held.rfind(b",")) + 1 or next(starts, len(held))
-        if end:
-            yield held[:end]
-            held = held[end:]
-    yield held
+        if len(held) >= BLOCK:
+            last = len(held) - 1 if held.endswith(b"\r") else len(held)  # a line feed may follow
+            ends = (held.rfind(mark, BLOCK // 2, last) + 1 for mark in (b"\n", b"<", b"\r"))
+            end = next(filter(None, ends), last)
+            yield bytes(held[:end])
+            del held[:end]
+    if held:
+        yield bytes(held)
 
 
-def _guessed(blocks: Iterator[bytes], doubts: list[str]) -> Iterator[str]:
-    line = 1
-    for block in blocks:
-        try:
-            yield block.decode()
-        except UnicodeDecodeError:
-            ahead = [block, *islice(blocks, BLOCKS_AHEAD)]
-            page = _code_page(ahead, line, doubts)
-            yield from _in_code_page(chain(ahead, blocks), page, line)
-            return
-        line += block.count(b"\n")
+def _line_ends(text: str) -> int:
+    return text.count("\n") or text.count("\r")
 
 
-def _code_page(blocks: list[bytes], first_line: int, doubts: list[str]) -> str:
-    lines = enumerate((line for block in blocks for line in block.splitlines()), first_line)
-    sample, place = bytearray(), ""
-    for number, line in lines:
-        if not (line.isascii() or _is_utf8(line)):
-            place = place or f"line {number:,}"
-            sample += b" ".join([word for word in line.split() if not word.isascii()])[:SAMPLE_BYTES] + b"\n"
-            if len(sample) > SAMPLE_BYTES:
-                break
-    guess = encodings.guess_code_page(bytes(sample))
-    pages = [page for page in (guess.encoding, *guess.rivals[: 1 if guess.encoding else 4]) if page] or ["cp1252"]
-    shown = {page: _example(bytes(sample), page, pages) for page in pages}
-    readings = ", ".join(f"{text!r} in {page}" for page, text in shown.items())
-    if not guess.encoding and _is_mostly_utf8(sample):
-        raise Undecodable(f"is UTF-8 with a stray byte at {place}. Mend that line.")
-    if not guess.encoding:
-        raise Undecodable(f"is not UTF-8 at {place}, and its encoding is not clear: it reads {readings}. {HINT}")
-    if guess.rivals:
-        doubts.append(f"is not UTF-8, and was read as {guess.encoding}: it has {readings}. If wrong, set --encoding.")
-    return guess.encoding
-
-
-def _example(sample: bytes, page: str, pages: list[str]) -> str:
-    """A place at which the code pages differ."""
-    places = _UNUSUAL.findall(sample[:4096]) or [sample[:40]]
-    differing = (raw for raw in places if len({raw.decode(other, "replace") for other in pages}) > 1)
-    return one_line(next(differing, places[0]).decode(page, "replace"))
-
-
-def _in_code_page(blocks: Iterator[bytes], page: str, number: int) -> Iterator[str]:
-    for block in blocks:
-        # Line by line, since rows pasted from two sources can differ in encoding.
-        texts = []
-        for line in block.splitlines(keepends=True):
-            try:
-                texts.append(line.decode(page if _could_be_either(line, page) else "utf-8"))
-            except UnicodeDecodeError:
-                try:
-                    texts.append(line.decode(page))
-                except UnicodeDecodeError:
-                    raise Undecodable(f"is neither UTF-8 nor {page} at line {number:,}. {HINT}") from None
-            number += 1
-        yield "".join(texts)
-
-
-def _is_mostly_utf8(sample: bytearray) -> bool:
-    text = sample.decode(errors="replace")
-    return len(re.findall("[^\0-\x7f\ufffd]", text)) >= 2 * text.count("\ufffd")
-
-
-def _is_utf8(line: bytes) -> bool:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _could_be_either(line: bytes, page: str) -> bool:
-    """A character or two may be valid UTF-8 by chance, though not in Windows-1252, and a longer text is not."""
-    return page != "cp1252" and len(line.translate(None, _ASCII)) <= 6
+def _undecodable(error: UnicodeError, encoding: str, number: int) -> Undecodable:
+    if not isinstance(error, UnicodeDecodeError):  # a codec with shifts does not say where
+        return Undecodable(encoding, number, b"")
+    before, after = error.object[: error.start], error.object[error.start :]
+    line = re.split(b"[\r\n]", before[-SHOWN:])[-1] + re.split(b"[\r\n]", after[:SHOWN])[0]
+    return Undecodable(encoding, number + _line_ends(before.decode(encoding, "replace")), line)

@@ -73,6 +73,10 @@ class Misconfigured(RemoteError):
     """Waiting cannot mend it: a person must change a setting."""
 
 
+class WrongEncoding(Misconfigured):
+    """A file's text cannot be read. `raw` is the line, which the console shows in each of the usual encodings."""
+
+
 @contextmanager
 def blaming(field: str) -> Iterator[None]:
     """For functions that take one value, and so do not say which field it came from."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote_to_bytes, urlsplit
 
-from harvestsite.core.encodings import wide_encoding
+from harvestsite.core.decoding import glance
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, decode_name, safe_path
 from queues.formats.digests import Digest
@@ -61,16 +61,13 @@ class Manifest:
 
 
 def begins_as_checkm(start: bytes) -> bool:
-    text = start.decode(wide_encoding(start) or "utf-8", "replace")
     # Comments may come first: a manifest taken for a plain file would be stored with none of its files.
-    return bool(_BEGINNING.match(text))
+    return bool(_BEGINNING.match(glance(start)))
 
 
 def declared_type(start: bytes) -> str:
     """The payload type that a manifest's first lines name, however broken the rest is. Empty if they name none."""
-    match = _PROFILE_URL.search(
-        start.decode(wide_encoding(start) or "utf-8", "replace").lower().partition("#%profile")[2]
-    )
+    match = _PROFILE_URL.search(glance(start).lower().partition("#%profile")[2])
     return PAYLOAD_TYPES.get(match[1], "") if match else ""
 
 

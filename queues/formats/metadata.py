@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 
 from harvestsite.core import xml
-from harvestsite.core.encodings import wide_encoding
+from harvestsite.core.decoding import Undecodable
 from harvestsite.core.errors import InvalidInput, RemoteError
+from harvestsite.core.xml.decoding import unmended
 from queues.formats.description import ELEMENTS, Description
 
 _REFINEMENTS = {
@@ -71,7 +72,10 @@ def _text(element: xml.Element) -> str:
 
 
 def _parse(raw: bytes) -> xml.Element:
-    tags = _ROOT.finditer(raw.decode(wide_encoding(raw) or "utf-8", "replace"))
+    try:
+        tags = _ROOT.finditer(unmended(raw))
+    except Undecodable as error:
+        raise InvalidInput(f"It {error}: save it as UTF-8.") from None
     root = next((tag[1] for tag in tags if tag[1]), "")
     try:
         parsed = xml.parse_page(raw, "", root, name="It") if root else None

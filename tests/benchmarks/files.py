@@ -45,14 +45,14 @@ MARK = "@@@@@@"
 HEADER = ["id", "title", "creator", "date", "publisher", "subject", "format", "language", "rights", "description"]
 KBART = ["title_id", "publication_title", "first_author", "date_first_issue_online", "publisher_name"]
 READER = """
-import sys, time, django
+import json, sys, time, django
 django.setup()
 from pathlib import Path
 from harvesting.sources.base import Limits
 from harvesting.sources.download import Download
 from harvestsite.core.http.configured import operator_client
 path = Path(sys.argv[1])
-options = {option.name: option.default for option in Download.declared} | {"record_path": sys.argv[2]}
+options = {option.name: option.default for option in Download.declared} | json.loads(sys.argv[2])
 protocol = Download(path.as_uri(), options, operator_client(None), Limits(path.parent / "scratch", [path]))
 started = time.process_time()
 print(sum(hasattr(item, "content") for item in protocol.read(*protocol.begin()).items), time.process_time() - started)
@@ -181,7 +181,7 @@ CASES = {
     "zstd": stream(json_line, pack=zstandard.compress),
     **{kind: partial(write_archive, kind=kind) for kind in ("zip", "tar.gz", "folder")},
 }
-RECORD_PATHS = {"json": "data.items"}
+OPTIONS = {"json": {"record_path": "data.items"}, "csv-1252": {"encoding": "cp1252"}}
 
 
 def made(folder, name, megabytes):
@@ -201,7 +201,7 @@ def harvest(name, path):
     """Seconds, the peak in megabytes, and the records stored. The stack is up beforehand."""
     with with_defaults(Site()) as site:
         stack, peak = site.up(), 0
-        flags = ["--record-path", RECORD_PATHS[name]] if name in RECORD_PATHS else []
+        flags = [f"--{option.replace('_', '-')}={value}" for option, value in OPTIONS.get(name, {}).items()]
         started = time.monotonic()
         with (site.folder / "result").open("w+") as output:
             command = site.start("harvest", path, "--name", "d", "--json", *flags, stdout=output)
@@ -223,7 +223,7 @@ def harvest(name, path):
 
 def read_alone(name, path):
     with Site("") as site:
-        command = [sys.executable, "-c", READER, path, RECORD_PATHS.get(name, "")]
+        command = [sys.executable, "-c", READER, path, json.dumps(OPTIONS.get(name, {}))]
         env = site.env | {"DJANGO_SETTINGS_MODULE": "harvestsite.settings"}
         output = subprocess.run(command, env=env, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
         return float(output.split()[1]), peak_in(output), int(output.split()[0])

@@ -2,6 +2,7 @@
 
 from datasets.models import Dataset
 from harvesting.models import FailedRecord, Source
+from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status, swap
 from tests.harvesting.sources.test_discovery import Repository
@@ -92,3 +93,29 @@ def test_a_dataset_is_made_for_each_ticked_set(console, harvest, serve):
         ("uni-even", "Even numbers", 2),
         ("uni-odd", "Odd numbers", 2),
     ]
+
+
+def offered_encodings(page):
+    labels = tree(page).xpath("//label[input/@data-fills='download-encoding']")
+    return {label.find("input").get("value"): label.findtext("bdi") for label in labels}
+
+
+def test_a_test_offers_the_usual_encodings_with_the_line_in_each(console, serve):
+    url = serve(FileSource({"a.csv": "id,t\n1,<b>Łódź\n".encode("cp1250")})).url + "/a.csv"
+    values = form_values(console.get("/admin/datasets/dataset/add/"), "Save") | {"url": url, "type": "download"}
+    offered = offered_encodings(page := console.post("/admin/datasets/dataset/check/", values))
+    assert "is not UTF-8 at line 2" in page.text
+    assert (offered["cp1250"], offered["cp1252"]) == ("1,<b>Łódź", "1,<b>£ódŸ")
+    assert "utf-8" not in offered
+    assert "Łódź" in console.post("/admin/datasets/dataset/check/", values | {"download-encoding": "cp1250"}).text
+
+
+def test_the_line_that_stopped_a_harvest_is_offered_in_the_settings(console, harvest, serve):
+    content = "id,t\n" + "".join(f"{number},{'x' * 1000}\n" for number in range(400)) + "last,Война\n"
+    harvest(serve(FileSource({"a.csv": content.encode("cp1251")})).url + "/a.csv", type="download")
+    form = follow(console, console.get(f"/admin/datasets/dataset/{harvest.source.pk}/change/"), "Change “Encoding”")
+    assert offered_encodings(form)["cp1251"] == "last,Война"
+    values = form_values(form, "Save and harvest") | {"harvest": "yes", "download-encoding": "cp1251"}
+    console.post(form.request["PATH_INFO"], values)
+    assert harvest.finish().state == "completed"
+    assert "Война" in harvest.records()["last"]

@@ -70,11 +70,27 @@ def test_damage_does_not_change_how_utf_8_reads_whatever_http_says(text, charset
     )
 
 
-@pytest.mark.parametrize(("charset", "other"), [("latin-1", "“Déjà été”"), ("cp1251", "Её дом на берегу моря")])
+@pytest.mark.parametrize(("charset", "other"), [("latin-1", "“Déjà été”"), ("cp1251", "Дом на берегу моря. Её дом")])
 def test_a_page_of_records_in_two_encodings_is_read_record_by_record(charset, other):
     own = "Liège" if charset == "latin-1" else "Мира"
     body = b"<page><r>%b</r><r>%b</r></page>" % (own.encode(), other.encode(charset.replace("latin-1", "cp1252")))
     assert parse(body, charset=charset)[0] == [own, other]
+
+
+@pytest.mark.parametrize("declaration", ["", '<?xml version="1.0" encoding="UTF-8"?>'])
+@pytest.mark.parametrize("filling", [0, 200_000])
+def test_a_page_that_is_all_in_the_charset_of_http_is_read_so_however_late_that_shows(declaration, filling):
+    texts = ["x" * filling, "联通图书馆", "红楼梦"]
+    body = declaration + "<page><r>{}</r>\n<r>{}</r><r>{}</r></page>".format(*texts)
+    assert parse(body.encode("gbk"), charset="gbk") == (texts, [])
+
+
+def test_two_documents_that_are_mended_in_turn_keep_their_own_repairs():
+    chunks, repairs = [b"x" * 70_000 + b"\xe4<"] * 2, (set(), set())
+    western = decoding.decode(iter([b"\xc3\xa9<" * 2, *chunks]), "", repairs[0])
+    cyrillic = decoding.decode(iter([b"\xc3\xa9<" * 2, *chunks]), "cp1251", repairs[1])
+    assert [(one[-2], other[-2]) for one, other in zip(western, cyrillic, strict=True) if one] == [("ä", "д")] * 2
+    assert repairs == ({strays.REPAIR.format("Windows-1252")}, {strays.REPAIR.format("cp1251")})
 
 
 def test_latin_1_that_is_utf_8_by_chance_stays_latin_1():

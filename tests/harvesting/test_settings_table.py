@@ -30,9 +30,9 @@ def exported(**how):
 
 @pytest.fixture
 def load(pump, tmp_path):
-    def load(content, **how):
+    def load(content, encoding="", **how):
         (path := tmp_path / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-        table, warnings = files.read(path)
+        table, warnings = files.read(path, encoding=encoding)
         assert not warnings
         return importing.import_rows(table, actor="ann", folder=tmp_path, **how)
 
@@ -155,7 +155,11 @@ def test_a_spreadsheet_may_save_it_as_it_likes(load, encoding, separator):
     csv.writer(saved := io.StringIO(), delimiter=separator).writerows(
         csv.reader(io.StringIO(exported().decode("utf-8-sig")))
     )
-    assert load(saved.getvalue().encode(encoding)).unchanged == ["d"]
+    content = saved.getvalue().encode(encoding)
+    if encoding == "cp1252":
+        with pytest.raises(InvalidInput, match=r"not UTF-8 at line 2: .* --encoding"):
+            load(content)
+    assert load(content, encoding="cp1252" if encoding == "cp1252" else "").unchanged == ["d"]
 
 
 def test_a_crosswalk_of_ones_own_is_named_and_can_be_gone_back_to(load, pump):

@@ -35,6 +35,8 @@ def cleaned(message: str) -> str:
     """A processor's own words."""
     if refused := _OUTSIDE.search(message):
         return f"{unquote(refused[1])} is not in the bundle, and nothing else can be read. Add it as a file."
+    if "java.nio.charset." in message:
+        return "A lookup file is not in the encoding that it is read in. Save it as UTF-8."
     if "result-document is disabled" in message:
         return "xsl:result-document cannot write files here. Give each record's output as the main result."
     return line(_RESOLVER.sub("", _FOLDER.sub("", message)))

@@ -16,7 +16,7 @@ from harvesting.sources.discovery import candidates
 from harvesting.sources.discovery.recognising import Suggestion, recognise
 from harvesting.sources.oai import OaiPmh
 from harvestsite.core import xml
-from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Unexpected, Unreachable
+from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Unexpected, Unreachable, WrongEncoding
 from harvestsite.core.http import Barred, Client, Response, TooLarge, firewalls, waits
 from harvestsite.core.http.client import with_query
 from harvestsite.core.text import advised
@@ -42,7 +42,7 @@ def may_be_wrong(error: RemoteError) -> bool:
         return error.is_unknown_host
     if isinstance(error, Unexpected):
         return not PASSING.search(str(error).replace(error.url, ""))
-    is_refusal = isinstance(error, Refused | Misconfigured) and not isinstance(error, Barred)
+    is_refusal = isinstance(error, Refused | Misconfigured) and not isinstance(error, Barred | WrongEncoding)
     is_telling = error.status in NOT_HERE if error.status else bool(error.raw) or isinstance(error, TooLarge)
     return is_refusal and error.url.startswith("http") and is_telling
 

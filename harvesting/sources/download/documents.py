@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harvesting.sources.download.encodings import is_marc_8
 from harvestsite.core import decoding
-from harvestsite.core.errors import Misconfigured, Refused, Temporary, Unexpected
+from harvestsite.core.errors import Misconfigured, Refused, Temporary, Unexpected, WrongEncoding
 
 Chunks = Callable[[], Iterator[bytes]]
 """Each call starts at the first byte."""
 MOST_WITHOUT_ID = 1000
 """If this many records come before the first with an id, the id path is wrong."""
+RESAVE = "save it as UTF-8, or give --encoding; Windows in Western Europe and the Americas writes cp1252"
 
 
 class Unfit(Misconfigured):
@@ -58,6 +60,10 @@ class Task:
     continue_on_error: bool = False
     has_sums: bool = True
     """A table's last row may be a total."""
+    is_served: bool = False
+    """It comes from a server, and not from the person who can save it again."""
+    charset: str = ""
+    """What that server says of its text."""
 
     warnings: set[str] = field(default_factory=set)
     announced: int = 0
@@ -72,15 +78,38 @@ class Task:
     def goes_on(self) -> bool:
         return self.has_next_page and not self.has_last_page
 
-    def text(self, document: Document) -> Iterator[str]:
-        doubts: list[str] = []
+    def encoding_for(self, document: Document) -> str:
+        """The one that was given, for any format but binary MARC."""
+        if is_marc_8(self.encoding):
+            raise Misconfigured(f"{document.name} is not binary MARC, so it is not in MARC-8. Leave --encoding out.")
+        return self.encoding
+
+    def charset_for(self, document: Document) -> str:
+        """A server does not speak for the files within an archive."""
+        return "" if document.path else self.charset
+
+    def text(self, document: Document, way_out: str = RESAVE) -> Iterator[str]:
+        encoding = self.encoding_for(document)
+        chunks = self._watched(document) if decoding.labelled(encoding) not in ("", "utf-8") else document.chunks()
         try:
-            for text in decoding.decode(document.chunks(), self.encoding, doubts):
-                if doubts:
-                    self.warn(f"{document.name} {doubts.pop()}")
-                yield text
+            texts = decoding.decode(chunks, encoding, charset=self.charset_for(document))
+            yield from decoding.with_plain_line_ends(texts)
         except decoding.Undecodable as error:
-            raise Misconfigured(f"{document.name} {error}") from None
+            raise wrong_encoding(document, error, way_out) from None
+
+    def _watched(self, document: Document) -> Iterator[bytes]:
+        """A setting outlives the file that it was made for."""
+        blocks = decoding.in_blocks(document.chunks())
+        for number, block in enumerate(blocks):
+            yield block
+            if number == 0 and decoding.marked(block):
+                break
+            if not block.isascii():
+                if decoding.is_utf_8_after_all(block, self.encoding):
+                    fault = f"{document.name} has lines in UTF-8, which are garbled when read as {self.encoding}."
+                    self.warn(f"{fault} Have all of it in UTF-8, and leave --encoding out.")
+                break
+        yield from blocks
 
     def warn(self, warning: str) -> None:
         """For a warning that names its file, of which a folder may have any number."""
@@ -93,6 +122,10 @@ class Task:
     def too_long(self, name: str) -> TooLong:
         size = f"{self.record_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
         return TooLong(f"{name} goes on for more than {size} without a whole record.")
+
+
+def wrong_encoding(document: Document, error: decoding.Undecodable, way_out: str = RESAVE) -> WrongEncoding:
+    return WrongEncoding(f"{document.name} {error}: {way_out}.", raw=error.line)
 
 
 def lines_of(texts: Iterator[str], limit: int, too_long: Exception) -> Iterator[list[str]]:

@@ -43,6 +43,7 @@ class Dump:
         self.doubt = ""
 
     def items(self, file: Spool | Folder) -> Iterator[Item]:
+        self.task.charset = file.charset if isinstance(file, Spool) else ""
         items = self._all(file)
         opening: list[Item] = []
         for item in islice(items, MOST_WITHOUT_ID):

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from enum import StrEnum
 
 from harvestsite.core import archives, compression, xml
-from harvestsite.core.encodings import wide_encoding
+from harvestsite.core.decoding import glance
 
 HEAD = 4096
 
@@ -75,7 +75,7 @@ def kind_of(head: bytes) -> Kind | str:
         return Kind.ZIP
     if b"\0" in head and archives.is_tar(head):
         return Kind.TAR
-    text = head.decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    text = glance(head).lstrip("\ufeff \t\r\n")
     if text.startswith("<"):
         return Kind.PAGE if xml.describe(head).startswith("a web page") else Kind.XML
     if _JSON.match(text):

@@ -2,10 +2,10 @@
 
 import re
 
+from harvesting.sources.download.encodings import check_encoding
 from harvesting.sources.download.formats.delimited import separator_named
 from harvesting.sources.download.formats.xml_paths import IdPath, RecordPath
 from harvesting.sources.options import Option
-from harvestsite.core.decoding import check_encoding
 
 _ONLY_IN_XML = re.compile(r"\[@|/@|^/|\[$|^\{")
 
@@ -39,7 +39,7 @@ READING = (
     Option(
         "encoding",
         "Encoding",
-        "Of a table, JSON or binary MARC, such as cp1251. Default: told from the content.",
+        "Of a file that is not in UTF-8, such as cp1252 for Excel's CSV, cp1251, or marc-8 for binary MARC.",
         selects=True,
         validate=check_encoding,
     ),

@@ -72,6 +72,7 @@ class Download(Protocol):
         task = Task(
             self.limits.scratch, self.http.manners.max_bytes, continue_on_error=self.continue_on_error, **settings
         )
+        task.is_served = not self._is_local
         return Dump(self._name, task, self.limits)
 
     @property

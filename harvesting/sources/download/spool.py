@@ -19,6 +19,7 @@ from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.files import path_under
 from harvestsite.core.http import Client, Stream
 from harvestsite.core.http.failures import http_date
+from harvestsite.core.http.responses import charset_of
 
 CHUNK = 256 * 1024
 DISK_RESERVE = 256 * 1024**2
@@ -28,8 +29,9 @@ ABANDONED_SECONDS = 2 * 86400
 class Spool:
     """The bytes so far, in a file, and the rest as they come."""
 
-    def __init__(self, path: Path, file: IO[bytes], rest: Iterator[bytes], validators: Json) -> None:
+    def __init__(self, path: Path, file: IO[bytes], rest: Iterator[bytes], validators: Json, charset: str = "") -> None:
         self.path, self.file, self.rest, self.validators = path, file, rest, validators
+        self.charset = charset
 
     def chunks(self) -> Iterator[bytes]:
         offset = 0
@@ -117,7 +119,7 @@ def open_url(http: Client, url: str, name: str, limits: Limits, known: Json, cle
     part.is_kept = False
     announced = stream.headers.get("content-length", "")
     _check_size(part.size() + (int(announced) if announced.isdecimal() else 0), limits, stream.url)
-    return Spool(part.path, part.file, _receive(stream, part, limits), part.validators)
+    return Spool(part.path, part.file, _receive(stream, part, limits), part.validators, charset_of(stream.headers))
 
 
 def _validators(stream: Stream) -> Json:

@@ -1,3 +1,4 @@
+import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,6 +13,12 @@ from . import failures, firewalls, waits
 
 class TooLarge(Refused):
     """For a page. It may be a file."""
+
+
+def charset_of(headers: httpx.Headers) -> str:
+    """Empty unless the reply is a kind of text: some servers add their default to any type."""
+    found = re.search(r"(?:text/|xml|json|csv).*charset=\"?([\w.:-]+)", headers.get("content-type", "")[:200], re.I)
+    return found[1] if found else ""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import re
 
+from ..decoding import glance
 from ..text import one_line
 from .decoding import encoding_of
 from .pieces import START_TAG
@@ -17,7 +18,7 @@ STRAY_TAGS = {"b", "br", "center", "font", "h1", "link", "meta", "script", "styl
 
 def describe(head: bytes) -> str:
     """It begins with "XML" for what may be XML, and with "a web page" for HTML."""
-    text = head[:GLANCE].decode(encoding_of(head[:GLANCE]), "replace")
+    text = glance(head[:GLANCE], encoding_of(head[:GLANCE]))
     if not text.strip():
         return "an empty reply"
     visible = "" if JSON.match(text) else COMMENTS.sub(" ", text)

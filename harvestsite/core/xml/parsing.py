@@ -4,6 +4,7 @@ from typing import Any
 
 from lxml import etree
 
+from ..decoding import Undecodable
 from ..errors import Refused, RemoteError, Temporary
 from ..text import one_line
 from . import boundaries, decoding, places, repairs
@@ -63,12 +64,19 @@ def serialise(element: Element) -> bytes:
 
 
 def readings(
-    chunks: Callable[[], Iterator[bytes]], root: str, record: str, charset: str, limit: int, done: set[str]
+    chunks: Callable[[], Iterator[bytes]],
+    root: str,
+    record: str,
+    charset: str,
+    limit: int,
+    done: set[str],
+    *,
+    is_served: bool = True,
 ) -> Iterator[Iterator[bytes]]:
     """The ways to read a document, in the order to try them: as it is, repaired, and with broken records set aside."""
 
     def repaired() -> Iterator[Piece]:
-        return repairs.repair(decoding.decode(chunks(), charset, done), root, limit, done)
+        return repairs.repair(decoding.decode(chunks(), charset, done, is_served=is_served), root, limit, done)
 
     yield chunks()
     yield (piece.text.encode() for piece in repaired())
@@ -119,7 +127,7 @@ def parse_page(
                 break
         except NoRoot:
             return None
-        except Unrepairable as error:
+        except (Unrepairable, Undecodable) as error:
             failure, offset = error, _offset_within(b"".join(pieces), body, is_cut_off="cut off" in str(error))
             break
         else:

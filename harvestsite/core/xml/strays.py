@@ -1,89 +1,107 @@
-"""Bytes that are invalid where they stand. In a text, each is the lone surrogate that `surrogateescape` makes of it."""
+"""The codec error handler that mends bytes which are invalid where they stand."""
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import NamedTuple
 
+from ..decoding import UTF_8_BY_CHANCE, is_western
+
+HANDLER = "harvestsite.mend"
 REPAIR = "Bytes that are invalid in the document's encoding were read as {}."
 HALVES_REPAIR = "Characters that were encoded as two halves (CESU-8) were restored."
 LOST_REPAIR = "Characters of which a part is missing were replaced by U+FFFD."
 WESTERN = "Windows-1252"
+SUPERSETS = {
+    "big5": "cp950",
+    "euc_jp": "euc_jis_2004",
+    "euc_kr": "cp949",
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "iso8859-11": "cp874",
+    "shift_jis": "cp932",
+    "tis-620": "cp874",
+}
+"""What writers really use when they name these."""
 
-STRAY = re.compile("[\udc80-\udcff]")
-WIDE = "[^\x00-\x7f\udc80-\udcff]"
-TAIL = "[\udc80-\udcbf]"
-FIELD = re.compile(r"[^<>]+")
-HALVES = re.compile(f"\udced[\udca0-\udcaf]{TAIL}\udced[\udcb0-\udcbf]{TAIL}")
-JAVA_NUL = "\udcc0\udc80"
+_TAIL = rb"[\x80-\xbf]"
+_HALVES = re.compile(rb"\xed[\xa0-\xaf]%b\xed[\xb0-\xbf]%b" % (_TAIL, _TAIL))
+_JAVA_NUL = b"\xc0\x80"
 # A field that was cut to a number of bytes. Its last could be a Western letter too, so the neighbours must speak.
-CUT = re.compile(
-    f"(?:(?<={WIDE})[\udcc2-\udcf4]{TAIL}{{0,2}}|(?<=[a-z])[\udcc2-\udcc5]|\udce2\udc80|\udcf0{TAIL}{{1,2}}"
-    f"|(?<![A-Za-z])[\udce1-\udcef]{TAIL}|\udced[\udca0-\udcbf]{TAIL}|(?<={WIDE} )[\udcc2-\udcdb])"
-    r"(?=(?:\.\.\.|…|\]\])?\Z)"
+_CUT = re.compile(
+    rb"(?:(?<=~)[\xc2-\xf4]~{0,2}|(?<=[a-z])[\xc2-\xc5]|\xe2\x80|\xf0~{1,2}|(?<![A-Za-z])[\xe1-\xef]~"
+    rb"|\xed[\xa0-\xbf]~|(?<=~ )[\xc2-\xdb])(?=(?:\.\.\.|\xe2\x80\xa6|\]\])?[<>])".replace(b"~", _TAIL)
 )
-# Western text that is valid UTF-8 by chance, such as "café »" and "Gruß“".
-CLOSING = rb"[\x85\x91-\x94\x96\x97\xa0\xab\xae\xbb]"
-BY_CHANCE = re.compile(rb"(?<=[A-Za-z])(?:[\xc9\xd1\xd3\xd6\xda\xdc\xdf]|[\xe0-\xef]%b)%b" % (CLOSING, CLOSING))
-SURELY_UTF_8 = re.compile(f"{WIDE}{{4}}")
-SURELY_NOT_WESTERN = re.compile(f"[\xa0-\u017f\u0300-\u030f\u2010-\u2122\U0001f000-\U0001faff]|{WIDE}{{2}}")
+_REST_OF_TEXT = re.compile(rb'[^<>"\r\n]+')
+# Five bytes have no meaning in Windows-1252 either. Browsers keep their numbers, and so do we.
+_AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
 
 
-def is_western(encoding: str) -> bool:
-    return codecs.lookup(encoding).name in ("iso8859-1", "cp1252")
+class Mending(NamedTuple):
+    encoding: str
+    """The one that is stated."""
+    other: str
+    """What stray bytes are in. Empty if nobody has said, which makes them an error."""
+    repairs: set[str]
 
 
-def is_utf_8(raw: bytes, charset: str) -> bool:
-    """Whether a document that HTTP says is in `charset` is UTF-8, but for some damage."""
-    text = raw.decode("utf-8", "surrogateescape")
-    if not _is_mostly_stray(text):
-        return True
-    if is_western(charset):
-        return bool(SURELY_NOT_WESTERN.search(text))
-    return any(SURELY_UTF_8.search(field) and not STRAY.search(field) for field in FIELD.findall(text))
+_mending: ContextVar[Mending] = ContextVar("mending")
+"""A codec passes its handler nothing but the error."""
 
 
-def as_western(raw: bytes) -> str:
-    # Five bytes have no meaning in Windows-1252 either. Browsers keep their numbers, and so do we.
-    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in raw)
+def mended(texts: Iterator[str], mending: Mending) -> Iterator[str]:
+    """`texts` are being decoded with `HANDLER`."""
+    _mending.set(mending)
+    for text in texts:
+        yield text
+        _mending.set(mending)  # another document may have been read meanwhile
 
 
-_AS_WESTERN = {0xDC00 + byte: as_western(bytes([byte])) for byte in range(0x80, 0x100)}
-
-
-def mend(text: str, charset: str, repairs: set[str]) -> str:
-    """UTF-8 with strays, which may be in `charset`. Each text between two tags is judged alone."""
-    if not STRAY.search(text):
-        return text
-    other = charset if charset and not is_western(charset) else ""
-    return FIELD.sub(lambda field: _mend(field[0], other, repairs) if STRAY.search(field[0]) else field[0], text)
-
-
-def _mend(field: str, charset: str, repairs: set[str]) -> str:
-    field, joined = HALVES.subn(_join, field.replace(JAVA_NUL, "\0"))
-    if joined:
-        repairs.add(HALVES_REPAIR)
-    if not STRAY.search(field):
-        return field
-    if not STRAY.search(shortened := CUT.sub("\ufffd", field)):
+def _mend(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    raw, start = error.object, error.start
+    encoding, other, repairs = _mending.get()
+    if error.encoding.startswith(("utf-16", "utf-32")):
         repairs.add(LOST_REPAIR)
-        return shortened
-    repairs.add(REPAIR.format(charset or WESTERN))
-    if charset and _is_mostly_stray(field):
-        return _bytes(field).decode(charset, "replace")
-    if charset:
-        return re.sub(f"{STRAY.pattern}+", lambda run: _bytes(run[0]).decode(charset, "replace"), field)
-    if not SURELY_NOT_WESTERN.search(field):
-        field = BY_CHANCE.sub(lambda run: as_western(run[0]).encode(), _bytes(field)).decode("utf-8", "surrogateescape")
-    return field.translate(_AS_WESTERN)
+        return "\ufffd", error.end
+    if error.encoding == "utf-8":
+        if halves := _HALVES.match(raw, start):
+            repairs.add(HALVES_REPAIR)
+            pair = halves[0].decode("utf-8", "surrogatepass")
+            return pair.encode("utf-16", "surrogatepass").decode("utf-16"), halves.end()
+        if raw.startswith(_JAVA_NUL, start):
+            return "\0", start + len(_JAVA_NUL)
+        if cut := _CUT.match(raw, start):
+            repairs.add(LOST_REPAIR)
+            return "\ufffd", cut.end()
+    if encoding in SUPERSETS and (character := _one_character(raw, start, SUPERSETS[encoding])):
+        repairs.add(REPAIR.format(SUPERSETS[encoding]))
+        return character
+    if not other:
+        raise error
+    # The rest of the text is read with it, or what is UTF-8 there only by chance would be garbled.
+    rest = _REST_OF_TEXT.match(raw, start) if error.encoding == "utf-8" else None
+    stray = rest[0] if rest else raw[start : start + 1]
+    if rest and not is_western(other):
+        repairs.add(REPAIR.format(other))
+        return stray.decode(other, "replace"), rest.end()
+    repairs.add(REPAIR.format(WESTERN))
+    return _as_western(stray), start + len(stray)
 
 
-def _is_mostly_stray(text: str) -> bool:
-    valid = text.encode("utf-8", "ignore").decode()
-    return len(text) - len(valid) > len(valid) - len(valid.encode("ascii", "ignore"))
+def _one_character(raw: bytes, start: int, encoding: str) -> tuple[str, int] | None:
+    for end in range(start + 1, start + 5):
+        with suppress(UnicodeDecodeError):
+            return raw[start:end].decode(encoding), end
+    return None
 
 
-def _join(halves: re.Match[str]) -> str:
-    return _bytes(halves[0]).decode("utf-8", "surrogatepass").encode("utf-16", "surrogatepass").decode("utf-16")
+def _as_western(raw: bytes) -> str:
+    """What is surely UTF-8 stays so."""
+    raw = UTF_8_BY_CHANCE.sub(lambda run: run[0].decode("cp1252").encode(), raw)
+    return raw.decode("utf-8", "surrogateescape").translate(_AS_WESTERN)
 
 
-def _bytes(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
+codecs.register_error(HANDLER, _mend)

@@ -25,17 +25,20 @@ def stream_records(
     limit: int,
     repairs: set[str],
     record: str = "",
+    charset: str = "",
+    is_served: bool = True,
     on_other: Callable[[Element], None] = lambda element: None,
 ) -> Iterator[Element]:
     """Each outermost element for whose path from the root `is_record` holds. It is good until the next is asked for.
 
     `chunks` starts the document anew, which is needed when it turns out to want repairs; no record is given twice.
     `record` is as for `parse_page`. `limit` bounds the bytes of one record. `on_other` sees the other elements end.
+    `charset` and `is_served` are as for `decoding.decode`.
     """
     given = 0
     failure: Exception | None = None
     endless: NoRecordInSight | None = None
-    for reading in readings(chunks, "", record, "", limit, repairs):
+    for reading in readings(chunks, "", record, charset, limit, repairs, is_served=is_served):
         try:
             for number, element in enumerate(_records(reading, name, is_record, on_other, limit), 1):
                 if number > given:

@@ -3,10 +3,9 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
-from harvestsite.core.encodings import wide_encoding
+from harvestsite.core import decoding
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line
 from queues.formats.text import read_lines
@@ -19,7 +18,6 @@ VERSIONS = ("0.93", "0.94", "0.95", "0.96", "0.97", "1.0")
 _DECLARATION = re.compile(rb"BagIt-Version: \S+(\r\n|\r|\n)Tag-File-Character-Encoding: \S+(\r\n|\r|\n)?")
 _ENTRY = re.compile(r"[ \t]*+([0-9A-Fa-f]++)[ \t]++(.+)")
 _HOLE = re.compile(r"[ \t]*+(\S++)[ \t]++(-|[0-9]{1,18})[ \t]++(.+)")
-_NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
 
 
 @dataclass(frozen=True)
@@ -33,36 +31,29 @@ class Declaration:
 def read_declaration(raw: bytes, flaw: Flaw) -> Declaration:
     if not _DECLARATION.fullmatch(raw):
         flaw("should be exactly the lines 'BagIt-Version: M.N' and 'Tag-File-Character-Encoding: NAME'")
-    text = raw.decode(wide_encoding(raw) or "utf-8", "replace")
+    text = decoding.glance(raw)
     version, encoding = (
         found[1] if (found := re.search(rf"{label}[ \t]*+:[ \t]*+([\w.:-]{{1,40}})", text, re.IGNORECASE)) else ""
         for label in ("BagIt-Version", "Tag-File-Character-Encoding")
     )
     if version and version not in VERSIONS:
         flaw(f"names the unknown version {version!r}")
-    try:
-        name = codecs.lookup(encoding or "utf-8").name
-        if name in _NOT_CHARACTER_SETS:
-            raise LookupError
-        "".encode(name)  # refuses the codecs that are not for text
-    except LookupError:
+    codec = decoding.codec_named(encoding or "utf-8")
+    if not codec:
         flaw(f"names the unknown encoding {encoding!r}")
-        name = "utf-8"
-    return Declaration(version if version in VERSIONS else "", name)
+    return Declaration(version if version in VERSIONS else "", codec or "utf-8")
 
 
-def lines_of(raw: bytes, encoding: str, flaw: Flaw) -> list[str]:
-    """What the bytes plainly are counts for more than what the bag declares."""
-    is_wide = encoding.startswith(("utf-16", "utf-32"))
-    found = wide_encoding(raw) or ("utf-8" if _is_utf8(raw) else "")
-    if encoding != "utf-8" and not is_wide and (not found or (found == "utf-8" and raw.isascii())):
-        with suppress(UnicodeError):
-            raw, found = raw.decode(encoding).encode(), encoding
-    if raw and found[:6] != encoding[:6]:
-        flaw(f"is not in {encoding.upper()}, as the bag declares")
+def lines_of(raw: bytes, declared: str, flaw: Flaw) -> list[str]:
+    """A byte-order mark, and bytes that are UTF-8, count for more than what the bag declares."""
+    is_wide = declared.startswith(("utf-16", "utf-32"))
+    is_utf_8 = is_wide or declared == "utf-8" or decoding.is_utf_8_after_all(raw, declared)
+    encoding = decoding.marked(raw) or ("utf-8" if is_utf_8 else declared)
+    if raw and encoding[:6] != declared[:6]:
+        flaw(f"is not in {declared.upper()}, as the bag declares")
     elif raw.startswith(codecs.BOM_UTF8):
         flaw("begins with a byte-order mark")
-    return read_lines(raw)
+    return read_lines(raw, encoding)
 
 
 def read_manifest(lines: list[str], digits: int, flaw: Flaw) -> Iterator[tuple[str, str]]:
@@ -116,11 +107,3 @@ def _filled(lines: list[str], flaw: Flaw) -> Iterator[tuple[int, str]]:
             flaw("has comments")
         elif line.strip():
             yield number, line
-
-
-def _is_utf8(raw: bytes) -> bool:
-    try:
-        raw.decode()
-    except UnicodeDecodeError:
-        return False
-    return True

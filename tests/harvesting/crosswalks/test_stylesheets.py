@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -141,6 +142,23 @@ def test_a_lookup_that_is_missing_is_refused_by_url_and_warned_of_by_name():
     made = recipe(stylesheet(value("doc('t.xml')")))
     assert "t.xml is not in the bundle" in engine.check(made, 30)[0]
     assert problem(made).message.startswith("main.xsl, line 1: t.xml is not in the bundle")
+
+
+@pytest.mark.usefixtures("either_processor")
+def test_a_file_in_an_encoding_that_it_does_not_state_is_named_with_its_line():
+    wrong = r"is not UTF-8 at line 2: save it as UTF-8, or name its encoding in <\?xml"
+    with pytest.raises(InvalidInput, match=f"main.xsl {wrong}"):
+        engine.check(recipe(old("\n<o>Łódź</o>").encode("cp1250")), 30)
+    made = recipe(old(value("document('t.xml')")), {"t.xml": "<t>\nŁódź</t>".encode("cp1250")})
+    assert re.match(f"t.xml {wrong}", engine.check(made, 30)[0])
+    assert "t.xml" in problem(made).message
+
+
+@pytest.mark.parametrize("lookup", ["unparsed-text('t.txt')", "json-doc('t.txt')"])
+def test_a_lookup_of_text_is_never_garbled(lookup):
+    made = recipe(stylesheet(value(lookup)), {"t.txt": '\n"Łódź nocą"'.encode("cp1250")})
+    assert engine.check(made, 30) == ["t.txt is not UTF-8 at line 2: save it as UTF-8."]
+    assert problem(made).message.endswith("is not in the encoding that it is read in. Save it as UTF-8. [FOUT1200]")
 
 
 def test_words_that_only_look_like_a_lookup_are_left_alone():

@@ -102,7 +102,7 @@ def declared(text):
         (listing(f"# Made by hand\n{MD5} data/a"), "comments"),
         (listing(f"{MD5} data/a\n{MD5} data/.DS_Store"), ".DS_Store that is not there"),
         (listing(f"\ufeff{MD5} data/a"), "byte-order mark"),
-        (listing(f"{MD5} data/é", "é", encoding="cp1252"), "is not in UTF-8"),
+        (bag({"a": b"A"}, tags={"bag-info.txt": "Title: Łódź".encode("cp1250")}), "not UTF-8 at line 1"),
         (listing(f"{MD5} data/é", "é", encoding="utf-16"), "is not in UTF-8"),
         (SOUND | {"data/._a": b"\0\5\26\7fork"}, "._ files"),
         (bag({"a": b"A"}, info="Payload-Oxum: 2.1"), "the payload's is 1.1"),

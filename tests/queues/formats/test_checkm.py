@@ -54,7 +54,6 @@ SAVED = {
     "utf-16 big-endian": lambda t: codecs.BOM_UTF16_BE + t.encode("utf-16-be"),
     "utf-16 without a mark": lambda t: t.encode("utf-16-le"),
     "utf-32": lambda t: t.encode("utf-32"),
-    "windows-1252": lambda t: t.encode("cp1252"),
     "crlf and blank lines": lambda t: ("\n" + t + "\n \n").replace("\n", "\r\n").encode(),
     "cr": lambda t: t.replace("\n", "\r").encode(),
     "a comment first": lambda t: ("# made on Monday\n" + t).encode(),
@@ -72,16 +71,11 @@ def test_any_ordinary_way_of_saving_reads_the_same(save):
 
 
 @pytest.mark.parametrize(
-    "title", ["Карта".encode("cp1251"), "地图".encode("gbk"), "カード".encode("cp932"), "é".encode() + b" \xeb"]
+    "title", ["Čapek".encode("cp1250"), "Zoë".encode("cp1252"), "地图".encode("gbk"), "é".encode() + b" \xeb"]
 )
-def test_another_code_page_is_refused_and_not_misread(title):
-    with pytest.raises(InvalidInput, match=r"Line 3 .* UTF-8"):
+def test_a_code_page_is_refused_and_not_misread(title):
+    with pytest.raises(InvalidInput, match=r"not UTF-8 at line 3: save it as UTF-8\.$"):
         checkm.parse(text(f"{URL} | | | | | | | | | TITLE", profile=FILES).encode().replace(b"TITLE", title))
-
-
-@pytest.mark.parametrize("title", ["„Gruß“", "« Été… »", "Þýðing", "SÃO JOÃO", "ƒ 25"])
-def test_dense_western_text_is_still_windows_1252(title):
-    assert checkm.parse(text(f"{URL} | | | | | | | | | {title}", profile=FILES).encode("cp1252")).rows[0].title == title
 
 
 def test_other_files_do_not_begin_as_checkm():

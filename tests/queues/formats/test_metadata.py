@@ -10,6 +10,7 @@ from harvestsite.core.errors import InvalidInput
 from queues.formats import anvl, identifiers
 from queues.formats.description import Description
 from queues.formats.digests import Digest, Hasher
+from queues.formats.metadata import read_dublin_core
 from queues.formats.replies import Reply
 
 AWKWARD = 'Zoë <b> & "x" \\ 100% %0A\nwhere: ark:/1/other'
@@ -63,11 +64,20 @@ def test_erc_marks_what_is_missing():
     assert erc == b"erc:\nwho: (:unas)\nwhat: 100% wool\nwhen: (:unas)\nwhere: ark:/1/a\nwhere: (:unas)\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_depositors_erc_is_read(encoding):
     erc = "erc:\r\n# note\r\nWho: Zoë\r\nwho: Guild\r\nwhat: A long\r\n  title: two\r\nwhen: (:unas)\r\nwhere: a; b\r\n"
     found = Description.from_erc((erc + "where: ark:/1/x\r\n").encode(encoding))
     assert found == Description("Zoë; Guild", "A long title: two", "", "ark:/1/x", ("a", "b"))
+
+
+def test_a_description_in_an_encoding_that_it_does_not_state_is_refused_with_the_line():
+    record = "<dc>\n<title>Łódź</title></dc>"
+    for read, text in ((Description.from_erc, "erc:\nwhat: Łódź"), (read_dublin_core, record)):
+        with pytest.raises(InvalidInput, match=r"is not UTF-8 at line 2: save it as UTF-8\.$"):
+            read(text.encode("cp1250"))
+    declared = '<?xml version="1.0" encoding="windows-1250"?>' + record
+    assert read_dublin_core(declared.encode("cp1250")).title == "Łódź"
 
 
 @given(st.text(st.characters(exclude_characters="\0", codec="utf-8")).map(str.strip) | st.just(AWKWARD))

@@ -87,7 +87,7 @@ def test_profiles_share_neither_local_ids_nor_objects(ingest):
 
 def test_a_depositors_erc_fills_what_the_form_leaves_out(ingest):
     first = ingest.job(local_ids="x")
-    erc = "erc:\nwho: Zoë\nwhat: Theirs\nwhere: x\n".encode("cp1252")
+    erc = "erc:\nwho: Zoë\nwhat: Theirs\nwhere: x\n".encode("utf-16")
     job = ingest.job(zipped({"mrt-erc.txt": erc}), "a.zip", title="Ours")
     assert (job.ark, job.creator, job.title) == (first.ark, "Zoë", "Ours")
     assert valid_files(job.object_path) == {"mrt-erc.txt": erc}

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain, dropwhile, islice
 
 from harvesting.sources.base import BadRecord, Item
@@ -12,7 +11,6 @@ from harvesting.sources.download.formats.quoting import Rows, Unclosed
 from harvesting.sources.download.formats.tables import Header, Row
 from harvesting.sources.download.kinds import EXPORT
 from harvestsite.core import decoding
-from harvestsite.core.encodings import wide_encoding
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line
 from harvestsite.core.xml.decoding import peek
@@ -21,6 +19,7 @@ SEPARATORS = "\t,;|"
 NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 HEAD = 256 * 1024
 STRAY_QUOTES = "Some cells begin with a quotation mark that does not enclose them. It was kept as text."
+RESAVE = "save it as CSV UTF-8 or xlsx, or give --encoding; Excel in Western Europe and the Americas writes cp1252"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.I)
 
 
@@ -49,11 +48,9 @@ def read(document: Document, task: Task) -> Iterator[Item]:
 def _head(document: Document, task: Task) -> tuple[str, bool]:
     """Read roughly, so that what is no table at all is not blamed for its encoding."""
     raw = peek(document.chunks(), HEAD + 1)[0]
-    text = raw[:HEAD].decode(wide_encoding(raw) or task.encoding or "utf-8", "replace")
-    if "\ufffd" in text[:-1]:
-        with suppress(decoding.Undecodable):
-            text = "".join(decoding.decode(iter([raw[:HEAD]]), task.encoding, []))
-    return re.sub("\r\n?", "\n", text).lstrip("\ufeff"), len(raw) <= HEAD
+    encoding = decoding.codec_named(task.encoding)
+    texts = decoding.decode([raw[:HEAD]], encoding, charset=task.charset_for(document), errors="replace")
+    return "".join(decoding.with_plain_line_ends(texts)), len(raw) <= HEAD
 
 
 def _opening(head: str, is_whole: bool, separator: str) -> list[Row]:
@@ -69,8 +66,9 @@ def _no_table(document: Document, head: str, openings: dict[str, list[Row]], tas
         return widths.count(width) * width if width > 1 and widths.count(width) > 1 else 0
 
     best = max(openings.values(), key=regularity)
-    if "\ufffd" in head and not task.id_path.isascii():
-        next(task.text(document))  # the column's name may be hidden by the encoding, which is then the fault to name
+    # The wanted column, or those to offer, may be hidden by the encoding, which is then the fault to name.
+    if "\ufffd" in head and (not task.id_path.isascii() or (regularity(best) and not document.path)):
+        next(task.text(document, RESAVE))
     if regularity(best) or task.separator or task.header_row:
         return tables.no_header(best, document.name, task)
     hint = "If it is a table, set --separator and --id-path."
@@ -80,7 +78,7 @@ def _no_table(document: Document, head: str, openings: dict[str, list[Row]], tas
 def _records(document: Document, task: Task, separator: str, header: Header, *, skip: bool) -> Iterator[Item]:
     limit = min(task.record_bytes, tables.LONGEST_ROW)
     too_long = TooLong(f"{document.name} has a row that is longer than the limit of {limit / 1024**2:g} MB.")
-    lines = islice(chain.from_iterable(lines_of(task.text(document), limit, too_long)), skip, None)
+    lines = islice(chain.from_iterable(lines_of(task.text(document, RESAVE), limit, too_long)), skip, None)
     rows = Rows(lines, separator, limit=limit)
     faults: list[BadRecord] = []
 

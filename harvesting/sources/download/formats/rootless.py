@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 
-from harvestsite.core.xml import decoding
 from harvestsite.core.xml.pieces import START_TAG, Unrepairable
 from harvestsite.core.xml.surroundings import DECLARATION, DOCTYPE
 
@@ -13,9 +12,8 @@ _CLOSERS = {"<![": "]]>", "<!-": "-->"}
 _LONGEST_OPENER, _LONGEST_PROLOG = 10, 1024**2
 
 
-def wrapped(chunks: Iterator[bytes], done: set[str]) -> Iterator[bytes]:
+def wrapped(texts: Iterator[str]) -> Iterator[bytes]:
     """In UTF-8. The entities that the first document declares hold for all."""
-    texts = decoding.decode(chunks, "", done)
     head = next(texts, "")
     doctype = DOCTYPE.match(head, max(head.find("<!DOCTYPE"), 0))
     if doctype and not START_TAG.search(head[: doctype.start()]):

@@ -10,14 +10,24 @@ from lxml import etree
 from datasets.incoming import Incoming
 from harvesting.sources.adlib import replies as adlib
 from harvesting.sources.base import BadRecord, Item
-from harvesting.sources.download.documents import Chunks, Damaged, Document, StandIn, Task, TooLong, Unfit
+from harvesting.sources.download.documents import (
+    Chunks,
+    Damaged,
+    Document,
+    StandIn,
+    Task,
+    TooLong,
+    Unfit,
+    wrong_encoding,
+)
 from harvesting.sources.download.formats import rootless, xml_ids
 from harvesting.sources.download.formats.xml_paths import IdPath, RecordPath
 from harvesting.sources.oai import replies as oai
 from harvestsite.core import xml
+from harvestsite.core.decoding import Undecodable
 from harvestsite.core.errors import InvalidInput, Misconfigured, Refused
 from harvestsite.core.text import one_line, some_of
-from harvestsite.core.xml.decoding import peek
+from harvestsite.core.xml.decoding import decode, peek
 
 OAI_RECORD = f"{{{oai.NAMESPACE}}}record"
 ADLIB_RECORDS = RecordPath("/adlibXML/recordList/record")
@@ -54,6 +64,8 @@ class XmlReader:
             if not self.has_found and len(self.elements) > 2:  # a long file and a wrong path, not an endless one
                 raise self.no_records(document.name) from None
             raise TooLong(str(error)) from None
+        except Undecodable as error:
+            raise wrong_encoding(document, error) from None
         except xml.MalformedXml as error:
             raise Damaged(str(error)) from None
         except Refused as error:
@@ -67,8 +79,9 @@ class XmlReader:
 
     def _elements(self, document: Document) -> Iterator[xml.Element]:
         given, repairs = 0, set[str]()
+        charset = self.task.encoding_for(document) or self.task.charset_for(document)
         try:
-            for element in self._stream(document, document.chunks, repairs):
+            for element in self._stream(document, document.chunks, charset, repairs):
                 given += 1
                 self.task.warnings |= repairs
                 yield element
@@ -76,12 +89,14 @@ class XmlReader:
             if "goes on after the end" not in str(error):
                 raise
             repairs = set()
-            yield from islice(
-                self._stream(document, lambda: rootless.wrapped(document.chunks(), repairs), repairs), given, None
-            )
+
+            def wrapped() -> Iterator[bytes]:
+                return rootless.wrapped(decode(document.chunks(), charset, repairs, is_served=self.task.is_served))
+
+            yield from islice(self._stream(document, wrapped, "", repairs), given, None)
         self.task.warnings |= repairs
 
-    def _stream(self, document: Document, chunks: Chunks, repairs: set[str]) -> Iterator[xml.Element]:
+    def _stream(self, document: Document, chunks: Chunks, charset: str, repairs: set[str]) -> Iterator[xml.Element]:
         split_at = ""
         if self.task.continue_on_error and self.record_path:
             split_at = self.record_path.steps[-1].name
@@ -95,6 +110,8 @@ class XmlReader:
             limit=self.task.record_bytes,
             repairs=repairs,
             record=split_at,
+            charset=charset,
+            is_served=self.task.is_served,
             on_other=lambda element: self._note(element, document.name),
         )
 

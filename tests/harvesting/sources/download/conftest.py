@@ -50,5 +50,5 @@ def small_chunks(monkeypatch):
     """So that every token of a small file falls across two chunks."""
     monkeypatch.setattr("harvesting.sources.download.spool.CHUNK", 7)
     monkeypatch.setattr("harvesting.sources.download.formats.json_records.HEAD", 200)
-    monkeypatch.setattr("harvestsite.core.decoding._LONGEST_BLOCK", 5)
+    monkeypatch.setattr("harvestsite.core.decoding.BLOCK", 5)
     monkeypatch.setattr("harvestsite.core.xml.decoding.HEAD", 100)

@@ -1,0 +1,56 @@
+"""The encodings that a person can give, and how a line would read in the usual ones."""
+
+import re
+from typing import NamedTuple
+
+from harvestsite.core import decoding
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.text import one_line
+
+USUAL = {
+    "cp1252": "Western Europe and the Americas (Windows)",
+    "cp1250": "Central Europe (Windows)",
+    "iso-8859-2": "Central Europe (ISO)",
+    "cp1257": "Baltic",
+    "cp1254": "Turkish",
+    "mac_roman": "Western (older Mac)",
+    "cp850": "Western (DOS)",
+    "cp1251": "Cyrillic (Windows)",
+    "koi8-r": "Cyrillic (KOI8)",
+    "cp1253": "Greek",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp874": "Thai",
+    "cp1258": "Vietnamese",
+    "cp932": "Japanese (Shift JIS)",
+    "gb18030": "Simplified Chinese",
+    "cp950": "Traditional Chinese",
+    "cp949": "Korean",
+    "utf-8": "Unicode",
+}
+
+
+class Choice(NamedTuple):
+    encoding: str
+    label: str
+    line: str
+    """As it would read."""
+
+
+def is_marc_8(name: str) -> bool:
+    return bool(re.fullmatch("marc[-_ ]?8", name, re.I))
+
+
+def check_encoding(name: str) -> None:
+    if not (is_marc_8(name) or decoding.codec_named(name)):
+        raise InvalidInput(f"{name!r} is not an encoding. Write it like utf-8, cp1252, shift_jis or marc-8.")
+
+
+def choices(line: bytes) -> list[Choice]:
+    """Those of the usual encodings that have a character for each byte. The line may be cut within its last."""
+    readings = {encoding: line.decode(encoding, "replace") for encoding in USUAL}
+    return [
+        Choice(encoding, USUAL[encoding], one_line(text))
+        for encoding, text in readings.items()
+        if "\ufffd" not in (text.removesuffix("\ufffd") if len(line) >= decoding.SHOWN else text)
+    ]
