@@ -38,7 +38,7 @@ def stage(recipe: Recipe, folder: Folder) -> list[str]:
 
 
 def _rules(laid: LaidOut, modules: dict[str, Element]) -> Iterator[RulesPlan]:
-    if rules := schematron.translate(laid.shelf, modules, laid.bundle.main):
+    if rules := schematron.compile_rules(laid.shelf, modules, laid.bundle.main):
         included = {name: root for name, root in modules.items() if is_stylesheet(root)}
         stylesheet = Stylesheet(laid, {laid.bundle.main + ".xsl": rules.root, **included}, rules.places)
         # libxslt takes the tree that is already parsed, which makes it the faster where it will do.

@@ -1,6 +1,6 @@
-"""ISO Schematron and its version 1.5, run as a stylesheet."""
+"""ISO Schematron and its version 1.5, run as the stylesheet that the ISO skeleton makes of it."""
 
+from harvesting.crosswalks.schematron.compiling import compile_rules
 from harvesting.crosswalks.schematron.reading import expressions
-from harvesting.crosswalks.schematron.translation import translate
 
-__all__ = ["expressions", "translate"]
+__all__ = ["compile_rules", "expressions"]

@@ -47,7 +47,16 @@ class Reader:
         self.shelf, self.modules = shelf, modules
         self.every = [element for module in modules.values() for element in elements_of(module)]
         self.by_id = {(part_name(element), element.get("id")): element for element in self.every}
+        self.variables = {element.get("name", "").strip() for element in self.every if part_name(element) == "let"}
         self.read = 0
+
+    def embedded(self) -> list[Element]:
+        """The parts that an XSD or RELAX NG schema carries in it."""
+        grammars = [module for module in self.modules.values() if not part_name(module)]
+        tops = [
+            each for root in grammars for each in elements_of(root) if not any(map(part_name, each.iterancestors()))
+        ]
+        return [part for top in tops for part in self.expand(top, "schema", 0)]
 
     def parts(self, parent: Element, depth: int = 0) -> Iterator[Element]:
         """The children, with what is included or extended in the place of the element that asks for it."""

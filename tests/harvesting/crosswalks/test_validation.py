@@ -1,9 +1,12 @@
+import random
+
 import pytest
+from lxml import etree, isoschematron
 
 from harvesting.crosswalks import engine
 from harvesting.crosswalks.recipes import Outcome, Problem, Recipe
 from harvestsite.core.errors import InvalidInput
-from tests.harvesting.crosswalks.making import RNG, SCH, XS, XSLT, bundle, problem, run, stylesheet, validating
+from tests.harvesting.crosswalks.making import RNG, SCH, XS, XSLT, bundle, module, problem, run, stylesheet, validating
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 
@@ -101,7 +104,7 @@ def test_only_the_first_rule_of_a_pattern_fires_on_a_node_of_any_kind(binding):
     first = says("a[@x]", "first") + says("a | b", "second <name/>")
     second = says("/", "top") + says("@x", "attribute") + says("b/text()", "text")
     made = validating(schematron(f"<pattern>{first}</pattern><pattern>{second}</pattern>", binding))
-    assert said(made, '<a x="1"><c><b>t</b></c></a>') == ["first", "second b", "top", "text", "attribute"]
+    assert said(made, '<a x="1"><c><b>t</b></c></a>') == ["first", "second b", "top", "attribute", "text"]
 
 
 def test_includes_abstract_parts_phases_keys_and_lookups(binding):
@@ -168,8 +171,90 @@ def test_a_variable_of_a_pattern_serves_its_contexts_and_other_patterns():
     assert said(made, "<r/>") == ["A", "r"]
 
 
+def test_a_parameter_is_replaced_in_quotes_and_messages_but_not_in_a_longer_name(binding):
+    schema = """<pattern abstract="true" id="ban"><rule context="r">
+          <let name="text-length" value="string-length('$text')"/>
+          <report test=". = '$text' or . = '$text-too'">No $text. It has <value-of select="$text-length"/>.</report>
+        </rule></pattern>
+        <pattern is-a="ban"><param name="text" value="jug"/></pattern>
+        <pattern is-a="ban"><param name="text" value="mill"/></pattern>"""
+    made = validating(schematron(schema, binding))
+    assert [said(made, f"<r>{text}</r>") for text in ("jug", "mill-too", "$text")] == [
+        ["No jug. It has 3."],
+        ["No mill. It has 4."],
+        [],
+    ]
+
+
+@pytest.mark.usefixtures("without_saxon")
+def test_mild_roles_only_warn_and_a_check_outranks_its_rule():
+    roles = ["nonfatal", "Non-Fatal", "warn", "INFO", "fatal", "date--check"]
+    checks = "".join(f'<report test="1" role="{role}">{role}</report>' for role in roles)
+    inner = '<report test="1">inherited</report><report test="1" flag="error">own</report>'
+    schema = rule(checks) + f'<pattern><rule context="r" role="nonfatal">{inner}</rule></pattern>'
+    [outcome] = run(validating(schematron(schema)), "<r/>")
+    assert [found.message for found in outcome.warnings] == [*roles[:4], "inherited"]
+    assert [found.message for found in outcome.problems] == [*roles[4:], "own"]
+
+
+@pytest.mark.parametrize("prefix", ["iso", "sch", "axsl", "exsl"])
+def test_a_schema_may_use_the_skeletons_prefixes_for_its_own_namespaces(binding, prefix):
+    checks = f"""<assert test="not({prefix}:a)">Has <value-of select="{prefix}:a"/>.</assert>"""
+    made = validating(schematron(f'<ns prefix="{prefix}" uri="urn:i"/>' + rule(checks, f"{prefix}:r"), binding))
+    assert said(made, '<r xmlns="urn:i"><a>one</a></r>') == ["Has one."]
+
+
+def test_variables_of_one_name_keep_to_their_patterns_and_the_phase(binding):
+    def pattern(name, let):
+        check = '<report test="1"><name path="."/> <emph><value-of select="$n"/></emph></report>'
+        return f'<pattern id="{name}">{let}<rule context="r">{check}</rule></pattern>'
+
+    actives = "".join(f'<active pattern="{name}"/>' for name in "abc")
+    schema = f"""<let name="n" value="1"/><phase id="other"><let name="n" value="9"/></phase>
+        <phase id="p"><let name="n" value="2"/>{actives}</phase>"""
+    schema += pattern("a", '<let name="n" value="$n + 1"/>') + pattern("b", '<let name="n">four</let>')
+    made = validating(schematron(schema + pattern("c", ""), binding, 'defaultPhase="p"'))
+    assert said(made, "<r/>") == ["r 3", "r four", "r 2"]
+
+
+def test_a_schema_may_import_a_stylesheet_and_hold_a_table():
+    function = '<xsl:function xmlns:f="urn:f" name="f:one"><xsl:sequence select="1"/></xsl:function>'
+    schema = """<ns prefix="f" uri="urn:f"/><let name="codes"><code xmlns="">1</code></let><xsl:import href="f.xsl"/>"""
+    schema += rule('<report test="$codes/code = f:one()">Found.</report>')
+    assert said(validating(schematron(schema, "xslt2"), {"f.xsl": module(function)}), "<r/>") == ["Found."]
+
+
+def test_the_findings_are_those_of_the_whole_iso_skeleton(binding):
+    dice = random.Random(1)
+    contexts = ["$p", "$p/b", "*", "a[@x]", "@x", "r", "b | $p"]
+    tests = ["$p", "name() = '$p'", "count(*) > 1", "@x", "not(../$p)", "position() = 1", "contains(., '$p')"]
+
+    def some_rule(name):
+        kind = dice.choice(["assert", "report"])
+        return f'<rule context="{dice.choice(contexts)}"><{kind} test="{dice.choice(tests)}">{name} $p</{kind}></rule>'
+
+    def some_element(name, depth):
+        inner = "".join(some_element(dice.choice("abc"), depth + 1) for _ in range(dice.randrange(3 - depth)))
+        return f"<{name}{dice.choice(['', ' x=' + repr(name)])}>{inner or dice.choice('abc')}</{name}>"
+
+    schema = "".join(
+        f'<pattern abstract="true" id="a{n}">{some_rule(f"{n}.1")}{some_rule(f"{n}.2")}</pattern>'
+        f'<pattern is-a="a{n}" id="p{n}"><param name="p" value="{dice.choice("abc")}"/></pattern>'
+        for n in range(20)
+    )
+    theirs = isoschematron.Schematron(etree.fromstring(schematron(schema)), store_report=True, validate_schema=False)
+    documents = [some_element("r", 0) for _ in range(30)]
+    for document, outcome in zip(documents, run(validating(schematron(schema, binding)), *documents), strict=True):
+        theirs.validate(etree.fromstring(document))
+        assert {found.message for found in outcome.problems} == {
+            text.text for text in theirs.validation_report.iter("{*}text")
+        }
+
+
 def test_schematron_1_5_is_read():
-    old = f"""<schema xmlns="http://www.ascc.net/xml/schematron">{rule('<assert test="a">No a.</assert>')}</schema>"""
+    checks = """<key name="by-id" path="@id"/><assert test="key('by-id', 'a')">No a.</assert>"""
+    old = f'<schema xmlns="http://www.ascc.net/xml/schematron">{rule(checks)}</schema>'
+    assert said(validating(old), '<r id="a"/>') == []
     assert said(validating(old), "<r/>") == ["No a."]
 
 
