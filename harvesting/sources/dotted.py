@@ -10,6 +10,10 @@ import msgspec
 
 ROOT = ("", ".", "$")
 """The ways to write the path of the whole value."""
+MOST_VALUES = 2_000_000
+"""In one record or reply. A value of three bytes, such as `{},`, takes thirty times that in memory."""
+# Each value but the first follows a comma, or the bracket of a list or an object that is not empty.
+_VALUE = r"""(?>(?>[^",\[{]++|"(?>[^"\\]++|\\.)*+"|[\[{]\s*+[\]}])*+[,\[{])"""
 _BRACKETS = re.compile(r"\[([0-9]{1,9})\]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -20,8 +24,26 @@ LENIENT = json.JSONDecoder(parse_float=Decimal, parse_constant=lambda name: None
 """Also takes what careless programs write: NaN, which becomes null, raw control characters, and lone surrogates."""
 
 
+class TooManyValues(ValueError):
+    pass
+
+
+def end_of_most_values(document: bytes | str) -> int | None:
+    """Where the value begins that is one too many, found without building any. None if there are not so many."""
+    if len(document) < MOST_VALUES:
+        return None
+    pattern = f"{_VALUE}{{{MOST_VALUES}}}+"
+    if isinstance(document, str):
+        found: Any = sum(map(document.count, ",[{")) >= MOST_VALUES and re.match(pattern, document, re.S)
+    else:
+        found = sum(map(document.count, b",[{")) >= MOST_VALUES and re.match(pattern.encode(), document, re.S)
+    return found.end() if found else None
+
+
 def parse(document: bytes | str) -> Any:
     """Bytes may be UTF-8, UTF-16 or UTF-32, with a byte-order mark. Raises a ValueError that says what is wrong."""
+    if end_of_most_values(document):
+        raise TooManyValues(f"it has more than {MOST_VALUES:,} values")
     try:
         try:
             return _decode(document)

@@ -13,6 +13,7 @@ from urllib.parse import quote
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import LIST, BadRecord, Item, Json, Ledger, Protocol, Reading, Report, Stale, Step, Verdict
+from harvesting.sources.dotted import end_of_most_values
 from harvesting.sources.options import IGNORE_COUNTS, Option
 from harvesting.sources.replies import unexpected
 from harvestsite.core import xml
@@ -230,7 +231,7 @@ def _lower_keys(value: object) -> Json:
 
 def _parse(body: bytes) -> object:
     try:
-        return json.loads(body, strict=False)
+        return None if end_of_most_values(body) else json.loads(body, strict=False)
     except UnicodeDecodeError:
         return _parse("".join(decoding.decode(iter([body]), "", set())).encode())
     except (ValueError, RecursionError):

@@ -100,6 +100,8 @@ def _read(response: Response) -> Document:
     repairs: set[str] = set()
     try:
         value = _parse(response, repairs)
+    except dotted.TooManyValues as error:
+        raise Refused(f"The reply is too large: {error}. Ask for smaller pages.", url=response.url) from None
     except ValueError as error:
         response.raise_for_status()
         if not response.body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):

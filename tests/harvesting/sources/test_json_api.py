@@ -333,6 +333,12 @@ def test_a_record_without_an_id_fails_alone_and_ids_that_repeat_are_named(harves
     assert "1 record had the id of an earlier one" in harvest().error
 
 
+def test_a_reply_of_too_many_values_is_refused(harvest, serve):
+    source = api(serve, 1)
+    source.fault = always(swap(b'"Title', b'[%b{}], "t": "' % (b"{}," * 2_000_000)))
+    assert "more than 2,000,000 values" in harvest(source, **PAGE).error
+
+
 def test_a_reply_in_latin_1_is_read(harvest, serve):
     source = api(serve, 1)
     source.fault = always(swap(b"Title", "Liège".encode("latin-1")))

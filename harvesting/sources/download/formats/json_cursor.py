@@ -1,16 +1,25 @@
-"""Steps through JSON of any size, holding one value at a time."""
+"""Steps through JSON of any size, and has Python's `json` parse one value at a time.
+
+ijson cannot take its place: it refuses NaN, garbles half of a surrogate pair, and crashes Python on a long number.
+"""
 
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-from harvesting.sources.dotted import LENIENT
-from harvesting.sources.download.documents import Damaged
+from harvesting.sources.dotted import LENIENT, MOST_VALUES, end_of_most_values
+from harvesting.sources.download.documents import Damaged, TooLong
 
 _SPACE = re.compile(r"[ \t\n\r\x1e\ufeff]*")
 _MARGIN = 16
 """A value or a fault this near the end of what has been read may be due to that end, as with `1.` of `1.5`."""
+
+
+def too_many_values(name: str) -> TooLong:
+    way_out = "If that is a list of records, set --record-path."
+    return TooLong(f"{name} has a record of more than {MOST_VALUES:,} JSON values. {way_out}")
 
 
 class Cursor:
@@ -87,6 +96,11 @@ class Cursor:
         if size:
             self.line += self.text.count("\n", 0, self.at)
             self.text, self.passed, self.at = "".join([self.text[self.at :], *more]), self.offset, 0
+        # The parser never sees more values than one record may have.
+        if size and (end := end_of_most_values(self.text)):
+            if end <= held:
+                raise too_many_values(self.name)
+            self.text, self.texts = self.text[:end], chain([self.text[end:]], self.texts)
         return bool(size)
 
     def _fault(self, reason: str, at: int) -> Damaged:

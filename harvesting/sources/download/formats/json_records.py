@@ -10,7 +10,7 @@ from datasets.incoming import Incoming
 from harvesting.sources import dotted, marc
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import MOST_WITHOUT_ID, Damaged, Document, StandIn, Task, Unfit, lines_of
-from harvesting.sources.download.formats.json_cursor import Cursor
+from harvesting.sources.download.formats.json_cursor import Cursor, too_many_values
 from harvestsite.core.text import one_line, printable, some_of
 
 ID_KEYS = ("id", "ID", "Id", "@id", "_id", "001")
@@ -101,6 +101,8 @@ class _Reader:
                 bad = None
             try:
                 yield self._item(dotted.parse(line), "line", number)
+            except dotted.TooManyValues:
+                raise too_many_values(self.document.name) from None
             except ValueError as error:
                 if line.strip():
                     reason = f"The line is not valid JSON: {getattr(error, 'msg', error)}."

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from harvesting.sources import dotted
 from harvestsite.core.errors import Misconfigured
 
 ROWS = [{"id": 1, "title": "Café\u2028"}, {"id": "b", "parts": [{"id": 9}], "size": 1.5}]
@@ -31,23 +32,60 @@ def test_the_same_records_in_any_layout_are_stored_alike(read, small_chunks, con
     assert (result.records, result.bad, result.warnings) == (STORED, [], [])
 
 
+def any_value(dice, depth):
+    scalars = [None, True, 10**25, -1.25e-7, dice.random(), "".join(dice.choices('a"\\\n é😀]}[{,', k=9))]
+    if depth and dice.random() < 0.6:
+        inner = [any_value(dice, depth - 1) for _ in range(dice.randrange(4))]
+        return dice.choice([inner, {f"k{number}": item for number, item in enumerate(inner)}])
+    return dice.choice(scalars)
+
+
 def test_any_value_survives_being_split_anywhere(read, small_chunks):
     dice = random.Random(1)
-
-    def value(depth):
-        scalars = [None, True, 10**25, -1.25e-7, dice.random(), "".join(dice.choices('a"\\\n é😀]}', k=9))]
-        if depth and dice.random() < 0.6:
-            inner = [value(depth - 1) for _ in range(dice.randrange(4))]
-            return dice.choice([inner, {f"k{number}": item for number, item in enumerate(inner)}])
-        return dice.choice(scalars)
-
     for _ in range(40):
-        rows = [{"id": number, "v": value(3)} for number in range(5)]
-        page = {"before": value(3), "rows": rows, "after": value(3)}
+        rows = [{"id": number, "v": any_value(dice, 3)} for number in range(5)]
+        page = {"before": any_value(dice, 3), "rows": rows, "after": any_value(dice, 3)}
         content = json.dumps(page, indent=dice.choice([None, 1]), ensure_ascii=dice.random() < 0.5)
         assert list(read(content, record_path="rows").rows.values()) == rows
         with pytest.raises(Misconfigured):
             read(content[: dice.randrange(20, len(content))], record_path="rows")
+
+
+@pytest.mark.parametrize("form", ["[{0}, {1}]", "{0}\n{1}\n", '{{"rows": [{0}, {1}]}}'])
+def test_what_careless_programs_write_is_read_alike_in_any_layout(read, small_chunks, form):
+    careless = '{"id": 1, "v": [NaN, -Infinity, 1.10, "NaN\t\\\\ud83d", "\\ud83d\\u0041\\ude00\\ud83d\\ude00"]}'
+    result = read(form.format('{"id": 0}', careless), record_path="rows" if "rows" in form else "")
+    assert result.records["1"] == '{"id":1,"v":[null,null,1.10,"NaN\\t\\\\ud83d","\ufffdA\ufffd😀"]}'
+
+
+def count_values(value):
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return 1 + sum(map(count_values, inner))
+
+
+def test_values_are_counted_as_a_parser_would(monkeypatch):
+    dice = random.Random(3)
+    for _ in range(300):
+        value = [any_value(dice, 3) for _ in range(4)]
+        text = json.dumps(value, indent=dice.choice([None, 1]), ensure_ascii=False)
+        monkeypatch.setattr(dotted, "MOST_VALUES", count_values(value))
+        assert len(dotted.parse(text.encode())) == 4
+        monkeypatch.setattr(dotted, "MOST_VALUES", count_values(value) - 1)
+        with pytest.raises(dotted.TooManyValues):
+            dotted.parse(text)
+
+
+@pytest.mark.parametrize("form", ["[{0}, {1}]", "{0}\n{1}\n", "{1}"])
+def test_a_record_of_too_many_values_is_refused(read, form):
+    record = '{"id": 1, "v": [%s{}]}' % ("{}," * dotted.MOST_VALUES)
+    with pytest.raises(Misconfigured, match="a record of more than 2,000,000 JSON values"):
+        read(form.format('{"id": 0}', record))
+
+
+def test_the_limit_on_values_is_for_each_record_and_not_for_its_texts(read, monkeypatch):
+    monkeypatch.setattr(dotted, "MOST_VALUES", 50)
+    rows = [{"id": number, "text": "{}," * 100, "v": [0] * 30} for number in range(40)]
+    assert list(read(json.dumps(rows)).rows.values()) == rows
 
 
 def test_a_single_object_is_a_record_and_an_id_may_lie_deeper(read):
@@ -72,9 +110,10 @@ def test_a_bad_line_or_one_without_an_id_fails_alone(read):
         (json.dumps(ROWS)[:-1], {}, "cut off"),
         ('[{"id": 1},\n{"id": 2 "a": 1}]', {}, "not valid JSON at line 2"),
         ("[" * 50_000, {}, "nested too deeply"),
+        ('[{"id": %s}]' % ("1" * 5000), {}, "out of range"),
         ('{"error": "Log in first"}', {}, "error message.*Log in first"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read_says_why(read, monkeypatch, content, options, named):
     monkeypatch.setattr("harvesting.sources.download.formats.json_records.HEAD", 200)
