@@ -1,6 +1,7 @@
 """Taking a deposit. Once `submit` returns, the payload is on disk and the batch is in the database."""
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any
 
@@ -22,7 +23,12 @@ from queues.models import Batch, Operation, PayloadType, Profile, ResponseType
 from queues.models.profile import split_addresses, validate_addresses
 from queues.storage import durable
 
-ARCHIVE_ENDINGS = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz", ".tbz2")
+ARCHIVE_NAME = re.compile(r"\.(zip|tar|tar\.(gz|gzip|bz2?|bzip2|xz|zstd?)|tgz|tbz2?|tb2|txz|tzst)\Z", re.I)
+UNREADABLE_ARCHIVE_NAME = re.compile(r"\.(7z|rar|tar\.(z|lz|lz4|lzma|lzo|br)|tlz)\Z", re.I)
+NOT_UNPACKED = (
+    "This kind of archive cannot be opened, so it is stored as one file, and a bag in it is not verified. "
+    "To store its files, pack them as a zip or a tar."
+)
 
 
 def submit(
@@ -92,6 +98,8 @@ def submit(
     )
     _keep_payload(batch, payload)
     batch.manifest_type = batch.manifest_type or _detect_type(batch)
+    if not payload_type and UNREADABLE_ARCHIVE_NAME.search(batch.payload_filename):
+        batch.warnings.append(NOT_UNPACKED)
     with transaction.atomic():
         batch.save(force_insert=True)
         transitions.entry(batch, "", actor, "Submitted.").save()
@@ -162,4 +170,4 @@ def _detect_type(batch: Batch) -> str:
         start = file.read(64 * 1024)
     if checkm.begins_as_checkm(start) or batch.payload_filename.lower().endswith(".checkm"):
         return checkm.declared_type(start)
-    return PayloadType.CONTAINER if batch.payload_filename.lower().endswith(ARCHIVE_ENDINGS) else PayloadType.FILE
+    return PayloadType.CONTAINER if ARCHIVE_NAME.search(batch.payload_filename) else PayloadType.FILE

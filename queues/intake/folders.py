@@ -1,5 +1,6 @@
 """A folder as a payload. It is zipped on its way to the working disk, since a worker may be on another host."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from django.conf import settings
 from harvestsite.core import compression
 from harvestsite.core.archives import member_path
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
-from harvestsite.core.paths import PathSet, decode_name
+from harvestsite.core.paths import PathSet, decode_name, safe_path
 from harvestsite.core.text import some_of
 from harvestsite.core.zipstream import zipped_files
 from queues.storage import durable
@@ -35,12 +36,12 @@ class Folder:
 
     @property
     def warnings(self) -> list[str]:
-        lists = {"Empty folders are not kept": self._empty, "A backslash separates folders in": self._renamed}
-        return [f"{words}: {some_of(sorted(names))}." for words, names in lists.items() if names]
+        return [f"A backslash separates folders in: {some_of(sorted(self._renamed))}."] if self._renamed else []
 
     def packed(self) -> IO[bytes]:
         files = ((path, seen.st_size, _content(source, seen)) for path, (source, seen) in sorted(self.files.items()))
-        return compression.as_file(zipped_files(files))
+        folders = ((f"{path}/", 0, ()) for path in self._empty)
+        return compression.as_file(zipped_files(itertools.chain(files, folders)))
 
     def _list(self) -> None:
         paths, todo = PathSet(), [(str(self.root), "")]
@@ -48,7 +49,8 @@ class Folder:
             folder, prefix = todo.pop()
             with os.scandir(folder) as listing:
                 entries = list(listing)
-            self._empty += [prefix] if prefix and not entries else []
+            if prefix and not entries:
+                self._empty.append(safe_path(prefix))
             for entry in entries:
                 name = prefix + decode_name(os.fsencode(entry.name), settings.INGEST_ARCHIVE_NAME_ENCODING or "cp1252")
                 if entry.is_symlink():

@@ -11,6 +11,7 @@ from queues.formats.listing import Listed, guess_mime_type
 from queues.formats.text import read_lines
 from queues.models import Job, Operation
 from queues.models.inventory import store
+from queues.objects import empty_folders
 from queues.storage.ocfl import Inventory
 from queues.storage.workspace import WorkingFile, Workspace
 from queues.storage.writer import Content
@@ -50,6 +51,8 @@ def compose(
         contents[path] = Content(file.sha512, source)
         listed.append(Listed(path, file.sha512, file.size, file.mime_type or guess_mime_type(path)))
     system = {ERC: description.erc(), DUBLIN_CORE: description.dublin_core(), INGEST: _ingest_facts(job, description)}
+    if empty := _empty_folders(job, workspace, listed, current):
+        system[empty_folders.LIST] = empty_folders.write(empty)
     for path, raw in system.items():
         contents[path] = Content.of(raw)
         listed.append(Listed(path, contents[path].sha512, len(raw), guess_mime_type(path)))
@@ -83,6 +86,13 @@ def _kept(current: Inventory, deletions: list[str], files: list[WorkingFile]) ->
     for path in (*(path for path in old if path not in gone), *(file.path for file in files)):
         paths.add(path)  # a new file may not take the name of an old folder, nor the reverse
     return [file for path, file in old.items() if path not in gone]
+
+
+def _empty_folders(job: Job, workspace: Workspace, files: list[Listed], current: Inventory | None) -> list[str]:
+    folders = workspace.empty_folders()
+    if job.operation == Operation.UPDATE and current and empty_folders.LIST in current.files(current.head):
+        folders += empty_folders.read(store().read(current, current.head, empty_folders.LIST))
+    return empty_folders.among(folders, (file.path.removeprefix(PRODUCER) for file in files))
 
 
 def _named(line: str, old: dict[str, Listed]) -> str | None:

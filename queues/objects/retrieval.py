@@ -16,7 +16,7 @@ from queues.formats.bagit.writing import tag_files
 from queues.formats.description import Description
 from queues.formats.listing import Listed
 from queues.models import StoredObject
-from queues.objects import fixity, inventory
+from queues.objects import empty_folders, fixity, inventory
 from queues.objects.composition import ERC, PRODUCER
 from queues.storage import durable
 from queues.storage.ocfl import DamagedObject
@@ -60,7 +60,7 @@ class Copy:
         files = [Source(*row) for row in inventory.list_files(stored, version).values_list(*Source._fields)]
         self.files = [file for file in files if file.path.startswith(PRODUCER)]
         self.size, self._bytes_read, self._report = sum(file.size for file in self.files), 0, report
-        self._erc = next(file for file in files if file.path == ERC)
+        self._system = {file.path: file for file in files if not file.path.startswith(PRODUCER)}
 
     @property
     def name(self) -> str:
@@ -99,13 +99,19 @@ class Copy:
             _check_size(self.stored, self.folder, file)
         if self.is_bag:
             payload = [Listed(file.path.removeprefix(PRODUCER), file.sha512, file.size, "") for file in self.files]
-            description = Description.from_erc(b"".join(checked_chunks(self.stored, self.folder, self._erc)))
+            description = Description.from_erc(self._read(ERC))
             for name, raw in tag_files(payload, description, self.version).items():
                 yield Entry(name, len(raw), [raw])
             if not payload:
                 yield Entry(PAYLOAD, 0, [])
         for file in self.files:
             yield Entry(PAYLOAD * self.is_bag + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
+        if empty_folders.LIST in self._system:
+            for folder in empty_folders.read(self._read(empty_folders.LIST)):
+                yield Entry(f"{PAYLOAD * self.is_bag}{folder}/", 0, [])
+
+    def _read(self, path: str) -> bytes:
+        return b"".join(checked_chunks(self.stored, self.folder, self._system[path]))
 
     def _counted(self, file: Source) -> Iterator[bytes]:
         for chunk in checked_chunks(self.stored, self.folder, file):

@@ -101,6 +101,16 @@ class Workspace:
                 found[key] = WorkingFile(*values)
         return {key: file for key, file in found.items() if self.file(file.sha512).exists()}
 
+    def note_empty_folders(self, folders: list[str]) -> None:
+        if folders:
+            durable.replace(self.folder / "empty-folders.json", json.dumps(folders).encode())
+
+    def empty_folders(self) -> list[str]:
+        try:
+            return list(json.loads((self.folder / "empty-folders.json").read_bytes()))
+        except FileNotFoundError:
+            return []
+
     def seal(self, files: Iterable[WorkingFile]) -> None:
         """Records that these files, all flushed, are the whole deposit."""
         durable.replace(self.folder / "deposit.json", json.dumps([astuple(file) for file in files]).encode())

@@ -1,5 +1,6 @@
 """A zip or a tar on disk, as files that could be written under their own names."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from harvestsite.core import compression
 from harvestsite.core.archives.checks import BadArchive, Budget, Limits
 from harvestsite.core.archives.tars import BLOCK, is_tar, tar_entries
 from harvestsite.core.archives.zips import ZIP_SIGNATURES, Zip
+from harvestsite.core.paths import safe_path
+
+_TOP = re.compile(r"[/\\]*\.?[/\\]*")
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,15 @@ class Archive:
     name_encoding: str = ""
 
     def __post_init__(self) -> None:
-        self.folders: list[str] = []
-        """The names of those that it lists, as they are written. Known once `members` has ended."""
+        self._folders: list[str] = []
 
     def members(self) -> Iterator[Member]:
         """Its files. Damage may show only after the last, so trust none until the iteration ends."""
         return self._zip_members() if _head(self.path).startswith(ZIP_SIGNATURES) else self._tar_members()
+
+    def folders(self) -> list[str]:
+        """The paths of the folders that it lists, but for its own top. Known once `members` has ended."""
+        return [safe_path(name) for name in self._folders if not _TOP.fullmatch(name)]
 
     def declared_size(self) -> int | None:
         """What a sound zip says it unpacks to. None for anything else, since a tar must be read whole to tell."""
@@ -52,14 +59,14 @@ class Archive:
 
     def _zip_members(self) -> Iterator[Member]:
         with closing(Zip(self.path, self.limits, self.name_encoding)) as zipped:
-            self.folders = zipped.folders
+            self._folders = zipped.folders
             for path, info in zipped.files.items():
                 with zipped.open(path) as stream:
                     yield Member(path, info.file_size, stream)
 
     def _tar_members(self) -> Iterator[Member]:
         budget = Budget(self.limits, self.path.stat().st_size)
-        self.folders = []
+        self._folders = []
         with self.path.open("rb") as file:
             chunks = compression.chunks_of(file)
             if method := compression.method_of(_head(self.path)):
@@ -67,7 +74,7 @@ class Archive:
             for entry in tar_entries(chunks, self.name_encoding, on_padding=budget.spend):
                 if entry.is_folder:
                     budget.count(0)
-                    self.folders.append(entry.name)
+                    self._folders.append(entry.name)
                 elif entry.is_link:
                     raise BadArchive(f"{entry.name!r} is a link. Pack the file itself.")
                 elif entry.stream is None:

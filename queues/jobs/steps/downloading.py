@@ -3,7 +3,7 @@ from django.utils import timezone
 from harvestsite.core.archives import BadArchive
 from harvestsite.core.errors import Busy, HarvestsiteError, RemoteError, Temporary
 from harvestsite.core.leases import Lease
-from harvestsite.core.text import count, one_line
+from harvestsite.core.text import count, one_line, some_of
 from queues.formats.checkm import Row
 from queues.jobs.bags import Bags
 from queues.jobs.payloads import Payload, archive_at
@@ -12,6 +12,7 @@ from queues.jobs.steps.provisioning import refuse_what_cannot_fit, working_disk
 from queues.jobs.steps.threads import for_each
 from queues.models import Job, PayloadType
 from queues.models.states import JobState
+from queues.objects import empty_folders
 from queues.storage import durable
 from queues.storage.workspace import WorkingFile
 
@@ -31,7 +32,7 @@ def download(lease: Lease[Job]) -> Done:
         with payload.opened():
             files = files + _fetch_all(payload, bags.holes())
             verified += bags.verify(files)
-        warnings = bags.warnings()
+        warnings = bags.warnings() + _about_empty_folders(payload, files)
     if files != sealed:
         payload.workspace.seal(files)
     size, verification = sum(file.size for file in files), one_line(" ".join(verified), 2000)
@@ -49,6 +50,14 @@ def _stated_digests(payload: Payload) -> list[str]:
         if stated := sum(row.digest is not None for row in rows):
             said.append(f"{stated:,} of {count(len(rows), 'file')}, against the manifest's digests.")
     return said
+
+
+def _about_empty_folders(payload: Payload, files: list[WorkingFile]) -> list[str]:
+    empty = empty_folders.among(payload.workspace.empty_folders(), (file.path for file in files))
+    names = some_of(f"{folder}/" for folder in empty)
+    return (
+        [f"Empty folders are stored only as a list, from which a download makes them again: {names}."] if empty else []
+    )
 
 
 def _gather(payload: Payload) -> list[WorkingFile]:
@@ -76,6 +85,7 @@ def _unpack(payload: Payload) -> list[WorkingFile]:
         files = [payload.keep(member.path, durable.chunks(member.stream)) for member in archive.members()]
         if not files:
             raise BadArchive("The archive has no files.")
+        payload.workspace.note_empty_folders(empty_folders.among(archive.folders(), (file.path for file in files)))
     return files
 
 

@@ -17,7 +17,7 @@ def shelf(tmp_path):
     return tmp_path / "shelf"
 
 
-def test_a_folders_files_are_stored_and_what_is_not_kept_is_said(ingest, shelf):
+def test_a_folders_files_are_stored_and_what_is_special_is_said(ingest, shelf):
     (shelf / "empty").mkdir()
     for name in (b".hidden", b"caf\xe9", b"Icon\r", b"x\\y"):
         (shelf / os.fsdecode(name)).write_bytes(b"")
@@ -26,7 +26,10 @@ def test_a_folders_files_are_stored_and_what_is_not_kept_is_said(ingest, shelf):
     ingest.finish()
     job = batch.jobs.get()
     assert valid_files(job.object_path) == {"sub/a": b"A"} | dict.fromkeys([".hidden", "café", "Icon\r", "x/y"], b"")
-    assert job.warnings == ["Empty folders are not kept: empty/.", "A backslash separates folders in: x\\y."]
+    assert job.warnings == [
+        "A backslash separates folders in: x\\y.",
+        "Empty folders are stored only as a list, from which a download makes them again: empty/.",
+    ]
 
 
 @pytest.mark.parametrize(
