@@ -18,6 +18,16 @@ def test_a_token_is_shown_once_and_works_until_it_is_revoked(staff):
     assert program.get("/api/datasets/").status_code == 401
 
 
+def test_the_pages_that_delete_users_do_not_show_their_tokens(console, staff):
+    user = staff().user
+    key, users = Token.objects.create(user=user).key, "/admin/auth/user/"
+    several = console.post(users, {"action": "delete_selected", "_selected_action": user.pk})
+    for page in (console.get(f"{users}{user.pk}/delete/"), several):
+        assert (b"API token" in page.content, key.encode() in page.content) == (True, False)
+    console.post(f"{users}{user.pk}/delete/", {"post": "yes"})
+    assert not Token.objects.exists()
+
+
 def test_users_and_groups_can_be_made(console):
     run = Permission.objects.get(codename="run_harvest")
     console.post("/admin/auth/group/add/", {"name": "Operators", "permissions": run.pk})

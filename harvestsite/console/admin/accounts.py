@@ -23,6 +23,12 @@ UNUSED_PERMISSIONS = Q(
 ) | Q(content_type__model="permission")
 
 
+def _without_keys(listed: Any, keys: list[str]) -> Any:
+    if isinstance(listed, list):
+        return [_without_keys(entry, keys) for entry in listed]
+    return "API token" if any(key in listed for key in keys) else listed
+
+
 class AccountAdmin(ThemedAdmin):
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """Offers only the permissions that some page or endpoint asks for."""
@@ -52,6 +58,12 @@ class UserAdmin(auth_admin.UserAdmin, AccountAdmin):  # type: ignore[type-arg]
     def token(self, user: User) -> str:
         label = "Replace or revoke" if hasattr(user, "auth_token") else "Make one"
         return markup.link(reverse("admin:auth_user_token", args=[user.pk]), label)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """Django lists what goes with each user by its name, and a token's name is its key."""
+        listed, *rest = super().get_deleted_objects(objs, request)
+        keys = Token.objects.filter(user__in=objs).values_list("key", flat=True)
+        return _without_keys(listed, list(keys)), *rest
 
     def get_urls(self) -> list[URLPattern]:
         view = self.admin_site.admin_view(self.token_view)
