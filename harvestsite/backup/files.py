@@ -1,4 +1,4 @@
-"""Copies of the working folders and the OCFL store that agree with a snapshot of the database."""
+"""Folders that appear whole, and copies of the working folders that agree with a snapshot of the database."""
 
 import os
 import secrets
@@ -9,9 +9,6 @@ from pathlib import Path
 
 from harvestsite.core.errors import HarvestsiteError
 from queues.storage import durable
-from queues.storage.ocfl import INVENTORY, SIDECAR, Store
-
-ROOT_FILES = ("0=ocfl_1.1", "ocfl_layout.json", "extensions")
 
 
 @contextmanager
@@ -69,29 +66,3 @@ def _files_under(work: Path, pattern: str) -> Iterator[Path]:
     for folder in work.glob(pattern):
         for parent, _, names in os.walk(folder) if folder.suffix != ".removed" else ():
             yield from (Path(parent, name) for name in names if not name.endswith(".part"))
-
-
-def copy_root(store: Store, target: Store) -> None:
-    target.root.mkdir()
-    for name in ROOT_FILES:
-        if (store.root / name).exists():
-            copy(store.root / name, target.root / name)
-
-
-def copy_object(store: Store, target: Store, ark: str, head: int) -> list[str]:
-    """The object as it was at that version, since later ones belong to jobs that the snapshot will run again.
-
-    Version folders never change, so this is safe beside a writer. Returns the paths that were not there.
-    """
-    source, folder, missing = store.object_path(ark), target.object_path(ark), []
-    folder.mkdir(parents=True)
-    parts = {name: name for name in ("0=ocfl_object_1.1", *(f"v{number}" for number in range(1, head + 1)))}
-    for name, place in (parts | {name: f"v{head}/{name}" for name in (INVENTORY, SIDECAR)}).items():
-        if (source / place).exists():
-            copy(source / place, folder / name)
-        else:
-            missing.append(place)
-    if missing:
-        return missing
-    manifest = store.inventory(ark, head).data["manifest"]
-    return [path for paths in manifest.values() for path in paths if not (folder / path).exists()]

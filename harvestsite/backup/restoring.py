@@ -19,7 +19,7 @@ from harvestsite.stack.schema import create_home
 from queues.models.inventory import store
 from queues.storage import durable
 
-from . import files, postgresql, transfer, vacancy
+from . import files, objects, postgresql, transfer, vacancy
 from .label import DATABASES, SECRET_KEY, STORE, WORK, Label, key_check
 
 
@@ -35,10 +35,8 @@ def restore(folder: Path, *, with_store: bool, report: transfer.Report) -> tuple
             settings.INGEST_WORK_DIR.mkdir(parents=True, exist_ok=True)
             for entry in (folder / WORK).iterdir():
                 _restore_working_folder(entry, settings.INGEST_WORK_DIR / entry.name)
-        if with_store:
-            with files.appearing_whole(store().root) as draft:
-                files.copy(folder / STORE, draft)
-        warnings = _restore_key(folder, label)
+        warnings = _restore_store(folder / STORE) if with_store else []
+        warnings += _restore_key(folder, label)
         report("Restoring the database")
         _restore_database(folder / DATABASES[label.database], label, report)
     # Solr may hold versions that the restored records do not know of.
@@ -68,6 +66,15 @@ def _restore_working_folder(source: Path, target: Path) -> None:
             files.copy(entry, draft := target / f"{entry.name}.part")
             draft.rename(target / entry.name)
     files.flush(target)
+
+
+def _restore_store(source: Path) -> list[str]:
+    with files.appearing_whole(store().root) as draft:
+        damaged = objects.copy_store(source, draft)
+    return [
+        f"{ark} is damaged in this backup. {objects.summary(problems)} Restore it from another, or deposit it again."
+        for ark, problems in damaged.items()
+    ]
 
 
 def _restore_key(folder: Path, label: Label) -> list[str]:

@@ -12,14 +12,15 @@ from django.utils import timezone
 
 from datasets.models import Dataset
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.text import count, some_of
+from harvestsite.core.text import count
 from harvestsite.core.version import VERSION
 from harvestsite.settings import environment
 from queues.models import Job
 from queues.models.inventory import store
-from queues.storage.ocfl import DamagedObject, Store
+from queues.objects import fixity
+from queues.storage.ocfl import Store
 
-from . import files, postgresql
+from . import files, objects, postgresql
 from .label import DATABASES, SECRET_KEY, WORK, Label, key_check, measure, sha256_of
 from .snapshot import Snapshot, jobs_held_still
 
@@ -90,13 +91,14 @@ def _take_snapshot(cleanup: ExitStack) -> tuple[Snapshot, Path]:
 
 
 def _copy_store(heads: dict[str, int], target: Store, report: Report) -> list[str]:
-    files.copy_root(store(), target)
+    objects.copy_root(store(), target)
     warnings = []
     for done, (ark, head) in enumerate(heads.items()):
         report(f"Copying the store: {done:,} of {count(len(heads), 'object')}")
-        try:
-            if missing := files.copy_object(store(), target, ark, head):
-                warnings.append(f"{ark} lacks {some_of(missing, 3)} in the store, and so in the backup.")
-        except DamagedObject as error:
-            warnings.append(f"{ark} is damaged in the store, and so in the backup: {error}")
+        if problems := objects.copy_object(store(), target, ark, head):
+            fixity.suspect(ark)
+            warnings.append(
+                f"{ark} is damaged in the store, and so in this backup. {objects.summary(problems)} "
+                "Keep your earlier backups, and restore it from one."
+            )
     return warnings

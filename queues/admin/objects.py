@@ -30,9 +30,11 @@ FIXITY = {
 
 
 def fixity_state(stored: StoredObject) -> str:
+    if stored.fixity_problems:
+        return "damaged"
     if stored.due_at:
         return "checking"
-    return "damaged" if stored.fixity_problems else "intact" if stored.fixity_checked_at else "unchecked"
+    return "intact" if stored.fixity_checked_at else "unchecked"
 
 
 class FixityFilter(admin.SimpleListFilter):

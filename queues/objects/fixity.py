@@ -1,6 +1,7 @@
 """Fixity: whether what is stored is still what was deposited. Each problem is a sentence that names its file."""
 
 import hashlib
+import re
 from pathlib import Path
 
 from django.db import transaction
@@ -9,7 +10,7 @@ from django.utils import timezone
 
 from harvestsite.core.leases import claim
 from harvestsite.core.messages import publish, take_due
-from harvestsite.core.text import one_line
+from harvestsite.core.text import one_line, some_of
 from queues import prompts
 from queues.models import Job, ObjectEvent, StoredFile, StoredObject
 from queues.models.inventory import store
@@ -19,11 +20,16 @@ from queues.storage.ocfl import DamagedObject
 MOST_PROBLEMS_KEPT = 1000
 CHECKS_AT_ONCE = 2
 """So that checking every object leaves the workers free for jobs and harvests."""
+_WHAT_IS_WRONG = re.compile(r" (is missing|has changed|cannot be read: [^:]*)\.\Z")
 
 
 def check_file(file: StoredFile) -> str | None:
-    """Reads one file now. None if it is intact."""
-    return _check_content(file.version.stored_object.path, file.content_path, file.sha512)
+    """Reads one file now. None if it is intact; otherwise its object is marked as damaged."""
+    stored = file.version.stored_object
+    problem = _check_content(stored.path, file.content_path, file.sha512)
+    if problem:
+        note_damage(stored, problem)
+    return problem
 
 
 def check_object(stored: StoredObject) -> list[str]:
@@ -38,10 +44,40 @@ def check_object(stored: StoredObject) -> list[str]:
     return problems
 
 
-def suspect(stored: StoredObject) -> None:
-    """Has the tick start a check of an object in which a reader met damage, unless that is known."""
+def suspect(ark: str) -> None:
+    """Has the tick start a check. `backup` calls it before an upgrade, so it may use no newer column."""
     with transaction.atomic():
-        StoredObject.objects.filter(pk=stored.pk, due_at=None, fixity_problems=[]).update(due_at=timezone.now())
+        StoredObject.objects.filter(ark=ark, due_at=None).update(due_at=timezone.now())
+
+
+def note_damage(stored: StoredObject, problem: str) -> None:
+    """Marks the object in which a reader met damage, and has all of it checked, unless that damage is known."""
+    with transaction.atomic():
+        known = _locked_problems(stored)
+        if problem not in known and len(known) < MOST_PROBLEMS_KEPT:
+            _save_outcome(stored, [*known, problem])
+            suspect(str(stored))
+
+
+def note_repair(stored: StoredObject, content_paths: list[str], actor: str) -> None:
+    """In a transaction. Takes files that a deposit has replaced off the object's problems, and has it checked."""
+    stored.fixity_problems = problems_besides(_locked_problems(stored), content_paths)
+    stored.save(update_fields=["fixity_problems"])
+    text = f"Deposited again: {some_of(content_paths)}."
+    stored.events.create(kind=ObjectEvent.Kind.MENDED, actor=actor, text=text)
+    suspect(str(stored))
+
+
+def problems_besides(problems: list[str], content_paths: list[str]) -> list[str]:
+    repaired = set(content_paths)
+    return [problem for problem in problems if _WHAT_IS_WRONG.sub("", problem) not in repaired]
+
+
+def problem_with(content_path: str, error: OSError | None = None) -> str:
+    """Of a file that could not be read or, with no error, that differs from its digest."""
+    if isinstance(error, FileNotFoundError):
+        return f"{content_path} is missing."
+    return f"{content_path} cannot be read: {error.strerror}." if error else f"{content_path} has changed."
 
 
 def request_check(stored: StoredObject) -> None:
@@ -76,12 +112,16 @@ def run_requested_check(object_id: int) -> None:
     start_checks()
 
 
+def _locked_problems(stored: StoredObject) -> list[str]:
+    return list(StoredObject.objects.select_for_update(no_key=True).get(pk=stored.pk).fixity_problems)
+
+
 def _save_outcome(stored: StoredObject, problems: list[str]) -> None:
     with transaction.atomic():
-        before = StoredObject.objects.select_for_update(no_key=True).get(pk=stored.pk).fixity_problems
+        before = _locked_problems(stored)
         stored.fixity_checked_at, stored.fixity_problems = timezone.now(), problems
         stored.save(update_fields=["fixity_checked_at", "fixity_problems"])
-        if problems != before:
+        if set(problems) != set(before):
             kind = ObjectEvent.Kind.DAMAGED if problems else ObjectEvent.Kind.MENDED
             more = f" And {len(problems) - 3:,} more." * (len(problems) > 3)
             stored.events.create(
@@ -93,11 +133,9 @@ def _check_content(folder: Path, content_path: str, sha512: str) -> str | None:
     try:
         with (folder / content_path).open("rb") as file:
             found = hashlib.file_digest(file, "sha512").hexdigest()
-    except FileNotFoundError:
-        return f"{content_path} is missing."
     except OSError as error:
-        return f"{content_path} cannot be read: {error.strerror}."
-    return None if found == sha512 else f"{content_path} has changed."
+        return problem_with(content_path, error)
+    return None if found == sha512 else problem_with(content_path)
 
 
 def _check_structure(stored: StoredObject, recorded: dict[str, str]) -> list[str]:

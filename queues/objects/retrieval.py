@@ -131,9 +131,9 @@ def checked_chunks(stored: StoredObject, folder: Path, file: Source) -> Iterator
                 yield held
             held = chunk
     except OSError as error:
-        raise _damage(stored, file, f"cannot be read from storage: {error.strerror}") from None
+        raise _damage(stored, file, error) from None
     if sha512.hexdigest() != file.sha512:
-        raise _damage(stored, file, "has changed in storage")
+        raise _damage(stored, file)
     yield held
 
 
@@ -154,11 +154,12 @@ def _check_size(stored: StoredObject, folder: Path, file: Source) -> None:
     try:
         size = (folder / file.content_path).stat().st_size
     except OSError as error:
-        raise _damage(stored, file, f"cannot be read from storage: {error.strerror}") from None
+        raise _damage(stored, file, error) from None
     if size != file.size:
-        raise _damage(stored, file, "has changed in storage")
+        raise _damage(stored, file)
 
 
-def _damage(stored: StoredObject, file: Source, what: str) -> DamagedObject:
-    fixity.suspect(stored)
-    return DamagedObject(f"{file.path!r} of {stored} {what}. Restore it from a backup.")
+def _damage(stored: StoredObject, file: Source, error: OSError | None = None) -> DamagedObject:
+    fixity.note_damage(stored, fixity.problem_with(file.content_path, error))
+    what = f"cannot be read from storage: {error.strerror}" if error else "has changed in storage"
+    return DamagedObject(f"{file.path!r} of {stored} {what}. Restore it from a backup, or deposit it again.")

@@ -79,6 +79,6 @@ def mail_damage() -> None:
                 "",
                 *(f"- {stored}: {text}" for stored, text in damaged.items()),
             ]
-            lines += ["", "Restore the files from a backup, and then check the objects again.", ""]
+            lines += ["", "Deposit the files again, or restore them from a backup and check the objects again.", ""]
             recipients = [*settings.OPERATOR_MAIL, *split_addresses(profile.mail_recipients)]
             send_mail(f"Fixity: {summary}", "\n".join(lines), recipients)

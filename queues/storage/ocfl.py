@@ -37,10 +37,23 @@ class Inventory:
         """Where the bytes are, relative to the object's folder."""
         return str(self.data["manifest"][sha512][0])
 
+    def job_of(self, version: int) -> str:
+        """A version's message ends with its job's id."""
+        return str(self.data["versions"][f"v{version}"]["message"].rpartition(" ")[2])
+
     def version_by(self, job_id: str) -> int | None:
-        """The version that this job stored, if it has. A version's message ends with its job's id."""
-        versions = self.data["versions"].items()
-        return next((int(name[1:]) for name, version in versions if version["message"].endswith(job_id)), None)
+        """The version that this job stored, if it has."""
+        return next((version for version in range(1, self.head + 1) if self.job_of(version) == job_id), None)
+
+
+def read_inventory(folder: Path) -> Inventory:
+    try:
+        raw, sidecar = (folder / INVENTORY).read_bytes(), (folder / SIDECAR).read_bytes()
+    except FileNotFoundError as error:
+        raise DamagedObject(f"{error.filename} is missing. Restore it from a backup.") from None
+    if sidecar.lower().split()[:1] != [hashlib.sha512(raw).hexdigest().encode()]:
+        raise DamagedObject(f"{folder / INVENTORY} does not match its digest. Restore it from a backup.")
+    return Inventory(json.loads(raw))
 
 
 @dataclass(frozen=True)
@@ -73,14 +86,7 @@ class Store:
 
     def inventory(self, ark: str, version: int | None = None) -> Inventory:
         """The inventory of a version, or else the copy at the object's root, checked against its digest."""
-        folder = self.object_path(ark) / (f"v{version}" if version else "")
-        try:
-            raw, sidecar = (folder / INVENTORY).read_bytes(), (folder / SIDECAR).read_bytes()
-        except FileNotFoundError as error:
-            raise DamagedObject(f"{error.filename} is missing. Restore it from a backup.") from None
-        if sidecar.lower().split()[:1] != [hashlib.sha512(raw).hexdigest().encode()]:
-            raise DamagedObject(f"{folder / INVENTORY} does not match its digest. Restore it from a backup.")
-        return Inventory(json.loads(raw))
+        return read_inventory(self.object_path(ark) / (f"v{version}" if version else ""))
 
     def read(self, inventory: Inventory, version: int, path: str) -> bytes:
         """A small file of a version, checked against its digest."""

@@ -72,6 +72,32 @@ class Writer:
         if head:
             self._finish(head)
 
+    def repair(self, files: Mapping[str, Content]) -> list[str]:
+        """Puts these files in place of stored copies that have rotted, which `add_version` would otherwise share.
+
+        That mends every version that has them. Returns their content paths.
+        """
+        manifest = self.current.data["manifest"] if self.current else {}
+        offered = {content.sha512: (path, content) for path, content in files.items() if content.source is not None}
+        repaired = []
+        for sha512, (path, content) in offered.items():
+            for place in manifest.get(sha512, ()):
+                if not _has_digest(self.target / place, sha512):
+                    self._replace(place, path, content)
+                    repaired.append(place)
+        return repaired
+
+    def _replace(self, place: str, path: str, content: Content) -> None:
+        draft, file = self.stage / uuid.uuid4().hex, self.target / place
+        self._stage_file(path, content, draft)
+        durable.sync(draft)
+        self._unflushed.clear()
+        self.check_lock()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(file)
+        for folder in Path(place).parents:
+            durable.sync(self.target / folder)
+
     def add_version(self, files: Mapping[str, Content], message: str, author: Author) -> int:
         number = self.current.head + 1 if self.current else 1
         draft = self._folder(self.stage / "object")
@@ -123,8 +149,6 @@ class Writer:
 
     def _place(self, path: str, content: Content, version: Path) -> str:
         """Stages content under its own path, or under its digest where file systems cannot hold that path."""
-        if content.source is None:
-            raise DamagedObject(f"The object {self.ark} has lost the content of {path!r}.")
         names = path.encode().split(b"/")
         fits = max(map(len, names)) <= _MAX_NAME_BYTES and len(names) <= _MAX_DEPTH
         place = f"content/{path}"
@@ -133,9 +157,15 @@ class Writer:
             place = f"content/by-digest/{content.sha512}"
         file = version / place
         self._folder(file.parent)
+        self._stage_file(path, content, file)
+        return place
+
+    def _stage_file(self, path: str, content: Content, file: Path) -> None:
+        if content.source is None:
+            raise DamagedObject(f"The object {self.ark} has lost the content of {path!r}.")
         if isinstance(content.source, bytes):
             self._write(file, content.source)
-            return place
+            return
         try:
             os.link(content.source, file)
         except OSError as error:
@@ -143,7 +173,6 @@ class Writer:
                 raise
             if durable.write_new(file, durable.file_chunks(content.source))[0] != content.sha512:
                 raise DamagedObject(f"The working copy of {path!r} has changed. Submit it again.") from None
-        return place
 
     def _folder(self, path: Path) -> Path:
         # Never `parents=True`, which would bring back a stage that the next writer has taken away.
@@ -181,6 +210,14 @@ class Writer:
     def _sync_parents(self) -> None:
         for folder in self.target.parents[:4]:  # the layout's three levels, and the root
             durable.sync(folder)
+
+
+def _has_digest(file: Path, sha512: str) -> bool:
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha512").hexdigest() == sha512
+    except OSError:
+        return False
 
 
 def _create_root(store: Store) -> None:

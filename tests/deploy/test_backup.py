@@ -142,13 +142,28 @@ def test_a_store_that_lacks_a_file_makes_an_incomplete_backup(embedded, new_site
     assert (result.returncode, "lacks v1/content/producer/first.txt" in result.stderr) == (3, True)
 
 
+def test_rot_is_named_by_a_backup_and_by_its_restore(embedded, new_site):
+    site = new_site("sqlite")
+    shutil.copytree(embedded.site.home, site.home)
+    (file,) = site.home.glob("storage/**/first.txt")
+    ark = json.loads((file.parents[3] / "inventory.json").read_bytes())["id"]
+    file.write_bytes(b"fir5t")
+    made = site.run("backup", "backup", "--json")
+    restored = new_site("sqlite").run("restore", site.folder / "backup", "--json")
+    for result in (made, restored):
+        (warning,) = json.loads(result.stdout)["warnings"]
+        assert (result.returncode, warning.split()[0], "first.txt has changed" in warning) == (3, ark, True)
+    asked = "from queues.models import StoredObject as S; print(*S.objects.exclude(due_at=None))"
+    assert ark in site.python(asked).split()
+
+
 def test_an_object_is_copied_as_it_was_at_the_snapshot(embedded, tmp_path):
-    from harvestsite.backup import files
+    from harvestsite.backup import objects
     from queues.storage.ocfl import Store
 
     store, target = Store(embedded.site.home / "storage"), Store(tmp_path)
     ark = json.loads(next(store.root.glob("*/*/*/*/inventory.json")).read_bytes())["id"]
-    assert (store.head(ark), files.copy_object(store, target, ark, 1)) == (2, [])
+    assert (store.head(ark), objects.copy_object(store, target, ark, 1)) == (2, [])
     assert valid_files(target.object_path(ark)) == {"first.txt": b"first"}
 
 
