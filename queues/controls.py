@@ -14,6 +14,7 @@ from django.utils import timezone
 from harvestsite.core.errors import Conflict
 from harvestsite.core.leases import AT_REST
 from queues.jobs import dispatch, finisher, transitions
+from queues.jobs.steps import turns
 from queues.models import Batch, Job, Profile
 from queues.models.states import BATCH_TRANSITIONS, JOB_TRANSITIONS, RESUMES_AT, RUNNING_JOBS, BatchState, JobState
 from queues.storage import durable
@@ -49,7 +50,8 @@ def lift_hold(profile: Profile, actor: str, *, release: bool = True) -> int:
     profile.on_hold = False
     profile.save(update_fields=["on_hold"])
     released = 0
-    for batch in profile.batches.filter(state__in=[BatchState.HELD, BatchState.PROCESSING] if release else []):
+    waiting = profile.batches.filter(state__in=[BatchState.HELD, BatchState.PROCESSING] if release else [])
+    for batch in waiting.order_by("created_at"):
         with _locked(batch):
             if batch.state == BatchState.HELD:
                 release_batch(batch, actor)
@@ -123,6 +125,7 @@ def delete_batch(batch: Batch, actor: str) -> None:
         transitions.move_batch(batch, BatchState.DELETED, actor, "Deleted.")
         _refuse_while_running(batch)
         _delete(batch.jobs.filter(state__in=[JobState.FAILED, JobState.HELD]), actor)
+        turns.wake_those_behind(batch.pk)
         transaction.on_commit(lambda: durable.remove_tree(batch.working_directory))
 
 
@@ -164,6 +167,7 @@ def _resume(jobs: QuerySet[Job], actor: str) -> int:
 
 def _delete(jobs: QuerySet[Job], actor: str) -> None:
     for job_id in transitions.move_jobs(jobs, JobState.DELETED, actor, "Deleted.", **AT_REST):
+        turns.leave(job_id)
         transaction.on_commit(partial(durable.remove_tree, Job(pk=job_id).working_directory))
 
 

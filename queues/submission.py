@@ -71,10 +71,10 @@ def submit(
     except ValidationError as error:
         raise InvalidInput(error.messages[0]) from None
     actor = user.get_username() if user else submitter or "unknown"
-    now = timezone.now()
     batch = Batch(
         profile=profile,
         user=user,
+        account=printable(actor).strip(),
         submitter=printable(submitter).strip() or actor,
         manifest_type=payload_type,
         operation=Operation.UPDATE if update else Operation.ADD,
@@ -93,14 +93,14 @@ def submit(
         dublin_core=_elements(dublin_core or {}),
         keeps_target=keep_target,
         warnings=[one_line(warning, 1000) for warning in warnings],
-        due_at=now,
-        queued_at=now,
     )
     _keep_payload(batch, payload)
     batch.manifest_type = batch.manifest_type or _detect_type(batch)
     if not payload_type and UNREADABLE_ARCHIVE_NAME.search(batch.payload_filename):
         batch.warnings.append(NOT_UNPACKED)
     with transaction.atomic():
+        # Only now, or a deposit that was stored while this payload was being copied would count as a later one.
+        batch.created_at = batch.state_changed_at = batch.due_at = batch.queued_at = timezone.now()
         batch.save(force_insert=True)
         transitions.entry(batch, "", actor, "Submitted.").save()
         dispatch.prompt_batch(batch.pk)

@@ -10,6 +10,7 @@ from harvestsite.core.text import count, one_line, printable
 from harvestsite.stack.on_demand import Stack
 from queues import controls
 from queues.jobs import finisher
+from queues.jobs.steps import turns
 from queues.models import Batch, Job, Profile
 from queues.models.states import ENDED, BatchState, JobState
 
@@ -79,7 +80,12 @@ class Watch:
         if JobState.PROVISIONING in counts:
             waiting = batch.jobs.filter(state=JobState.PROVISIONING).exclude(resource_to_provision="").first()
             self.progress.note(waiting.resource_to_provision if waiting else "")
-        return JobState.HELD in counts and not finisher.unended_jobs(batch.pk).exclude(state=JobState.HELD).exists()
+        unended = finisher.unended_jobs(batch.pk)
+        behind_others = unended.filter(waits_for__isnull=False).exclude(waits_for__in=batch.jobs.values("pk"))
+        if waiting := behind_others.order_by("position").first():
+            self.progress.note(waiting.resource_to_provision)
+        stopped = counts.get(JobState.HELD, 0) + turns.behind_a_hold(unended).count()
+        return stopped > 0 and stopped == unended.count()
 
 
 def batch_as_json(batch: Batch) -> dict[str, Any]:
@@ -103,6 +109,8 @@ def report(batch: Batch, *, as_json: bool) -> None:
         say(f"The profile {batch.profile} is on hold. `harvestsite release --profile {batch.profile}` lifts that.")
     elif batch.state == BatchState.HELD or any(job.state == JobState.HELD for job in jobs):
         say(f"It is held. `harvestsite release {batch.pk}` lets it go on.")
+    elif behind := turns.behind_a_hold(batch.jobs.all()).first():
+        say(f"An earlier deposit to the same object is held. `harvestsite release {behind.waits_for}` lets both go on.")
     elif jobs:
         say(f"Batch {batch.state}: {completed:,} of {count(len(jobs), 'job')} completed.")
     else:

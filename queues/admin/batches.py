@@ -70,7 +70,7 @@ class BatchAdmin(DepositAdmin):
     )
     list_display = ("batch", "current_state", "job_tally", "profile_name", "submitter_name", "submitted")
     list_filter = ("state",)
-    search_fields = ("id__exact", "payload_filename", "submitter", "profile__name")
+    search_fields = ("id__exact", "payload_filename", "submitter", "account", "profile__name")
     search_help_text = "Id, file name, submitter or profile"
     page_template = "queues/batch.html"
     add_label = "Submit a deposit"
@@ -110,7 +110,7 @@ class BatchAdmin(DepositAdmin):
 
     @admin.display(description="Submitter", ordering="submitter")
     def submitter_name(self, batch: Batch) -> str:
-        return markup.clipped(batch.submitter)
+        return markup.clipped(batch.submitted_by)
 
     @admin.display(ordering="created_at")
     def submitted(self, batch: Batch) -> str:

@@ -1,10 +1,12 @@
 """A depositor sees their own profiles' work. Whoever may change profiles could join any, and so sees all."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
+from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import ConsoleAdmin
 from queues.models import Profile
 
@@ -31,3 +33,8 @@ class DepositAdmin(ConsoleAdmin):
         if self.sees_all(request) and super().has_view_permission(request):
             return rows
         return rows.filter(**{f"{self.profile_path}__in": own_profiles(request)})
+
+    def act(self, request: HttpRequest, action: Action, rows: Iterable[Any], values: dict[str, Any]) -> None:
+        """Oldest first, or a later deposit that is released or resumed could be stored before an earlier one."""
+        in_order = sorted(rows, key=lambda row: (row.created_at, getattr(row, "position", 0)))
+        super().act(request, action, in_order, values)

@@ -1,6 +1,5 @@
 """Jobs: the step that each has reached, and its log."""
 
-import re
 from typing import Any
 
 from django.contrib import admin
@@ -87,5 +86,4 @@ class JobAdmin(DepositAdmin):
 
     def page_context(self, request: HttpRequest, row: Job) -> dict[str, Any]:
         log = list(row.transitions.all())
-        address = re.sub(r"//[^/]*@", "//", row.payload_url.partition("?")[0])  # the rest may be a depositor's secret
-        return {"title": row.payload_filename, "transitions": log, "steps": steps_of(row, log), "payload_url": address}
+        return {"title": row.payload_filename, "transitions": log, "steps": steps_of(row, log)}

@@ -29,7 +29,9 @@ class SubmitForm(forms.Form):
     note = forms.CharField(
         required=False, widget=forms.TextInput({"class": "wide"}), help_text="Kept with the version."
     )
-    submitter = forms.CharField(required=False, help_text="Blank: you.")
+    submitter = forms.CharField(
+        required=False, help_text="If you deposit for someone else. Your account is recorded too."
+    )
     notification = forms.CharField(
         label="Mail the report to", required=False, help_text="Beside the profile's addresses."
     )

@@ -9,6 +9,7 @@ from urllib.parse import unquote_to_bytes, urlsplit
 from harvestsite.core.decoding import glance
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.paths import PathSet, decode_name, safe_path
+from queues.formats import addresses
 from queues.formats.digests import Digest
 from queues.formats.identifiers import parse_ark, parse_local_ids
 from queues.formats.text import read_lines
@@ -99,7 +100,7 @@ def parse(raw: bytes, max_rows: int = 200_000) -> Manifest:
                 if profile == OBJECT_PROFILE:
                     paths.add(rows[-1].name)
         except InvalidInput as error:
-            raise InvalidInput(f"Line {last}: {error}") from None
+            raise InvalidInput(f"Line {last}: {addresses.hidden_in(str(error))}") from None
     if not ended:
         raise InvalidInput(f"Line {last}: the manifest ends without #%eof, so it may be cut off.")
     if not rows:
@@ -173,7 +174,9 @@ def _row(line: int, cells: list[str], profile: str, fields: tuple[str, ...]) -> 
     except InvalidInput as error:
         values = dict(zip(fields or _BATCH_FIELDS, cells, strict=False))
         url = values.get("fileurl", "")
-        return Row(line, url, _text(values.get("filename", "")) or url, error=f"Line {line}: {error}")
+        # With the columns out of step, an address may stand in any of them.
+        name = addresses.hidden_in(_text(values.get("filename", ""))) or addresses.shown(url)
+        return Row(line, url, name, error=f"Line {line}: {addresses.hidden_in(str(error))}")
 
 
 def _read_row(line: int, cells: list[str], fields: tuple[str, ...]) -> Row:
@@ -188,7 +191,7 @@ def _read_row(line: int, cells: list[str], fields: tuple[str, ...]) -> Row:
     url = values["fileurl"]
     name_in_url = _name_in(url)
     if not (values["filename"] or name_in_url):
-        raise InvalidInput(f"The URL {url!r} does not end in a file name, so the row must give one.")
+        raise InvalidInput(f"The URL {addresses.shown(url)!r} does not end in a file name, so the row must give one.")
     return Row(
         line=line,
         url=url,
@@ -215,7 +218,7 @@ def _name_in(url: str) -> str:
     except ValueError:
         parts = urlsplit("")
     if not (parts.scheme == "file" or (parts.scheme in ("http", "https") and parts.hostname)):
-        raise InvalidInput(f"{url!r} is not an http, https or file URL.")
+        raise InvalidInput(f"{addresses.shown(url)!r} is not an http, https or file URL.")
     return decode_name(unquote_to_bytes(parts.path.rpartition("/")[2]), "cp1252")
 
 

@@ -14,6 +14,7 @@ from queues.formats import checkm
 from queues.formats.digests import Digest, Hasher
 from queues.jobs import dispatch, finisher, transitions
 from queues.jobs.payloads import read_manifest
+from queues.jobs.steps import turns
 from queues.jobs.transitions import WORKER
 from queues.models import Batch, Job, PayloadType, Transition
 from queues.models.job import UPLOAD
@@ -107,8 +108,7 @@ def _row_jobs(batch: Batch) -> list[Job]:
 
 
 def _row_job(row: checkm.Row, manifest: checkm.Manifest) -> Job:
-    return Job(
-        payload_url=row.url,
+    job = Job(
         payload_type=ROW_TYPES[manifest.payload_type],
         payload_version=manifest.version,
         payload_filename=row.name,
@@ -122,6 +122,8 @@ def _row_job(row: checkm.Row, manifest: checkm.Manifest) -> Job:
         date=row.date,
         error_message=row.error,
     )
+    job.set_url(row.url)
+    return job
 
 
 def _save(lease: Lease[Batch], jobs: list[Job]) -> None:
@@ -135,7 +137,7 @@ def _save(lease: Lease[Batch], jobs: list[Job]) -> None:
             job.creator or batch.creator,
             job.date or batch.date,
         )
-        job.created_at = job.state_changed_at = now
+        job.created_at, job.state_changed_at = batch.created_at, now  # held batches are released in any order
         job.state = JobState.FAILED if job.error_message else JobState.PENDING
         # A failed job is due only if it still owes its callback.
         job.due_at = now if job.state == JobState.PENDING or batch.profile.callback_url else None
@@ -144,6 +146,8 @@ def _save(lease: Lease[Batch], jobs: list[Job]) -> None:
         lease.release(manifest_type=batch.manifest_type)
         Job.objects.bulk_create(jobs, batch_size=500)
         Transition.objects.bulk_create(log, batch_size=1000)
+        turns.line_up(job for job in jobs if job.state == JobState.PENDING)
+        turns.wake_those_behind(batch.pk)
     if len(jobs) >= 100 and connection.vendor == "postgresql":
         # Until autovacuum notices the new rows, the planner takes few jobs to be waiting, and sorts them all each time.
         run_sql(f"ANALYZE (SKIP_LOCKED) {Job._meta.db_table} (due_at, queued_at, state, priority, batch_id)")

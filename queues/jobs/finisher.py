@@ -59,6 +59,10 @@ def conclude(batch: Batch) -> None:
         error = f"{failed:,} of {count(sum(counts.values()), 'job')} failed. {'The first: ' * (failed > 1)}{first}"
         transitions.move_batch(batch, BatchState.FAILED, WORKER, f"Reported: {summary}.", error_message=error)
         lines += ["", "Once the cause is mended, resume the failed jobs and update the batch's report."]
+    elif JobState.COMPLETED not in counts:
+        error = "No deposit was completed, since every job was deleted. Delete the batch too, or submit it again."
+        transitions.move_batch(batch, BatchState.FAILED, WORKER, f"Reported: {summary}.", error_message=error)
+        lines += ["", error]
     else:
         transitions.move_batch(batch, BatchState.COMPLETED, WORKER, f"Reported: {summary}.", error_message="")
         transaction.on_commit(lambda: durable.remove_tree(batch.working_directory))
@@ -81,6 +85,6 @@ def _section(heading: str, jobs: QuerySet[Job]) -> list[str]:
 
 
 def _mail(batch: Batch, subject: str, lines: list[str]) -> None:
-    heading = [f"Batch: {batch.pk}", f"Profile: {batch.profile}", f"Submitter: {one_line(batch.submitter)}", ""]
+    heading = [f"Batch: {batch.pk}", f"Profile: {batch.profile}", f"Submitter: {one_line(batch.submitted_by)}", ""]
     addresses = f"{batch.profile.mail_recipients} {batch.notification} {batch.user.email if batch.user else ''}"
     send_mail(subject, "\n".join([*heading, *lines, ""]), split_addresses(addresses))

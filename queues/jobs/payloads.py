@@ -9,11 +9,11 @@ from pathlib import Path
 from django.conf import settings
 
 from harvestsite.core.archives import Archive, Limits
-from harvestsite.core.errors import InvalidInput, Refused
+from harvestsite.core.errors import InvalidInput, Refused, RemoteError
 from harvestsite.core.files import path_under
 from harvestsite.core.http.configured import depositor_client
 from harvestsite.core.leases import Lease
-from queues.formats import checkm
+from queues.formats import addresses, checkm
 from queues.formats.digests import Digest
 from queues.jobs.transitions import confirm
 from queues.models import Job, PayloadType
@@ -84,7 +84,7 @@ class Payload:
         """Downloads a file, unless an earlier attempt has."""
         key = f"{row.name}|{row.url}|{row.digest and row.digest.value}|{row.size}|{row.mime_type}"
         if key not in self.fetched:
-            with _content(row) as content:
+            with _secrets_hidden(), _content(row) as content:
                 file = self.keep(row.name, content, row.digest, row.size)
             self.fetched[key] = WorkingFile(file.path, file.sha512, file.size, row.mime_type)
             self.workspace.note(key, self.fetched[key])
@@ -116,7 +116,18 @@ def archive_at(path: Path) -> Archive:
 
 def own_row(job: Job) -> checkm.Row:
     digest = Digest.parse(job.digest_type, job.digest_value)
-    return checkm.Row(job.position, job.payload_url, job.payload_filename, digest, job.payload_size)
+    return checkm.Row(job.position, job.whole_url, job.payload_filename, digest, job.payload_size)
+
+
+@contextmanager
+def _secrets_hidden() -> Iterator[None]:
+    """The message goes to the log, the mail, the callback and the API. A redirect's address may be signed too."""
+    try:
+        yield
+    except RemoteError as error:
+        error.url = addresses.shown(error.url)
+        error.args = (addresses.hidden_in(error.args[0]),)
+        raise
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from harvestsite.core.leases import Lease, LeaseLost, claim
 from harvestsite.core.messages import DATABASE_AWAY
 from harvestsite.core.text import count, one_line
 from queues.jobs import dispatch
-from queues.jobs.steps import downloading, estimating, notify, pending, processing, provisioning, recording
+from queues.jobs.steps import downloading, estimating, notify, pending, processing, provisioning, recording, turns
 from queues.jobs.steps.outcomes import Done, Wait
 from queues.jobs.transitions import move_leased_job
 from queues.models import Job
@@ -35,7 +35,7 @@ STEPS: Mapping[str, Callable[[Lease[Job]], Done]] = {
 }
 LONGEST_PAUSE = 3600
 LONGEST_WAIT = 300
-_FRESH_STEP: dict[str, Any] = {"failures": 0, "resource_to_provision": ""}
+_FRESH_STEP: dict[str, Any] = {"failures": 0, "resource_to_provision": "", "waits_for": None}
 
 
 def run_step(job_id: str) -> None:
@@ -48,7 +48,8 @@ def run_step(job_id: str) -> None:
             raise
         except Wait as wait:
             waited = (timezone.now() - lease.row.state_changed_at).total_seconds()
-            _pause(lease, min(max(waited / 4, 0.2), LONGEST_WAIT), resource_to_provision=str(wait))
+            seconds = min(max(waited / 4, 0.2), LONGEST_WAIT)
+            _pause(lease, seconds, resource_to_provision=str(wait), waits_for=wait.deposit_id)
         except Exception as error:
             _retry_or_fail(lease, error)
     if lease.row.queued_at is None:
@@ -92,7 +93,8 @@ def _retry_or_fail(lease: Lease[Job], error: Exception) -> None:
     if _may_pass(error) and failures < settings.INGEST_ATTEMPTS:
         asked = (error.wait or 0) if isinstance(error, Busy) else 0
         seconds = min(max(backoff.pause(failures, settings.PAGE_RETRY_SECONDS), asked), LONGEST_PAUSE)
-        _pause(lease, seconds, failures=failures, resource_to_provision=f"Waiting to try again. {message}")
+        waiting = f"Waiting to try again. {message}"
+        _pause(lease, seconds, failures=failures, resource_to_provision=waiting, waits_for=None)
         return
     if failures > 1:
         message += f" Gave up after {count(failures, 'attempt')}."
@@ -104,6 +106,7 @@ def _retry_or_fail(lease: Lease[Job], error: Exception) -> None:
         due_at = timezone.now() if owes_callback else None
         with transaction.atomic():
             move_leased_job(lease, JobState.FAILED, message, **_FRESH_STEP, error_message=message, due_at=due_at)
+            turns.wake_those_behind(job.pk)
         logger.warning("Job %s failed: %s", job.pk, message)
     else:  # Pending and Estimating cannot fail. If the trouble lasts, a later step will meet it.
         following = JobState.ESTIMATING if job.state == JobState.PENDING else JobState.PROVISIONING

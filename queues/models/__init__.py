@@ -3,6 +3,7 @@ from queues.models.inventory import LocalId, ObjectEvent, StoredFile, StoredObje
 from queues.models.job import Job
 from queues.models.profile import Minter, Profile, ResponseType
 from queues.models.transition import Transition
+from queues.models.turn import Turn
 
 __all__ = [
     "Batch",
@@ -17,5 +18,6 @@ __all__ = [
     "StoredFile",
     "StoredObject",
     "Transition",
+    "Turn",
     "Version",
 ]

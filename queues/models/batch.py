@@ -74,6 +74,7 @@ class Batch(Deposit):
         related_name="ingest_batches",
         help_text="The account that submitted it. The submitter is whoever that account named.",
     )
+    account = models.TextField(default="", editable=False, help_text="That account's name, which outlasts it.")
     manifest_type = models.CharField(
         max_length=30, choices=PayloadType, blank=True, help_text="Empty until a manifest of unstated type is read."
     )
@@ -93,6 +94,11 @@ class Batch(Deposit):
             models.Index(fields=["state"], name="batch_state"),
             models.Index(fields=["created_at"], name="batch_created"),
         ]
+
+    @property
+    def submitted_by(self) -> str:
+        """The account comes first, since the submitter is whatever was typed."""
+        return self.submitter if self.account in ("", self.submitter) else f"{self.account}, for {self.submitter}"
 
     @property
     def payload_path(self) -> Path:

@@ -1,13 +1,16 @@
 import uuid
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from django.db import models
 
+from harvestsite.core import encryption
 from harvestsite.core.db import rows
 from harvestsite.core.models import Leased
 from harvestsite.core.text import one_line
+from queues.formats import addresses
 from queues.models.batch import Batch, Deposit, PayloadType
 from queues.models.inventory import StoredObject, store
 from queues.models.profile import Profile
@@ -22,6 +25,10 @@ _WAITING = models.Q(due_at__isnull=False, queued_at__isnull=True)
 
 def new_job_id() -> str:
     return f"jid-{uuid.uuid4()}"
+
+
+def place_of(submitted_at: datetime, position: int) -> str:
+    return f"{submitted_at.astimezone(UTC):%Y%m%d%H%M%S%f}{position:010d}"
 
 
 @lru_cache(maxsize=1000)
@@ -43,6 +50,7 @@ class Job(Deposit):
     )
     priority = models.PositiveSmallIntegerField(help_text="From 0 (first) to 99.")
     payload_url = models.TextField("payload URL")
+    encrypted_url = models.TextField(blank=True, editable=False, help_text="The whole of it, if it has secrets.")
     payload_type = models.CharField(max_length=30, choices=PayloadType)
     payload_version = models.CharField(max_length=20, blank=True, help_text="Of Checkm, if it came from a manifest.")
     retry_count = models.PositiveIntegerField(default=0, help_text="How often a person has resumed it.")
@@ -50,6 +58,9 @@ class Job(Deposit):
     failures = models.PositiveIntegerField(default=0, editable=False, help_text="Failed tries at the present step.")
     space_needed = models.PositiveBigIntegerField(default=0, help_text="Bytes.")
     resource_to_provision = models.TextField(blank=True, help_text="What it is waiting for, if anything.")
+    waits_for = models.CharField(  # noqa: DJ001 (SQLite uses the partial index only if its condition is on NULL)
+        max_length=40, null=True, editable=False, help_text="The earlier batch or job, if it waits for one."
+    )
     stored_object = models.ForeignKey(StoredObject, models.PROTECT, null=True, blank=True, related_name="jobs")
     version = models.PositiveIntegerField(null=True, blank=True, help_text="The version that it stored.")
     verified_at = models.DateTimeField(null=True, editable=False, help_text="Null if the depositor stated no digest.")
@@ -65,12 +76,27 @@ class Job(Deposit):
             models.Index(fields=["priority", "created_at", "position"], condition=_WAITING, name="job_by_priority"),
             models.Index(fields=["created_at", "position"], condition=_WAITING, name="job_by_age"),
             models.Index(fields=["queued_at"], condition=models.Q(queued_at__isnull=False), name="job_in_flight"),
+            models.Index(fields=["waits_for"], condition=models.Q(waits_for__isnull=False), name="job_in_line"),
         ]
         constraints = [models.UniqueConstraint(fields=["batch", "position"], name="one_job_per_row")]
 
     @cached_property
     def profile(self) -> Profile:
         return rows.get(Profile, id=_profile_id(self.batch_id))
+
+    @property
+    def place(self) -> str:
+        """Sorts in the order of submission."""
+        return place_of(self.batch.created_at, self.position)
+
+    @property
+    def whole_url(self) -> str:
+        """With its login and its query, so only for making the request."""
+        return str(encryption.decrypt(self.encrypted_url).get("url", self.payload_url))
+
+    def set_url(self, url: str) -> None:
+        self.payload_url = addresses.shown(url)
+        self.encrypted_url = encryption.encrypt({"url": url}) if self.payload_url != url else ""
 
     @property
     def resumes_at(self) -> JobState | None:

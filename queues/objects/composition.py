@@ -109,6 +109,7 @@ def _ingest_facts(job: Job, description: Description) -> bytes:
         "job": job.pk,
         "profile": job.profile.name,
         "userAgent": job.submitter,
+        "account": job.batch.account,
         "operation": job.operation,
         "file": job.payload_filename,
         "type": job.payload_type,
@@ -116,7 +117,7 @@ def _ingest_facts(job: Job, description: Description) -> bytes:
         "digestValue": job.digest_value,
         "assignedIdentifier": description.ark,
         "localIdentifier": "; ".join(description.local_ids),
-        "submissionDate": job.created_at.isoformat(timespec="seconds"),
+        "submissionDate": job.batch.created_at.isoformat(timespec="seconds"),
         "storageDate": timezone.now().isoformat(timespec="seconds"),
     }
     facts |= {name: value for name, value in (("note", job.batch.note), ("verified", job.verification)) if value}

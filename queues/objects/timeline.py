@@ -17,9 +17,10 @@ class Moment(NamedTuple):
 def moments_of(stored: StoredObject) -> list[Moment]:
     """Oldest first. Of the checks, only the last and those that found something new are kept."""
     moments = []
-    for version in stored.versions.select_related("job"):
+    for version in stored.versions.select_related("job__batch"):
         job, name = version.job, f"Version {version.number}"
-        moments.append(Moment(job.created_at, "deposited", job.submitter, f"{name}, from {job.payload_filename}."))
+        what = f"{name}, from {job.payload_filename}."
+        moments.append(Moment(job.batch.created_at, "deposited", job.batch.submitted_by, what))
         if job.verified_at:
             moments.append(Moment(job.verified_at, "verified", "", f"{name}. {job.verification}"))
     moments += (Moment(event.at, event.kind, event.actor, event.text) for event in stored.events.all())

@@ -158,10 +158,11 @@ def test_fixity_finds_a_changed_file(api, world, pump):
     assert api.post(f"{file}check-fixity/") == {"ok": True, "problems": []}
     Path(api.get(stored)["object_path"], "v1/content/producer/a.txt").write_bytes(b"changed")
 
+    assert api.all("objects/", damaged=True) == []
     assert not api.post(f"{file}check-fixity/")["ok"]
+    assert len(api.all("objects/", damaged=True)) == 1
     assert "changed in storage" in api.get(f"{file}content/", expect=503)["detail"]
     assert api.post(f"{stored}check-fixity/", expect=202)["fixity"]["pending"]
-    assert api.all("objects/", damaged=True) == []
     pump.run()
     (damaged,) = api.all("objects/", damaged=True)
     assert (damaged["fixity"]["pending"], len(damaged["fixity"]["problems"])) == (False, 1)

@@ -1,11 +1,14 @@
 import hashlib
 import io
+import json
 import zipfile
 
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from harvestsite.core.admin.markup import url_of
-from queues.models import Batch, Profile, StoredFile, StoredObject
+from queues import controls
+from queues.models import Batch, Profile, StoredFile, StoredObject, Transition
+from queues.objects import fixity
 from queues.submission import profile_named, submit
 from tests.queues.payloads import Files, bag, manifest, zipped
 
@@ -187,3 +190,32 @@ def test_withdrawing_takes_a_reason_and_a_permission(console, staff, ingest):
 
     bulk(console, "reinstate", [stored], confirmed="yes")
     assert download(depositor.get(urls[1])) == b"hello"
+
+
+def test_a_typed_submitter_does_not_hide_the_account_even_once_that_is_gone(console, staff, ingest):
+    depositor = staff(is_superuser=True)
+    deposit(depositor, ingest.profile, submitter="The Director")
+    ingest.finish()
+    both = f"{depositor.user.username}, for The Director"
+    depositor.user.delete()
+    stored, batch = StoredObject.objects.get(), Batch.objects.get()
+    assert [both in text(console.get(url_of(row))) for row in (stored, batch, batch.jobs.get())] == [True] * 3
+    assert json.loads((stored.path / "inventory.json").read_bytes())["versions"]["v1"]["user"]["name"] == both
+    assert f"account: {batch.account}\n" in (stored.path / "v1/content/system/mrt-ingest.txt").read_text()
+
+
+def test_damage_that_a_files_check_finds_shows_on_its_object(console, ingest):
+    stored = ingest.job().stored_object
+    fixity.check_object(stored)
+    (stored.path / "v1/content/producer/a.txt").write_bytes(b"jello")
+    page = text(console.post(file_url(StoredFile.objects.get(path="producer/a.txt")) + "check/", follow=True))
+    assert ("Damaged" in page, "Intact" in page) == (True, False)
+    assert stored.ark in text(console.get("/admin/queues/storedobject/?fixity=damaged"))
+
+
+def test_selected_batches_are_released_oldest_first(console, ingest):
+    controls.hold(ingest.profile)
+    held = [ingest.batch().pk for _ in range(3)]
+    controls.lift_hold(ingest.profile, "operator", release=False)
+    console.post("/admin/queues/batch/", {"action": "release", "_selected_action": held})
+    assert list(Transition.objects.filter(from_state="held").values_list("batch", flat=True)) == held

@@ -99,6 +99,25 @@ def test_deleting_a_batch_frees_its_folders_and_keeps_its_objects(ingest, server
     assert (list(settings.INGEST_WORK_DIR.iterdir()), versions_on_disk(store().root)) == ([], [1])
 
 
+def test_a_batch_whose_failed_jobs_were_all_deleted_is_not_completed(ingest, server, mailoutbox):
+    batch = ingest.batch(manifest("single-file-batch", f"{server.url}/gone"), notification="a@example.org")
+    controls.delete_job(batch.jobs.get(), "operator")
+    controls.update_report(batch, "operator")
+    ingest.finish(batch)
+    assert (batch.state, "Batch failed" in mailoutbox[-1].subject) == ("failed", True)
+    assert "every job was deleted" in batch.error_message
+
+
+def test_nor_is_one_whose_held_jobs_were(ingest):
+    batch = ingest.submit()
+    job = ingest.reach("pending")
+    controls.hold(ingest.profile)
+    ingest.finish()
+    controls.delete_job(job, "operator")
+    ingest.finish(batch)
+    assert batch.state == "failed"
+
+
 def test_completed_is_final(ingest):
     job = ingest.job()
     for action in (controls.resume_job, controls.release_job, controls.delete_job):

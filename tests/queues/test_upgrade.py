@@ -1,4 +1,4 @@
-"""What the first release stored, taken through the migrations."""
+"""What earlier releases stored, taken through the migrations."""
 
 import base64
 from pathlib import Path
@@ -9,11 +9,14 @@ from django.db import connection
 
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import InvalidInput
+from queues import controls
 from queues.formats import identifiers
 from queues.jobs.steps import identity
-from queues.models import Profile
+from queues.models import Batch, Job, Profile, Transition
 from queues.objects import fixity, inventory
+from tests.queues.payloads import manifest
 from tests.queues.stored import valid_files
+from tests.support.http import Reply
 
 pytestmark = pytest.mark.e2e  # migrating takes seconds
 
@@ -48,3 +51,31 @@ def test_hyphens_callback_secrets_and_unfinished_jobs_keep_working(ingest, serve
     assert [inventory.find_object(ark).ark for ark in arks] == arks
     with pytest.raises(InvalidInput, match="could be any of"):
         inventory.find_object("ark:/1/a-b-c")
+
+
+def test_turns_accounts_and_url_secrets_are_made_for_what_is_there(ingest, server, django_user_model):
+    url = f"{server.url}/late?token=t0kentext"
+    user = django_user_model.objects.create_user("ada")
+    failed = ingest.job(manifest("single-file-batch", url), user=user, submitter="The Director")
+    server.break_on("a", lambda reply: Reply(status=503, headers={"Retry-After": "600"}), times=1)
+    slow = ingest.job(manifest("ingest", f"{server.url}/a"), local_ids="x")
+    call_command("migrate", "queues", "0003", verbosity=0, skip_checks=True)
+    try:
+        message = f"The server answered 404 Not Found. ({url})"
+        run_sql("UPDATE queues_job SET error_message = %s WHERE payload_url = %s", [message, url])
+        run_sql("UPDATE queues_batch SET error_message = %s WHERE state = 'failed'", [message])
+        run_sql("UPDATE queues_transition SET reason = %s WHERE to_state = 'failed'", [message])
+    finally:
+        call_command("migrate", verbosity=0, skip_checks=True)
+
+    failed = Job.objects.get(pk=failed.pk)
+    assert failed.error_message == f"The server answered 404 Not Found. ({server.url}/late?[hidden])"
+    assert "t0kentext" not in str([list(model.objects.values()) for model in (Batch, Job, Transition)])
+    assert failed.batch.submitted_by == "ada, for The Director"
+
+    quick = ingest.job(local_ids="x")
+    server.files["late"] = b"1"
+    controls.resume_job(failed, "operator")
+    ingest.skip_pauses(failed, slow, quick)
+    assert (failed.state, slow.version, quick.version) == ("completed", 1, 2)
+    assert {request.query.get("token") for request in server.requests if request.path == "/late"} == {"t0kentext"}

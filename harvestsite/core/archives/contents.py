@@ -13,7 +13,7 @@ from harvestsite.core.archives.tars import BLOCK, is_tar, tar_entries
 from harvestsite.core.archives.zips import ZIP_SIGNATURES, Zip
 from harvestsite.core.paths import safe_path
 
-_TOP = re.compile(r"[/\\]*\.?[/\\]*")
+_TOP = re.compile(r"[/\\]*+\.?[/\\]*+")
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ class Zip:
         self.files: dict[str, zipfile.ZipInfo] = {}
         self.folders: list[str] = []
         with translated(), ExitStack() as cleanup:
-            file = cleanup.enter_context(archive.open("rb") if isinstance(archive, Path) else io.BytesIO(archive))
+            file: IO[bytes] = archive.open("rb") if isinstance(archive, Path) else io.BytesIO(archive)
+            cleanup.enter_context(file)
             budget = Budget(limits, file.seek(0, io.SEEK_END))
             self._zipped = cleanup.enter_context(zipfile.ZipFile(file))
             check_nothing_is_hidden(file, self._zipped)

@@ -54,10 +54,10 @@ def _stated_digests(payload: Payload) -> list[str]:
 
 def _about_empty_folders(payload: Payload, files: list[WorkingFile]) -> list[str]:
     empty = empty_folders.among(payload.workspace.empty_folders(), (file.path for file in files))
+    if not empty:
+        return []
     names = some_of(f"{folder}/" for folder in empty)
-    return (
-        [f"Empty folders are stored only as a list, from which a download makes them again: {names}."] if empty else []
-    )
+    return [f"Empty folders are stored only as a list, from which a download makes them again: {names}."]
 
 
 def _gather(payload: Payload) -> list[WorkingFile]:

@@ -8,7 +8,7 @@ from harvestsite.core.leases import Lease
 from queues.formats import identifiers
 from queues.formats.description import Description
 from queues.jobs.steps.outcomes import Wait
-from queues.models import Job, LocalId, Minter, StoredObject
+from queues.models import Job, LocalId, Minter, Profile, StoredObject
 from queues.models.states import JobState
 from queues.objects import ezid
 from queues.objects.inventory import object_with_ark
@@ -69,9 +69,23 @@ def _find(job: Job, ark: str, known: list[LocalId]) -> StoredObject | None:
 
 def _create(job: Job, ark: str) -> StoredObject:
     profile, ark = job.profile, identifiers.without_hyphens(ark)
+    if ark:
+        _refuse_if_mistyped(ark)
     minted = identifiers.mint(profile.shoulder) if profile.minter == Minter.LOCAL else None
     minter = "" if ark else profile.minter
     return rows.create(StoredObject(profile_id=profile.pk, ark=ark or minted, minter=minter, locked_by=job.pk))
+
+
+def _refuse_if_mistyped(ark: str) -> None:
+    """Any other unknown ARK is taken to come from elsewhere, and makes an object."""
+    typed = Profile.objects.filter(minter=Minter.LOCAL).order_by().values_list("shoulder", flat=True).distinct()
+    shoulders = {identifiers.without_hyphens(identifiers.parse_shoulder(shoulder)) for shoulder in typed}
+    near = {meant for shoulder in shoulders for meant in identifiers.meant_by(ark, shoulder)} - {ark}
+    way_out = "Correct it, or leave it out to make a new object."
+    if any(identifiers.has_wrong_check_character(ark, shoulder) for shoulder in shoulders):
+        raise InvalidInput(f"The ARK {ark} is mistyped: its last character does not agree with the rest. {way_out}")
+    if StoredObject.objects.filter(ark__in=near, minter=Minter.LOCAL).exists():
+        raise InvalidInput(f"The ARK {ark} is mistyped: no object has it, and one has nearly the same. {way_out}")
 
 
 def _lock(lease: Lease[Job], object_id: int) -> StoredObject:

@@ -18,3 +18,8 @@ class Done:
 
 class Wait(Exception):
     """The step cannot run yet, through no fault of the job. The text says what it is waiting for."""
+
+    def __init__(self, message: str, deposit_id: str | None = None) -> None:
+        super().__init__(message)
+        self.deposit_id = deposit_id
+        """Of the batch or the job that will wake it."""

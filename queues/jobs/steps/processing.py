@@ -1,14 +1,15 @@
 """Deciding which object a deposit belongs to, and storing it as that object's next version."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.leases import Lease
-from harvestsite.core.text import printable
+from harvestsite.core.text import printable, some_of
 from queues.formats.description import Description
 from queues.formats.identifiers import TEST_SHOULDER
-from queues.jobs.steps.describing import describe
+from queues.jobs.steps import turns
+from queues.jobs.steps.describing import Said, describe
 from queues.jobs.steps.identity import acquire_object
 from queues.jobs.steps.outcomes import Done
 from queues.jobs.transitions import confirm
@@ -16,10 +17,20 @@ from queues.models import Job, Minter, Operation, StoredObject
 from queues.models.inventory import store
 from queues.models.profile import ON_TEST_SHOULDER
 from queues.models.states import JobState
-from queues.objects import ezid
+from queues.objects import ezid, fixity
 from queues.objects.composition import DUBLIN_CORE, ERC, compose
-from queues.storage.workspace import Workspace
+from queues.storage.ocfl import DamagedObject, Inventory
+from queues.storage.workspace import WorkingFile, Workspace
 from queues.storage.writer import Author, Writer, writing
+
+
+@dataclass(frozen=True)
+class Written:
+    version: int
+    description: Description
+    repaired: list[str] = field(default_factory=list)
+    """The content paths of damaged files that the deposit has replaced."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def process(lease: Lease[Job]) -> Done:
@@ -30,30 +41,78 @@ def process(lease: Lease[Job]) -> Done:
             f"The working folder {workspace.folder} is gone. Restore it, or submit the deposit again."
         )
     said = describe(job, workspace, files)
-    description, warnings = said.description, said.warnings
-    is_named = bool(description.ark or description.local_ids)
-    stored = acquire_object(lease, description)
+    has_turn = turns.take(lease, said.description)
+    stored = acquire_object(lease, said.description)
     with writing(store(), job.ark, lambda: confirm(lease)) as writer:
-        if writer.current and (version := writer.current.version_by(job.pk)):
-            description = Description.from_erc(store().read(writer.current, version, ERC))
-        else:
-            description = _complete(job, description, stored, writer)
-            contents = compose(job, description, workspace, files, writer.current)
-            author = Author(job.submitter, f"urn:harvestsite:submitter:{quote(job.submitter)}")
-            version = writer.add_version(contents, f"{job.get_operation_display()} by job {job.pk}", author)
+        written = _written_before(job, writer.current) or _write(job, said.description, stored, files, writer)
+    warnings = said.warnings + written.warnings
     # A job that is resumed after a later version was stored must not put its older description back.
     if stored.minter == Minter.EZID and writer.current:
         warnings += _publish(job, stored, Description.from_erc(store().read(writer.current, writer.current.head, ERC)))
-    if version == 1 and job.operation == Operation.UPDATE and is_named:
-        warnings.append("There was no such object to update, so it was added.")
-    if version > 1 and said.ids_from_bag:
-        warnings.append(
-            f"The bag's identifier {'; '.join(said.ids_from_bag)} is known, so it became version {version}."
-        )
-    changes: dict[str, object] = {"version": version, "local_ids": list(description.local_ids)}
+    warnings += _surprises(job, said, written.version) + _about_damage(stored, written.repaired)
+
+    def save() -> None:
+        if written.repaired:
+            fixity.note_repair(stored, written.repaired, job.batch.submitted_by)
+        if has_turn:
+            turns.leave(job.pk)
+
+    changes: dict[str, object] = {"version": written.version, "local_ids": list(written.description.local_ids)}
     changes["warnings"] = job.with_warnings(warnings)
-    changes |= {name: printable(getattr(description, name)) for name in ("title", "creator", "date")}
-    return Done(JobState.RECORDING, f"Stored version {version} of {job.ark}.", changes)
+    changes |= {name: printable(getattr(written.description, name)) for name in ("title", "creator", "date")}
+    return Done(JobState.RECORDING, f"Stored version {written.version} of {job.ark}.", changes, save)
+
+
+def _written_before(job: Job, current: Inventory | None) -> Written | None:
+    """By an earlier attempt."""
+    if current and (version := current.version_by(job.pk)):
+        return Written(version, Description.from_erc(store().read(current, version, ERC)))
+    return None
+
+
+def _write(job: Job, given: Description, stored: StoredObject, files: list[WorkingFile], writer: Writer) -> Written:
+    description = replace(given, ark=job.ark)
+    warnings: list[str] = []
+    if writer.current:
+        turns.refuse_if_overtaken(job, writer.current)
+        earlier, warnings = _earlier_description(stored, writer.current)
+        known_as = Description(local_ids=tuple(stored.local_ids.values_list("value", flat=True)))
+        description = description.over(earlier).over(known_as)
+    contents = compose(job, description, Workspace(job.working_directory), files, writer.current)
+    repaired = writer.repair(contents)
+    author = Author(job.batch.submitted_by, f"urn:harvestsite:submitter:{quote(job.batch.account)}")
+    version = writer.add_version(contents, f"{job.get_operation_display()} by job {job.pk}", author)
+    return Written(version, description, repaired, warnings)
+
+
+def _earlier_description(stored: StoredObject, current: Inventory) -> tuple[Description, list[str]]:
+    """With warnings. Damage to it must not keep out the deposit that would mend the object."""
+    try:
+        erc, record = (store().read(current, current.head, path) for path in (ERC, DUBLIN_CORE))
+    except DamagedObject:
+        fixity.suspect(str(stored))
+        last = stored.jobs.filter(version__isnull=False).order_by("version").last()
+        warning = "The object's stored description is damaged, so only its title, creator and date were carried over."
+        return Description(last.creator, last.title, last.date) if last else Description(), [warning]
+    return Description.from_system_files(erc, record), []
+
+
+def _surprises(job: Job, said: Said, version: int) -> list[str]:
+    is_named = said.description.ark or said.description.local_ids
+    if version == 1 and job.operation == Operation.UPDATE and is_named:
+        return ["There was no such object to update, so it was added."]
+    if version > 1 and said.ids_from_bag:
+        return [f"The bag's identifier {'; '.join(said.ids_from_bag)} is known, so it became version {version}."]
+    return []
+
+
+def _about_damage(stored: StoredObject, repaired: list[str]) -> list[str]:
+    warnings = []
+    if repaired:
+        warnings.append(f"This deposit replaced files that were damaged in storage: {some_of(repaired)}.")
+    if remaining := fixity.problems_besides(stored.fixity_problems, repaired):
+        warnings.append(f"The object has damage that this deposit does not mend. {remaining[0]}")
+    return warnings
 
 
 def _publish(job: Job, stored: StoredObject, description: Description) -> list[str]:
@@ -67,14 +126,3 @@ def _publish(job: Job, stored: StoredObject, description: Description) -> list[s
     if template and not target:
         warnings.append("The ARK got no target, since the profile's template needs a local id.")
     return warnings
-
-
-def _complete(job: Job, description: Description, stored: StoredObject, writer: Writer) -> Description:
-    """Adds what the object is already known by and, in an update, what the depositor did not say again."""
-    description = replace(description, ark=job.ark)
-    if writer.current is None:
-        return description
-    if job.operation == Operation.UPDATE:
-        erc, record = (store().read(writer.current, writer.current.head, path) for path in (ERC, DUBLIN_CORE))
-        description = description.over(Description.from_system_files(erc, record))
-    return description.over(Description(local_ids=tuple(stored.local_ids.values_list("value", flat=True))))

@@ -3,7 +3,7 @@ import base64
 import pytest
 
 from queues import controls
-from queues.formats.identifiers import check_character
+from queues.formats.identifiers import check_character, mint
 from queues.models import Profile, StoredObject
 from queues.models.inventory import store
 from tests.queues.payloads import zipped
@@ -19,6 +19,46 @@ def test_add_keeps_only_the_submitted_files(ingest):
     assert (second.ark, second.version, sorted(second.local_ids)) == (first.ark, 2, ["x", "y", "z"])
     assert (valid_files(first.object_path, 1), valid_files(first.object_path)) == ({"old": b"1"}, {"new": b"2"})
     assert ingest.profile.dataset.records.count() == 1
+
+
+@pytest.mark.parametrize("update", [False, True])
+def test_a_new_version_keeps_what_it_does_not_say_again(ingest, update):
+    ingest.job(local_ids="x", title="Letters", creator="Moss, Ada", date="1902", dublin_core={"subject": ["Tides"]})
+    second = ingest.job(b"2", local_ids="x", date="1903", update=update)
+    assert (second.title, second.creator, second.date) == ("Letters", "Moss, Ada", "1903")
+    erc = valid_files(second.object_path, under="system/")["mrt-erc.txt"]
+    assert b"who: Moss, Ada\nwhat: Letters\nwhen: 1903\n" in erc
+    record = ingest.profile.dataset.records.get().content
+    assert [text in record for text in ("Letters", "Moss, Ada", "Tides", ">1903<", ">1902<")] == [True] * 4 + [False]
+    assert StoredObject.objects.get().title == "Letters"
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "ark:/99999/fk4b2c3d4f5g6b",
+        "ark:/99999/fk4b2c3d4f5h6{}",
+        "ark:/99999/fk42bc3d4f5g6{}",
+        "ark:/99999/fk4b2c3d4f56{}",
+        "ark:/99999/fk4b2cc3d4f5g6{}",
+        "ark:/99999/fk4b2c3daf5g6{}",
+        "ark:/99999/FK4B2C3D4F5G6{}",
+        "ark:/9999/fk4b2c3d4f5g6{}",
+        "ark:/99999/fk4-b2c3d-4f5h6{}",
+    ],
+)
+def test_a_mistyped_ark_of_ours_makes_no_object(ingest, monkeypatch, typed):
+    last = check_character("99999/fk4b2c3d4f5g6")
+    monkeypatch.setattr("queues.formats.identifiers.mint", lambda shoulder: f"ark:/99999/fk4b2c3d4f5g6{last}")
+    ingest.job()
+    assert "is mistyped" in ingest.job(ark=typed.format(last)).error_message
+    assert StoredObject.objects.count() == 1
+
+
+def test_an_ark_from_elsewhere_makes_an_object(ingest):
+    ingest.job()
+    arks = [mint("ark:/99999/fk4"), "ark:/99999/fk4x7b2", "ark:/99999/fk4mythesis001", "ark:/12345/x5b2c3d4f5g6b"]
+    assert [ingest.job(ark=ark).version for ark in arks] == [1, 1, 1, 1]
 
 
 def test_update_deletes_overlays_and_keeps_the_description(ingest):
