@@ -10,7 +10,7 @@ from django.db.models import Q, QuerySet
 
 from datasets import bulk
 from datasets.bulk import Held
-from datasets.incoming import Packed
+from datasets.incoming import Incoming, Packed
 from datasets.models import Dataset, RecordVersion, WithheldVersion
 
 Writes = dict[bytes, tuple[Packed, Held]]
@@ -66,6 +66,16 @@ def keep_deleted(record_ids: Collection[int], until: int) -> None:
     columns = ("dataset_id", "record_id", "updated_at", "datestamp", "sets", "digest", "packed_about", "packed")
     for version in RecordVersion.objects.filter(record_id__in=record_ids, until=until).values(*columns).iterator(20):
         WithheldVersion.objects.create(change=until, **version)
+
+
+def kept_for(keys: Collection[bytes]) -> dict[bytes, Packed]:
+    """What lifting would bring back, by key."""
+    columns = ("record__key", "record__identifier", "datestamp", "sets", "digest", "packed", "packed_about")
+    found = newest().filter(record__key__in=keys).order_by("change").values_list(*columns)
+    return {
+        bytes(key): Packed(Incoming(identifier, b"", datestamp, tuple(sets)), *stored)
+        for key, identifier, datestamp, sets, *stored in found
+    }
 
 
 def end(record_ids: Collection[int], until: int) -> None:

@@ -10,7 +10,7 @@ from django.db import connection
 from django.db.models import QuerySet
 
 from datasets.incoming import Packed
-from datasets.models import Record, RecordVersion, Withholding
+from datasets.models import Fingerprint, Record, RecordVersion, Withholding
 from harvestsite.core.db import rows
 from harvestsite.core.db.orm import run_sql
 
@@ -72,6 +72,10 @@ def find(keys: Sequence[bytes]) -> dict[bytes, Held]:
 
 def withheld_among(keys: Sequence[bytes]) -> set[bytes]:
     return {key for (key,) in _run_in(f"SELECT key FROM {Withholding._meta.db_table} WHERE key", [], keys, "bytea")}
+
+
+def fingerprints_among(values: Sequence[bytes]) -> list[int]:
+    return [pk for (pk,) in _run_in(f"SELECT id FROM {Fingerprint._meta.db_table} WHERE value", [], values, "bytea")]
 
 
 def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:

@@ -28,6 +28,11 @@ class Sighting:
     is_final: bool = False
     """The record was asked for by name, and that answer settles the matter."""
 
+    @property
+    def is_held(self) -> bool:
+        """Whether its changes wait at the gate. A dataset's first harvest has nothing to damage."""
+        return self.first_change > 0
+
 
 class Ruling(Enum):
     TAKE = auto()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
-from datasets import spreadsheets
+from datasets import bulk, spreadsheets
 from datasets.history.states import State, replaced_states, require_known
 from datasets.incoming import key_of, unpack_about
 from datasets.mapping.columns import Columns
@@ -39,10 +39,11 @@ class Exported(_Columns):
 Records = Iterator[Exported]
 
 
-def live_records(dataset: Dataset, at_change: int | None = None) -> Records:
+def live_records(dataset: Dataset, at_change: int | None = None, *, with_withheld: bool = True) -> Records:
     """In key order, a batch a query: no transaction stays open, and a harvest meanwhile cannot repeat a record.
 
-    With `at_change`, as they stood when that was the dataset's last change.
+    With `at_change`, as they stood when that was the dataset's last change. `with_withheld` keeps those that
+    have been withheld since.
     """
     after, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
     in_order, columns = Record.objects.order_by("key"), [name for name in State._fields if name != "packed"]
@@ -54,6 +55,8 @@ def live_records(dataset: Dataset, at_change: int | None = None) -> Records:
         if at_change is not None and (later := [pk for pk, state in found.items() if state.change > at_change]):
             found = {pk: state for pk, state in found.items() if state.change <= at_change}
             found |= replaced_states(later, at_change)
+            withheld = set() if with_withheld else bulk.withheld_among([key for key, *_ in batch])
+            batch = [row for row in batch if row[0] not in withheld]
         for _, pk, identifier, *_ in batch:
             if (state := found.get(pk)) and state.packed:
                 record = Exported(identifier, state.datestamp, state.sets, state.content.decode())
@@ -143,10 +146,14 @@ def _quiet(message: str) -> None:
     """For a download, which has nowhere to say it. The cells themselves are marked."""
 
 
-def export(dataset: Dataset, format: str, at_change: int | None = None, *, warn: Warn = _quiet) -> Iterator[bytes]:
+def export(
+    dataset: Dataset, format: str, at_change: int | None = None, *, warn: Warn = _quiet, with_withheld: bool = True
+) -> Iterator[bytes]:
     if format not in FORMATS:
         raise InvalidInput(f"There is no export format {format!r}. Choose from {', '.join(FORMATS)}.")
-    return _in_blocks(FORMATS[format].write(dataset, live_records(dataset, at_change), warn))
+    return _in_blocks(
+        FORMATS[format].write(dataset, live_records(dataset, at_change, with_withheld=with_withheld), warn)
+    )
 
 
 def file_name(dataset: Dataset, format: str) -> str:

@@ -1,6 +1,6 @@
 """The one way in which records are added, changed and deleted. What a write replaces is kept as a version."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from django.db import transaction
@@ -11,10 +11,14 @@ from datasets import aside, bulk, contradictions
 from datasets.bulk import Held
 from datasets.contradictions import Ruling, Sighting
 from datasets.datestamps import order
-from datasets.incoming import Incoming, Packed, key_of, pack
-from datasets.models import Dataset, Record
+from datasets.gate import holding
+from datasets.incoming import Incoming, Packed, key_of, pack, unpack
+from datasets.models import Dataset, Ground, Record, Withholding
 from datasets.models.history import BY_WITHHOLDING
+from datasets.screening import arrivals
+from datasets.signals import records_withheld
 from harvestsite.core.db import rows
+from harvestsite.core.parts import in_parts
 
 
 @dataclass
@@ -31,6 +35,8 @@ class Tally:
     """See `contradictions.twin`."""
     disputed: dict[str, Incoming] = field(default_factory=dict)
     """By identifier, the claims that only a request for the record itself can settle."""
+    lookalikes: list[str] = field(default_factory=list)
+    """The identifiers of new records that were withheld, since they look like withheld ones."""
 
 
 def save_records(dataset_id: int, records: Iterable[Incoming]) -> Tally:
@@ -43,9 +49,12 @@ def save_records(dataset_id: int, records: Iterable[Incoming]) -> Tally:
 def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Tally:
     """Upsert by identifier. The caller has locked the dataset, so what is read here cannot change before the commit."""
     dataset_id = dataset.pk
+    recognised = arrivals.screen(dataset, [packed.record for packed in records])
+    take_out(dataset, recognised)
     keys = [key_of(dataset_id, packed.record.identifier) for packed in records]
     others = [key_of(dataset.pk, name) for packed in records if (name := packed.record.other_identifier)]
     (held, withheld), tally, live = aside.find(dataset, keys + others), Tally(), 0
+    tally.lookalikes = [each.identifier for each in recognised if each.ground == Ground.LIKENESS]
     writes: dict[bytes, tuple[Packed, Held]] = {}
     seen: dict[int, int] = {}
     copies: dict[bytes, int] = {}
@@ -101,6 +110,10 @@ def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Ta
                 (refreshed_aside if key in withheld else refreshed).append(new)
 
     now = timezone.now()
+    if writes and sighting.is_held:
+        holding.hold(dataset)
+    if dataset.is_holding:
+        holding.keep_tombstones(dataset, {row.id for _, row in writes.values() if row.id} - set(replaced))
     for list_pass in set(seen.values()):
         bulk.mark_seen([row for row, number in seen.items() if number == list_pass], sighting.harvest, list_pass)
     bulk.refresh(refreshed)
@@ -150,7 +163,9 @@ def _count(tally: Tally, old: Held | None, becomes: bytes, sighting: Sighting, *
 def _advance(dataset: Dataset, change: int, live: int) -> None:
     dataset.last_change, dataset.updated_at = change, timezone.now()
     dataset.record_count += live
-    changes = {name: getattr(dataset, name) for name in ("last_change", "record_count", "updated_at")}
+    if not dataset.is_holding:
+        dataset.last_position = change + dataset.shift
+    changes = {name: getattr(dataset, name) for name in ("last_change", "last_position", "record_count", "updated_at")}
     rows.update(Dataset, changes, id=dataset.pk)
 
 
@@ -159,6 +174,15 @@ def held_as(dataset_id: int, identifiers: Sequence[str]) -> list[Held | None]:
     keys = [key_of(dataset_id, identifier) for identifier in identifiers]
     held, _ = aside.find(rows.get(Dataset, id=dataset_id), keys)
     return [held.get(key) for key in keys]
+
+
+def contents_of(dataset_id: int, identifiers: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    """Each identifier with its content, for those records that are live or kept aside."""
+    for some in in_parts(identifiers):
+        keys = [key_of(dataset_id, identifier) for identifier in some]
+        live = Record.objects.live().filter(key__in=keys).values_list("identifier", "packed")
+        kept = aside.newest().filter(record__key__in=keys).values_list("record__identifier", "packed")
+        yield from ((identifier, unpack(packed)) for identifier, packed in [*live, *kept])
 
 
 def absent(dataset: Dataset, harvest: int) -> QuerySet[Record]:
@@ -175,22 +199,39 @@ def delete(dataset: Dataset, records: QuerySet[Record], harvest: int = 0) -> int
     return deleted
 
 
-def set_aside(dataset: Dataset, records: QuerySet[Record]) -> int:
-    """Turn a few live records of the locked dataset into tombstones, and keep them for `bring_back`."""
-    ids = list(records.values_list("pk", flat=True))
-    deleted = delete(dataset, Record.objects.filter(pk__in=ids), BY_WITHHOLDING)
-    aside.keep_deleted(ids, dataset.last_change)
+def take_out(dataset: Dataset, withholdings: Sequence[Withholding]) -> int:
+    """Save new withholdings of the locked dataset, and keep their records aside. Returns how many were live."""
+    deleted = 0
+    for some in in_parts(withholdings):
+        Withholding.objects.bulk_create(some)
+        keys = [each.key for each in some]
+        ids = list(Record.objects.live().filter(key__in=keys).values_list("pk", flat=True))
+        deleted += delete(dataset, Record.objects.filter(pk__in=ids), BY_WITHHOLDING)
+        aside.keep_deleted(ids, dataset.last_change)
+        holding.let_overtake(dataset, keys)
+        rows.save(dataset, withheld_count=dataset.withheld_count + len(some))
+        records_withheld.send(Dataset, dataset_id=dataset.pk, identifiers=[each.identifier for each in some])
     return deleted
 
 
-def bring_back(dataset: Dataset, records: Sequence[Packed]) -> int:
-    """Make tombstones of the locked dataset live again. A harvest that has met them still has."""
-    keys = [key_of(dataset.pk, packed.record.identifier) for packed in records]
-    held, last = bulk.find(keys), dataset.last_change + len(records)
-    numbered = enumerate(zip(keys, records, strict=True), dataset.last_change + 1)
-    writes = {key: (packed, held[key]._replace(change=change)) for change, (key, packed) in numbered}
-    if writes:
-        bulk.write(dataset.pk, writes, timezone.now())
-        aside.end([row.id for row in held.values()], last)
-        _advance(dataset, last, len(records))
-    return len(records)
+def bring_back(dataset: Dataset, withholdings: Sequence[Withholding]) -> int:
+    """Delete withholdings of the locked dataset, and return how many records that makes live again.
+
+    A harvest that has met their tombstones has met them.
+    """
+    restored = 0
+    for some in in_parts(withholdings):
+        Withholding.objects.filter(pk__in=[each.pk for each in some]).delete()
+        keys = [bytes(each.key) for each in some]
+        kept = aside.kept_for(keys)
+        held = bulk.find(list(kept))
+        last = dataset.last_change + len(kept)
+        numbered = enumerate(kept.items(), dataset.last_change + 1)
+        if writes := {key: (packed, held[key]._replace(change=change)) for change, (key, packed) in numbered}:
+            bulk.write(dataset.pk, writes, timezone.now())
+            aside.end([row.id for row in held.values()], last)
+            _advance(dataset, last, len(kept))
+        holding.let_overtake(dataset, keys)
+        rows.save(dataset, withheld_count=dataset.withheld_count - len(some))
+        restored += len(kept)
+    return restored

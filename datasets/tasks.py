@@ -1,8 +1,12 @@
+from contextlib import suppress
+
 from datasets import clearing, upkeep
 from datasets.indexing import runner
 from datasets.publishing import catalogue
 from datasets.publishing import upkeep as publishing
+from datasets.withholding import takedowns
 from harvestsite.core import ticks
+from harvestsite.core.errors import NotFound
 from harvestsite.core.messages import Queue, task
 
 
@@ -39,3 +43,14 @@ def extend_catalogue(catalogue_id: int) -> None:
 @ticks.on_tick
 def advance_publications() -> None:
     publishing.follow_all()
+
+
+@task(Queue.INDEX)
+def pass_on_takedowns(dataset_id: int) -> None:
+    with suppress(NotFound):
+        takedowns.pass_on(dataset_id)
+
+
+@ticks.on_tick
+def advance_takedowns() -> None:
+    upkeep.advance_takedowns()

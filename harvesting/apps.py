@@ -3,7 +3,7 @@ from typing import Any
 from django.apps import AppConfig
 from django.db.models import Q
 
-from datasets.signals import records_settled
+from datasets.signals import fields_changed, records_settled, records_withheld
 
 
 def follow_soon(dataset_id: int, **_: Any) -> None:
@@ -16,8 +16,24 @@ def follow_soon(dataset_id: int, **_: Any) -> None:
         publish(prompts.follow_inputs)
 
 
+def follow_fields(dataset_id: int, **_: Any) -> None:
+    from harvesting.deriving import inputs
+
+    inputs.offer_again(dataset_id)
+    follow_soon(dataset_id)
+
+
+def blank_withheld(dataset_id: int, identifiers: list[str], **_: Any) -> None:
+    from harvesting.failed_records import withheld
+
+    if identifiers:
+        withheld.blank_on_file(dataset_id, identifiers)
+
+
 class HarvestingConfig(AppConfig):
     name = "harvesting"
 
     def ready(self) -> None:
         records_settled.connect(follow_soon)
+        fields_changed.connect(follow_fields)
+        records_withheld.connect(blank_withheld)

@@ -165,12 +165,12 @@ def clear_error(source: Source) -> None:
 
 
 def accept(source: Source, *, actor: str = "") -> list[Harvest]:
-    """Keep what the suspect harvests did, and return them. `actor` is the person's name, for the dataset's log."""
+    """Pass on what suspect, failed and cancelled harvests stored, and return those. `actor` is the person's name."""
     with locked(source) as source:
         if not (accepted := suspects.accept(source)):
-            raise Conflict(f"No harvest of {source} is suspect, so there is nothing to accept.")
+            raise Conflict(f"No harvest of {source} is suspect or held back, so there is nothing to accept.")
         for harvest in accepted:
-            source.dataset.log.create(actor=actor, text=f"Accepted harvest {harvest.number}. {harvest.damage}")
+            source.dataset.log.create(actor=actor, text=f"Accepted harvest {harvest.number}. {harvest.damage}".strip())
         transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=source.pk))
         return accepted
 

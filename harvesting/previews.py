@@ -80,7 +80,7 @@ def trial(name: str, asked: Wishes, identifier: str = "", *, takes_next: bool = 
     source = wishes.saved(name)
     setup = asked.setup_for(name, source)
     warnings = setup.compile()
-    return try_record(source.pk if source else 0, setup.derivation(source), identifier, takes_next=takes_next), warnings
+    return try_record(source.pk if source else 0, setup.derivation(), identifier, takes_next=takes_next), warnings
 
 
 def trial_as_json(tried: Trial, warnings: list[str]) -> dict[str, Any]:

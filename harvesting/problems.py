@@ -8,6 +8,7 @@ from typing import NamedTuple
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from datasets.models import Dataset, DatasetState
+from harvesting import status
 from harvesting.models import FailedRecord, HarvestState
 from harvesting.sources import derived
 from harvestsite.core.text import without_address
@@ -16,6 +17,7 @@ SUSPECT = Q(source__suspect_harvest__isnull=False)
 RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=derived.TYPE)
 IDLE = Q(state=DatasetState.IDLE)
 RESTING = IDLE & Q(source__is_resting=True) & RUNS_BY_ITSELF
+HELD = IDLE & Q(sound_change__isnull=False) & ~SUSPECT
 _UNACKNOWLEDGED = Exists(FailedRecord.objects.filter(dataset=OuterRef("pk"), acknowledged_at=None))
 INCOMPLETE = IDLE & Q(source__last_harvest__state=HarvestState.INCOMPLETE)
 INCOMPLETE &= Q(source__last_harvest__lacks_only_failed=False) | Q(_UNACKNOWLEDGED)
@@ -36,6 +38,7 @@ KINDS = {
     "error": Kind(Q(state=DatasetState.ERROR), "source__error"),
     "retrying": Kind(Q(state=DatasetState.RETRYING), "source__error"),
     "never_succeeded": Kind(NEVER_SUCCEEDED, "source__last_harvest__error", "Its first harvest was cancelled."),
+    "held": Kind(HELD, "", status.HELD),
     "incomplete": Kind(INCOMPLETE, "source__last_harvest__error"),
     "resting": Kind(RESTING, "", "It rests after an undo, and does not run by itself."),
 }

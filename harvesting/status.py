@@ -13,6 +13,7 @@ from harvesting.models import Harvest, Source
 from harvestsite.core.text import count, duration
 
 COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
+HELD = "What a failed or cancelled harvest stored is held back until a harvest ends well."
 RELATED = ("source__last_harvest", "source__suspect_harvest")
 
 
@@ -114,6 +115,14 @@ def rest_line(source: Source) -> str:
     return f"After the undo the schedule rests, until a harvest is started or `harvestsite retry {source} --clear`."
 
 
+def held_line(source: Source) -> str:
+    """Empty unless changes are held although no harvest is running or suspect."""
+    dataset = source.dataset
+    if not dataset.is_holding or dataset.state == DatasetState.HARVESTING or source.suspect_harvest_id:
+        return ""
+    return f"{HELD} `harvestsite accept {source}` passes it on now."
+
+
 def status_of(dataset: Dataset) -> dict[str, Any]:
     source: Source | None = getattr(dataset, "source", None)
     last = source.last_harvest if source else None
@@ -129,6 +138,7 @@ def status_of(dataset: Dataset) -> dict[str, Any]:
         "error": (source and source.error) or None,
         "suspect": suspect.suspect if suspect else None,
         "suspect_harvest": suspect.number if suspect else None,
+        "held": dataset.is_holding,
         "resting": bool(source and source.is_resting),
         "unlisted": source.unlisted if source else 0,
         "audited_at": source and source.audited_at,

@@ -90,8 +90,8 @@ def _follow(dataset_id: int) -> None:
 def prune() -> bool:
     """Delete one batch of old versions, pages or harvests, and say whether there may be more.
 
-    A dataset's last harvest stays, with the pages that resuming it or reporting its errors needs. So do a suspect
-    harvest and those after it, which undoing it needs.
+    A dataset's last harvest stays, with the pages that resuming it or reporting its errors needs. So do those that
+    are held, and a suspect harvest with those after it, which undoing it needs.
     """
     if spans.prune_versions():
         return True
@@ -105,7 +105,7 @@ def prune() -> bool:
     history = Harvest.objects.filter(finished_at__lt=now - timedelta(days=settings.KEEP_HISTORY_DAYS)).exclude(
         pk__in=latest
     )
-    history = history.exclude(
+    history = history.exclude(is_held=True).exclude(
         Exists(Source.objects.filter(pk=OuterRef("dataset"), suspect_harvest__lte=OuterRef("pk")))
     )
     return bool(Harvest.objects.filter(pk__in=list(history.values_list("pk", flat=True)[:200])).delete()[0])

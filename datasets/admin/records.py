@@ -18,7 +18,7 @@ from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Index, Record, Remains
 from datasets.readable import laid_out
 from datasets.search.results import MOST_RESULTS, Hit, search
-from datasets.withholding import withholding_of
+from datasets.withholding.status import withholding_of
 from harvestsite.core.admin.base import ConsoleAdmin, first_error
 from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.zipstream import entry_name

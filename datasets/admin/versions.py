@@ -11,6 +11,7 @@ from django.http import HttpRequest
 from datasets.history import diffs
 from datasets.history.changes import Span
 from datasets.models import Record
+from datasets.withholding.status import may_read_versions
 from harvestsite.core.admin.base import first_error
 
 PER_PAGE, MOST_ROWS = 10, 2000
@@ -26,6 +27,8 @@ class CompareForm(forms.Form):
 def versions_context(request: HttpRequest, record: Record) -> dict[str, Any]:
     if not (form := CompareForm(request.GET)).is_valid():
         raise BadRequest(first_error(form))
+    if not may_read_versions(request.user, record):
+        return {}
     versions = record.versions.defer("packed", "packed_about").order_by("-id")
     context: dict[str, Any] = {"page": Paginator(versions, PER_PAGE).get_page(request.GET.get("page"))}
     before, after = form.cleaned_data["before"], form.cleaned_data["after"]

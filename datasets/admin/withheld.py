@@ -10,7 +10,8 @@ from django.urls import URLPattern
 from datasets import withholding
 from datasets.admin.tabs import Tab, add_tab
 from datasets.models import Dataset, Record
-from datasets.withholding import LONGEST_REASON, PERMISSION, withholding_of
+from datasets.withholding.controls import LONGEST_REASON
+from datasets.withholding.status import PERMISSION, withholding_of, withholdings_of
 from harvestsite.core.admin.actions import Action
 from harvestsite.core.admin.base import ConsoleAdmin, require
 from harvestsite.core.errors import InvalidInput
@@ -24,7 +25,11 @@ class ReasonForm(forms.Form):
 
 
 class WithholdForm(ReasonForm):
-    ids = forms.CharField(label="Identifiers", widget=forms.Textarea({"rows": 4}), help_text="One on each line.")
+    ids = forms.CharField(
+        label="Identifiers",
+        widget=forms.Textarea({"rows": 4}),
+        help_text="One on each line. Those that the feed, Solr or a derived dataset shows will do too.",
+    )
     in_advance = forms.BooleanField(required=False, help_text="Also those that the dataset has never had.")
     field_order = ["ids"]
 
@@ -50,7 +55,7 @@ RECORD_ACTIONS = (
         "Withheld",
         offered=lambda record: not withholding_of(record),
         wants_actor=True,
-        warning="The record becomes a tombstone, here and for all that follows the dataset, until this is lifted.",
+        warning="It disappears at once from here, from derived datasets, Solr and OAI-PMH, until this is lifted.",
         form=ReasonForm,
         logs_itself=True,
     ),
@@ -74,16 +79,22 @@ class WithheldPages(ConsoleAdmin):
             number = request.POST["lift"]
             chosen = dataset.withholdings.filter(pk=number if number.isdecimal() else 0)
             if identifiers := list(chosen.values_list("identifier", flat=True)):
-                messages.success(request, withholding.lift(dataset, identifiers, actor=actor).message)
+                try:
+                    messages.success(request, withholding.lift(dataset, identifiers, actor=actor).message)
+                except InvalidInput as error:
+                    messages.error(request, str(error))
             else:
                 messages.error(request, "That record is no longer withheld.")
             return redirect(request.get_full_path())
         if form.is_valid():
             asked = dict(form.cleaned_data)
             try:
-                messages.success(request, withholding.withhold(dataset, asked.pop("ids"), actor=actor, **asked).message)
+                outcome = withholding.withhold(dataset, asked.pop("ids"), actor=actor, **asked)
+                messages.add_message(
+                    request, messages.WARNING if outcome.pending else messages.SUCCESS, outcome.message
+                )
                 return redirect(request.path)
             except InvalidInput as error:
                 form.add_error(error.field, str(error))
-        page = Paginator(withholding.withholdings_of(dataset), PER_PAGE).get_page(request.GET.get("page"))
+        page = Paginator(withholdings_of(dataset), PER_PAGE).get_page(request.GET.get("page"))
         return self.render(request, "datasets/withheld.html", dataset, page=page, form=form, buttons=())

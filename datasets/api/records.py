@@ -3,6 +3,7 @@ from typing import Any
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -13,6 +14,7 @@ from datasets.indexing.status import record_states
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Record
 from datasets.search.results import search
+from datasets.withholding.status import NOT_FOR_YOU, may_read_versions
 from harvestsite.core.api.errors import ErrorSerializer
 from harvestsite.core.api.media import attachment
 from harvestsite.core.api.paging import PageQuery, next_url, page_query
@@ -72,6 +74,8 @@ class RecordViewSet(DatasetRoutes):
     def versions(self, request: Request, name: str) -> Response:
         """What a record was before it was changed or deleted, newest first."""
         record = self._identified(read(serializers.RecordQuery, request.query_params)["id"])
+        if not may_read_versions(request.user, record):
+            raise PermissionDenied(NOT_FOR_YOU)
         return self.page_of(record.versions.order_by("-id"), serializers.RecordVersionSerializer)
 
     @extend_schema(tags=["datasets"], responses=serializers.LogLineSerializer(many=True))

@@ -7,6 +7,8 @@ from rest_framework.response import Response
 from datasets import withholding
 from datasets.api.base import DatasetRoutes
 from datasets.api.serializers import Serializer
+from datasets.models import Ground
+from datasets.withholding.status import PERMISSION, withholdings_of
 from harvestsite.core.api.serializers import Strict, optional_text, read, texts
 
 
@@ -23,12 +25,15 @@ class WithholdingOutcomeSerializer(Serializer):
     done = texts()
     already = texts(help_text="The ids that were as wanted before.")
     records = serializers.IntegerField(help_text="Live records that went, or came back.")
+    derived = texts(help_text="The derived datasets in which their copies are withheld, or no longer are.")
+    pending = texts(help_text="The Solr cores that could not be told of a withholding yet.")
     message = serializers.CharField()
 
 
 class WithholdingSerializer(Serializer):
     id = serializers.CharField(source="identifier")
     reason = serializers.CharField()
+    ground = serializers.ChoiceField(Ground.choices)
     actor = serializers.CharField()
     at = serializers.DateTimeField()
     kept = serializers.BooleanField(source="is_kept", help_text="Lifting would bring a record back.")
@@ -36,18 +41,18 @@ class WithholdingSerializer(Serializer):
 
 @extend_schema(tags=["records"])
 class WithholdingViewSet(DatasetRoutes):
-    needs = {"withheld": "datasets.view_record", **dict.fromkeys(["withhold", "lift"], withholding.PERMISSION)}
+    needs = {"withheld": "datasets.view_record", **dict.fromkeys(["withhold", "lift"], PERMISSION)}
 
     @extend_schema(responses=WithholdingSerializer(many=True))
     @action(detail=True)
     def withheld(self, request: Request, name: str) -> Response:
         """What is withheld from the dataset, newest first."""
-        return self.page_of(withholding.withholdings_of(self.get_object()), WithholdingSerializer)
+        return self.page_of(withholdings_of(self.get_object()), WithholdingSerializer)
 
     @extend_schema(request=WithholdSerializer, responses=WithholdingOutcomeSerializer)
     @action(["POST"], detail=True)
     def withhold(self, request: Request, name: str) -> Response:
-        """Make records tombstones, and keep them out through later harvests and undos. All or none."""
+        """Take records out of the dataset and of all that follows it, and keep them out. All or none."""
         dataset, asked = self.get_object(), read(WithholdSerializer, request.data)
         outcome = withholding.withhold(dataset, asked.pop("ids"), actor=request.user.get_username(), **asked)
         return Response(WithholdingOutcomeSerializer(outcome).data)

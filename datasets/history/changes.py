@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.db.models import Exists, F, OuterRef, QuerySet
 
 from datasets.history.states import State, changed_between, states_at, versions_at, withheld_states
-from datasets.models import Record, RecordVersion
+from datasets.models import Record, RecordVersion, Withholding
 from harvestsite.core.errors import InvalidInput
 
 ADDED, CHANGED, DELETED = KINDS = ("added", "changed", "deleted")
@@ -82,14 +82,21 @@ class Span:
         return before, after
 
     def pairs(self, most: int | None = None) -> Iterator[Pair]:
-        """Each replaced record before and after. With `most`, an even sample of them, any start of which is one too."""
+        """Each replaced record before and after. With `most`, an even sample of them, any start of which is one too.
+
+        A withheld record is as its source last gave it, or else unchanged, since a takedown is no harvest's doing.
+        """
         versions = self.replaced().order_by("pk" if most is None else F("pk") % _PRIME * _GOLDEN % _PRIME)
         ids = list(versions.values_list("pk", flat=True)[:most])
         for first in range(0, len(ids), PAIRS_AT_ONCE):
             chosen = RecordVersion.objects.filter(pk__in=ids[first : first + PAIRS_AT_ONCE])
             found = list(chosen.values_list("record_id", "record__identifier", *State._fields))
             record_ids = [pk for pk, *_ in found]
-            # Withholding a record while a harvest runs is no damage of that harvest's.
             after = withheld_states(record_ids, self.through) | states_at(record_ids, self.through)
+            gone = Record.objects.filter(pk__in=set(record_ids) - set(after))
+            withheld = set(
+                gone.filter(Exists(Withholding.objects.filter(key=OuterRef("key")))).values_list("pk", flat=True)
+            )
             for pk, identifier, *state in found:
-                yield Pair(identifier, State(*state), after.get(pk))
+                before = State(*state)
+                yield Pair(identifier, before, before if pk in withheld else after.get(pk))

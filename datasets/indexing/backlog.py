@@ -2,6 +2,7 @@
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
+from datasets.indexing.pending import END
 from datasets.models import Index, SkippedRecord
 
 
@@ -10,7 +11,7 @@ def lagging_indexes() -> QuerySet[Index]:
     skips = SkippedRecord.objects.filter(index=OuterRef("pk"), change=F("record__change"), record__deleted=False)
     return (
         Index.objects.filter(dataset__isnull=False)
-        .annotate(lag=F("dataset__last_change") - F("position"), has_skips=Exists(skips))
+        .annotate(lag=END - F("position"), has_skips=Exists(skips))
         .filter(Q(lag__gt=0) | Q(has_skips=True))
         .select_related("dataset")
         .order_by("-paused", "-failures", "-lag", "pk")

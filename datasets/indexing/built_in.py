@@ -8,7 +8,7 @@ import json
 
 from django.db import transaction
 
-from datasets.incoming import unpack
+from datasets.gate import view
 from datasets.indexing import pending
 from datasets.mapping import large
 from datasets.mapping.mapper import Mapper
@@ -31,16 +31,16 @@ def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     progress, start = pending.Progress(index.position), index.position
     batch = next(pending.batches(index, progress, most), [])
     entries = []
-    for version in batch:
+    for record in batch:
         try:
-            if version.packed:
-                entries.append(_entry(index, version, mapper, store))
+            if record.state:
+                entries.append(_entry(index, record, record.state.content, mapper, store))
         except InvalidInput as error:
-            progress.refuse(version, str(error))
+            progress.refuse(record, str(error))
     with transaction.atomic():
         if not pending.advance(index, progress):
             return False
-        store.remove([version.id for version in batch])
+        store.remove([record.record_id for record in batch])
         store.add(entries, in_bulk=progress.left > 0)
     if progress.left:
         must_wait = progress.left <= most or start // CHANGES_A_WAIT < index.position // CHANGES_A_WAIT
@@ -49,13 +49,12 @@ def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     return bool(progress.record_ids)
 
 
-def _entry(index: Index, version: pending.Version, mapper: Mapper, store: Backend) -> Entry:
-    content = unpack(version.packed)
+def _entry(index: Index, record: view.Entry, content: bytes, mapper: Mapper, store: Backend) -> Entry:
     fields = mapper.map(content)
     is_abridged = large.is_large(content) and all(field.name != "text" for field in mapper.custom)
     text = large.whole_text(content) if is_abridged else None
-    words = store.pack(indexed_words(index.dataset_number, version.identifier, fields, text))
-    return Entry(version.id, index.dataset_number, len(fields.get("title", [""])[0]), words)
+    words = store.pack(indexed_words(index.dataset_number, record.identifier, fields, text))
+    return Entry(record.record_id, index.dataset_number, len(fields.get("title", [""])[0]), words)
 
 
 def remove_some(index: Index) -> bool:

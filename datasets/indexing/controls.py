@@ -12,6 +12,7 @@ from datasets.indexing.solr.layout import Layout
 from datasets.indexing.solr.presets import OWN
 from datasets.mapping.fields import FIELD_NAMES
 from datasets.models import Dataset, Index, SkippedRecord
+from datasets.signals import fields_changed
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.encryption import encrypt
 from harvestsite.core.errors import InvalidInput, blaming
@@ -81,6 +82,7 @@ def set_custom_fields(dataset: Dataset, fields: Mapping[str, str]) -> None:
     with transaction.atomic():
         dataset.save(update_fields=["custom_fields", "solr_names"])
         targets.align(dataset.pk)
+        fields_changed.send(Dataset, dataset_id=dataset.pk)
     dispatch.dispatch()
 
 

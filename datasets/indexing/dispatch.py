@@ -15,6 +15,7 @@ from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, When
 from django.utils import timezone
 
 from datasets import prompts
+from datasets.indexing.pending import END
 from datasets.models import Dataset, DatasetState, Index, SkippedRecord
 from harvestsite.core import load
 from harvestsite.core.leases import unfinished
@@ -27,7 +28,7 @@ NO_CONTENTION, FULL_CONTENTION = 0.02, 0.35
 def behind() -> QuerySet[Index]:
     """The indexes that have work to do."""
     retries = SkippedRecord.objects.filter(index=OuterRef("pk"), retry=True)
-    indexes = Index.objects.filter(Q(dataset=None) | Q(position__lt=F("dataset__last_change")) | Exists(retries))
+    indexes = Index.objects.filter(Q(dataset=None) | Q(position__lt=END) | Exists(retries))
     if settings.SOLR_URL:
         return indexes
     # A row whose URL was taken away keeps its position, for the day that the URL comes back.

@@ -2,34 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Case, F, When
 
+from datasets.gate.view import Entry, Present, View
 from datasets.models import Dataset, Index, Record, SkippedRecord
-from datasets.sized import rows_within
 from harvestsite.core.text import one_line
 
 BATCH_RECORDS = 1000
 BATCH_BYTES = 8 * 1024**2
 """Unpacked. A batch of large records ends early, to bound memory and the size of a request."""
-READ_RECORDS = 250
+RETRIES = 250
+END = Case(When(target=Index.Target.SOLR, then=F("dataset__last_position")), default=F("dataset__last_change"))
+"""`view_for(...).end`, for a query of indexes."""
 
 
-class Version(NamedTuple):
-    """A record as it was when it was read."""
-
-    id: int
-    change: int
-    identifier: str
-    sets: list[str]
-    packed: bytes
-    """Empty for a tombstone."""
+def view_for(target: str, dataset: Dataset) -> View:
+    """Solr gets what leaves the dataset. The built-in index is for review, so it has held changes too."""
+    return View.of(dataset) if target == Index.Target.SOLR else Present.of(dataset)
 
 
-def versions(records: QuerySet[Record], most: int) -> list[Version]:
-    """Fewer, if they are large."""
-    return [Version(*row) for row in rows_within(records, Version._fields[:-1], most, BATCH_BYTES).rows]
+def current_view(index: Index) -> View:
+    dataset = Dataset.objects.filter(pk=index.dataset_number).only("last_change", "last_position", "shifts").first()
+    return view_for(index.target, dataset or Dataset(pk=index.dataset_number))
 
 
 @dataclass
@@ -42,38 +37,36 @@ class Progress:
     record_ids: list[int] = field(default_factory=list)
     refused: dict[int, tuple[int, str]] = field(default_factory=dict)
 
-    def refuse(self, version: Version, message: str) -> None:
-        self.refused[version.id] = (max(version.change, self.refused.get(version.id, (0,))[0]), message)
+    def refuse(self, entry: Entry, message: str) -> None:
+        rows = Record.objects.filter(pk=entry.record_id).values_list("change", flat=True)
+        change = entry.state.change if entry.state else rows.first() or 0
+        self.refused[entry.record_id] = (max(change, self.refused.get(entry.record_id, (0,))[0]), message)
 
 
-def batches(index: Index, progress: Progress, most: int) -> Iterator[list[Version]]:
+def batches(index: Index, progress: Progress, most: int) -> Iterator[list[Entry]]:
     """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
-    retries = list(index.skipped.filter(retry=True).values_list("record_id", flat=True)[:READ_RECORDS])
-    if retries:
-        chosen = Record.objects.filter(pk__in=retries, change__lte=index.position).order_by("pk")
-        read = rows_within(chosen, Version._fields[:-1], READ_RECORDS + 1, BATCH_BYTES)
-        progress.record_ids += retries if read.is_all else [row[0] for row in read.rows]
-        yield [Version(*row) for row in read.rows]
-    while batch := _next_batch(index.dataset_number, progress, most):
-        progress.record_ids += [version.id for version in batch]
-        yield batch
+    if retries := list(index.skipped.filter(retry=True).order_by("record").values_list("record", flat=True)[:RETRIES]):
+        yield _retried(index, progress, retries)
+    while progress.position < (view := current_view(index)).end:
+        entries, progress.position = view.batch(progress.position, most, BATCH_BYTES)
+        progress.left = view.end - progress.position
+        progress.record_ids += [entry.record_id for entry in entries]
+        if entries:
+            yield entries
 
 
-def _next_batch(dataset_id: int, progress: Progress, most: int) -> list[Version]:
-    # Read before the records: changes commit in order, so none up to this one can turn up later.
-    last_change = Dataset.objects.filter(pk=dataset_id).values_list("last_change", flat=True).first() or 0
-    records = Record.objects.filter(dataset_id=dataset_id, change__lte=last_change).order_by("change")
-    batch: list[Version] = []
-    size, at_once = 0, min(most, READ_RECORDS)
-    while progress.position < last_change and len(batch) < most and size < BATCH_BYTES:
-        ahead = records.filter(change__gt=progress.position)
-        read = rows_within(ahead, Version._fields[:-1], at_once, BATCH_BYTES - size)
-        batch += [Version(*row) for row in read.rows]
-        size += read.size
-        if read.is_all or read.rows:
-            progress.position = last_change if read.is_all else batch[-1].change
-    progress.left = last_change - progress.position
-    return batch
+def _retried(index: Index, progress: Progress, record_ids: list[int]) -> list[Entry]:
+    """Those that have changed since are left to come in their turn."""
+    entries, room = [], BATCH_BYTES
+    for entry in current_view(index).entries(record_ids):
+        if entry.position <= index.position:
+            entries.append(entry)
+            room -= entry.size
+        if room <= 0:
+            record_ids = [pk for pk in record_ids if pk <= entry.record_id]
+            break
+    progress.record_ids += record_ids
+    return entries
 
 
 def advance(index: Index, progress: Progress) -> bool:

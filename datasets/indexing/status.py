@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from django.db.models import Count, F, QuerySet
+from django.db.models import Count, F, Q, QuerySet
 
-from datasets.indexing import targets
+from datasets.indexing import pending, targets
 from datasets.models import Dataset, Index, Record, SkippedRecord
 from harvestsite.core.text import advised, count
 
@@ -84,29 +84,27 @@ def backlog() -> list[IndexStatus]:
         _status(dataset, index)
         for dataset in Dataset.objects.prefetch_related("indexes")
         for index in _indexes(dataset)
-        if index.position < dataset.last_change or index.pk in with_skips
+        if index.position < pending.view_for(index.target, dataset).end or index.pk in with_skips
     )
     return [status for status in found if status.warning]
 
 
 def _status(dataset: Dataset, index: Index) -> IndexStatus:
-    changes = deletions = 0
-    if index.position < dataset.last_change:
-        ahead = dataset.records.filter(change__gt=index.position, change__lte=dataset.last_change)
-        deletions = ahead.filter(deleted=True).count()
-        changes = ahead.count() - deletions if index.position else dataset.record_count
+    view = pending.view_for(index.target, dataset)
+    changes, deletions = view.count(index.position) if index.position < view.end else (0, 0)
+    live = dataset.record_count if view.change == dataset.last_change else view.count().live
     skips = _valid(SkippedRecord.objects.filter(index_id=index.pk or 0))
     counted = skips.values_list("retry", "record__deleted").annotate(Count("pk"))
     kinds = Counter({(is_retried, is_deleted): number for is_retried, is_deleted, number in counted})
     changes, deletions, skipped = changes + kinds[True, False], deletions + kinds[True, True], kinds[False, False]
-    is_behind = index.position < dataset.last_change or changes + deletions > 0
+    is_behind = index.position < view.end or changes + deletions > 0
     is_failing = is_behind and index.failures > 0
     return IndexStatus(
         dataset=dataset.name,
         target=index.target,
         url=index.url,
         state=("paused" if index.paused else "retrying") if is_failing else "indexing" if is_behind else "current",
-        indexed=max(dataset.record_count - changes - skipped, 0),
+        indexed=max(live - changes - skipped, 0),
         pending=changes,
         skipped=skipped + kinds[False, True],
         pending_deletions=deletions,
@@ -117,7 +115,9 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
 
 
 def _valid(skips: QuerySet[SkippedRecord]) -> QuerySet[SkippedRecord]:
-    return skips.filter(change=F("record__change"))
+    """A record that has changed is sent again, unless the change is held."""
+    is_held = Q(index__target=Index.Target.SOLR, record__change__gt=F("index__dataset__sound_change"))
+    return skips.filter(Q(change=F("record__change")) | is_held)
 
 
 def skipped_records(dataset: Dataset) -> QuerySet[SkippedRecord]:
@@ -132,7 +132,9 @@ def record_states(record: Record) -> dict[str, RecordState]:
     states = {}
     for index in _indexes(record.dataset):
         skip = SkippedRecord.objects.filter(index_id=index.pk or 0, record=record, change=record.change).first()
-        if record.change > index.position or (skip and skip.retry):
+        if pending.view_for(index.target, record.dataset).position_of(record.change) > index.position or (
+            skip and skip.retry
+        ):
             states[index.target] = RecordState("pending")
         else:
             states[index.target] = RecordState("skipped", skip.message) if skip else RecordState("indexed")

@@ -60,7 +60,7 @@ def wait_for_solr(
     controls.resume(dataset, Index.Target.SOLR)
     row = dataset.indexes.filter(target=Index.Target.SOLR)
     first = position = row.get().position
-    goal, moved_at = dataset.last_change, time.monotonic()
+    goal, moved_at = dataset.last_position, time.monotonic()
 
     def is_over() -> bool:
         nonlocal position, moved_at

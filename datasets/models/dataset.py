@@ -32,6 +32,15 @@ class Dataset(models.Model):
     history_start = models.BigIntegerField(
         default=0, editable=False, help_text="Its state is known as of this change and every later one."
     )
+    sound_change = models.BigIntegerField(
+        null=True, editable=False, help_text="Later changes are held at the gate. Null: none is held."
+    )
+    sound_count = models.BigIntegerField(default=0, db_default=0, editable=False, help_text="Live records then.")
+    last_position = models.BigIntegerField(default=0, db_default=0, editable=False, help_text="Of what has left it.")
+    shifts = models.JSONField(
+        default=list, editable=False, help_text="Pairs of a change, and what to add to later ones for their positions."
+    )
+    has_inputs = models.BooleanField(default=False, db_default=False, editable=False, help_text="It has namings.")
     last_success_at = models.DateTimeField(null=True, editable=False)
     solr_url = models.TextField("Solr URL", blank=True)
     solr_commits = models.BooleanField(default=True, db_default=True, help_text="False: Solr commits by itself.")
@@ -46,6 +55,15 @@ class Dataset(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def is_holding(self) -> bool:
+        return self.sound_change is not None
+
+    @property
+    def shift(self) -> int:
+        """What to add to the next change's number for its position."""
+        return int(self.shifts[-1][1]) if self.shifts else 0
 
     @classmethod
     def locked(cls, pk: int) -> "Dataset":

@@ -17,7 +17,7 @@ class Publication(models.Model):
     former_templates = models.JSONField(default=dict, help_text="Each with the highest record id that it named.")
     mapping = models.TextField(help_text="What decided its records' fields when they were stamped.")
     clock = models.BigIntegerField(default=0, help_text="The latest responseDate or datestamp given. It never falls.")
-    stamped = models.BigIntegerField(default=0, help_text="The last change that has a stamp.")
+    stamped = models.BigIntegerField(default=0, help_text="The last position that has a stamp.")
     earliest = models.BigIntegerField(default=0, help_text="No datestamp is earlier. Raising it sends all again.")
     was_read = models.BooleanField(default=False, help_text="A client has had a reply.")
 
@@ -30,7 +30,7 @@ class Publication(models.Model):
 
 
 class Stamp(models.Model):
-    """When the changes after the previous stamp's, up to `through`, became visible. Both columns only rise."""
+    """When the positions after the previous stamp's, up to `through`, became visible. Both columns only rise."""
 
     publication = models.ForeignKey(Publication, models.CASCADE, related_name="stamps", db_index=False)
     through = models.BigIntegerField()
@@ -44,11 +44,11 @@ class Stamp(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"Through change {self.through}"
+        return f"Through position {self.through}"
 
 
 class Catalogue(Leased):
-    """A publication's formats and sets, as of one change. Its row is the lock for changing them."""
+    """A publication's formats and sets, as of one position. Its row is the lock for changing them."""
 
     publication = models.OneToOneField(Publication, models.CASCADE, related_name="catalogue")
     position = models.BigIntegerField(default=0)
@@ -84,7 +84,7 @@ class SetMember(models.Model):
     dataset = models.ForeignKey(Dataset, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
     record = models.ForeignKey(Record, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
     set = models.ForeignKey(PublishedSet, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False)
-    change = models.BigIntegerField(null=True, help_text="The record's. Null while it lives outside the set.")
+    change = models.BigIntegerField(null=True, help_text="The record's position. Null while it lives outside the set.")
 
     class Meta:
         default_permissions = ()

@@ -5,6 +5,13 @@ from datasets.models.dataset import Dataset
 from datasets.models.record import Record
 
 
+class Ground(models.TextChoices):
+    REQUEST = "request", "A person withheld it"
+    WITHDRAWAL = "withdrawal", "Its deposit was withdrawn"
+    COPY = "copy", "It is derived from the same record as a withheld one"
+    LIKENESS = "likeness", "It has the content or the link of a withheld record"
+
+
 class Withholding(models.Model):
     """An identifier that is kept out of its dataset, whatever arrives under it."""
 
@@ -14,14 +21,42 @@ class Withholding(models.Model):
     reason = models.TextField(blank=True)
     actor = models.TextField(blank=True)
     at = models.DateTimeField(auto_now_add=True)
+    ground = models.CharField(max_length=10, choices=Ground, default=Ground.REQUEST, db_default=Ground.REQUEST.value)
+    cause = models.ForeignKey(
+        "self", models.SET_NULL, null=True, related_name="effects", help_text="Lifting that lifts this too."
+    )
+    is_passed_on = models.BooleanField(default=False, db_default=False, help_text="Its copies have been taken out.")
 
     class Meta:
         default_permissions = ()
         permissions = [("withhold_record", "Can withhold records, and lift that")]
         constraints = [models.UniqueConstraint(fields=["key"], name="withholding_key")]
+        indexes = [models.Index(fields=["dataset"], condition=models.Q(is_passed_on=False), name="takedowns_under_way")]
 
     def __str__(self) -> str:
         return self.identifier
+
+
+class Fingerprint(models.Model):
+    """Something by which a withheld record is known under another identifier. Written only by `datasets.screening`."""
+
+    class Kind(models.TextChoices):
+        ORIGIN = "origin", "The key of the record, or of one that it is derived from"
+        CONTENT = "content", "A digest of its content, apart from its identifier"
+        LINK = "link", "A digest of one of its links"
+
+    withholding = models.ForeignKey(Withholding, models.CASCADE, related_name="fingerprints", db_index=False)
+    kind = models.CharField(max_length=10, choices=Kind)
+    value = models.BinaryField()
+    is_common = models.BooleanField(default=False, help_text="Many records share it, so it tells nothing.")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["withholding", "value"], name="one_fingerprint")]
+        indexes = [models.Index(fields=["value"], name="fingerprint_values")]
+
+    def __str__(self) -> str:
+        return self.kind
 
 
 class WithheldVersion(models.Model):
@@ -40,9 +75,11 @@ class WithheldVersion(models.Model):
     digest = models.BinaryField()
     packed_about = models.BinaryField(null=True)
     packed = models.BinaryField()
+    is_fingerprinted = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         default_permissions = ()
+        indexes = [models.Index(fields=["dataset"], condition=models.Q(is_fingerprinted=False), name="to_fingerprint")]
 
     def __str__(self) -> str:
         return f"Change {self.change}"

@@ -1,4 +1,4 @@
-"""Follows a published dataset's changes, to know its formats and the members of its sets. No harvest waits for it."""
+"""Follows what leaves a published dataset, to know its formats and the members of its sets. No harvest waits for it."""
 
 import time
 from collections import Counter
@@ -11,12 +11,11 @@ from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from datasets import prompts
-from datasets.incoming import unpack
-from datasets.models import Catalogue, Dataset, DatasetState, PublishedSet, Record, SetMember
+from datasets.gate.view import Entry, Pruned, View
+from datasets.models import Catalogue, Dataset, DatasetState, PublishedSet, SetMember
 from datasets.publishing import formats, names
 from datasets.publishing.formats import OAI_DC, Format
 from datasets.publishing.provenance import Origin
-from datasets.sized import rows_within
 from harvestsite.core.db import rows
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.leases import claim
@@ -31,7 +30,9 @@ MEMBERS = SetMember._meta.db_table
 
 def behind() -> QuerySet[Catalogue]:
     """Not while a harvest runs, which this would slow. A request that cannot wait for its end does the work itself."""
-    public = Catalogue.objects.filter(publication__is_public=True, position__lt=F("publication__dataset__last_change"))
+    public = Catalogue.objects.filter(
+        publication__is_public=True, position__lt=F("publication__dataset__last_position")
+    )
     return public.exclude(publication__dataset__state=DatasetState.HARVESTING)
 
 
@@ -48,7 +49,7 @@ def extend(catalogue_id: int) -> None:
             return
         try:
             is_current = catch_up(lease.row, TASK_SECONDS)
-        except (Catalogue.DoesNotExist, Dataset.DoesNotExist):
+        except (Catalogue.DoesNotExist, Dataset.DoesNotExist, Pruned):
             return
         with transaction.atomic():
             if is_current:
@@ -71,24 +72,20 @@ def _take_batch(catalogue: Catalogue) -> bool:
     """It reads before it locks, since on SQLite the lock is every writer's."""
     dataset_id, mine = catalogue.publication_id, Catalogue.objects.filter(pk=catalogue.pk)
     catalogue.refresh_from_db(fields=["position", "formats"])
-    # Bounded, or a large record that changes while it is read would carry the position past the others.
-    last = Dataset.objects.values_list("last_change", flat=True).get(pk=dataset_id)
-    if last <= catalogue.position:
+    view = View.read(dataset_id)
+    if view.end <= catalogue.position:
         return True
-    changed = Record.objects.filter(dataset_id=dataset_id, change__gt=catalogue.position, change__lte=last)
-    batch = rows_within(changed.order_by("change"), ["id", "change", "sets"], BATCH, BATCH_BYTES)
-    if not (batch.is_all or batch.rows):
-        return False
-    found = Counter(formats.format_of(formats.bare(unpack(packed))) for *_, packed in batch.rows if packed)
+    batch = view.batch(catalogue.position, BATCH, BATCH_BYTES)
+    found = Counter(formats.format_of(formats.bare(entry.state.content)) for entry in batch.entries if entry.state)
     with transaction.atomic():
         locked = mine.select_for_update(no_key=True).get()
         if locked.position == catalogue.position:
             _note_formats(locked, (each for each, _ in found.most_common()))
-            _note_sets(dataset_id, [(pk, change, sets, not packed) for pk, change, sets, packed in batch.rows])
-            locked.position = last if batch.is_all else batch.rows[-1][1]
+            _note_sets(dataset_id, batch.entries)
+            locked.position = batch.reached
             locked.save(update_fields=["position", "formats", "wanted_prefix"])
     catalogue.position, catalogue.formats = locked.position, locked.formats
-    return not Dataset.objects.filter(pk=dataset_id, last_change__gt=locked.position).exists()
+    return not Dataset.objects.filter(pk=dataset_id, last_position__gt=locked.position).exists()
 
 
 def _note_formats(catalogue: Catalogue, found: Iterable[Format]) -> None:
@@ -106,17 +103,16 @@ def _note_formats(catalogue: Catalogue, found: Iterable[Format]) -> None:
         catalogue.wanted_prefix = ""
 
 
-def _note_sets(dataset_id: int, records: Sequence[tuple[int, int, list[str], bool]]) -> None:
-    """Each record is its id, its change, its sets, and whether it is deleted."""
+def _note_sets(dataset_id: int, entries: Sequence[Entry]) -> None:
     ids_of = cache(partial(_set_ids, dataset_id))
     members = [
-        f"({dataset_id:d}, {pk:d}, {set_id:d}, {change:d})"
-        for pk, change, sets, _ in records
-        for set_id in {each for name in sets for each in ids_of(name)}
+        f"({dataset_id:d}, {entry.record_id:d}, {set_id:d}, {entry.position:d})"
+        for entry in entries
+        for set_id in {each for name in entry.sets for each in ids_of(name)}
     ]
-    if live := ", ".join(f"{pk:d}" for pk, _, _, is_deleted in records if not is_deleted):
+    if live := ", ".join(f"{entry.record_id:d}" for entry in entries if entry.state):
         run_sql(f"UPDATE {MEMBERS} SET change = NULL WHERE record_id IN ({live})")
-    deleted = [(change, pk) for pk, change, _, is_deleted in records if is_deleted]
+    deleted = [(entry.position, entry.record_id) for entry in entries if not entry.state]
     rows.execute_many(f"UPDATE {MEMBERS} SET change = %s WHERE record_id = %s", deleted)
     for start in range(0, len(members), BATCH):
         run_sql(

@@ -1,10 +1,10 @@
-"""Identifiers and set names, in the forms that the protocol allows."""
+"""Templates for identifiers, and set names, in the forms that the protocol allows."""
 
 import hashlib
 import re
 from functools import lru_cache
-from urllib.parse import quote, unquote
 
+from datasets.public_ids import escaped
 from datasets.uris import is_uri
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line
@@ -13,8 +13,6 @@ WORD = r"[A-Za-z0-9_.!~*'()-]+"
 PREFIX, SET_SPEC = re.compile(WORD), re.compile(f"{WORD}(?::{WORD})*")
 NOT_IN_WORD = re.compile(r"[^A-Za-z0-9_.!~*'()-]")
 LONGEST_SPEC, LONGEST_TEMPLATE = 500, 200
-PLAIN_IN_IDENTIFIERS = "!*'();/?:@&=+$,"
-"""As the guidelines for `oai:` identifiers have it."""
 
 
 def checked_template(template: str, dataset: str) -> str:
@@ -30,21 +28,6 @@ def checked_template(template: str, dataset: str) -> str:
         return filled
     example = "oai:example.org:{dataset}/{id}"
     raise InvalidInput(f"The template {one_line(template)!r} {problem}, as {example} does.", field="id_template")
-
-
-def escaped(identifier: str) -> str:
-    return quote(identifier, PLAIN_IN_IDENTIFIERS)
-
-
-def public_id(identifier: str, template: str) -> str:
-    return identifier if is_uri(identifier) else template.replace("{id}", escaped(identifier))
-
-
-def stored_id(public: str, template: str) -> str | None:
-    """The identifier that the template makes this of, if there is one."""
-    head, _, tail = template.partition("{id}")
-    identifier = unquote(public.removeprefix(head).removesuffix(tail))
-    return identifier if not is_uri(identifier) and public_id(identifier, template) == public else None
 
 
 @lru_cache(4096)

@@ -10,9 +10,9 @@ from lxml import etree
 
 from datasets.datestamps import DAY_LENGTH, moment
 from datasets.models import Dataset
+from datasets.public_ids import escaped
 from datasets.publishing import formats
 from datasets.publishing.formats import OAI, XSI
-from datasets.publishing.names import escaped
 from datasets.uris import as_uri, is_uri
 
 NAMESPACE = f"{OAI}provenance"

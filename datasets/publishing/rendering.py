@@ -7,6 +7,7 @@ from datasets.incoming import unpack_about
 from datasets.mapping.as_xml import crosswalked
 from datasets.mapping.mapper import Mapper
 from datasets.models import Publication
+from datasets.public_ids import public_id
 from datasets.publishing import formats, names
 from datasets.publishing.formats import OAI_DC, Format
 from datasets.publishing.lists import Entry
@@ -39,11 +40,11 @@ class Renderer:
     def record(self, entry: Entry) -> bytes:
         identifier = self._public_id(entry)
         is_altered = not (metadata := self._as_stored(entry))
-        if entry.is_deleted or (is_altered and self.format.prefix != OAI_DC.prefix):
+        if entry.state is None or (is_altered and self.format.prefix != OAI_DC.prefix):
             return b"<record>%b</record>" % self.header(entry, identifier, is_deleted=True)
         if is_altered:
             metadata = self._as_dublin_core(entry)
-        stored = (entry.source_datestamp, entry.stored_at, entry.content, unpack_about(entry.packed_about))
+        stored = (entry.state.datestamp, entry.state.updated_at, entry.content, unpack_about(entry.state.packed_about))
         about = "".join(self.origin.about(entry.identifier, *stored, is_altered=is_altered)).encode()
         header = self.header(entry, identifier, is_deleted=False)
         return b"<record>%b<metadata>%b</metadata>%b</record>" % (header, metadata, about)
@@ -60,11 +61,11 @@ class Renderer:
         ).encode()
 
     def _public_id(self, entry: Entry) -> str:
-        return names.public_id(entry.identifier, self.publication.id_template)
+        return public_id(entry.identifier, self.publication.id_template)
 
     def _former_ids(self, entry: Entry) -> list[str]:
         templates = [template for template, last in self.publication.former_templates.items() if entry.id <= last]
-        return [names.public_id(entry.identifier, each) for each in templates if not is_uri(entry.identifier)]
+        return [public_id(entry.identifier, each) for each in templates if not is_uri(entry.identifier)]
 
     def _as_stored(self, entry: Entry) -> bytes:
         """Empty unless it is stored in this format."""

@@ -1,21 +1,23 @@
 """Datestamps, and the promise that nothing which becomes visible after a reply is dated before its `responseDate`.
 
-A change gets its stamp only after it has committed, from whoever notices it first. Changes commit in the order of their
-numbers, so one row stamps them all, and a transaction that is still open has nothing stamped. Stamps and replies both
+A change gets its stamp only after it has left the gate, from whoever notices it first. Changes leave in the order of
+their positions, so one row stamps them all, and an open transaction has nothing stamped. Stamps and replies both
 take their time from the publication's `clock`, which never goes back, so it does not matter whose watch is wrong.
 """
 
 import json
+from bisect import bisect_left
 
 from django.db import transaction
-from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
 from datasets.indexing.targets import MAPS_VERSION
-from datasets.models import Dataset, Publication, Stamp
+from datasets.models import Dataset, Publication
 from datasets.publishing.catalogue import has_mapped_records
 
 KEPT_CURRENT = ("clock", "stamped", "earliest", "mapping", "was_read")
+AT_THE_GATE = ("last_position", "shifts", "sound_change", "last_change", "record_count")
+STAMPS_AT_ONCE = 100
 
 
 def now() -> int:
@@ -29,9 +31,11 @@ def mapping_of(dataset: Dataset) -> str:
 def response_date(publication: Publication, *, may_lag: int = 0) -> int:
     """Call it before reading anything for the reply. It writes at most once a second, unless records change."""
     dataset = publication.dataset
-    is_current = publication.stamped >= dataset.last_change and publication.mapping == mapping_of(dataset)
+    is_current = publication.stamped >= dataset.last_position and publication.mapping == mapping_of(dataset)
     if not (is_current and publication.was_read and publication.clock >= now() - may_lag):
         advance(publication, is_read=True)
+        # The reply must have all that is dated before it, and some of that may have been stamped meanwhile.
+        dataset.refresh_from_db(fields=AT_THE_GATE)
     return publication.clock
 
 
@@ -39,10 +43,10 @@ def advance(publication: Publication, *, is_read: bool = False, resend: bool = F
     """Move the clock on, and stamp what has committed. With `resend`, every record is dated now."""
     with transaction.atomic():
         row = Publication.objects.select_for_update(no_key=True).get(pk=publication.pk)
-        dataset = Dataset.objects.only("last_change", "custom_fields").get(pk=row.pk)
+        dataset = Dataset.objects.only("last_position", "custom_fields").get(pk=row.pk)
         row.clock, row.was_read = max(row.clock, now()), row.was_read or is_read
-        if dataset.last_change > row.stamped:
-            row.stamped = dataset.last_change
+        if dataset.last_position > row.stamped:
+            row.stamped = dataset.last_position
             if not row.stamps.filter(at=row.clock).update(through=row.stamped):
                 row.stamps.create(at=row.clock, through=row.stamped)
         # Records that are not stored as oai_dc change with the mapping, though they get no new change numbers.
@@ -54,27 +58,29 @@ def advance(publication: Publication, *, is_read: bool = False, resend: bool = F
         setattr(publication, name, getattr(row, name))
 
 
-def stamp_of_row(publication: Publication) -> Subquery:
-    """For a query of records. Null for one that has changed since the last `advance`."""
-    later = Stamp.objects.filter(publication=publication, through__gte=OuterRef("change"))
-    return Subquery(later.order_by("through").values("at")[:1])
+def stamp_of(publication: Publication, position: int) -> int | None:
+    return publication.stamps.filter(through__gte=position).order_by("through").values_list("at", flat=True).first()
 
 
-def stamp_of(publication: Publication, change: int) -> int | None:
-    return publication.stamps.filter(through__gte=change).order_by("through").values_list("at", flat=True).first()
+class Datestamps:
+    """Dates the records of one reply. Positions that follow each other share a query."""
+
+    def __init__(self, publication: Publication) -> None:
+        self.publication = publication
+        self.first = 0
+        self.stamps: list[tuple[int, int]] = []
+
+    def of(self, position: int) -> int:
+        if not (self.stamps and self.first <= position <= self.stamps[-1][0]):
+            if position > self.publication.stamped:
+                advance(self.publication)
+            later = self.publication.stamps.filter(through__gte=position).order_by("through")
+            self.first, self.stamps = position, list(later.values_list("through", "at")[:STAMPS_AT_ONCE])
+        return max(self.stamps[bisect_left(self.stamps, (position, 0))][1], self.publication.earliest)
 
 
-def datestamp(publication: Publication, change: int, stamp: int | None) -> int:
-    """Of a record that has been read with `stamp_of_row`."""
-    if stamp is None:
-        if change > publication.stamped:
-            advance(publication)
-        stamp = stamp_of(publication, change)
-    return max(stamp or 0, publication.earliest)
-
-
-def last_change_by(publication: Publication, second: int) -> int:
-    """The last change that is dated that second or earlier."""
+def last_position_by(publication: Publication, second: int) -> int:
+    """The last position that is dated that second or earlier."""
     if second < publication.earliest:
         return 0
     return publication.stamps.filter(at__lte=second).order_by("-at").values_list("through", flat=True).first() or 0

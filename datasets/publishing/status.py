@@ -6,8 +6,9 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils.encoding import iri_to_uri
 
-from datasets.models import Dataset, Publication
-from datasets.publishing import catalogue, names
+from datasets.models import Dataset, DatasetState, Publication
+from datasets.public_ids import public_id
+from datasets.publishing import catalogue
 from datasets.publishing.formats import OAI_DC
 
 DEFAULT_SITE = "http://127.0.0.1:8000"
@@ -34,10 +35,10 @@ def status_of(dataset: Dataset, site: str) -> dict[str, Any]:
     return status | {
         "url": address_of(dataset, site) if is_public else None,
         "id_template": publication.id_template,
-        "sample_id": latest and names.public_id(latest, publication.id_template),
+        "sample_id": latest and public_id(latest, publication.id_template),
         "formats": [{"prefix": each.prefix, "namespace": each.namespace} for each in offered],
         "sets": publication.sets.count(),
-        "is_preparing": is_public and publication.catalogue.position < publication.dataset.last_change,
+        "is_preparing": is_public and publication.catalogue.position < publication.dataset.last_position,
         "warnings": _warnings(publication) if is_public else [],
     }
 
@@ -50,8 +51,8 @@ def _warnings(publication: Publication) -> list[str]:
             f"Its records are, or have been, in {len(stored)} formats. {OAI_DC.prefix} has them all, and under any "
             "other prefix those of another format appear as deleted."
         )
-    if getattr(getattr(publication.dataset, "source", None), "suspect_harvest_id", None):
-        warnings.append("A harvest of it is suspect, and clients get its changes. A derived dataset would wait.")
+    if publication.dataset.is_holding and publication.dataset.state != DatasetState.HARVESTING:
+        warnings.append("Its latest changes are held back. Clients get it as it was before them.")
     if not settings.OAI_ADMIN_EMAIL:
         warnings.append("The repository names no one to write to. Set HARVESTSITE_CONTACT to a mail address.")
     return warnings

@@ -16,16 +16,16 @@ class Place(msgspec.Struct, array_like=True, frozen=True):
     dataset: int
     """Its id, which another dataset of the same name does not have."""
     after: int = 0
-    """A change number, or for ListSets a set's id."""
+    """A position, or for ListSets a set's id."""
     stamp: int | None = None
-    """That change's stamp. After a restore the number may stand for another change, with another stamp."""
+    """That position's stamp. After a restore it may stand for another change, with another stamp."""
     cursor: int = 0
     prefix: str = ""
     set: str = ""
     until: int | None = None
     size: int | None = None
     counted_at: int = 0
-    """The size holds while this is the dataset's last change."""
+    """The size holds while this is the dataset's last position."""
 
 
 def bad_token(reason: str = "That is no token of this list.") -> OaiError:

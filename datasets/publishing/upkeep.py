@@ -18,7 +18,7 @@ def follow(dataset_id: int) -> None:
 
 
 def follow_all() -> None:
-    for_a_moment(list(Publication.objects.filter(is_public=True, stamped__lt=F("dataset__last_change"))), _stamp)
+    for_a_moment(list(Publication.objects.filter(is_public=True, stamped__lt=F("dataset__last_position"))), _stamp)
     requeue(Catalogue, Queue.INDEX)
     catalogue.dispatch()
 

@@ -6,9 +6,11 @@ from xml.sax.saxutils import escape, quoteattr
 from django.conf import settings
 from msgspec.structs import replace
 
+from datasets.gate.view import View
 from datasets.mapping.tree import NOT_IN_XML
 from datasets.models import Publication, Record
-from datasets.publishing import arguments, catalogue, formats, lists, names, stamps, tokens
+from datasets.public_ids import stored_id
+from datasets.publishing import arguments, catalogue, formats, lists, stamps, tokens
 from datasets.publishing.arguments import TOKEN, Asked, OaiError
 from datasets.publishing.formats import OAI, OAI_DC, XSI, Format
 from datasets.publishing.lists import Entry
@@ -108,12 +110,12 @@ class Repository:
         """The record, and whether that is an identifier which it no longer has."""
         publication = self.publication
         candidates = [(public_id if is_uri(public_id) else None, None)]
-        candidates += [(names.stored_id(public_id, publication.id_template), None)]
-        former = [(names.stored_id(public_id, each), last) for each, last in publication.former_templates.items()]
+        candidates += [(stored_id(public_id, publication.id_template), None)]
+        former = [(stored_id(public_id, each), last) for each, last in publication.former_templates.items()]
         for identifier, last in [*candidates, *former]:
             record = Record.objects.identified(publication.pk, identifier) if identifier else Record.objects.none()
             if (pk := record.values_list("pk", flat=True).first()) and (last is None or pk <= last):
-                for entry in lists.entries(publication, [pk]):
+                for entry in lists.entries(publication, View.of(publication.dataset), [pk]):
                     return entry, last is not None
         raise OaiError("idDoesNotExist", "No record has that identifier.")
 
@@ -152,13 +154,13 @@ class Repository:
         following = None
         if page.has_more:
             if not place.cursor:
-                place = replace(place, size=listing.size(), counted_at=publication.dataset.last_change)
+                place = replace(place, size=listing.size(), counted_at=publication.dataset.last_position)
             stamp = stamps.stamp_of(publication, page.after)
             following = replace(place, after=page.after, stamp=stamp, cursor=place.cursor + len(items))
         return b"\n".join([*items, self._token(place, following).encode()])
 
     def _start(self, asked: Asked) -> Place:
-        after = 0 if asked.start is None else stamps.last_change_by(self.publication, asked.start - 1)
+        after = 0 if asked.start is None else stamps.last_position_by(self.publication, asked.start - 1)
         prefix, spec = asked.values["metadataPrefix"], asked.values.get("set", "")
         return Place(asked.verb, self.publication.pk, after, prefix=prefix, set=spec, until=asked.until)
 

@@ -11,6 +11,7 @@ from django.template.loader import render_to_string
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_http_methods
 
+from datasets.gate.view import Pruned
 from datasets.models import Publication
 from datasets.publishing import catalogue, rate, status
 from datasets.publishing.arguments import NotReady
@@ -36,7 +37,7 @@ def repository(request: HttpRequest, name: str) -> HttpResponse:
         return _plain("Not found.", 404)
     except rate.TooMany as error:
         return _later(str(error), error.seconds)
-    except NotReady:
+    except (NotReady, Pruned):
         return _later("The repository's sets and formats are being brought up to date.", WAIT_SECONDS)
     except DATABASE_AWAY:
         return _later("The repository's database is away.", 6 * WAIT_SECONDS)

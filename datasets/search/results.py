@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from datasets import aliases
 from datasets.mapping.fields import Fields
 from datasets.mapping.preview import fields_of
 from datasets.models import Dataset, Record
@@ -11,6 +12,7 @@ from datasets.search import backend
 from datasets.search.entries import Match
 from datasets.search.query import Query, parse
 from datasets.search.words import MARKS, words_of
+from harvestsite.core.text import printable
 
 MOST_RESULTS = 10_000
 """Counting and ranking stop here, which keeps a common word as quick as a rare one."""
@@ -60,11 +62,21 @@ def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset
         return sorted((match for match in found if match[1] in sizes), reverse=True)
 
     ids, total = _ranked(query, matches, offset + limit)
+    if named := _named(text.strip(), dataset):
+        total += len(set(named) - set(ids))
+        ids = list(dict.fromkeys(named + ids))
     page = ids[:most][offset : offset + max(limit, 0)]
     # A record that was deleted a moment ago is still in the index.
     records = Record.objects.live().select_related("dataset").in_bulk(page)
     hits = [_hit(records[pk], query) for pk in page if pk in records]
     return Results(hits, min(total, most) - (len(page) - len(hits)), total > most)
+
+
+def _named(text: str, dataset: Dataset | None) -> list[int]:
+    """The records that leave under that identifier, which is in none of their fields."""
+    if printable(text) != text or not (":" in text or "-" in text):
+        return []
+    return [record.pk for record in aliases.records_known_as(text, dataset)]
 
 
 def _ranked(query: Query, matches: Callable[[Query], list[Match]], needed: int) -> tuple[list[int], int]:

@@ -111,6 +111,10 @@ def suspect_of(dataset: Dataset) -> Harvest | None:
     return source.suspect_harvest if source else None
 
 
+def can_accept(dataset: Dataset) -> bool:
+    return bool(suspect_of(dataset)) or (dataset.is_holding and dataset.state in AT_REST)
+
+
 def undo(harvest: Harvest, actor: str) -> None:
     controls.undo(harvest.dataset.source, harvest.number, actor=actor)
 
@@ -197,7 +201,7 @@ RESUME_SCHEDULE = control(
     "resume_schedule", "Resume schedule", "schedule", controls.clear_error, "Schedule resumed", offered=is_resting
 )
 ACCEPT = control(
-    "accept", "Accept", "check", controls.accept, "Accepted", offered=suspect_of, wants_actor=True, logs_itself=True
+    "accept", "Accept", "check", controls.accept, "Accepted", offered=can_accept, wants_actor=True, logs_itself=True
 )
 UNDO = Action(
     "undo",

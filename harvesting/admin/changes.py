@@ -8,6 +8,7 @@ from django.urls import URLPattern
 from datasets.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
 from datasets.history.elements import elements_of
+from datasets.withholding.status import may_read_withheld
 from harvesting.admin.actions import review_buttons
 from harvesting.history import reports, spans
 from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
@@ -62,7 +63,9 @@ class ChangePages(ConsoleAdmin):
         require(request, "datasets.view_record")
         harvest = self.row_or_404(request, object_id)
         try:
-            blocks = export(harvest.dataset, format, spans.change_after(harvest))
+            blocks = export(
+                harvest.dataset, format, spans.change_after(harvest), with_withheld=may_read_withheld(request.user)
+            )
         except (InvalidInput, Conflict):
             raise Http404 from None
         name = f"after-{harvest.number}-{file_name(harvest.dataset, format)}"

@@ -10,7 +10,7 @@ from django.template.loader import get_template
 
 from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
 from datasets.models import Dataset
-from harvesting import problems
+from harvesting import problems, status
 from harvesting.admin import actions
 from harvesting.admin.actions import source_of
 from harvesting.admin.chart import chart_of
@@ -47,6 +47,7 @@ class ReviewFilter(admin.SimpleListFilter):
     CHOICES = {
         "any": ("Any problem", problems.ANY),
         "suspect": ("Suspect harvest", problems.SUSPECT),
+        "held": ("Changes held back", problems.HELD),
         "never_succeeded": ("Never succeeded", problems.NEVER_SUCCEEDED),
         "incomplete": ("Incomplete, not acknowledged", problems.INCOMPLETE),
         "resting": ("Schedule rests", problems.RESTING),
@@ -117,7 +118,7 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
         harvests = list(row.harvests.defer("facts", "verdict").order_by("-number")[:CHARTED])
         failed, known = row.failed_records.aggregate(all=Count("pk"), known=Count("acknowledged_at")).values()
         last = source.last_harvest if source else None
-        may_see_reply = last and last.error and request.user.has_perm("harvesting.view_failedrecord")
+        may_see_reply = last and last.error and replies.may_read(request.user, row)
         options = source.all_options if source else {}
         offers = [actions.RETRY_FAILED] * (row.state == "idle") + [actions.ACKNOWLEDGE] * (known < failed)
         offers = offers if failed and request.user.has_perm(actions.RUN) else []
@@ -139,6 +140,8 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
             )[:LISTED],
             "buttons": self.buttons(request, row, ("harvest", "harvest_with", "derive", "derive_all", "cancel")),
             "review_buttons": actions.review_buttons(request, row),
+            "held": status.HELD if source and status.held_line(source) else "",
+            "held_buttons": self.buttons(request, row, ["accept"]),
             "is_resting": actions.is_resting(row),
             "rest_buttons": self.buttons(request, row, ["resume_schedule"]),
             "setting_warnings": pending_warnings(source) if source and not source.is_derived else [],

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
@@ -72,7 +73,7 @@ class HarvestAdmin(ChangePages):
             "review_buttons": review_buttons(request, row.dataset, row) if row.suspect else [],
             "unknown": spans.why_unknown(row),
             "formats": list(FORMATS) if spans.is_state_known(row) else [],
-            "replies": replies.of(row) if request.user.has_perm("harvesting.view_failedrecord") else [],
+            "replies": replies.of(row) if replies.may_read(request.user, row.dataset) else [],
             "attempts": row.attempts.order_by("-id")[:ATTEMPTS_SHOWN],
             "page": Paginator(troubled, 25).get_page(request.GET.get("page")),
         }
@@ -89,4 +90,6 @@ class HarvestAdmin(ChangePages):
     def reply_view(self, request: HttpRequest, harvest_id: int, reply_id: int) -> StreamingHttpResponse:
         require(request, "harvesting.view_failedrecord")
         reply = get_object_or_404(FailedReply, harvest=harvest_id, pk=reply_id)
+        if not replies.may_read(request.user, reply.harvest.dataset):
+            raise PermissionDenied
         return attachment([reply.content], f"reply-{reply.pk}.txt", "application/octet-stream")

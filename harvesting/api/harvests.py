@@ -1,9 +1,11 @@
 """Running harvests, and what they leave behind."""
 
+from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import mixins
 from rest_framework.decorators import action
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -15,7 +17,8 @@ from harvesting.api.datasets import source_of
 from harvesting.api.filters import FailedRecordFilter, HarvestFilter
 from harvesting.api.serializers import HarvestSerializer, StatusSerializer
 from harvesting.failed_records import error_files
-from harvesting.models import FailedRecord, Harvest, Source
+from harvesting.failed_records.replies import may_read as may_read_replies
+from harvesting.models import FailedRecord, FailedReply, Harvest, Source
 from harvesting.status import RELATED
 from harvestsite.core.api.media import attachment
 from harvestsite.core.api.schema import FILE
@@ -145,6 +148,12 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
         harvest: Harvest = self.get_object()
         return harvest
 
+    def get_replies(self) -> QuerySet[FailedReply]:
+        harvest = self.get_harvest()
+        if not may_read_replies(self.request.user, harvest.dataset):
+            raise PermissionDenied("A reply may hold a withheld record, so it is only for those who may withhold.")
+        return harvest.failed_replies.all()
+
     @extend_schema(responses=serializers.AttemptSerializer(many=True), filters=False)
     @action(detail=True)
     def attempts(self, request: Request, pk: str) -> Response:
@@ -155,7 +164,7 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
     @action(detail=True)
     def replies(self, request: Request, pk: str) -> Response:
         """The replies that failed its pages, each with the text around the fault."""
-        kept = self.get_harvest().failed_replies.defer("packed").order_by("id")
+        kept = self.get_replies().defer("packed").order_by("id")
         return self.page_of(kept, serializers.FailedReplySerializer)
 
     @extend_schema(
@@ -166,7 +175,7 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
     @action(detail=True, url_path=f"replies/(?P<reply>{NUMBER})")
     def reply(self, request: Request, pk: str, reply: str) -> StreamingHttpResponse:
         """One of those replies as it came, without the source's secrets."""
-        if not (kept := self.get_harvest().failed_replies.filter(pk=int(reply)).first()):
+        if not (kept := self.get_replies().filter(pk=int(reply)).first()):
             raise NotFound(f"The harvest has no reply {reply}.")
         return attachment([kept.content], f"reply-{reply}", "application/octet-stream")
 

@@ -6,6 +6,7 @@ from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.decorators import action
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import BooleanField, CharField, ChoiceField, IntegerField
@@ -15,6 +16,9 @@ from datasets.api.records import EXPORT_FILES
 from datasets.api.serializers import ExportQuery, RecordQuery
 from datasets.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
+from datasets.incoming import key_of
+from datasets.models import Withholding
+from datasets.withholding.status import NOT_FOR_YOU, may_read_withheld
 from harvesting import controls
 from harvesting.api.datasets import source_of
 from harvesting.api.serializers import HarvestSerializer, StatusSerializer
@@ -109,15 +113,20 @@ class HistoryViewSet(ViewSet):
     @action(detail=True)
     def diff(self, request: Request, pk: str) -> Response:
         """What the harvest did to one record."""
-        identifier = read(RecordQuery, request.query_params)["id"]
-        return Response(DiffSerializer(reports.diff_of(self.get_object(), identifier)).data)
+        harvest, identifier = self.get_object(), read(RecordQuery, request.query_params)["id"]
+        is_withheld = Withholding.objects.filter(key=key_of(harvest.dataset_id, identifier)).exists()
+        if is_withheld and not may_read_withheld(request.user):
+            raise PermissionDenied(NOT_FOR_YOU)
+        return Response(DiffSerializer(reports.diff_of(harvest, identifier)).data)
 
     @extend_schema(parameters=[ExportQuery], responses={**EXPORT_FILES, 409: ErrorSerializer})
     @action(detail=True)
     def export(self, request: Request, pk: str) -> StreamingHttpResponse:
         """The dataset as it stood after the harvest, streamed as one file."""
         harvest, format = self.get_object(), read(ExportQuery, request.query_params)["format"]
-        blocks = export(harvest.dataset, format, spans.change_after(harvest))
+        blocks = export(
+            harvest.dataset, format, spans.change_after(harvest), with_withheld=may_read_withheld(request.user)
+        )
         name = f"after-{harvest.number}-{file_name(harvest.dataset, format)}"
         return attachment(blocks, name, FORMATS[format].media_type)
 
@@ -135,7 +144,7 @@ class ReviewViewSet(DatasetRoutes):
     @extend_schema(request=None, responses=StatusSerializer)
     @action(["POST"], detail=True)
     def accept(self, request: Request, name: str) -> Response:
-        """Keep what the suspect harvests did."""
+        """Pass on what suspect, failed and cancelled harvests stored."""
         controls.accept(source_of(self.get_object()), actor=request.user.get_username())
         return Response(StatusSerializer(self.get_object()).data)
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from django.conf import settings
 
+from datasets import store
+from datasets.gate.view import Entry
 from datasets.history.states import State
 from datasets.incoming import Incoming, unpack_about
 from datasets.mapping.as_xml import fields_document
@@ -13,13 +15,14 @@ from datasets.mapping.mapper import Mapper
 from datasets.models import Dataset
 from datasets.publishing.provenance import Origin
 from harvesting.crosswalks import engine
-from harvesting.crosswalks.recipes import Outcome, Problem
+from harvesting.crosswalks.recipes import Outcome, Problem, Recipe
 from harvesting.deriving import documents
 from harvesting.deriving.ids import IdTemplate
-from harvesting.deriving.snapshots import Entry, Snapshot
+from harvesting.deriving.snapshots import Snapshot
 from harvesting.deriving.versions import Rules
 from harvesting.sources.items import BadRecord, Kind, Remark, Remarked
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.parts import in_parts
 from harvestsite.core.text import one_line, printable, some_of
 
 MOST_REMARKS = 20
@@ -33,6 +36,12 @@ class Claim(NamedTuple):
     input: Snapshot
     identifier: str
     state: State
+    position: int
+
+    @classmethod
+    def of(cls, input: Snapshot, entry: Entry) -> list["Claim"]:
+        """One, or none for a tombstone."""
+        return [cls(input, entry.identifier, entry.state, entry.position)] if entry.state else []
 
 
 Claims = dict[str, list[Claim]]
@@ -73,7 +82,7 @@ class Derivation:
     def claims_for(self, own: Snapshot, entries: Sequence[Entry]) -> Claims:
         """For the derived ids that these records of one input lead to."""
         before, after = self.ids.around(own.name)
-        claims = {f"{before}{name}{after}": [Claim(own, name, state)] if state else [] for name, state in entries}
+        claims = {f"{before}{entry.identifier}{after}": Claim.of(own, entry) for entry in entries}
         return self._with_claims_of([each for each in self.inputs if each != own], claims)
 
     def claims_on(self, identifiers: Sequence[str]) -> Claims:
@@ -83,10 +92,10 @@ class Derivation:
         identifiers = list(claims)
         for each in inputs:
             origins = self.ids.origins(each.name, identifiers)
-            if states := each.states_of(list(origins.values())):
+            if live := each.live_among(list(origins.values())):
                 for identifier, name in origins.items():
-                    if name in states:
-                        claims[identifier].append(Claim(each, name, states[name]))
+                    if name in live:
+                        claims[identifier] += Claim.of(each, live[name])
         return claims
 
     def results(self, claims: Claims) -> Iterator[Result]:
@@ -98,6 +107,18 @@ class Derivation:
                 yield self._result(identifier, found[0], next(outcomes))
             else:
                 yield _shared(identifier, found) if found else Incoming(identifier, None)
+
+    def unfit_to_keep(self, dataset_id: int, results: Sequence[Result]) -> set[str]:
+        """The ids of the failed records whose last good version does not pass the present schemas."""
+        if not (schemas := self.rules.recipe.schemas):
+            return set()
+        failed = [result.identifier for result in results if isinstance(result, BadRecord)]
+        unfit = set()
+        for some in in_parts(store.contents_of(dataset_id, failed)):
+            contents = [documents.as_xml(content) for _, content in some]
+            outcomes = engine.run(Recipe(None, schemas), contents, settings.CROSSWALK_SECONDS, self._check)
+            unfit |= {identifier for (identifier, _), outcome in zip(some, outcomes, strict=True) if outcome.problems}
+        return unfit
 
     def outcomes(self, claims: Sequence[Claim]) -> list[Outcome]:
         if self.rules.is_empty:

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from django.db.models import F, Prefetch, Q, QuerySet
 
 from datasets.models import Dataset, DatasetState
+from datasets.screening import lineage
+from harvesting.deriving import versions
+from harvesting.deriving.ids import IdTemplate
 from harvesting.deriving.snapshots import Snapshot
 from harvesting.models import Harvest, Input, Origin, Source
 from harvesting.sources import derived
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import InvalidInput, NotFound
 
-HARVESTS = ("source__last_harvest", "source__suspect_harvest")
-LARGE = tuple(f"{name}__{column}" for name in HARVESTS for column in ("facts", "verdict", "checkpoint"))
+IN_FIRST_HARVEST = Q(state=DatasetState.HARVESTING, source__last_harvest__first_change=0)
 
 
 def checked(name: str, inputs: Sequence[str]) -> list[Dataset]:
@@ -68,31 +70,28 @@ def after_undo(source: Source, undo: Harvest) -> None:
     source.dataset.remarks.all().delete()
 
 
-def snapshots(source: Source | None, names: Sequence[str]) -> list[Snapshot]:
-    """Each input as of its last change that is neither under way nor suspect. One query, so one moment."""
-    reached = marks_of(source.mark if source else None)
-    datasets = Dataset.objects.filter(name__in=names).select_related(*HARVESTS).defer(*LARGE)
-    return [Snapshot(each.pk, each.name, max(_last_sound(each), reached.get(each.pk, 0))) for each in datasets]
+def snapshots(names: Sequence[str]) -> list[Snapshot]:
+    """What has left each input. One query, so one moment."""
+    return [Snapshot(*row) for row in Dataset.objects.filter(name__in=names).values_list("pk", "name", "last_position")]
 
 
-def marks_of(mark: dict[str, dict[str, int]] | None) -> dict[int, int]:
-    """By input, the change up to which it has been derived."""
-    return {int(pk): change for pk, change in mark["inputs"].items()} if mark else {}
+def note_namings(source: Source, snapshots: Sequence[Snapshot]) -> None:
+    """Before a run stores anything under them, so that a takedown finds all that it stores."""
+    ids = IdTemplate(source.options["id_template"])
+    namings = [(each.dataset_id, each.name, *ids.around(each.name)) for each in snapshots]
+    lineage.note_namings(source.dataset, namings)
 
 
-def _last_sound(dataset: Dataset) -> int:
-    source: Source | None = getattr(dataset, "source", None)
-    limits = [dataset.last_change]
-    if source and source.suspect_harvest:
-        limits.append(source.suspect_harvest.first_change)
-    if source and (last := source.last_harvest) and last.is_running:
-        limits.append(last.first_change if last.last_change is None else last.last_change)
-    return min(limits)
+def offer_again(dataset_id: int) -> None:
+    """Its fields have changed, so the crosswalks that read those are due."""
+    for row in Input.objects.filter(dataset=dataset_id).exclude(offered=None).select_related("source"):
+        if versions.in_force(row.source).recipe.wants_fields:
+            Input.objects.filter(pk=row.pk).update(offered=-1)
 
 
 def held() -> QuerySet[Dataset]:
     """The datasets that are waited for."""
-    is_held = Q(state=DatasetState.HARVESTING) | Q(source__suspect_harvest__isnull=False)
+    is_held = Q(state=DatasetState.HARVESTING) | Q(sound_change__isnull=False)
     return Dataset.objects.filter(is_held).select_related("source__suspect_harvest")
 
 
@@ -117,18 +116,24 @@ def waits(source: Source) -> list[str]:
 def wait_for(dataset: Dataset) -> str:
     if suspect := dataset.source.suspect_harvest:
         return f"It waits for {dataset}, whose harvest {suspect.number} is suspect, until that is accepted or undone."
-    return f"It waits for {dataset}, which is being harvested."
+    if dataset.state == DatasetState.HARVESTING:
+        return f"It waits for {dataset}, which is being harvested."
+    return f"It waits for {dataset}, where a harvest was cut short, until another ends well or that is accepted."
 
 
 def is_behind(source: Source) -> bool:
     """Whether an input has changed since the last run began."""
-    return source.inputs.filter(offered__lt=F("dataset__last_change")).exists()
+    return source.inputs.filter(offered__lt=F("dataset__last_position")).exists()
 
 
 def due() -> QuerySet[Input]:
-    """Those with changes that no run has been offered, for a dataset that is free to run."""
+    """Those with changes that no run has been offered, for a dataset that is free to run.
+
+    A first harvest's records leave as they come, but following them would take a run for each page.
+    """
     is_free = Q(source__dataset__state=DatasetState.IDLE, source__is_resting=False)
-    return Input.objects.filter(is_free, offered__lt=F("dataset__last_change")).exclude(dataset__in=held().values("pk"))
+    behind = Input.objects.filter(is_free, offered__lt=F("dataset__last_position"))
+    return behind.exclude(dataset__in=Dataset.objects.filter(IN_FIRST_HARVEST).values("pk"))
 
 
 def busy(names: Sequence[str]) -> QuerySet[Dataset]:

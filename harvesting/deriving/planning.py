@@ -1,14 +1,17 @@
 """What a run is to read, fixed as it begins."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
 from django.db.models import Q
 
-from datasets.history.states import changed_between
-from harvesting.deriving import inputs
+from datasets.gate.view import View
+from datasets.models import Dataset
+from datasets.publishing.stamps import mapping_of
+from harvesting.deriving import inputs, versions
 from harvesting.deriving.snapshots import Snapshot
+from harvesting.deriving.versions import Rules
 from harvesting.models import Harvest, Input, Review, Source, Trigger
 from harvesting.sources.base import Json
 from harvestsite.core.db.orm import save_fields
@@ -17,21 +20,26 @@ DECIDED = Q(review=Review.ACCEPTED) | Q(undoes__isnull=False) | Q(allow_deletion
 
 
 class Stretch(NamedTuple):
-    """An input's changes above `after`, up to `through`."""
+    """An input's positions above `after`, up to `through`."""
 
     dataset_id: int
     name: str
     after: int
     through: int
+    is_reread: bool = False
+    """It is read from the start again, because its fields have changed."""
 
     @property
     def snapshot(self) -> Snapshot:
         return Snapshot(self.dataset_id, self.name, self.through)
 
+    @property
+    def with_deleted(self) -> bool:
+        """The first reading of an input needs no tombstones."""
+        return bool(self.after) or self.is_reread
+
     def size(self) -> int:
-        return (
-            changed_between(self.dataset_id, self.after, self.through).count() if self.after else self.snapshot.size()
-        )
+        return self.snapshot.size(self.after, with_deleted=self.with_deleted)
 
 
 @dataclass(frozen=True)
@@ -42,26 +50,41 @@ class Plan:
     number: int
     stretches: list[Stretch]
     gaps: list[str]
+    mappings: dict[str, str] = field(default_factory=dict)
+    """By input, what decides its fields, if the crosswalk reads those."""
 
     @classmethod
     def of(cls, facts: Json) -> "Plan":
-        return cls(facts["dataset_id"], facts["number"], [Stretch(*each) for each in facts["stretches"]], facts["gaps"])
+        stretches = [Stretch(*each) for each in facts["stretches"]]
+        return cls(facts["dataset_id"], facts["number"], stretches, facts["gaps"], facts.get("mappings", {}))
 
     @property
     def mark(self) -> Json:
-        return {"inputs": {str(each.dataset_id): each.through for each in self.stretches}}
+        return {"inputs": {str(each.dataset_id): each.through for each in self.stretches}, "mappings": self.mappings}
 
 
-def stretches_from(mark: Json | None, snapshots: Sequence[Snapshot]) -> list[Stretch]:
-    reached = inputs.marks_of(mark)
-    return [Stretch(each.dataset_id, each.name, reached.get(each.dataset_id, 0), each.change) for each in snapshots]
+def mappings_of(snapshots: Sequence[Snapshot], rules: Rules) -> dict[str, str]:
+    if not rules.recipe.wants_fields:
+        return {}
+    datasets = Dataset.objects.filter(pk__in=[each.dataset_id for each in snapshots]).only("custom_fields")
+    return {str(dataset.pk): mapping_of(dataset) for dataset in datasets}
+
+
+def stretches_from(mark: Json | None, snapshots: Sequence[Snapshot], mappings: dict[str, str]) -> list[Stretch]:
+    reached, mapped = (mark["inputs"], mark.get("mappings", {})) if mark else ({}, {})
+    stretches = []
+    for each in snapshots:
+        key = str(each.dataset_id)
+        is_reread = key in reached and mapped.get(key) != mappings.get(key)
+        after = 0 if is_reread else reached.get(key, 0)
+        stretches.append(Stretch(each.dataset_id, each.name, after, each.position, is_reread))
+    return stretches
 
 
 def held_back(stretches: Sequence[Stretch]) -> list[str]:
-    """A sentence for each input that has changes beyond its stretch, and is waited for."""
-    through = {each.dataset_id: each.through for each in stretches}
-    held = inputs.held().filter(pk__in=through)
-    return [inputs.wait_for(dataset) for dataset in held if dataset.last_change > through[dataset.pk]]
+    """A sentence for each input that has changes beyond its stretch, or is still getting its first records."""
+    waited_for = inputs.held().filter(Q(sound_change__isnull=False) | inputs.IN_FIRST_HARVEST)
+    return [inputs.wait_for(dataset) for dataset in waited_for.filter(pk__in=[each.dataset_id for each in stretches])]
 
 
 def plan(source: Source, harvest: Harvest, trigger: Trigger) -> None:
@@ -69,15 +92,18 @@ def plan(source: Source, harvest: Harvest, trigger: Trigger) -> None:
 
     A person wants the dataset to be current, so an input that is waited for leaves their run incomplete.
     """
-    stretches = stretches_from(harvest.mark, inputs.snapshots(source, source.input_names))
+    snapshots = inputs.snapshots(source.input_names)
+    inputs.note_namings(source, snapshots)
+    mappings = mappings_of(snapshots, versions.in_force(source))
+    stretches = stretches_from(harvest.mark, snapshots, mappings)
     waits, is_asked_for = held_back(stretches), trigger == Trigger.PERSON and not harvest.only_failed
     unread = [] if harvest.only_failed else [each for each in stretches if each.after < each.through]
     save_fields(
         harvest,
-        facts=asdict(Plan(source.pk, harvest.number, stretches, waits if is_asked_for else [])),
+        facts=asdict(Plan(source.pk, harvest.number, stretches, waits if is_asked_for else [], mappings)),
         total=sum(each.size() for each in unread) or None,
         warnings=harvest.warnings + ([] if is_asked_for else waits),
-        is_vouched_for=any(map(_has_decision, unread)) or _only_drops_records(source, harvest),
+        is_vouched_for=_is_vouched_for(source, harvest, unread),
     )
     if not harvest.only_failed:
         through, rows = {each.dataset_id: each.through for each in stretches}, list(source.inputs.all())
@@ -85,13 +111,21 @@ def plan(source: Source, harvest: Harvest, trigger: Trigger) -> None:
         Input.objects.bulk_update(news, ["offered"])
 
 
+def _is_vouched_for(source: Source, harvest: Harvest, stretches: Sequence[Stretch]) -> bool:
+    """Whether it passes on what a person has decided, under the crosswalk that the last sound state was made with.
+
+    They may have taken inputs away, renamed one, changed the ids, or decided on an input's harvest.
+    """
+    released = source.released_options
+    if not released or released["crosswalk"] != source.options["crosswalk"] or any(s.is_reread for s in stretches):
+        return False
+    return released != source.options if harvest.is_full else any(map(_has_decision, stretches))
+
+
 def _has_decision(stretch: Stretch) -> bool:
     """Whether a person has accepted, undone or allowed some of it, so that it needs no second look here."""
-    within = Q(dataset_id=stretch.dataset_id, last_change__gt=stretch.after, first_change__lt=stretch.through)
-    return bool(stretch.after) and Harvest.objects.filter(within & DECIDED).exists()
-
-
-def _only_drops_records(source: Source, harvest: Harvest) -> bool:
-    """Under the same crosswalk, a person has taken inputs away or changed the ids."""
-    before = (harvest.checkpoint or {})["options"]
-    return harvest.is_full and before != source.options and before["crosswalk"] == source.options["crosswalk"]
+    if not stretch.after:
+        return False
+    view = View.read(stretch.dataset_id, stretch.through)
+    within = Q(last_change__gt=view.change_at(stretch.after), first_change__lt=view.change)
+    return Harvest.objects.filter(within & DECIDED, dataset_id=stretch.dataset_id).exists()

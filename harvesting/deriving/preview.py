@@ -17,10 +17,12 @@ from datasets.history.changes import ADDED, CHANGED, DELETED
 from datasets.history.states import State
 from datasets.incoming import Incoming, Packed, key_of, pack
 from datasets.models import Record, Withholding
-from harvesting.deriving import planning
+from harvesting.deriving import inputs, planning
 from harvesting.deriving.derivation import Claims, Derivation, Result
 from harvesting.deriving.planning import Stretch
 from harvesting.deriving.wishes import Setup
+from harvesting.failed_records.withheld import blank
+from harvesting.history import suspects
 from harvesting.models import FailedRecord, Source
 from harvesting.sources.items import BadRecord, Kind, Remark
 from harvestsite.core.errors import InvalidInput
@@ -106,8 +108,8 @@ class Preview:
         ):
             stretch = found.stretches[0]
             began = next(each for each in found.began if each.dataset_id == stretch.dataset_id)
-            end = stretch.snapshot.end_of_page(stretch.after, room, with_deleted=bool(began.after))
-            for entries in stretch.snapshot.entries(stretch.after, end, with_deleted=bool(began.after)):
+            end = stretch.snapshot.end_of_page(stretch.after, room, with_deleted=began.with_deleted)
+            for entries in stretch.snapshot.entries(stretch.after, end, with_deleted=began.with_deleted):
                 found.counts["read"] += len(entries)
                 yield self._unmet(began, self.derivation.claims_for(began.snapshot, entries))
             found.stretches[:1] = [stretch._replace(after=end)] if end < stretch.through else []
@@ -119,7 +121,7 @@ class Preview:
         after = {each.dataset_id: each.after for each in self.findings.began}
         unmet = {}
         for identifier, found in claims.items():
-            read = [claim.input.dataset_id for claim in found if claim.state.change > after[claim.input.dataset_id]]
+            read = [claim.input.dataset_id for claim in found if claim.position > after[claim.input.dataset_id]]
             if min(read) == own.dataset_id if read else identifier not in self.through_tombstones:
                 unmet[identifier] = found
             if not read and len(after) > 1:
@@ -136,10 +138,13 @@ class Preview:
             for model in (FailedRecord, Withholding)
         )
         found.on_file += len(on_file)
+        found.counts[DELETED] += len(self.derivation.unfit_to_keep(self.dataset_id, results) - withheld)
         for result, key in zip(results, keys, strict=True):
             was = held[key].digest if key in held else b""
             found.kept += bool(was)
-            for remark in dict.fromkeys(getattr(result, "remarks", ())):
+            for remark in dict.fromkeys(
+                getattr(blank(result) if result.identifier in withheld else result, "remarks", ())
+            ):
                 if remark.kind == Kind.LEFT_OUT:
                     found.counts["left_out"] += 1
                 else:
@@ -176,8 +181,9 @@ def state_of(new: Packed) -> State | None:
 
 
 def _begun(source: Source | None, setup: Setup, settings: str, *, full: bool) -> Findings:
-    mark = source.mark if source and not full and setup.continues(source) else None
-    stretches = planning.stretches_from(mark, setup.derivation(source).inputs)
+    mark = suspects.mark_to_start_from(source) if source and not full and setup.continues(source) else None
+    snapshots = inputs.snapshots(setup.input_names)
+    stretches = planning.stretches_from(mark, snapshots, planning.mappings_of(snapshots, setup.rules))
     unread = [each for each in stretches if each.after < each.through]
     return Findings(settings, unread, stretches, mark is None, sum(each.size() for each in unread))
 

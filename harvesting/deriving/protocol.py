@@ -62,7 +62,7 @@ class Deriving(Derived):
         place, after, through = (step.position[name] for name in ("input", "after", "through"))
         stretch, snapshot = self.plan.stretches[place], self.derivation.inputs[place]
         follow = [self._step(place, step.number + 1, through)] if through < stretch.through else []
-        batches = snapshot.entries(after, through, with_deleted=bool(stretch.after))
+        batches = snapshot.entries(after, through, with_deleted=stretch.with_deleted)
         items = self._items(self.derivation.claims_for(snapshot, entries) for entries in batches)
         return Reading(items=items, follow=follow, phase=PHASE, is_streaming=True)
 
@@ -70,6 +70,7 @@ class Deriving(Derived):
         for claims in batches:
             try:
                 results = list(self.derivation.results(claims))
+                unfit = self.derivation.unfit_to_keep(self.plan.dataset_id, results)
             except EngineError as error:
                 raise Refused(str(error)) from None
             gone = [each.identifier for each in results if isinstance(each, Incoming) and each.content is None]
@@ -77,6 +78,8 @@ class Deriving(Derived):
                 name for name, held in zip(gone, store.held_as(self.plan.dataset_id, gone), strict=True) if not held
             }
             for each in results:
+                if each.identifier in unfit:
+                    yield Incoming(each.identifier, None)
                 yield Omitted(each.identifier, getattr(each, "remarks", ())) if each.identifier in unknown else each
 
     def review(self, ledger: Ledger) -> Verdict:

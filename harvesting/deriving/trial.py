@@ -63,16 +63,16 @@ def _find(derivation: Derivation, identifier: str) -> Claim:
     if claims := derivation.claims_on([identifier])[identifier]:
         return claims[0]
     for each in derivation.inputs:
-        if state := each.states_of([identifier]).get(identifier):
-            return Claim(each, identifier, state)
+        if entry := each.live_among([identifier]).get(identifier):
+            return Claim.of(each, entry)[0]
     raise NotFound(f"No input has a record {one_line(identifier)!r}.")
 
 
 def _after(derivation: Derivation, claim: Claim | None) -> Claim | None:
     inputs: list[Snapshot] = list(derivation.inputs)
     for each in inputs[inputs.index(claim.input) if claim else 0 :]:
-        after = claim.state.change if claim and each == claim.input else 0
+        after = claim.position if claim and each == claim.input else 0
         for entries in each.entries(after, each.end_of_page(after, 1, with_deleted=False), with_deleted=False):
-            if state := entries[0].state:
-                return Claim(each, entries[0].identifier, state)
+            if claims := Claim.of(each, entries[0]):
+                return claims[0]
     return None

@@ -61,8 +61,8 @@ class Setup:
         """Raises `InvalidInput` with file and line, and returns warnings."""
         return [] if self.rules.is_empty else engine.check(self.rules.recipe, settings.CROSSWALK_SECONDS)
 
-    def derivation(self, source: Source | None) -> Derivation:
-        return Derivation(inputs.snapshots(source, self.input_names), self.ids, self.rules)
+    def derivation(self) -> Derivation:
+        return Derivation(inputs.snapshots(self.input_names), self.ids, self.rules)
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ def _lines(harvest: Harvest) -> Iterator[str]:
     yield f"Failed records: {harvest.failed_records.count()}"
     yield f"Recoveries submitted: {harvest.recoveries_submitted}"
     yield f"Recoveries processed: {harvest.recoveries_processed}"
-    kept = {reply.page_number: reply for reply in replies.of(harvest)}
+    kept = (
+        {} if replies.may_quote_withheld(harvest.dataset) else {each.page_number: each for each in replies.of(harvest)}
+    )
     for page in pages.iterator():
         yield f"\nPage {page.url or page}\n  {page.error}"
         if reply := kept.get(page.pk):
@@ -46,5 +48,6 @@ def _lines(harvest: Harvest) -> Iterator[str]:
             yield textwrap.indent(f"{reply.before}{FAULT * (reply.line is not None)}{reply.after}", "  | ")
     for record in harvest.failed_records.defer("raw").iterator():
         place = f" ({record.position})" if record.identifier and record.position else ""
-        place += ", acknowledged" * bool(record.acknowledged_at)
+        if record.acknowledged_at:
+            place += ", acknowledged"
         yield f"\nRecord {record}{place}\n  {record.url}\n  {record.error}"

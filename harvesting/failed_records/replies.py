@@ -1,9 +1,12 @@
 """Keeps the reply that failed a page, with the text around its fault."""
 
 import zlib
+from typing import Any
 
 from django.db.models import QuerySet
 
+from datasets.models import Dataset
+from datasets.withholding.status import may_read_withheld
 from harvesting.failed_records.filing import MOST_RAW_BYTES
 from harvesting.models import FailedReply, Harvest, Page
 from harvestsite.core.errors import RemoteError
@@ -45,6 +48,17 @@ def keep(page: Page, error: RemoteError, secrets: Credentials) -> None:
 def of(harvest: Harvest) -> QuerySet[FailedReply]:
     """The latest first, without their content."""
     return harvest.failed_replies.defer("packed").order_by("-received_at")
+
+
+def may_read(user: Any, dataset: Dataset) -> bool:
+    return user.has_perm("harvesting.view_failedrecord") and (
+        may_read_withheld(user) or not may_quote_withheld(dataset)
+    )
+
+
+def may_quote_withheld(dataset: Dataset) -> bool:
+    """A reply that could not be read has no records to tell apart."""
+    return dataset.withheld_count > 0
 
 
 def _shown(raw: bytes) -> str:

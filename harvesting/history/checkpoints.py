@@ -3,8 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from django.db.models import Q
+
 from datasets.incoming import key_of
-from harvesting.models import NEVER_AUDITED, FailedRecord, Harvest, Source
+from harvesting.models import CUT_SHORT, NEVER_AUDITED, FailedRecord, Harvest, Source
 from harvestsite.core.db.orm import save_fields
 
 MOST_FAILED = 200
@@ -23,7 +25,7 @@ class Checkpoint:
     failed: list[str]
     """The identifiers of the failed records, which lie behind the mark."""
     suspects: list[int]
-    """The numbers of the harvests that were suspect."""
+    """The numbers of the harvests whose changes were held: the suspect ones, and those that were cut short."""
     credentials: str = ""
     """Encrypted. Kept only where a move to another origin dropped them."""
 
@@ -52,8 +54,9 @@ def take(source: Source) -> dict[str, Any]:
     """For a harvest that begins."""
     kept = Checkpoint(**source.checkpoint) if source.checkpoint else Checkpoint.of(source)
     suspects = []
-    if source.suspect_harvest_id:
-        suspects = list(source.dataset.harvests.filter(review="").exclude(damage="").values_list("number", flat=True))
+    if source.dataset.is_holding:
+        is_unsound = Q(is_held=True, state__in=CUT_SHORT) | Q(review="") & ~Q(damage="")
+        suspects = list(source.dataset.harvests.filter(is_unsound).values_list("number", flat=True))
     save_fields(source, checkpoint=None)
     return asdict(replace(kept, suspects=suspects))
 

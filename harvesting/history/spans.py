@@ -72,10 +72,10 @@ def prune_versions() -> bool:
 
 
 def _needed(dataset: Dataset) -> int:
-    """The earliest state that must stay known: before a suspect harvest, an unfinished one, or an undo's goal."""
-    needs = Q(review="") & ~Q(damage="")
+    """The earliest state to keep: the sound one, an undo's goal, or that before a held or unfinished harvest."""
+    needs = Q(is_held=True) | Q(review="") & ~Q(damage="")
     last = dataset.harvests.order_by("-number").first()
     if last and last.is_resumable and last.state != HarvestState.CANCELLED:
         needs |= Q(number__gte=last.undoes or last.number)
     first: int | None = dataset.harvests.filter(needs).aggregate(first=Min("first_change"))["first"]
-    return dataset.last_change if first is None else first
+    return min(change for change in (first, dataset.sound_change, dataset.last_change) if change is not None)

@@ -1,15 +1,19 @@
-"""Suspect harvests: those whose changes look like damage, until a person accepts or undoes them.
+"""Decides when a harvest's changes leave: once it has ended soundly and is not suspect, or a person accepts it.
 
 Callers hold the dataset's row.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection
+from typing import Any
 
 from django.db.models import QuerySet
 
-from datasets.history.damage import damage_in, is_many
+from datasets.gate import holding
+from datasets.history.changes import Span
+from datasets.history.damage import damage_in
+from datasets.withholding.takedowns import let_successors_go
 from harvesting.history.spans import span_so_far
-from harvesting.models import Harvest, Review, Source
+from harvesting.models import CUT_SHORT, Harvest, HarvestState, Review, Source
 from harvestsite.core.db.orm import save_fields
 
 WARNING = "This harvest is suspect."
@@ -17,25 +21,55 @@ WARNING = "This harvest is suspect."
 
 def judge(source: Source, harvest: Harvest) -> bool:
     """As an attempt ends, however it does. True if that makes the harvest suspect."""
-    if harvest.last_change == source.dataset.last_change:
-        return False
-    was_suspect = bool(harvest.suspect)
-    harvest.dataset = source.dataset
-    save_fields(harvest, last_change=source.dataset.last_change)
-    damage = ""
-    if not harvest.is_undo and is_many(harvest.changed + harvest.deleted, harvest.records_before):
-        damage = damage_in(span_so_far(harvest), harvest.records_before, counts_deletions=not harvest.allow_deletions)
-    if damage != harvest.damage:
-        _set(harvest, damage=damage, review=Review.ACCEPTED if damage and harvest.is_vouched_for else "")
-        _point_at_first(source)
+    dataset, was_suspect = source.dataset, bool(harvest.suspect)
+    has_changed = dataset.last_change != _stored_through(harvest)
+    harvest.dataset = dataset
+    save_fields(harvest, last_change=dataset.last_change)
+    if dataset.is_holding and has_changed:
+        save_fields(harvest, is_held=True)
+        if not (harvest.is_undo or (harvest.is_vouched_for and harvest.state in CUT_SHORT)):
+            damage = _damage(source, harvest)
+            _set(harvest, damage=damage, review=Review.ACCEPTED if damage and harvest.is_vouched_for else "")
+            _point_at_first(source)
+    if not harvest.first_change:  # a dataset's first, whose records have left as they came
+        _release(source)
+    elif harvest.state not in CUT_SHORT:
+        if not (harvest.is_undo or harvest.is_partial):
+            cut_short(source).update(is_held=False)  # it has read again all that they had read
+        if not (source.suspect_harvest or cut_short(source).exists()):
+            _release(source)
     return bool(harvest.suspect) and not was_suspect
+
+
+def _stored_through(harvest: Harvest) -> int:
+    """The dataset's last change when the harvest's present attempt began, or near it."""
+    return harvest.first_change if harvest.last_change is None else harvest.last_change
+
+
+def _damage(source: Source, harvest: Harvest) -> str:
+    """Since the last sound state, or damage could leave in parts. What an earlier suspect did is not counted again."""
+    dataset = source.dataset
+    if dataset.sound_change is None or suspects_of(source).exclude(pk=harvest.pk).exists():
+        span, records_before = span_so_far(harvest), harvest.records_before
+    else:
+        span, records_before = Span(dataset.pk, dataset.sound_change, dataset.last_change), dataset.sound_count
+    return damage_in(span, records_before, counts_deletions=not harvest.allow_deletions)
+
+
+def _release(source: Source) -> None:
+    if source.dataset.is_holding:
+        source.dataset.harvests.filter(is_held=True).update(is_held=False)
+        holding.release(source.dataset)
+    let_successors_go(source.dataset)
+    if source.is_derived:
+        save_fields(source, released_options=source.options)
 
 
 def ways_out(harvest: Harvest) -> str:
     name, which = harvest.dataset.name, f"--harvest {harvest.number}"
     return (
         f"`harvestsite changes {name} {which}` shows what it did, `harvestsite undo {name} {which}` takes it back, "
-        f"and `harvestsite accept {name}` keeps it."
+        f"and `harvestsite accept {name}` passes it on."
     )
 
 
@@ -43,24 +77,52 @@ def suspects_of(source: Source) -> QuerySet[Harvest]:
     return source.dataset.harvests.filter(review="").exclude(damage="").order_by("number")
 
 
+def cut_short(source: Source) -> QuerySet[Harvest]:
+    """The failed and cancelled harvests whose changes are held."""
+    return source.dataset.harvests.filter(is_held=True, state__in=CUT_SHORT).order_by("number")
+
+
+def mark_to_start_from(source: Source) -> dict[str, Any] | None:
+    """None if an increment would not read again what a harvest that was cut short has stored, and is held."""
+    if source.dataset.is_holding and any(
+        each.mark != source.mark for each in cut_short(source).only("mark", "dataset")
+    ):
+        return None
+    mark: dict[str, Any] | None = source.mark
+    return mark
+
+
 def accept(source: Source) -> list[Harvest]:
-    accepted = list(suspects_of(source))
+    """Release what has been held, except what a running attempt has stored. Returns the harvests that needed it."""
+    last = source.last_harvest
+    resumed = source.dataset.harvests.filter(is_held=True, state=HarvestState.RUNNING)
+    accepted = list((suspects_of(source) | cut_short(source) | resumed).order_by("number"))
+    if not accepted:
+        return []
     for harvest in accepted:
         _set(harvest, review=Review.ACCEPTED)
     _point_at_first(source)
+    if last and last.is_running:
+        source.dataset.harvests.filter(is_held=True).update(is_held=False)
+        holding.release_through(source.dataset, _stored_through(last))
+    else:
+        _release(source)
     return accepted
 
 
-def note_undo(source: Source, first_undone: int, suspect_then: Sequence[int]) -> None:
-    """Undoing an undo brings the damage back, and so the doubt."""
+def note_undo(source: Source, first_undone: int, held_then: Collection[int]) -> None:
+    """An undo goes back to a sound state, unless changes were held then and have not been accepted since."""
+    harvests = source.dataset.harvests
     for harvest in suspects_of(source).filter(number__gte=first_undone):
         _set(harvest, review=Review.UNDONE)
-    for harvest in source.dataset.harvests.filter(number__in=suspect_then, review=Review.UNDONE):
-        _set(harvest, review="")
+    harvests.filter(is_held=True, number__gte=first_undone).update(is_held=False)
+    if source.dataset.is_holding:  # or else the undo has changed nothing
+        for harvest in harvests.filter(number__in=held_then).exclude(review=Review.ACCEPTED):
+            _set(harvest, review="", is_held=True)
     _point_at_first(source)
 
 
-def _set(harvest: Harvest, **changes: str) -> None:
+def _set(harvest: Harvest, **changes: object) -> None:
     save_fields(harvest, **changes)
     warnings = [warning for warning in harvest.warnings if not warning.startswith(WARNING)]
     own = [f"{WARNING} {harvest.suspect} {ways_out(harvest)}"] if harvest.suspect else []

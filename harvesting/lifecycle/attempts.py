@@ -9,7 +9,7 @@ from datasets.models import DatasetState
 from harvesting import prompts
 from harvesting.configuration.protocols import protocol_for
 from harvesting.deriving import planning
-from harvesting.history import checkpoints
+from harvesting.history import checkpoints, suspects
 from harvesting.models import HARVEST, Attempt, Harvest, HarvestState, Origin, PageState, Source, Trigger
 from harvesting.paging import dispatch, politeness
 from harvesting.sources.base import RECOVERY
@@ -61,7 +61,7 @@ def _create(source: Source, origin: Origin, request: Request, trigger: Trigger) 
         bool(request.start or request.until or request.only_failed),
     )
     has_increments = source.protocol.has_increments
-    mark = None if is_partial or (is_forced and has_increments) else source.mark
+    mark = None if is_partial or (is_forced and has_increments) else suspects.mark_to_start_from(source)
     harvest = add_harvest(
         source,
         origin,

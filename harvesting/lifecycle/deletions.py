@@ -4,6 +4,7 @@ from django.db.models import QuerySet
 
 from datasets import aside, store
 from datasets.contradictions import Sighting
+from datasets.gate import holding
 from datasets.history.damage import is_many
 from datasets.incoming import Incoming, pack
 from datasets.models import Record
@@ -28,6 +29,7 @@ def drop_withheld(source: Source, harvest: Harvest, verdict: Verdict, *, is_refu
     unseen = aside.newest().filter(dataset=harvest.dataset, record__seen_in__lt=harvest.number)
     unseen = unseen.exclude(record__key__in=harvest.failed_records.values("key"))
     while gone := list(unseen.values_list("record__identifier", "datestamp")[:AT_ONCE]):
+        holding.hold(harvest.dataset)
         store.store(harvest.dataset, pack(Incoming(name, None, datestamp) for name, datestamp in gone), Sighting())
 
 

@@ -13,6 +13,7 @@ from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from datasets import store
+from datasets.gate import holding
 from datasets.models import Dataset, Record
 from harvesting.audits import expectation
 from harvesting.audits.course import Audit
@@ -164,6 +165,7 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
         elif unlisted:
+            holding.hold(source.dataset)
             save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
         deletions.drop_withheld(source, harvest, verdict, is_refused=bool(objection) or is_unexplained)
         if source.protocol.is_exact:

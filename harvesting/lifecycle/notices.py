@@ -31,7 +31,7 @@ def incomplete(source: Source, harvest: Harvest) -> None:
 
 
 def suspect(source: Source, harvest: Harvest) -> None:
-    _send(source, "is suspect", harvest.suspect, f"The earlier records are kept. {suspects.ways_out(harvest)}")
+    _send(source, "is suspect", harvest.suspect, f"Nothing of it has been passed on. {suspects.ways_out(harvest)}")
 
 
 def _send(source: Source, news: str, *paragraphs: str) -> None:

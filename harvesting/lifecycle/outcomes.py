@@ -15,7 +15,7 @@ from datasets.signals import records_settled
 from harvesting.configuration import timetable
 from harvesting.history import suspects
 from harvesting.lifecycle import attempts, notices
-from harvesting.models import HARVEST, Harvest, HarvestState, Source, Trigger
+from harvesting.models import CUT_SHORT, HARVEST, Harvest, HarvestState, Source, Trigger
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.leases import AT_REST
 from harvestsite.core.text import advised, count
@@ -30,7 +30,7 @@ def end(source: Source, harvest: Harvest, state: HarvestState, *, wants_retry: b
     dataset, now = source.dataset, timezone.now()
     is_stale = not (harvest.is_resumable or harvest.is_undo)
     HARVEST.move(harvest, state, finished_at=now, trouble="", phase=state.label)
-    if state in (HarvestState.FAILED, HarvestState.CANCELLED):  # the others end only when no page is left
+    if state in CUT_SHORT:  # the others end only when no page is left
         harvest.pages.filter(due_at__isnull=False).update(**AT_REST)
     attempt = harvest.attempts.get(number=harvest.attempt)
     save_fields(attempt, state=state, finished_at=now, error=harvest.error)

@@ -11,7 +11,7 @@ class Input(models.Model):
     source = models.ForeignKey(Source, models.CASCADE, related_name="inputs", db_index=False)
     dataset = models.ForeignKey(Dataset, models.PROTECT, related_name="followers")
     offered = models.BigIntegerField(
-        null=True, help_text="The change up to which the last run was to read. Null: there has been no run."
+        null=True, help_text="The position up to which the last run was to read. Null: there has been no run."
     )
 
     class Meta:

@@ -14,6 +14,7 @@ class HarvestState(models.TextChoices):
     CANCELLED = "cancelled"
 
 
+CUT_SHORT = (HarvestState.FAILED, HarvestState.CANCELLED)
 HARVEST = Machine(
     {
         HarvestState.RUNNING: {
@@ -86,6 +87,7 @@ class Harvest(models.Model):
     suggestion = models.JSONField(null=True, help_text="The type, address and options that answer, if its own do not.")
     lacks_only_failed = models.BooleanField(default=False, help_text="Failed records are all that it is missing.")
 
+    is_held = models.BooleanField(default=False, db_default=False, help_text="Its changes wait at the gate.")
     damage = models.TextField(blank=True, help_text="Why its changes look like damage.")
     review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")
     is_vouched_for = models.BooleanField(default=False, help_text="It passes on what a person decided for an input.")
@@ -110,7 +112,10 @@ class Harvest(models.Model):
             ),
             models.UniqueConstraint(fields=["dataset", "number"], name="harvest_number"),
         ]
-        indexes = [models.Index(fields=["origin"], condition=models.Q(state="running"), name="harvest_running")]
+        indexes = [
+            models.Index(fields=["origin"], condition=models.Q(state="running"), name="harvest_running"),
+            models.Index(fields=["dataset"], condition=models.Q(is_held=True), name="harvest_held"),
+        ]
 
     def __str__(self) -> str:
         return f"Harvest {self.number} of {self.dataset}"
@@ -136,6 +141,11 @@ class Harvest(models.Model):
     @property
     def is_bounded(self) -> bool:
         return bool(self.start or self.until)
+
+    @property
+    def is_partial(self) -> bool:
+        """It does not bring the whole dataset up to date."""
+        return self.is_bounded or self.only_failed
 
 
 class Attempt(models.Model):

@@ -86,6 +86,9 @@ class Source(models.Model):
         "Harvest", models.SET_NULL, null=True, editable=False, related_name="+", help_text="The first that is suspect."
     )
     checkpoint = models.JSONField(null=True, editable=False, help_text="From before its settings last changed.")
+    released_options = models.JSONField(
+        null=True, editable=False, help_text="Of a derived dataset: those that its last sound state was made with."
+    )
     is_resting = models.BooleanField(default=False, editable=False, help_text="After an undo, the schedule waits.")
     harvest_count = models.IntegerField(default=0, editable=False)
 

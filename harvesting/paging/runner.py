@@ -2,7 +2,8 @@
 
 import logging
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,7 +15,7 @@ from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
 from harvesting.audits import comparing, mending, singles
-from harvesting.failed_records import filing, remarks
+from harvesting.failed_records import filing, remarks, withheld
 from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
@@ -33,6 +34,10 @@ BATCH_RECORDS, BATCH_BYTES = 1000, 4 * 1024**2
 KILLER = (
     "Every worker that took page '{}' died, perhaps for want of memory, or was ended because the page kept it "
     "spinning. The workers' log says which."
+)
+LOOKALIKES = (
+    "New records have the content or the link of withheld ones, and are withheld too. "
+    "`harvestsite withhold {}` lists them."
 )
 LOOP_PAGES = 5
 """This many pages in a row with nothing but repeats are a loop. For a stream, batches."""
@@ -133,7 +138,7 @@ def _size_of(item: Item) -> int:
     return len(item.content or b"") if isinstance(item, Incoming) else len(getattr(item, "raw", b""))
 
 
-def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last: bool) -> bool:
+def _store(claimed: ClaimedPage, reading: Reading, items: Sequence[Item], *, is_last: bool) -> bool:
     """Records, counts and the page's state commit together or not at all. True if every record was a repeat."""
     page, packed = claimed.page, pack(item for item in items if isinstance(item, Incoming))
     protocol = claimed.protocol
@@ -157,12 +162,15 @@ def _store(claimed: ClaimedPage, reading: Reading, items: list[Item], *, is_last
             claimed.lease.update(**progress)
         counts = ("added", "changed", "unchanged", "deleted", "distinct")
         changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
+        items = withheld.blanked(dataset, items)
         changes |= filing.update(harvest, reading.url, items, protocol.http.credentials)
         changes |= remarks.update(harvest, items) if protocol.is_exact else {}
         if is_last and page.kind == RECOVERY:
             changes["recoveries_processed"] = harvest.recoveries_processed + 1
         elif is_last and page.kind == LIST:
             changes["pages_done"] = harvest.pages_done + 1
+        if tally.lookalikes:
+            reading = replace(reading, warnings=[*reading.warnings, LOOKALIKES.format(dataset)])
         if reading.warnings:
             changes["warnings"] = claimed.warnings_with(reading)
         is_all_repeats = 0 < len(packed) == tally.repeated

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Q
 
 from datasets import aside
-from datasets.models import Dataset, Record
+from datasets.models import Dataset, Ground, Record
 from harvesting.deriving import inputs
 from harvesting.deriving.derivation import SHARED_ID
 from harvesting.deriving.planning import Plan
@@ -24,6 +24,8 @@ def flow_of(dataset: Dataset) -> dict[str, Any]:
     failed = dataset.failed_records.all()
     kept = failed.filter(Exists(Record.objects.live().filter(key=OuterRef("key")))).count()
     withheld = aside.newest().filter(dataset=dataset).exclude(record__key__in=failed.values("key"))
+    is_in_input = Q(ground=Ground.COPY, cause__isnull=False) & ~Q(cause__dataset=dataset)  # so the input lacks it
+    withheld = withheld.exclude(record__key__in=dataset.withholdings.filter(is_in_input).values("key"))
     shared = dataset.remarks.filter(kind=Kind.FAILURE, rule=SHARED_ID)
     parts = {
         "passed": dataset.record_count - kept,
@@ -51,4 +53,4 @@ def _input_sizes(source: Source) -> dict[str, int]:
             return {each.name: each.snapshot.size() for each in Plan.of(last.facts).stretches}
     except Stale:
         pass
-    return {each.name: each.size() for each in inputs.snapshots(source, source.input_names)}
+    return {each.name: each.size() for each in inputs.snapshots(source.input_names)}

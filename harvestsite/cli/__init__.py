@@ -33,7 +33,7 @@ History
   log NAME                   Who changed what
   changes NAME               What a harvest added, changed and deleted, or one record's diff
   undo NAME                  Return a dataset to how it stood before a harvest
-  accept NAME                Keep what a suspect harvest did
+  accept NAME                Pass on what a suspect or unfinished harvest stored
 
 Pass on
   derive NAME                Merge, convert and validate other datasets, and follow them; or preview that

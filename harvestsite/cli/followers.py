@@ -1,8 +1,6 @@
 """Lets derived datasets follow before a one-off command's workers stop."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
+from datasets.indexing.targets import solr_url_of
 from datasets.indexing.waiting import wait_for_solr
 from datasets.models import Dataset
 from harvesting import status, upkeep
@@ -38,12 +36,12 @@ def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:
             say(f"Warning: {solr.warning}")
 
 
-@contextmanager
-def passing_on(dataset: Dataset) -> Iterator[None]:
-    """Around a change that needs workers only if a dataset is derived from this one."""
-    if not dataset.followers.exists():
-        yield
+def pass_on(dataset: Dataset, *, to_solr: bool = True) -> None:
+    """After a change that needs workers only if the dataset has a Solr, or another is derived from it."""
+    to_solr = to_solr and bool(solr_url_of(dataset))
+    if not (to_solr or dataset.followers.exists()):
         return
     with running_stack() as stack:
-        yield
+        if to_solr and (solr := wait_for_solr(dataset, stack.wait)) and solr.warning:
+            say(f"Warning: {solr.warning}")
         wait_for_followers(stack, dataset)

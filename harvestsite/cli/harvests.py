@@ -105,7 +105,8 @@ def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
     else:
         print(outcome_line(harvest), flush=True)
     unmapped = no_map_notice(harvest.dataset) if harvest.added and not harvest.records_before else ""
-    for line in filter(None, [harvest.error, suggested_command(harvest), unmapped, *left]):
+    held = status.held_line(Source.objects.select_related("dataset").get(pk=harvest.dataset_id))
+    for line in filter(None, [harvest.error, suggested_command(harvest), unmapped, held, *left]):
         say(line)
     exit_for(harvest.state)
 

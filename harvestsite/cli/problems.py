@@ -16,6 +16,7 @@ WAYS_OUT = {
     "suspect": "`harvestsite changes {0}` shows it; then `accept {0}` or `undo {0}`.",
     "error": "Once that is mended: `harvestsite retry {0} --now`.",
     "never_succeeded": "`harvestsite harvest {0}` tries again, and `delete {0}` removes it.",
+    "held": "`harvestsite changes {0}` shows it; then `accept {0}`, `undo {0}` or another harvest.",
     "incomplete": "`harvestsite acknowledge {0}` lists any failed records.",
     "resting": "`harvestsite retry {0} --clear` ends the rest.",
     "failed_batch": "`harvestsite batches {0}` shows its jobs; then `resume {0}`.",

@@ -25,6 +25,7 @@ BUTTONS = {
     "error": ("retry_now", "clear_error"),
     "retrying": ("retry_now", "stop_retrying"),
     "never_succeeded": ("harvest", "derive"),
+    "held": ("harvest", "derive", "accept"),
     "incomplete": ("retry_failed", "acknowledge"),
     "resting": ("resume_schedule",),
 }
@@ -82,7 +83,7 @@ def _problems(request: HttpRequest, kind: str, listed: list[Problem], firsts: di
             names = ["retry_alike"] if is_group else BUTTONS.get(kind, ())
             buttons = review_buttons(request, dataset) if kind == "suspect" else []
             row = {"problem": problem, "dataset": dataset, "names": some_of(problem.datasets.values(), 5) * is_group}
-            row["links"] = [] if is_group or kind in ("suspect", "resting") else remedies(request, dataset)
+            row["links"] = [] if is_group or kind in ("suspect", "held", "resting") else remedies(request, dataset)
             rows.append(row | {"buttons": buttons + _admin(Dataset).buttons(request, dataset, names)})
     sizes = [len(problem.datasets) for problem in listed]
     query = f"state__exact={kind}" if kind in DatasetState.values else f"review={kind}"

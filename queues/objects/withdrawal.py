@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from django.db import transaction
 from django.utils import timezone
 
+from datasets import withholding
 from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
-from datasets.models import Dataset
+from datasets.models import Dataset, Ground
 from datasets.signals import records_settled
 from datasets.store import store as store_records
 from harvestsite.core.errors import Conflict, InvalidInput
@@ -21,7 +22,7 @@ LONGEST_REASON = 2000
 
 
 def withdraw(stored: StoredObject, actor: str, reason: str) -> None:
-    """Its record becomes a tombstone, and its files are hidden from those who may not reinstate it."""
+    """Its record is taken down as a withheld one is, and its files are hidden from those who may not reinstate it."""
     if not (reason := _cleaned(reason)):
         raise InvalidInput("Give the reason for withdrawing it.", field="reason")
     with _locked(stored) as dataset:
@@ -29,6 +30,8 @@ def withdraw(stored: StoredObject, actor: str, reason: str) -> None:
             raise Conflict(f"{stored} is withdrawn already.")
         stored.withdrawn_at, stored.withdrawal_reason = timezone.now(), reason
         _save(stored, dataset, None, ObjectEvent(kind=ObjectEvent.Kind.WITHDRAWN, actor=printable(actor), text=reason))
+    why = "The object is withdrawn."
+    withholding.withhold(dataset, [str(stored)], reason=why, actor=actor, ground=Ground.WITHDRAWAL)
 
 
 def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
@@ -40,6 +43,8 @@ def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
         record = store().read(store().inventory(str(stored), stored.head), stored.head, DUBLIN_CORE)
         stored.withdrawn_at, stored.withdrawal_reason = None, ""
         _save(stored, dataset, record, event)
+        if dataset.withholdings.filter(identifier=str(stored), ground=Ground.WITHDRAWAL).exists():
+            withholding.lift(dataset, [str(stored)], reason=event.text, actor=actor, ground=Ground.WITHDRAWAL)
 
 
 @contextmanager

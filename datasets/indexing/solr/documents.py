@@ -1,13 +1,12 @@
 """A record as a Solr document, in the dynamic fields of the `_default` schema."""
 
-import hashlib
 import re
 from collections.abc import Container
 from datetime import UTC, datetime
 
 from datasets.mapping.fields import FIELD_NAMES, LINK_FIELDS, Fields
+from datasets.public_ids import LONGEST_TERM
 
-LONGEST_TERM = 32_766
 SUFFIXES = {
     "title": ("_txt",),
     "description": ("_txt",),
@@ -28,14 +27,6 @@ ISO_DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?!\d)|(\d{4})-(\d\d)(?![\d-])", 
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)", re.ASCII)
 
 Document = dict[str, str | list[str]]
-
-
-def document_id(dataset: str, identifier: str) -> str:
-    """Unique across datasets, because the first colon ends the dataset's name."""
-    whole = f"{dataset.replace('%', '%25').replace(':', '%3A')}:{identifier}"
-    if len(encoded := whole.encode()) <= LONGEST_TERM:
-        return whole
-    return f"{whole[:1000]}#{hashlib.sha256(encoded).hexdigest()}"
 
 
 def solr_fields(fields: Fields, custom: Container[str] = ()) -> Document:

@@ -1,15 +1,15 @@
 """Which Solr fields a dataset's documents have: those of `_default` or of a preset, with any that a person names."""
 
-import hashlib
 import json
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from datasets.indexing.solr.documents import Document, document_id, solr_fields, term, timestamp
+from datasets.indexing.solr.documents import Document, solr_fields, term, timestamp
 from datasets.indexing.solr.presets import OWN, PRESETS
 from datasets.mapping.fields import FIELD_NAMES, Fields
+from datasets.public_ids import document_id, path_safe_id
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, some_of
 
@@ -74,11 +74,7 @@ class Layout:
         return self._targets("index")[0][0]
 
     def id_of(self, dataset: str, identifier: str) -> str:
-        """Blacklight and VuFind put it in a URL's path, where dots and slashes go wrong."""
-        whole = document_id(dataset, identifier)
-        if not self.preset:
-            return whole
-        return f"{re.sub('[^A-Za-z0-9_-]', '-', dataset)}-{hashlib.sha256(whole.encode()).hexdigest()[:24]}"
+        return path_safe_id(dataset, identifier) if self.preset else document_id(dataset, identifier)
 
     def document(
         self, dataset: str, token: str, identifier: str, sets: Sequence[str], fields: Fields, custom: Collection[str]

@@ -14,6 +14,7 @@ from datasets.mapping.preview import preview
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvestsite.cli import base
+from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count, one_line, pairs_in
@@ -72,6 +73,8 @@ class Command(base.Command):
                 for each in datasets:
                     _apply(each, solr, fields, options | {"solr_options": solr_options})
                     _wait(each, stack, progress, options["wait"])
+                if dataset and fields is not None:
+                    wait_for_followers(stack, dataset)
         return self.report(datasets, judge=not options["status"])
 
     def check_solr(self, dataset: Dataset | None, url: str) -> None:

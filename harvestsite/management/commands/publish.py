@@ -41,8 +41,8 @@ class Command(base.Command):
             with using_redis(required=False):
                 asked: dict[str, Any] = {"prefix": prefix, "id_template": id_template, "resend": resend}
                 followed = controls.publish(dataset, actor=base.actor(), **asked).catalogue
-                while not catalogue.catch_up(followed, PROGRESS_SECONDS) and followed.position < dataset.last_change:
-                    base.say(f"Reading its formats and sets: {followed.position / dataset.last_change:.0%}")
+                while not catalogue.catch_up(followed, PROGRESS_SECONDS) and followed.position < dataset.last_position:
+                    base.say(f"Reading its formats and sets: {followed.position / dataset.last_position:.0%}")
         now = status.status_of(dataset, status.site_url())
         if not stop:
             _describe(now, has_template=bool(id_template))

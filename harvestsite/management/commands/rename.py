@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from datasets.models import Dataset
 from harvesting import renaming
 from harvestsite.cli import base
-from harvestsite.cli.followers import passing_on
+from harvestsite.cli.followers import pass_on
 from harvestsite.stack.private_redis import using_redis
 
 
@@ -22,8 +22,9 @@ class Command(base.Command):
         dataset = Dataset.named(name)
         if consequences := renaming.consequences(dataset):
             base.confirm(" ".join(consequences), is_given=yes)
-        with using_redis(required=False), passing_on(dataset):
+        with using_redis(required=False):
             renaming.rename(dataset, new_name, actor=base.actor())
             base.say(f"{name} is now {dataset}.")
+        pass_on(dataset, to_solr=False)
         if json:
             base.print_json({"state": "completed", "dataset": dataset.name, "consequences": consequences})

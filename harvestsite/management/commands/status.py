@@ -53,8 +53,9 @@ def _news(dataset: Dataset) -> str:
         return str(retry["message"])
     news = status.progress_line(last) if last.is_running else f"{last.state} at {when(last.finished_at)}"
     suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
+    held = "; its changes are held" if status.held_line(source) else ""
     waiting = "; waits for an input" if inputs.waits(source) else ""
-    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}{waiting}"
+    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}{held}{waiting}"
 
 
 def _list(datasets: list[Dataset]) -> None:
@@ -83,6 +84,7 @@ def _describe(dataset: Dataset) -> None:
         lines += [("Warning", w) for w in warnings if w not in source.error and not w.startswith(suspects.WARNING)]
         if suspect := source.suspect_harvest:
             lines += [("Suspect", suspect.suspect), ("Note", suspects.ways_out(suspect))]
+        lines.append(("Held", status.held_line(source)))
         if source.unlisted:
             lines.append(("Unlisted", f"{count(source.unlisted, 'record')} that the source no longer lists"))
         lines += [("Note", status.rest_line(source)), ("Last audit", when(source.audited_at))]

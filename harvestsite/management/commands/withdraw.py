@@ -3,9 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from harvestsite.cli import base, objects
-from harvestsite.cli.followers import passing_on
+from harvestsite.cli.followers import pass_on
 from harvestsite.core.errors import InvalidInput
-from harvestsite.stack.on_demand import has_lasting_stack
 from harvestsite.stack.private_redis import using_redis
 from queues.objects import withdrawal
 
@@ -23,10 +22,9 @@ class Command(base.Command):
         stored = objects.named_object(options)
         if not (reinstate or reason.strip()):
             raise InvalidInput("Say why, with --reason.")
-        with using_redis(required=False), passing_on(stored.profile.dataset):
+        with using_redis(required=False):
             (withdrawal.reinstate if reinstate else withdrawal.withdraw)(stored, base.actor(), reason)
             base.say(f"Reinstated {stored}." if reinstate else f"Withdrew {stored}. --reinstate takes that back.")
-            if not has_lasting_stack():
-                base.say("No workers are running, so any Solr follows when `harvestsite up` or `index` next runs.")
+        pass_on(stored.profile.dataset)
         if options["json"]:
             base.print_json({"state": "completed"} | objects.as_json(stored))

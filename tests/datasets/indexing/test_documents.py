@@ -1,7 +1,8 @@
 import pytest
 
 from datasets.indexing.solr.address import Address, read_address
-from datasets.indexing.solr.documents import document_id, solr_fields, timestamp
+from datasets.indexing.solr.documents import solr_fields, timestamp
+from datasets.public_ids import document_id
 from harvestsite.core.errors import InvalidInput
 
 

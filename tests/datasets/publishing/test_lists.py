@@ -49,7 +49,7 @@ def test_a_list_that_is_read_during_changes_misses_nothing_and_drops_its_size(oa
 
 
 @pytest.mark.parametrize("selection", [{}, {"set": "a"}])
-def test_a_record_that_changes_between_two_queries_of_the_last_page_is_on_it(shelf, monkeypatch, selection):
+def test_a_record_that_changes_between_two_queries_of_the_last_page_is_not_missed(shelf, monkeypatch, selection):
     shelf.put("x:1", "x:2", sets=("a",))
     shelf.publish()
     read = lists.entries
@@ -60,7 +60,9 @@ def test_a_record_that_changes_between_two_queries_of_the_last_page_is_on_it(she
 
     monkeypatch.setattr(lists, "entries", change_first)
 
-    assert Follower(Oai(), **selection)() == {"x:1": "Changed", "x:2": "Title"}
+    follower = Follower(Oai(), **selection)
+    assert follower() == {"x:1": "Title", "x:2": "Title"}
+    assert follower() == {"x:1": "Changed", "x:2": "Title"}
 
 
 def test_large_records_make_short_pages(oai, monkeypatch):

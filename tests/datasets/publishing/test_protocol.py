@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree, html
 
+from datasets import public_ids
 from datasets.models import Dataset
 from datasets.publishing import controls, names, tokens
 from datasets.publishing.arguments import OaiError
@@ -140,10 +141,10 @@ def test_an_empty_repository_whose_name_is_not_ascii(pump):
 
 @given(st.text(min_size=1), st.sampled_from(["oai:a.org:d/{id}", "https://a.org/{id}.xml"]))
 def test_any_identifier_becomes_a_uri_that_leads_back_to_it(identifier, template):
-    public = names.public_id(identifier, template)
+    public = public_ids.public_id(identifier, template)
 
     assert is_uri(public)
-    assert public == identifier if is_uri(identifier) else names.stored_id(public, template) == identifier
+    assert public == identifier if is_uri(identifier) else public_ids.stored_id(public, template) == identifier
 
 
 @given(st.lists(st.text("ab :_/é", max_size=5) | st.text(min_size=400, max_size=600), unique=True, max_size=5))

@@ -30,7 +30,7 @@ def test_a_batch_of_large_records_ends_early_and_passes_over_none(monkeypatch, l
     index = targets.align(dataset.pk)["built_in"]
     read = list(pending.batches(index, pending.Progress(0), 1000))
     assert [len(batch) for batch in read] == [2, 2, 2, 1]
-    assert [version.packed for batch in read for version in batch] == [
+    assert [(version.state.packed if version.state else b"") for batch in read for version in batch] == [
         record.packed for record in dataset.records.order_by("change")
     ]
 

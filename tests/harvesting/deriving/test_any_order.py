@@ -19,9 +19,12 @@ from .hub import put, text_of
 NAMES = "abc"
 
 
-def edit(dice):
-    ids = dice.sample(range(14), dice.randint(1, 5))
-    put(dice.choice(NAMES), {n: None if dice.random() < 0.45 else f"Title {dice.randrange(3)}" for n in ids})
+def edit(dice, *, revives=True):
+    """A run passes over a tombstone that is written over meanwhile, and leaves that record to the next run."""
+    name, ids = dice.choice(NAMES), dice.sample(range(14), dice.randint(1, 5))
+    deleted = set(Dataset.named(name).records.filter(deleted=True).values_list("identifier", flat=True))
+    ids = [n for n in ids if revives or str(n) not in deleted]
+    put(name, {n: None if dice.random() < 0.45 else f"Title {dice.randrange(3)}" for n in ids})
 
 
 def claims_of(run):
@@ -49,7 +52,7 @@ def test_a_run_gives_what_its_inputs_held_and_what_its_preview_said(hub, pump, m
             pump.messages.rotate(dice.randrange(len(pump.messages) or 1))
             message = pump.step() if pump.messages else pump.tick()
             if message and message.name == "run_page_alone" and dice.random() < 0.3:
-                edit(dice)
+                edit(dice, revives=False)
             if message and not hub.last.pages.filter(due_at__isnull=False).exists():
                 type(message)("harvesting.tasks.advance_harvest", (run.pk,)).deliver()
             pump.messages = type(pump.messages)(m for m in pump.messages if m.name != "follow_inputs")

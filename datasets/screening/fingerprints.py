@@ -1,0 +1,131 @@
+"""Notes what withheld records can be known by. Callers hold the dataset's row."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from datasets import aside
+from datasets.history.outline import outline_of
+from datasets.history.states import states_at, withheld_states
+from datasets.incoming import unpack
+from datasets.mapping.mapper import Mapper
+from datasets.models import Dataset, Fingerprint, Ground, Record, WithheldVersion, Withholding
+from datasets.screening.lineage import Lineage, Origin
+from datasets.sized import rows_within
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.parts import PART, in_parts
+
+MOST_SHARING = 3
+"""Content or a link that more records have is a placeholder, such as a collection's page."""
+NEIGHBOURS, LATEST, SAMPLE_BYTES = 150, 500, 8 * 1024**2
+"""The records that show whether it is shared: those stored before and after the withheld one, and the latest."""
+
+
+class Likeness:
+    """Gives a record's fingerprints of content and links, which hold within one dataset."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.dataset_id = dataset.pk
+        self.mapper = Mapper({name: path for name, path in dataset.custom_fields.items() if name == "link"})
+
+    def of(self, identifier: str, content: bytes) -> dict[bytes, str]:
+        """The kind of each, by its value."""
+        outline = outline_of(content)
+        said = [(path, text) for path, texts in outline.fields.items() for text in texts if text != identifier]
+        found = {self._digest(ascii(sorted(said)).encode() if said else content): Fingerprint.Kind.CONTENT.value}
+        with suppress(InvalidInput):  # the dataset's XPath for links fails on it, which the index reports
+            for link in self.mapper.map(content).get("link", ()):
+                address = link.split("://")[-1].removeprefix("www.").rstrip("/")
+                found[self._digest(address.encode(errors="replace"))] = Fingerprint.Kind.LINK.value
+        return found
+
+    def _digest(self, text: bytes) -> bytes:
+        return hashlib.sha256(self.dataset_id.to_bytes(6) + text).digest()
+
+
+def sets_of(dataset: Dataset, identifiers_by_key: dict[bytes, str]) -> dict[str, list[list[str]]]:
+    """For each of those records, the sets of its present and its last sound state, whether it is withheld or not.
+
+    A tombstone has only the sets that it last had.
+    """
+    records = Record.objects.filter(key__in=identifiers_by_key).values_list("pk", "identifier", "sets", "deleted")
+    rows = {pk: (identifier, sets, is_deleted) for pk, identifier, sets, is_deleted in records}
+    states = [(pk, sets) for pk, (_, sets, is_deleted) in rows.items() if not is_deleted]
+    states += aside.newest().filter(record__in=rows).values_list("record", "sets")
+    if dataset.sound_change is not None:
+        sound = withheld_states(list(rows), dataset.sound_change) | states_at(list(rows), dataset.sound_change)
+        states += [(pk, state.sets) for pk, state in sound.items()]
+    found: dict[int, list[list[str]]] = {}
+    for pk, sets in states:
+        found.setdefault(pk, []).append(sets)
+    return {identifier: found.get(pk, [sets]) for pk, (identifier, sets, _) in rows.items()}
+
+
+def note_origins(dataset: Dataset, withholdings: Sequence[Withholding]) -> list[Origin]:
+    """Returns the withheld records, with all that they are derived from."""
+    lineage, origins, fingerprints = Lineage(), [], []
+    known = sets_of(dataset, {bytes(each.key): each.identifier for each in withholdings})
+    for withholding in withholdings:
+        for sets in known.get(withholding.identifier, [[]]):
+            for origin in lineage.origins(dataset.pk, withholding.identifier, sets):
+                origins.append(origin)
+                fingerprints.append(
+                    Fingerprint(withholding=withholding, kind=Fingerprint.Kind.ORIGIN, value=origin.key)
+                )
+    Fingerprint.objects.bulk_create(fingerprints, batch_size=PART, ignore_conflicts=True)
+    return origins
+
+
+def note_kept_aside(dataset: Dataset) -> None:
+    """Note the content and the links of what has been kept aside since the last call."""
+    unnoted = WithheldVersion.objects.filter(dataset=dataset, is_fingerprinted=False)
+    if not (ids := list(unnoted.values_list("pk", flat=True))):
+        return
+    versions = unnoted.values_list("record__key", "packed").iterator(20)
+    note_likeness(dataset, ((bytes(key), bytes(packed)) for key, packed in versions))
+    for some in in_parts(ids):
+        WithheldVersion.objects.filter(pk__in=some).update(is_fingerprinted=True)
+
+
+def note_likeness(dataset: Dataset, states: Iterable[tuple[bytes, bytes]]) -> None:
+    """Each state is a withheld record's key and its packed content.
+
+    A copy is known by its origin alone, since another input may rightly have its like. A withdrawn deposit may be made
+    again.
+    """
+    likeness, new = Likeness(dataset), {}
+    named = Withholding.objects.filter(ground__in=[Ground.REQUEST, Ground.LIKENESS])
+    for key, packed in states:
+        if withholding := named.filter(key=key).first():
+            known = set(map(bytes, withholding.fingerprints.values_list("value", flat=True)))
+            for value, kind in likeness.of(withholding.identifier, unpack(packed)).items():
+                if value not in known:
+                    new[withholding.pk, value] = Fingerprint(withholding=withholding, kind=kind, value=value)
+    if new:
+        Fingerprint.objects.bulk_create(new.values(), batch_size=PART)
+        _note_common(dataset, likeness, list(new.values()))
+
+
+def _note_common(dataset: Dataset, likeness: Likeness, new: Sequence[Fingerprint]) -> None:
+    sharing = Counter(value for record in _sample(dataset, new[0].withholding) for value in likeness.of(*record))
+    for values in in_parts({bytes(each.value) for each in new}):
+        noted = Fingerprint.objects.filter(value__in=values)
+        sharing.update(map(bytes, noted.filter(withholding__cause=None).values_list("value", flat=True)))
+        noted.filter(value__in=[value for value in values if sharing[value] > MOST_SHARING]).update(is_common=True)
+
+
+def _sample(dataset: Dataset, near: Withholding) -> Iterator[tuple[str, bytes]]:
+    live = dataset.records.live()
+    stored_as = Record.objects.filter(key=near.key).values_list("versions__change", flat=True).first() or 0
+    parts = [
+        (live.filter(change__lt=stored_as).order_by("-change"), NEIGHBOURS),
+        (live.filter(change__gt=stored_as).order_by("change"), NEIGHBOURS),
+        (live.order_by("-change"), LATEST),
+    ]
+    sample = {
+        name: packed
+        for part, most in parts
+        for name, packed in rows_within(part, ["identifier"], most, SAMPLE_BYTES).rows
+    }
+    return ((identifier, unpack(packed)) for identifier, packed in sample.items())

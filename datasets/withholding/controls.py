@@ -1,0 +1,203 @@
+"""Withholding records, and lifting that. Either may be part of a caller's transaction."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+
+from django.db import connection
+
+from datasets import aliases, store
+from datasets.incoming import key_of
+from datasets.indexing import to_solr
+from datasets.indexing.targets import solr_url_of
+from datasets.models import Dataset, Fingerprint, Ground, Withholding
+from datasets.screening import lineage
+from datasets.withholding import takedowns
+from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
+from harvestsite.core.parts import in_parts
+from harvestsite.core.text import count, one_line, printable, some_of
+
+LONGEST_REASON = 2000
+
+
+@dataclass
+class Outcome:
+    done: list[str] = field(default_factory=list)
+    already: list[str] = field(default_factory=list)
+    """Those that were as wanted before."""
+    records: int = 0
+    """Live records that went, or came back."""
+    derived: list[str] = field(default_factory=list)
+    """The derived datasets in which their copies are withheld, or no longer are."""
+    pending: list[str] = field(default_factory=list)
+    """The Solr cores that could not be told of a withholding yet."""
+    message: str = ""
+
+
+def withhold(
+    dataset: Dataset,
+    identifiers: Iterable[str],
+    *,
+    reason: str = "",
+    actor: str = "",
+    in_advance: bool = False,
+    ground: Ground = Ground.REQUEST,
+) -> Outcome:
+    """All or none, by any identifier under which they leave. It returns when they are gone from all that follows.
+
+    An identifier that the dataset has never had is taken for a slip, unless `in_advance`.
+    """
+    outcome, reason = Outcome(), _tidy(reason)
+    hint = "To keep out what has yet to arrive, withhold it in advance (--in-advance)."
+    keys = _keys(dataset, identifiers, "" if in_advance else hint)
+    with takedowns.locked(dataset.pk) as fresh:
+        earlier = _withholdings(keys)
+        for withholding in earlier:
+            _confirm(withholding, reason, actor, ground)
+        known = {withholding.identifier for withholding in earlier}
+        new = [
+            Withholding(dataset=fresh, key=key, identifier=name, reason=reason, actor=actor, ground=ground)
+            for key, name in keys.items()
+            if name not in known
+        ]
+        outcome.records = store.take_out(fresh, new)
+        outcome.done, outcome.already = [withholding.identifier for withholding in new], sorted(known)
+        takedowns.log(fresh, actor, "Withheld", list(keys.values()) if reason else outcome.done, reason)
+    takedowns.pass_on(dataset.pk)
+    reached = _by_dataset(takedowns.with_effects([*earlier, *new]))
+    outcome.derived = sorted(each.name for each in reached if each != dataset)
+    outcome.pending = sorted({solr_url_of(each) for each in reached if not _tell_solr(each, reached[each])})
+    outcome.message = _say_withheld(dataset, outcome, reached.get(dataset, []))
+    dataset.refresh_from_db()  # a caller that goes on to store with it must not number changes from the old values
+    return outcome
+
+
+def _confirm(withholding: Withholding, reason: str, actor: str, ground: Ground) -> None:
+    """One that a person asks for stands by itself from now on, whatever caused it before."""
+    if ground != Ground.REQUEST:
+        return
+    if withholding.ground != ground:
+        withholding.ground, withholding.cause, withholding.actor = ground, None, actor
+        withholding.reason, withholding.is_passed_on = "", False
+    withholding.reason = reason or withholding.reason
+    withholding.save()
+
+
+def _tell_solr(dataset: Dataset, withholdings: Sequence[Withholding]) -> bool:
+    """False if the dataset has a Solr that may still show them. Its index gets to them in its turn."""
+    if not solr_url_of(dataset):
+        return True
+    if connection.in_atomic_block:  # the caller may yet roll back
+        return False
+    try:
+        to_solr.delete_now(dataset, [withholding.identifier for withholding in withholdings])
+    except HarvestsiteError:
+        return False
+    return True
+
+
+def _say_withheld(dataset: Dataset, outcome: Outcome, here: Sequence[Withholding]) -> str:
+    said = [f"Withheld {count(len(outcome.done), 'record')} from {dataset}."]
+    if absent := len(outcome.done) - outcome.records:
+        said.append(f"Not in it now, and kept out from now on: {absent:,}.")
+    if outcome.already:
+        said.append(f"Withheld already: {some_of(outcome.already)}.")
+    if lookalikes := [each.identifier for each in here if each.ground == Ground.LIKENESS]:
+        said.append(f"Withheld too, for the same content or link: {some_of(lookalikes)}.")
+    if outcome.derived:
+        said.append(f"Also gone from {some_of(outcome.derived)}.")
+    if outcome.pending:
+        said.append(f"Pending in Solr at {', '.join(outcome.pending)}, which is told as soon as it answers.")
+    return " ".join(said)
+
+
+def lift(
+    dataset: Dataset, identifiers: Iterable[str], *, reason: str = "", actor: str = "", ground: Ground = Ground.REQUEST
+) -> Outcome:
+    """Each comes back as its source last gave it. One that the source has deleted meanwhile stays deleted.
+
+    What was withheld because of them is lifted too.
+    """
+    outcome, reason = Outcome(), _tidy(reason)
+    keys = _keys(dataset, identifiers, f"`harvestsite withhold {dataset}` lists what is withheld.")
+    with ExitStack() as locks:
+        chain = [locks.enter_context(takedowns.locked(dataset.pk))]
+        for pk in sorted(lineage.downstream_of(dataset.pk)):
+            with suppress(NotFound):
+                chain.append(locks.enter_context(takedowns.locked(pk)))
+        chosen = _withholdings(keys)
+        ending = takedowns.with_effects(_to_lift(withholding, ground) for withholding in chosen)
+        for some in in_parts(ending):
+            Fingerprint.objects.filter(withholding__in=some).delete()
+        for each in chain:
+            ended, restored = takedowns.let_go(each, [row for row in ending if row.dataset_id == each.pk])
+            names = [withholding.identifier for withholding in ended]
+            takedowns.log(each, actor, "Lifted the withholding of", names, reason)
+            if each == dataset:
+                outcome.done, outcome.records = names, restored
+            elif ended:
+                outcome.derived.append(each.name)
+    withheld = {withholding.identifier for withholding in chosen}
+    outcome.already = [name for name in keys.values() if name not in withheld]
+    outcome.message = _say_lifted(dataset, outcome, sorted(withheld - set(outcome.done)))
+    dataset.refresh_from_db()
+    return outcome
+
+
+def _to_lift(withholding: Withholding, ground: Ground) -> Withholding:
+    """A copy comes back only with the record that it is withheld for."""
+    name, cause = one_line(withholding.identifier), withholding.cause
+    if withholding.ground == Ground.WITHDRAWAL != ground:
+        raise InvalidInput(f"The object {name} is withdrawn. Reinstate it to bring its record back.", field="ids")
+    if withholding.ground != Ground.COPY or cause is None:
+        return withholding
+    if cause.dataset_id != withholding.dataset_id:
+        where = f"{name} is withheld from {cause.dataset} as {one_line(cause.identifier)}"
+        raise InvalidInput(f"{where}, so nothing was changed. Lift it there.", field="ids")
+    return cause
+
+
+def _say_lifted(dataset: Dataset, outcome: Outcome, still_withheld: Sequence[str]) -> str:
+    said = [f"Brought {count(outcome.records, 'record')} back into {dataset}."]
+    if absent := len(outcome.done) - outcome.records:
+        said.append(f"No longer withheld, but deleted or yet to arrive: {absent:,}.")
+    if still_withheld:
+        said.append(f"Still withheld from an input: {some_of(still_withheld)}.")
+    if outcome.already:
+        said.append(f"Not withheld: {some_of(outcome.already)}.")
+    if outcome.derived:
+        said.append(f"No longer withheld from {some_of(outcome.derived)}.")
+    return " ".join(said)
+
+
+def _tidy(reason: str) -> str:
+    if len(reason := printable(reason).strip()) > LONGEST_REASON:
+        raise InvalidInput(f"A reason has at most {LONGEST_REASON:,} characters.", field="reason")
+    return reason
+
+
+def _keys(dataset: Dataset, identifiers: Iterable[str], hint_if_unknown: str) -> dict[bytes, str]:
+    """The records' own identifiers, by key. Without a hint, the dataset need not have had them."""
+    if not (given := list(dict.fromkeys(identifiers))):
+        raise InvalidInput("Name at least one identifier.", field="ids")
+    for name in given:
+        if not name.strip() or "\0" in name or name.encode(errors="replace").decode() != name:
+            raise InvalidInput(f"{one_line(name)!r} cannot be an identifier.", field="ids")
+    found = aliases.resolve(dataset, given)
+    if hint_if_unknown and (unknown := [repr(name) for name in given if name not in found]):
+        message = f"{dataset} has no record {some_of(unknown)}, so nothing was changed. {hint_if_unknown}"
+        raise InvalidInput(message, field="ids")
+    own = [each for name in given for each in found.get(name) or aliases.foreseen(dataset, name)]
+    return {key_of(dataset.pk, identifier): identifier for identifier in own}
+
+
+def _withholdings(keys: Iterable[bytes]) -> list[Withholding]:
+    return [each for some in in_parts(keys) for each in Withholding.objects.filter(key__in=some).order_by("pk")]
+
+
+def _by_dataset(withholdings: Iterable[Withholding]) -> dict[Dataset, list[Withholding]]:
+    grouped = defaultdict(list)
+    for withholding in withholdings:
+        grouped[withholding.dataset_id].append(withholding)
+    return {dataset: grouped[pk] for pk, dataset in Dataset.objects.in_bulk(grouped).items()}
