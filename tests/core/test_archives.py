@@ -115,6 +115,18 @@ def test_a_zip_may_have_a_comment_and_sizes_that_follow_its_files(read):
     assert read(streamed[:-2] + b"\3\0a\1b") == FILES
 
 
+def test_the_old_copy_of_a_file_that_was_replaced_in_place_is_harmless(read):
+    with zipfile.ZipFile(buffer := io.BytesIO(zipped([("a", b"old"), ("b", b"B")])), "a") as archive:
+        archive.filelist.remove(archive.NameToInfo.pop("a"))
+        archive.writestr("a", b"new")
+    assert read(buffer.getvalue()) == [("b", b"B"), ("a", b"new")]
+
+
+def test_but_two_joined_zips_may_not_hide_behind_one_name(read):
+    with pytest.raises(BadArchive, match="joined"):
+        read(zipped([("export.csv", b"1")]) + zipped([("export.csv", b"2")]))
+
+
 def test_the_wide_count_of_a_large_zip_is_compared_too(read):
     archive = bytearray(b"".join(zipped_files([("a", 2**32, [b"A"])])))
     archive[archive.index(b"PK\6\6") + 32] = 2
