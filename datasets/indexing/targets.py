@@ -11,7 +11,7 @@ from datasets.indexing.solr.address import read_address
 from datasets.indexing.solr.layout import Layout
 from datasets.models import Dataset, Index
 
-MAPS_VERSION = 2
+MAPS_VERSION = 3
 """Raise it when a built-in map, the word splitting or the documents change: every dataset is then indexed again."""
 
 HEALTHY: dict[str, Any] = {"paused": False, "failures": 0, "crashes": 0, "message": "", "not_before": None}

@@ -17,6 +17,7 @@ from datasets.mapping.maps import (
     kbart,
     lido,
     marc,
+    marc_json,
     mets,
     mods,
     names,
@@ -43,8 +44,8 @@ ENVELOPES = {
     "DIDL": path("Item/Descriptor/Statement/mods | Item/Descriptor/Statement/dc | Item/Component/Resource/dc"),
     "RDF": path("self::*[not(ProvidedCHO or Proxy)]/*[title or self::Description]"),
 }
-# As a saved reply of OAI-PMH or SRU has it.
-IN_A_REPLY = path("self::*[header/identifier]/metadata/* | recordData/*")
+# As a saved reply of OAI-PMH or SRU has it, or the search of DSpace 7.
+IN_A_REPLY = path("self::*[header/identifier]/metadata/* | recordData/* | _embedded/indexableObject")
 MOST_ENVELOPES = 4
 
 
@@ -52,6 +53,8 @@ def values(root: Element, depth: int = 0) -> Values:
     name = local_name(root)
     if known := BY_ROOT.get(name):
         return known(root)
+    if name == "record" and marc_json.is_record(root):
+        root = marc_json.as_marcxml(root)
     if name == "record" and next(root.iterchildren("{*}datafield", "{*}controlfield"), None) is not None:
         return unimarc.values(root) if unimarc.is_record(root) else marc.values(root)
     if depth < MOST_ENVELOPES:

@@ -1,5 +1,6 @@
 """Dublin Core, simple and qualified, with or without its namespaces, and ETD-MS and ESE, which extend it."""
 
+import re
 from functools import lru_cache
 
 from datasets.mapping.fields import Element, Values, text_of
@@ -31,6 +32,16 @@ LESSER = {
 }
 # These tell of the deposit, not of the work.
 LEFT_OUT = {"date.accessioned", "date.available", "date.updated", "date.modified", "description.provenance"}
+OTHER_MATTERS = {
+    "creator": re.compile(
+        r"birth|born|death|died|life|\bdates?\b|\byears?\b|role|nationality|gender|\bbio|affiliation|e-?mail|orcid"
+        r"|\b(?:author)?id(?:entifier)?\b|\bur[il]\b"
+    ),
+    "date": re.compile(
+        r"birth|born|death|died|life|acqui|accession|digiti[sz]|scan|modif|updat|upload|added|entered|catalog|embargo"
+        r"|deposit|harvest"
+    ),
+}
 TERMS = {
     term: (name, table is LESSER) for table in (MAIN, LESSER) for name, terms in table.items() for term in terms.split()
 }
@@ -45,7 +56,14 @@ def field_of(term: str) -> tuple[str, bool] | None:
         return None
     if term in TERMS or not (broader := TERMS.get(term.partition(".")[0])):
         return TERMS.get(term)
+    if is_another_matter(broader[0], term.partition(".")[2]):
+        return None
     return broader[0], broader[1] or broader[0] in ("title", "date")
+
+
+def is_another_matter(field: str, qualifier: str) -> bool:
+    """As in `contributor.affiliation` or `Date (acquired)`, which are neither a name nor the date of the work."""
+    return field in OTHER_MATTERS and "name" not in qualifier and bool(OTHER_MATTERS[field].search(qualifier))
 
 
 def holds_terms(element: Element) -> bool:

@@ -4,7 +4,7 @@ import html
 import re
 
 from datasets.mapping.fields import Element, Values, lesser_last, text_of
-from datasets.mapping.maps import names
+from datasets.mapping.maps.headers import Header, header_for
 from datasets.mapping.paths import Paths, path
 
 ID = "*[self::id or self::_id]"
@@ -47,16 +47,16 @@ def is_manifest(root: Element) -> bool:
 def values(root: Element) -> Values:
     yield from OWN(root)
     yield from lesser_last(
-        (field[0], _plain(text), field[1])
+        (header.field, _plain(text), header.is_lesser)
         for pair in root.iterchildren("metadata")
-        if (field := _field_of(pair))
+        if (header := _header_of(pair))
         for value in pair.iterchildren("value")
         for text in TEXTS(value)
     )
     yield from FURTHER(root)
 
 
-def _field_of(pair: Element) -> tuple[str, bool] | None:
+def _header_of(pair: Element) -> Header | None:
     """The labels under `metadata` are free text, so they are read as the headers of a table are."""
     labels = (text_of(text) for label in pair.iterchildren("label") for text in TEXTS(label))
-    return next(filter(None, map(names.field_of, labels)), None)
+    return next(filter(None, map(header_for, labels)), None)
