@@ -29,7 +29,7 @@ class SolrCheck:
         if self.ok and self.left_out:
             return (
                 f"{self.url} answers. Its schema has no multiValued {some_of(self.left_out)}, so the documents go "
-                "without. To have them, add the dynamic field *_ss and reindex."
+                "without. To have them, add them to the schema and reindex."
             )
         return " ".join(self.problems) or f"{self.url} answers, and its schema takes every field."
 

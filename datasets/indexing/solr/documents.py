@@ -20,8 +20,8 @@ SUFFIXES = {
     "thumbnail": ("_ss",),
 }
 SEARCHED_AND_FACETED = ("_txt", "_ss")
-OPTIONAL = tuple(f"{name}_ss" for name in LINK_FIELDS)
-"""A core that declares its fields one by one may lack these, and then gets its documents without them."""
+OPTIONAL = ("link_ss", "thumbnail_ss", "publishDateRange")
+"""A core that declares its fields one by one, or an older VuFind's, may lack these. It gets its documents without."""
 OWN_SUFFIX = re.compile(r"_(?:(?P<one>s|t|dt|i|l|f|d|b)|ss|txt|dts|is|ls|fs|ds|bs)$")
 ISO_DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?!\d)|(\d{4})-(\d\d)(?![\d-])", re.ASCII)
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)", re.ASCII)

@@ -10,6 +10,7 @@ from datasets.indexing.solr.documents import Document, solr_fields, term, timest
 from datasets.indexing.solr.presets import OWN, PRESETS
 from datasets.mapping.fields import FIELD_NAMES, Fields
 from datasets.public_ids import document_id, path_safe_id
+from datasets.search.words import words_of
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, some_of
 
@@ -31,6 +32,7 @@ def _first_date(values: list[str]) -> str:
 WAYS: dict[str, Callable[[list[str]], str | list[str]]] = {
     "": lambda values: values,
     "first": lambda values: values[0],
+    "sort": lambda values: term(" ".join(words_of(values[0]))),
     "rest": lambda values: values[1:],
     "joined": " ".join,
     "year": lambda values: _first_date(values)[:4],

@@ -5,16 +5,17 @@ OWN = ("dataset", "index", "record_id", "sets")
 
 PRESETS: dict[str, dict[str, str]] = {
     "blacklight": {
-        "title": "title_tsim, title_si:first",
-        "creator": "author_tsim, author_ssim, author_si:first",
+        "title": "title_tsim, title_si:sort",
+        "creator": "author_tsim, author_ssim, author_si:sort",
         "subject": "subject_tsim, subject_ssim",
-        "description": "description_tsim",
+        # The stock schema copies *_tsim into a suggester that each commit rebuilds. Prose is searched in all_text_timv.
+        "description": "description_tsm",
         "publisher": "published_ssim",
         "date": "pub_date_ssim:year, pub_date_si:year, date_ssim",
         "type": "format",
         "language": "language_ssim",
         "identifier": "identifier_ssim",
-        "rights": "rights_tsim",
+        "rights": "rights_tsm",
         "link": "url_fulltext_ssim",
         "thumbnail": "thumbnail_ssi:first",
         "text": "all_text_timv",
@@ -25,12 +26,12 @@ PRESETS: dict[str, dict[str, str]] = {
         "*": "{}_tsim, {}_ssim",
     },
     "vufind": {
-        "title": "title:first, title_short:first, title_full:first, title_sort:first, title_alt:rest",
-        "creator": "author, author_sort:first",
+        "title": "title:first, title_short:first, title_full:first, title_sort:sort, title_alt:rest",
+        "creator": "author, author_sort:sort",
         "subject": "topic, topic_facet",
         "description": "description:joined",
         "publisher": "publisher",
-        "date": "publishDate:year, publishDateSort:year",
+        "date": "publishDate:year, publishDateRange:year, publishDateSort:year",
         "type": "format",
         "language": "language",
         "identifier": "identifier_str_mv",

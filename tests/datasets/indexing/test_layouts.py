@@ -26,12 +26,32 @@ def test_the_presets_give_one_value_where_a_stock_core_takes_one():
     assert (vufind["title"], vufind["title_alt"], vufind["author"]) == ("Mills", ["Molens"], ["Ann", "Bo"])
     assert (vufind["publishDateSort"], vufind["place_str_mv"]) == ("1927", ["Leiden"])
     assert (blacklight["title_si"], blacklight["pub_date_si"], blacklight["place_tsim"]) == (
-        "Mills",
+        "mills",
         "1927",
         ["Leiden"],
     )
     assert re.fullmatch("a-b-[0-9a-f]{24}", vufind["id"])
     assert Layout("vufind").id_of("a-b", "oai:x/1.2") != vufind["id"]
+
+
+def test_blacklights_suggester_gets_no_prose():
+    fields = {"description": ["Long."], "rights": ["Long too."], "text": ["Long. Long too."]}
+    sent = Layout("blacklight").document("a", "token", "1", [], fields, [])
+    assert {name for name, value in sent.items() if "Long" in str(value)} == {
+        "description_tsm",
+        "rights_tsm",
+        "all_text_timv",
+    }
+
+
+@pytest.mark.parametrize(
+    ("preset", "names"), [("blacklight", "title_si author_si"), ("vufind", "title_sort author_sort")]
+)
+def test_sort_fields_are_in_the_order_of_the_alphabet(preset, names):
+    in_order = ["apple", "Émile", "“Fog”", "Łódź", "[Mill]", "Øresund", "Zebra"]
+    sent = [Layout(preset).document("a", "t", "1", [], {"title": [text], "creator": [text]}, []) for text in in_order]
+    for name in names.split():
+        assert [each[name] for each in sent] == ["apple", "emile", "fog", "lodz", "mill", "oresund", "zebra"]
 
 
 def test_named_fields_replace_only_their_own():
@@ -72,7 +92,7 @@ def test_another_preset_or_name_leaves_no_old_document(pump, solr, core, tmp_pat
     settle(pump)
     controls.set_solr_options(books, preset="blacklight")
     settle(pump)
-    assert (roomy.count(), roomy.count("title_si:Mills"), roomy.count("dataset_ssi:books")) == (2, 1, 2)
+    assert (roomy.count(), roomy.count("title_si:mills"), roomy.count("dataset_ssi:books")) == (2, 1, 2)
     assert controls.check_solr(books).ok
     assert "has no field for title_tsim" in controls.check_solr(books, core.url).message
     renaming.rename(books, "tomes")
@@ -81,6 +101,25 @@ def test_another_preset_or_name_leaves_no_old_document(pump, solr, core, tmp_pat
     books.delete()
     settle(pump)
     assert roomy.count() == 0
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_vufind_gets_its_date_range_where_its_schema_has_one(pump, solr, core, tmp_path, has_ranges):
+    names = {*document("vufind"), "allfields", "identifier_str_mv"} - {"id", "publishDateRange"}
+    declared = "".join(f'<field name="{name}" type="word" multiValued="true"/>' for name in names)
+    if has_ranges:
+        declared += '<fieldType name="range" class="solr.DateRangeField"/>'
+        declared += '<field name="publishDateRange" type="range" multiValued="true"/>'
+    vufind = core_with(solr, tmp_path, "schema.xml", "<uniqueKey>", f"{declared}<uniqueKey>")
+    books = Dataset.objects.create(name="books")
+    controls.set_solr_url(books, vufind.url)
+    controls.set_solr_options(books, preset="vufind")
+    put("books", {"1": {"title": "Mills", "date": "c1927"}, "2": {"title": "Rivers", "date": "1950-06"}})
+    settle(pump)
+    assert (vufind.count(), vufind.count("publishDate:1927")) == (2, 1)
+    assert ("publishDateRange" in controls.check_solr(books).left_out) != has_ranges
+    if has_ranges:
+        assert vufind.count("publishDateRange:[1900 TO 1930]") == 1
 
 
 def test_a_solr_that_forbids_commits_says_so_and_works_once_told(pump, solr, core, tmp_path, settings):
