@@ -8,11 +8,13 @@ from lxml import etree
 from datasets.incoming import Incoming
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import Damaged, Document, Task, Unfit
+from harvesting.sources.download.encodings import is_marc_8
 from harvesting.sources.download.formats import iso2709, marc8
 from harvesting.sources.download.formats.iso2709 import Parts, Unreadable
 from harvesting.sources.download.formats.xml_paths import IdPath
 from harvestsite.core import xml
-from harvestsite.core.errors import InvalidInput, Misconfigured
+from harvestsite.core.decoding import SHOWN
+from harvestsite.core.errors import InvalidInput, WrongEncoding
 from harvestsite.core.text import one_line
 from harvestsite.core.xml.repairs import FORBIDDEN_CHARACTERS
 
@@ -26,7 +28,6 @@ READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and 
 ODD_ESCAPE = "Some records have a faulty MARC-8 escape sequence, so check the text that follows it"
 ODD_INDICATOR = "Some records have an indicator that is no character, which was read as a blank"
 
-_MARC8_NAME = re.compile("marc[-_ ]?8", re.I)
 # How MARC-8 shows itself in a record that has only ASCII's bytes.
 _ESCAPES_TO_A_SCRIPT, _ESCAPES_AND_REFERENCES = (b"\x1b(", b"\x1b$"), (b"\x1b", b"&#x")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1d\ufffe\uffff]")
@@ -40,7 +41,7 @@ class MarcReader:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.is_marc8 = bool(_MARC8_NAME.fullmatch(task.encoding))
+        self.is_marc8 = is_marc_8(task.encoding)
         self.beyond_ascii = self.not_marc8 = 0
         self.warned: set[str] = set()
 
@@ -56,10 +57,7 @@ class MarcReader:
                 identifier, content = self._convert(raw, position)
             except Unreadable as error:
                 if self.not_marc8 >= max(MANY, SHARE * self.beyond_ascii):
-                    raise Misconfigured(
-                        f"Many records of {document.name} are in neither UTF-8 nor MARC-8, such as record {number}. "
-                        f"{WAY_OUT}"
-                    ) from None
+                    raise _wrong_encoding(document, number, raw) from None
                 identifier = "" if id_path else iso2709.guess_control_number(raw)
                 yield BadRecord(f"The record {error}", identifier, position, raw)
                 continue
@@ -132,6 +130,14 @@ class MarcReader:
         if warning not in self.warned:
             self.warned.add(warning)
             self.task.warnings.add(f"{warning}. The first is {one_line(position)}.")
+
+
+def _wrong_encoding(document: Document, number: int, raw: bytes) -> WrongEncoding:
+    """With a subfield that the console can show in each of the usual encodings."""
+    subfields = (subfield[1:] for field in raw.split(b"\x1e") for subfield in field.split(b"\x1f")[1:])
+    sample = next((subfield for subfield in subfields if not subfield.isascii()), b"")
+    cause = f"Many records of {document.name} are in neither UTF-8 nor MARC-8, such as record {number}."
+    return WrongEncoding(f"{cause} {WAY_OUT}", raw=sample[:SHOWN])
 
 
 def _blanked(found: re.Match[bytes]) -> bytes:

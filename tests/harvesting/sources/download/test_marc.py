@@ -9,7 +9,7 @@ from lxml import etree
 
 from harvesting.sources.download.formats import marc8
 from harvesting.sources.download.formats.marc import ODD_ESCAPE
-from harvestsite.core.errors import Misconfigured
+from harvestsite.core.errors import Misconfigured, WrongEncoding
 from tests.support.files import marc, zipped
 
 
@@ -107,7 +107,7 @@ def test_a_bad_record_fails_alone(read):
     assert [(bad.identifier, bad.position[-1]) for bad in result.bad] == [("", "1"), ("", "3"), ("3", "4"), ("4", "5")]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8"])
+@pytest.mark.parametrize("encoding", ["marc-8", "utf-8"])
 def test_any_damage_gives_well_formed_records_or_failed_ones(read, encoding):
     dice, raws = random.Random(2), []
     for number in range(1500):
@@ -148,8 +148,9 @@ def titles(result):
 
 def test_many_records_that_cannot_be_marc8_stop_the_harvest(read):
     plain = b"".join(book(number) for number in range(100, 400))
-    with pytest.raises(Misconfigured, match=r"such as record 304\. Give --encoding"):
+    with pytest.raises(WrongEncoding, match=r"such as record 304\. Give --encoding") as asked:
         read(plain + b"".join(western()))
+    assert asked.value.raw == "Über den Fluß".encode("cp1252")
     assert titles(read(b"".join(western()), encoding="cp1252")) == WESTERN
 
 
@@ -165,7 +166,14 @@ def test_a_few_that_cannot_be_marc8_fail_alone(read):
     assert [(bad.identifier, "--encoding" in bad.error) for bad in result.bad] == [(n, True) for n in "1234"]
 
 
-@pytest.mark.parametrize("encoding", ["cp1252"])
+@pytest.mark.parametrize("name", ["marc-8", "MARC-8"])
+def test_with_marc8_given_nothing_stops_and_a_stray_diacritic_is_kept(read, name):
+    bad = b"".join(book(number, b"\xff", coding=b" ") for number in range(10, 20))
+    result = read(book(1, b"Caf\xe2e") + book(2, b"a\xe3 b", coding=b" ") + bad, encoding=name)
+    assert (titles(result), len(result.bad), result.warnings) == (["Café", "a \u0302b"], 10, [])
+
+
+@pytest.mark.parametrize("encoding", ["marc-8", "cp1252"])
 def test_a_record_in_utf8_is_that_whatever_the_others_are_in(read, encoding):
     assert titles(read(book(1, "Café".encode(), coding=b" "), encoding=encoding)) == ["Café"]
 
