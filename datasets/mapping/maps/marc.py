@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from datasets.mapping.fields import Element, Values, lesser_last
-from datasets.mapping.maps.marc_fields import TYPE_OF_RECORD, Rule, addresses, agreeing, read, rules
+from datasets.mapping.maps.marc_fields import TYPE_OF_RECORD, Rule, addresses, agreeing, read, rules, type_code
 
 RULES = {
     **rules("020 022 024", Rule("identifier", "a")),
@@ -35,7 +35,7 @@ def values(root: Element) -> Values:
     control = {field.get("tag"): field.text or "" for field in root.iterchildren("{*}controlfield")}
     fixed = control.get("008", "")
     yield from (("date", date) for date in agreeing(dates, fixed[7:11]))
-    yield "type", TYPE_OF_RECORD.get(root.findtext("{*}leader", "")[6:7], "")
+    yield "type", TYPE_OF_RECORD.get(type_code(root), "")
     if fixed[35:38].isalpha():
         yield "language", fixed[35:38]
     yield "identifier", control.get("001", "")

@@ -70,6 +70,12 @@ def _plain(text: str) -> str:
     return text[: closing.start()] if closing else text
 
 
+def type_code(root: Element) -> str:
+    """Position 06 of the leader, which may be indented."""
+    leader = root.findtext("{*}leader", "")
+    return (leader.lstrip() if leader.lstrip()[:5].isdecimal() else leader)[6:7]
+
+
 def addresses(field: Element) -> Iterator[tuple[str, str, bool]]:
     """Field 856. A second indicator of 2 says that it leads to something related, such as a table of contents."""
     notes = " ".join(read(field, Rule("description", "23qxyz")))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lxml import etree
 
 from datasets.mapping.fields import Element, Values, lesser_last
-from datasets.mapping.maps.marc_fields import TYPE_OF_RECORD, Rule, addresses, agreeing, read, rules
+from datasets.mapping.maps.marc_fields import TYPE_OF_RECORD, Rule, addresses, agreeing, read, rules, type_code
 
 # UNIMARC leaves punctuation to the display.
 TITLE = {"a": " ; ", "e": " : ", "h": ". ", "i": ". "}
@@ -43,7 +43,7 @@ def values(root: Element) -> Values:
     # The year is counted from the date of entry, and means nothing if that is malformed.
     year = coded[9:13] if coded[8:9].isalpha() else ""
     yield from (("date", date) for date in agreeing([value for name, value in found if name == "date"], year))
-    yield "type", TYPES.get(root.findtext("{*}leader", "")[6:7], "")
+    yield "type", TYPES.get(type_code(root), "")
     yield "identifier", root.findtext("{*}controlfield[@tag='001']", "")
     yield "link", root.findtext("{*}controlfield[@tag='003']", "")
 

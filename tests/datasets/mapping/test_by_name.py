@@ -143,3 +143,8 @@ def test_marc_in_json_is_mapped_as_marc():
         "identifier": ["b7"],
     }
     assert mapped({"fields": [data_field("200", a="Marées", e="essai")]}) == {"title": ["Marées : essai"]}
+
+
+@pytest.mark.parametrize("leader", [" 00000nem a2200000 a 4500 ", "     nem a22      a 4500"])
+def test_a_leader_may_be_indented_or_have_no_length(leader):
+    assert mapped({"leader": leader, "fields": [{"001": "b7"}]})["type"] == ["Map"]
