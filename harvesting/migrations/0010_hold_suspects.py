@@ -42,10 +42,19 @@ def note_namings(apps: Any, editor: Any) -> None:
         source.save(update_fields=["released_options"])
 
 
+def derive_again(apps: Any, editor: Any) -> None:
+    """A failed record's last good version may be from before the schemas. A full run checks it."""
+    sources = apps.get_model("harvesting", "Source").objects.filter(type="derived")
+    for source in sources.filter(dataset__failed_records__isnull=False, crosswalks__schemas__isnull=False).distinct():
+        sources.filter(pk=source.pk).update(mark=None)
+        source.inputs.exclude(offered=None).update(offered=-1)
+
+
 class Migration(migrations.Migration):
     dependencies = [("harvesting", "0009_gate")]
 
     operations = [
         migrations.RunPython(hold_suspects, migrations.RunPython.noop),
         migrations.RunPython(note_namings, migrations.RunPython.noop),
+        migrations.RunPython(derive_again, migrations.RunPython.noop),
     ]

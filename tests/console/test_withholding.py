@@ -31,3 +31,13 @@ def test_the_list_of_what_is_withheld(staff):
     button = tree(listed).xpath("//button[@name='lift']/@value")[-1]
     assert said(officer.post(url, {"lift": button})) == ["Brought 1 record back into d."]
     assert said(officer.post(url, {"lift": button})) == ["That record is no longer withheld."]
+
+
+def test_its_earlier_versions_are_only_for_those_who_may_withhold(staff):
+    dataset, officer = put("d", {"a": "Secret"}), staff(*SEES, "datasets.withhold_record")
+    page = f"/admin/datasets/record/{dataset.records.get().pk}"
+    officer.post(f"{page}/withhold/", {"confirmed": "yes"})
+
+    for query in ({}, {"before": 1, "after": 2}):
+        assert "Secret" in text(officer.get(f"{page}/change/", query))
+        assert "Secret" not in text(staff(*SEES).get(f"{page}/change/", query))

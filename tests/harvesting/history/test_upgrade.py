@@ -2,6 +2,8 @@ import pytest
 
 from harvestsite.demo.oai import OaiSource
 
+from .stubs import gut
+
 pytestmark = pytest.mark.once
 
 
@@ -28,3 +30,23 @@ def test_harvests_from_before_history_say_so_and_the_next_can_be_shown_and_undon
     assert "restores 1 changed record" in site.run("undo", "d", "--dry-run").stdout
     assert site.run("undo", "d", check=True).stdout.startswith("d: undo completed. 0 added, 1 changed")
     assert site.records("d") == before
+
+
+def test_an_upgrade_holds_a_suspect_harvest_and_takes_withheld_records_out_of_earlier_states(site, serve):
+    source = serve(OaiSource(30))
+    site.json("harvest", source.url, "--name", "d")
+    site.json("derive", "hub", "--input", "d", "--id-template", "old:{id}")
+    site.json("derive", "hub", "--id-template", "new:{id}")
+    gut(source)
+    assert site.json("harvest", "d")["suspect"]
+    site.run("migrate", "harvesting", "0008", check=True)
+    site.run("migrate", "datasets", "0006", check=True)
+    site.run("migrate", check=True)
+
+    assert site.json("withhold", "d", source.id(3))["derived"] == ["hub"]
+    site.json("undo", "hub", "--harvest", 2)
+    assert set(site.records("hub")) == {f"old:{source.id(n)}" for n in range(30) if n != 3}
+    assert site.json("derive", "later", "--input", "d")["added"] == 29
+    assert "Database error" not in str(site.records("later"))
+    site.json("accept", "d")
+    assert str(site.records("later")).count("Database error") == 29

@@ -3,9 +3,11 @@ from itertools import permutations
 import pytest
 
 from datasets import withholding
+from harvesting.models import Source
 from harvestsite.core.errors import Conflict, InvalidInput
 from queues.objects import fixity, timeline
 from queues.objects.withdrawal import reinstate, withdraw
+from tests.harvesting.deriving.hub import Hub
 from tests.queues.stored import valid_files
 
 
@@ -28,6 +30,22 @@ def test_a_withdrawal_leaves_a_tombstone_and_can_be_reversed(ingest):
         ("checked", ""),
         ("reinstated", "curator"),
     ]
+
+
+def test_a_withdrawal_reaches_a_derived_dataset_that_rests_and_only_reinstating_ends_it(ingest, pump):
+    stored, hub = ingest.job(title="Maps").stored_object, Hub(pump)
+    hub(ingest.profile.dataset.name)
+    Source.objects.update(is_resting=True)
+
+    withdraw(stored, "operator", "Wrong file")
+
+    assert hub.titles() == {}
+    with pytest.raises(InvalidInput, match="Reinstate it"):
+        withholding.lift(ingest.profile.dataset, [str(stored)])
+    again = ingest.job(title="Maps").stored_object
+    reinstate(stored, "curator")
+    assert (set(hub.titles()), ingest.profile.dataset.records.live().count()) == ({str(stored)}, 2)
+    assert again != stored
 
 
 @pytest.mark.parametrize("step", ["pending", "recording"])
