@@ -31,8 +31,9 @@ def obey_leader(record: Incoming) -> Incoming:
 
     The tombstone keeps the leader as its `about`, by which an audit knows why the source goes on listing it.
     """
-    content = record.content
-    if not (content and b"leader" in content and _MAY_BE_DELETED.search(content)):
+    content = record.content or b""
+    last = content.rfind(b"leader")  # far quicker than the pattern
+    if last < 0 or not _MAY_BE_DELETED.search(content, 0, last + 100):
         return record
     leader = _leader_in_xml(content) if content.startswith(b"<") else _leader_in_json(content)
     if not _says_deleted(leader):

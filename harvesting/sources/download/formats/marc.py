@@ -28,8 +28,6 @@ READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and 
 ODD_ESCAPE = "Some records have a faulty MARC-8 escape sequence, so check the text that follows it"
 ODD_INDICATOR = "Some records have an indicator that is no character, which was read as a blank"
 
-# How MARC-8 shows itself in a record that has only ASCII's bytes.
-_ESCAPES_TO_A_SCRIPT, _ESCAPES_AND_REFERENCES = (b"\x1b(", b"\x1b$"), (b"\x1b", b"&#x")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1d\ufffe\uffff]")
 _ORDINARY_BYTES = bytes(range(0x1E, 0x100))
 _UTF8_LETTER = re.compile(rb"[\xc3-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
@@ -86,9 +84,7 @@ class MarcReader:
         """The leader's word for the encoding is often wrong, and valid UTF-8 is hardly ever anything else."""
         data = parts.data
         if data.isascii():
-            signs = _ESCAPES_TO_A_SCRIPT if parts.leader[9] == "a" else _ESCAPES_AND_REFERENCES
-            is_marc8 = any(sign in data for sign in signs) and not parts.is_unimarc
-            return self._not_utf8(parts, position) if is_marc8 or self.task.encoding else data.decode()
+            return self._not_utf8(parts, position) if self.task.encoding or _shows_marc8(parts) else data.decode()
         self.beyond_ascii += 1
         try:
             return data.decode()
@@ -100,28 +96,24 @@ class MarcReader:
         return self._not_utf8(parts, position)
 
     def _not_utf8(self, parts: Parts, position: str) -> str:
-        data, encoding = parts.data, self.task.encoding
-        if encoding:
-            try:
-                return self._marc8(data, position) if self.is_marc8 else data.decode(encoding)
-            except ValueError:
-                raise Unreadable(f"is not in {encoding}.") from None
-        says_unicode = parts.leader[9] == "a"
-        if says_unicode and _UTF8_LETTER.search(data):
+        encoding, says_unicode = self.task.encoding, parts.leader[9] == "a"
+        if not encoding and says_unicode and _UTF8_LETTER.search(parts.data):
             raise Unreadable("is damaged: it has bytes that are not UTF-8.")
         try:
-            if parts.is_unimarc or marc8.has_stray_diacritic(data):
-                raise ValueError("it is not MARC-8")
-            text = self._marc8(data, position)
+            return parts.data.decode(encoding) if encoding and not self.is_marc8 else self._marc8(parts, position)
         except ValueError:
+            if encoding:
+                raise Unreadable(f"is not in {encoding}.") from None
             self.not_marc8 += 1
             raise Unreadable(f"is in neither UTF-8 nor MARC-8. {WAY_OUT}") from None
-        if says_unicode:
-            self._warn(READ_AS_MARC8, position)
-        return text
 
-    def _marc8(self, data: bytes, position: str) -> str:
-        decoded = marc8.decode(data)
+    def _marc8(self, parts: Parts, position: str) -> str:
+        """Raises a ValueError for what cannot be MARC-8, or hardly can and was not said to be."""
+        decoded = marc8.decode(parts.data)
+        if not self.is_marc8 and (parts.is_unimarc or decoded.has_stray_diacritic):
+            raise ValueError("it is not MARC-8")
+        if not self.is_marc8 and parts.leader[9] == "a":
+            self._warn(READ_AS_MARC8, position)
         if decoded.has_odd_escape:
             self._warn(ODD_ESCAPE, position)
         return decoded.text
@@ -130,6 +122,16 @@ class MarcReader:
         if warning not in self.warned:
             self.warned.add(warning)
             self.task.warnings.add(f"{warning}. The first is {one_line(position)}.")
+
+
+def _shows_marc8(parts: Parts) -> bool:
+    """In a record that has only ASCII's bytes. Against the leader's word, only an escape to another script counts."""
+    data = parts.data
+    if parts.is_unimarc:
+        return False
+    if parts.leader[9] == "a":
+        return b"\x1b" in data and (b"\x1b(" in data or b"\x1b$" in data)
+    return b"\x1b" in data or b"&#x" in data
 
 
 def _wrong_encoding(document: Document, number: int, raw: bytes) -> WrongEncoding:

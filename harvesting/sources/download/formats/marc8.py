@@ -24,35 +24,40 @@ _NOT_ASCII = re.compile("([\x80-\xff][\x80-\xff]*[^\x1e\x1f]?)")
 _REFERENCE = "&#x[0-9A-Fa-f]{1,6};"
 """How MARC-8 carries the characters that it lacks."""
 _EAST_ASIAN = re.compile(rb"[\0- ]|[^\0- ][^\0-\x1f]{0,2}")
-_STRAY_DIACRITIC = re.compile(rb"[\xe0-\xfe](?![0-9A-Za-z\xa1-\xfe]|&#x)")
+_STRAY_DIACRITIC = re.compile("[\xe0-\xfe](?![0-9A-Za-z\xa1-\xfe]|&#x)")
 
 
 class Decoded(NamedTuple):
     text: str
     has_odd_escape: bool = False
     """An escape sequence is not MARC-8's, or what follows one is not in its character set."""
+    has_stray_diacritic: bool = False
+    """A diacritic has no letter to stand on, as when the é of a code page ends a word."""
 
 
 def decode(data: bytes) -> Decoded:
     """A record's fields with their delimiters, composed. Raises a ValueError for a byte that MARC-8 does not have."""
-    if b"\x1b" in data or b"&#x" in data:
-        parts = _SUBFIELD_START.split(data)
-        texts = [part.decode("latin-1") for part in parts]
-        texts[::2] = map(_subfield, parts[::2])
+    if b"\x1b" in data:  # no code page has escapes, so this is MARC-8 however odd it is
+        text = _by_subfield(data)
+        has_odd_escape = UNKNOWN in text or any(found["odd"] is not None for found in _ESCAPE.finditer(data))
+        return Decoded(text, has_odd_escape)
+    if b"&#x" in data:
+        text, beyond_ascii = _by_subfield(data), data.decode("latin-1")
     else:  # nearly all is ASCII, and the rest is the same few letters again and again
-        texts = _NOT_ASCII.split(data.decode("latin-1"))
-        texts[1::2] = map(_ansel, texts[1::2])
-    text = "".join(texts)
-    if b"\x1b" in data:
-        return Decoded(text, UNKNOWN in text or any(found["odd"] is not None for found in _ESCAPE.finditer(data)))
+        parts = _NOT_ASCII.split(data.decode("latin-1"))
+        beyond_ascii = " ".join(parts[1::2])
+        parts[1::2] = map(_ansel, parts[1::2])
+        text = "".join(parts)
     if UNKNOWN in text and UNKNOWN in _run(data, BASIC_LATIN, ANSEL):  # and not just in a reference
         raise ValueError("a byte is not MARC-8")
-    return Decoded(text)
+    return Decoded(text, has_stray_diacritic=bool(_STRAY_DIACRITIC.search(beyond_ascii)))
 
 
-def has_stray_diacritic(data: bytes) -> bool:
-    """Whether a diacritic has no letter to stand on, as when the é of a code page ends a word."""
-    return b"\x1b" not in data and bool(_STRAY_DIACRITIC.search(data))
+def _by_subfield(data: bytes) -> str:
+    parts = _SUBFIELD_START.split(data)
+    texts = [part.decode("latin-1") for part in parts]
+    texts[::2] = map(_subfield, parts[::2])
+    return "".join(texts)
 
 
 @lru_cache(maxsize=4096)
