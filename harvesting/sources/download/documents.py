@@ -59,7 +59,7 @@ class Task:
     sheet: str = ""
     continue_on_error: bool = False
     has_sums: bool = True
-    """A table's last row may be a total."""
+    """A table may end with a total or a closing line."""
     is_served: bool = False
     """It comes from a server, and not from the person who can save it again."""
     charset: str = ""

@@ -92,6 +92,8 @@ class Dump:
         if kind in (Kind.PAGE, Kind.EMPTY):
             what = xml.describe(found.head) if kind == Kind.PAGE else "empty"
             raise StandIn(f"{document.name} is {what}, not a file of records. {kinds.EXPORT}")
+        if kind == kinds.OLD_OFFICE:
+            kind = kinds.kind_of_old_office(document.chunks())
         raise Unfit(f"{document.name} is {kind}")
 
     def _text(self, found: Found) -> Iterator[Item]:

@@ -1,7 +1,7 @@
 """What a file is, by its first bytes."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from enum import StrEnum
 
 from harvestsite.core import archives, compression, xml
@@ -28,9 +28,12 @@ _FORMATS = "MARC, XML, JSON, CSV, xlsx or ods"
 EXPORT = f"Export the records as {_FORMATS}."
 _REPACK = "Pack the files as a zip or a tar."
 _RESAVE = "Save it as xlsx, ods or CSV."
+OLD_OFFICE = f"an old Excel or Word file (xls, doc). {_RESAVE}"
+PASSWORD = "a workbook or a document with a password. Open it, and save it without one."
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _BINARY = {
     rb"\s*%PDF-": f"a PDF document. {EXPORT}",
-    rb"\xd0\xcf\x11\xe0": f"an old Excel or Word file (xls, doc), or one with a password. {_RESAVE}",
+    rb"\xd0\xcf\x11\xe0": OLD_OFFICE,
     rb"7z\xbc\xaf": f"a 7z archive. {_REPACK}",
     rb"Rar!\x1a": f"a RAR archive. {_REPACK}",
     rb"\x04\x22\x4d\x18": f"packed with LZ4. {_REPACK}",
@@ -92,9 +95,21 @@ def kind_of(head: bytes) -> Kind | str:
     return next((what for pattern, what in _TEXTS.items() if re.match(pattern, text)), Kind.TEXT)
 
 
+def kind_of_old_office(chunks: Iterator[bytes]) -> str:
+    """An xlsx with a password lies in the same container as an xls, whose list of parts may be anywhere."""
+    tail = b""
+    for chunk in chunks:
+        if _ENCRYPTED in tail + chunk:
+            return PASSWORD
+        tail = (tail + chunk)[-len(_ENCRYPTED) :]
+    return OLD_OFFICE
+
+
 def kind_of_zip(names: Collection[str], mimetype: bytes) -> Kind | str:
     if "xl/workbook.xml" in names:
         return Kind.XLSX
+    if mimetype.startswith(b"application/vnd.oasis.opendocument.") and "encrypted-package" in names:
+        return PASSWORD
     if mimetype.startswith(b"application/vnd.oasis.opendocument.") and "content.xml" in names:
         return Kind.ODS if b".spreadsheet" in mimetype else f"an OpenDocument text or presentation. {EXPORT}"
     if mimetype.startswith(b"application/epub"):

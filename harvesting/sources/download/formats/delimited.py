@@ -6,7 +6,7 @@ from itertools import chain, dropwhile, islice
 
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import Damaged, Document, StandIn, Task, TooLong, lines_of
-from harvesting.sources.download.formats import tables
+from harvesting.sources.download.formats import closing_rows, tables
 from harvesting.sources.download.formats.quoting import Rows, Unclosed
 from harvesting.sources.download.formats.tables import Header, Row
 from harvesting.sources.download.kinds import EXPORT
@@ -95,7 +95,7 @@ def _records(document: Document, task: Task, separator: str, header: Header, *, 
                 faults.append(BadRecord(reason, identifier, document.position(f"row {number}"), raw))
                 row = number, []
             elif len(cells) < width and any(map(str.strip, cells)):
-                if all_were_full and rows.is_at_the_end():
+                if all_were_full and rows.is_at_the_end() and not closing_rows.is_closing_line(cells):
                     raise Damaged(f"{document.name} is cut off: row {number} has too few cells, and no line end.")
                 all_were_full = False
             yield row

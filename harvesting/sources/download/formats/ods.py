@@ -4,15 +4,18 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
+from harvesting.sources.download.documents import Unfit
 from harvesting.sources.download.formats import number_formats, tables
 from harvesting.sources.download.formats.tables import Row
-from harvesting.sources.download.formats.workbooks import MOST_COLUMNS, Book, Sheet
+from harvesting.sources.download.formats.workbooks import MOST_COLUMNS, Book, Merged, Sheet
+from harvesting.sources.download.kinds import PASSWORD
 from harvestsite.core import xml
 from harvestsite.core.compression import chunks_of
 
 OFFICE, TABLE, TEXT = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text"))
 CELLS = (f"{TABLE}table-cell", f"{TABLE}covered-table-cell")
 PARAGRAPH, COLUMNS, TYPE = f"{TEXT}p", f"{TABLE}number-columns-repeated", f"{OFFICE}value-type"
+ROWS_SPANNED, MANIFEST = f"{TABLE}number-rows-spanned", "META-INF/manifest.xml"
 SPACES = {f"{TEXT}s": " ", f"{TEXT}tab": "\t", f"{TEXT}line-break": "\n"}
 _SHEET = re.compile(rb"[<:]table\s")
 
@@ -31,9 +34,15 @@ class Workbook(Book):
         return found == 1
 
     def sheets(self) -> Iterator[Sheet]:
+        if MANIFEST in self.zipped.files and self._is_encrypted():
+            raise Unfit(f"{self.document.name} is {PASSWORD}")
         hidden: set[str] = set()
         for (_, name, style), rows in groupby(self._all_rows(hidden), key=lambda pair: pair[0]):
             yield Sheet(name, self._rows(row for _, row in rows), style in hidden)
+
+    def _is_encrypted(self) -> bool:
+        entries = self.elements(MANIFEST, "file-entry")
+        return any(entry.find("{*}encryption-data") is not None for entry in entries)
 
     def _all_rows(self, hidden: set[str]) -> Iterator[tuple[tuple[int, str, str], xml.Element]]:
         number, sheet, key = 0, None, (0, "", "")
@@ -47,7 +56,7 @@ class Workbook(Book):
                 hidden.update(value for name, value in style.items() if name.endswith("}name"))
 
     def _rows(self, rows: Iterator[xml.Element]) -> Iterator[Row]:
-        number = 1
+        number, merged = 1, Merged()
         for row in rows:
             cells: list[str] = []
             place = self.spaces = 0
@@ -57,9 +66,13 @@ class Workbook(Book):
                     if place + copies > MOST_COLUMNS:
                         raise self.damaged(f"row {number} has more than {MOST_COLUMNS:,} columns")
                     cells += [""] * (place - len(cells)) + [text] * copies
+                    if spanned := cell.get(ROWS_SPANNED):
+                        merged.add(place, number + int(spanned) - 1, text)
                 place += copies
             copies = int(row.get(f"{TABLE}number-rows-repeated", 1))
-            if cells:  # a second copy is enough for the warning about a repeated id
+            if cells:
+                merged.fill(number, cells)
+                # A second copy is enough for the warning about a repeated id.
                 yield from ((number + copy, list(cells)) for copy in range(min(copies, 2)))
             number += copies
 

@@ -1,4 +1,8 @@
-"""Lines to rows of cells."""
+"""Lines to rows of cells, by `csv`.
+
+It has no way to take a quotation mark that encloses no cell as text: it drops the mark, or swallows the rows that
+follow. So it is strict here, and a row that it refuses is read again with such marks as text.
+"""
 
 import csv
 import re
@@ -16,8 +20,6 @@ class Unclosed(Exception):
 
 
 class Rows:
-    """Quotes are read as spreadsheets write them. Where that fails they are text, as KBART and most TSV have them."""
-
     def __init__(self, lines: Iterator[str], separator: str, limit: int = tables.LONGEST_ROW) -> None:
         self.lines, self.separator, self.limit = lines, separator, limit
         self.put_back: deque[str] = deque()

@@ -3,13 +3,15 @@
 import hashlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from datasets.incoming import Incoming
 from harvesting.sources import dotted
 from harvesting.sources.base import BadRecord, Item
 from harvesting.sources.download.documents import Document, Task, Unfit
-from harvestsite.core.text import printable, some_of
+from harvesting.sources.download.formats import closing_rows
+from harvestsite.core.text import one_line, printable, some_of
 
 Row = tuple[int, list[str]]
 """Its number as a spreadsheet shows it, and its cells."""
@@ -21,8 +23,9 @@ KBART_COVERAGE = (
     *("date_first_issue_online", "num_first_vol_online", "num_first_issue_online"),
     *("date_last_issue_online", "num_last_vol_online", "num_last_issue_online", "embargo_info", "coverage_depth"),
 )
-TOTALS = {"total", "total:", "totals", "grand total", "totaal", "totale", "summe", "gesamt"}
 _NUMBER = re.compile(r"[\d\s.,/-]+")
+_SHORTENED = re.compile(r"\d(?:[.,]\d+)?E\+\d{2,3}", re.I)
+_RULE = re.compile(r"[-+= ]*")
 
 
 class Header(NamedTuple):
@@ -33,7 +36,7 @@ class Header(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        return list(filter(None, map(_name, self.cells)))
+        return _names(self.cells)
 
 
 def find_header(opening: Sequence[Row], task: Task) -> Header | None:
@@ -41,7 +44,7 @@ def find_header(opening: Sequence[Row], task: Task) -> Header | None:
     best, widest = None, 0
     for number, cells in opening:
         width = _width(cells)
-        header = _as_header(number, cells, task.id_path)
+        header = _as_header(number, cells, task)
         if task.header_row:
             if number == task.header_row:
                 return header
@@ -59,46 +62,83 @@ def no_header(opening: Sequence[Row], name: str, task: Task) -> Unfit:
     rows = [row for row in opening if task.header_row in (0, row[0])]
     if not rows:
         return Unfit(f"{name} has nothing in row {task.header_row}. Set --header-row to the row of the columns' names.")
-    number, cells = max(rows, key=lambda row: _width(row[1]))
-    error = task.no_ids(name, some_of(filter(None, map(_name, cells)), 30))
+    widest = max(_width(cells) for _, cells in rows)
+    number, cells = next(row for row in rows if _width(row[1]) >= 0.75 * widest)  # a column may have no name
+    error = task.no_ids(name, some_of(compress(*_keys(cells)), 30))
     return Unfit(f"{error} If row {number} is not the header, set --header-row.")
 
 
 def records(header: Header, rows: Iterable[Row], document: Document, task: Task, sheet: str = "") -> Iterator[Item]:
     """`rows` are those below the header."""
-    keys, is_named = _keys(header.cells)
-    width, column = len(keys), header.id_column
-    is_plain = all(is_named)
-    label = _name(header.cells[column]) if column is not None else "title"
-    kbart = _Kbart(keys) if column is None else None
-    is_empty, total = True, None
+    table = _Table(header, document, sheet)
+    closing: list[tuple[list[str], Item]] = []
+    """Rows that are no records if the table ends with them."""
+    is_empty = True
     for number, cells in rows:
-        if len(cells) < width:
-            cells += [""] * (width - len(cells))
-        identifier = kbart.title(cells) if kbart else cells[column or 0].strip()
+        identifier = table.identifier(cells)
         if not identifier and not any(map(str.strip, cells)):
             continue
-        if (kbart or identifier.endswith(label)) and _is_header_again(cells, header):
+        if identifier.startswith("-") and all(map(_RULE.fullmatch, cells)):  # the line that SQL draws under a header
             continue
-        if is_plain and len(cells) == width:
-            row = dict(zip(keys, cells, strict=False))
-        else:
-            row = _ragged(keys, is_named, cells)
-        content, is_empty = dotted.serialise(row), False
-        if not identifier.isprintable():
-            identifier = " ".join(printable(identifier).split())
-        if total:
-            yield total
-            total = None
-        if identifier.casefold() in TOTALS and task.has_sums and not kbart:
-            total = Incoming(identifier, content)
-        elif not identifier:
-            yield BadRecord(f"The row has no {label}.", "", document.position(f"row {number}{sheet}"), content)
-        else:
-            yield kbart.record(identifier, cells, content) if kbart else Incoming(identifier, content)
-    if total:
-        task.warn(f"The last row of {document.name}, {total.identifier!r}, was taken for a sum and not stored.")
+        if table.is_header_again(cells):
+            _leave_out(closing, document, task)
+            continue
+        item = table.record(number, identifier, cells)
+        if task.has_sums and len(closing) < closing_rows.MOST and closing_rows.may_close(identifier, cells):
+            closing.append((cells, item))
+            continue
+        if closing:
+            yield from (held for _, held in closing)
+            closing.clear()
+        is_empty = False
+        yield item
+    _leave_out(closing, document, task)
     task.says_it_is_empty |= is_empty
+
+
+def _leave_out(closing: list[tuple[list[str], Item]], document: Document, task: Task) -> None:
+    for cells, _ in closing:
+        text = one_line(next(filter(str.strip, cells)), 80)
+        task.warn(f"At the end of {document.name}, {text!r} was taken for a sum or a closing line, and not stored.")
+    closing.clear()
+
+
+class _Table:
+    def __init__(self, header: Header, document: Document, sheet: str) -> None:
+        self.header, self.document, self.sheet = header, document, sheet
+        self.keys, self.is_named = _keys(header.cells)
+        self.is_plain = all(self.is_named)
+        self.column = header.id_column or 0
+        self.kbart = _Kbart(self.keys) if header.id_column is None else None
+        self.id_name = _name(header.cells[self.column])
+
+    def identifier(self, cells: list[str]) -> str:
+        """Gives a short row its missing cells."""
+        if len(cells) < len(self.keys):
+            cells += [""] * (len(self.keys) - len(cells))
+        identifier = self.kbart.title(cells) if self.kbart else cells[self.column].strip()
+        return identifier if identifier.isprintable() else " ".join(printable(identifier).split())
+
+    def is_header_again(self, cells: list[str]) -> bool:
+        """As where files were joined."""
+        cell = cells[self.column]
+        return self.id_name in cell and _name(cell) == self.id_name and _names(cells) == self.header.names
+
+    def record(self, number: int, identifier: str, cells: list[str]) -> Item:
+        if self.is_plain and len(cells) == len(self.keys):
+            content = dotted.serialise(dict(zip(self.keys, cells, strict=False)))
+        else:
+            content = dotted.serialise(_ragged(self.keys, self.is_named, cells))
+        if not identifier:
+            fault = f"The row has no {'title' if self.kbart else self.keys[self.column]}."
+        elif "+" in identifier and _SHORTENED.fullmatch(identifier):
+            fault = (
+                f"The id {identifier} is a long number that Excel has shortened, so its digits are lost. "
+                "Export the table again, and keep that column as Text."
+            )
+        else:
+            return self.kbart.record(identifier, cells, content) if self.kbart else Incoming(identifier, content)
+        return BadRecord(fault, "", self.document.position(f"row {number}{self.sheet}"), content)
 
 
 class _Kbart:
@@ -123,11 +163,15 @@ class _Kbart:
         )
 
 
-def _as_header(number: int, cells: list[str], id_path: str) -> Header | None:
-    names, folded = list(map(_name, cells)), list(map(_folded, cells))
-    if not id_path and "publication_title" in folded and len({*KBART_TITLE, *KBART_COVERAGE}.intersection(folded)) > 2:
+def _as_header(number: int, cells: list[str], task: Task) -> Header | None:
+    keys, is_named = _keys(cells)
+    # Any row has columns without a name, so only a row that is known to be the header may offer one.
+    names = [key if named or task.header_row else "" for key, named in zip(keys, is_named, strict=True)]
+    folded = list(map(_folded, names))
+    is_kbart = "publication_title" in folded and len({*KBART_TITLE, *KBART_COVERAGE}.intersection(folded)) > 2
+    if is_kbart and not task.id_path:
         return Header(number, cells, None)
-    wanted = id_path or "id"
+    wanted = task.id_path or "id"
     if wanted in names:
         return Header(number, cells, names.index(wanted))
     return Header(number, cells, folded.index(_folded(wanted))) if _folded(wanted) in folded else None
@@ -136,7 +180,7 @@ def _as_header(number: int, cells: list[str], id_path: str) -> Header | None:
 def _keys(cells: list[str]) -> tuple[list[str], list[bool]]:
     """A second `subject` is `subject 2`, and a column without a name is `column 5`."""
     names = list(map(_name, cells))
-    while not names[-1]:
+    while names and not names[-1]:
         names.pop()
     keys: dict[str, None] = {}
     taken, copies = set(names), dict[str, int]()
@@ -159,10 +203,8 @@ def _ragged(keys: list[str], is_named: list[bool], cells: list[str]) -> dict[str
     return row
 
 
-def _is_header_again(cells: list[str], header: Header) -> bool:
-    """As where files were joined."""
-    place = header.id_column or 0
-    return _name(cells[place]) == _name(header.cells[place]) and list(filter(None, map(_name, cells))) == header.names
+def _names(cells: list[str]) -> list[str]:
+    return list(filter(None, map(_name, cells)))
 
 
 def _name(cell: str) -> str:

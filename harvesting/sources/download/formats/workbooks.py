@@ -17,6 +17,8 @@ from harvestsite.core.text import one_line, some_of
 from harvestsite.core.xml.parsing import OPTIONS, NothingOutside
 
 MOST_COLUMNS = 16_384
+MOST_MARKS = 1_000_000
+"""Tags and attributes held at once. Each takes 200 bytes of memory, and may take four of the file."""
 FEED = 64 * 1024
 
 
@@ -25,6 +27,25 @@ class Sheet(NamedTuple):
     rows: Iterator[Row]
     """Those that are not empty. Good until the next sheet is asked for."""
     is_hidden: bool = False
+
+
+class Merged:
+    """A cell that is merged over several rows counts for each of them, in its first column."""
+
+    def __init__(self) -> None:
+        self.reaching: dict[int, tuple[int, str]] = {}
+        """By column, the last row and the text."""
+
+    def add(self, column: int, last_row: int, text: str) -> None:
+        self.reaching[column] = last_row, text
+
+    def fill(self, number: int, cells: list[str]) -> None:
+        for column, (last_row, text) in list(self.reaching.items()):
+            if last_row < number:
+                del self.reaching[column]
+            else:
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = cells[column] or text
 
 
 class Book(ABC):
@@ -46,7 +67,7 @@ class Book(ABC):
             raise self.damaged(f"it lacks {part}")
         parser = etree.XMLPullParser(("end",), tag=[f"{{*}}{name}" for name in names], **OPTIONS)
         parser.resolvers.add(NothingOutside())
-        unspent = 0
+        size = marks = 0
         with self.zipped.open(part) as stream:
             while True:
                 chunk = stream.read(FEED)
@@ -59,10 +80,12 @@ class Book(ABC):
                     element.clear()
                     while (parent := element.getparent()) is not None and element.getprevious() is not None:
                         del parent[0]
-                    unspent = 0
+                    size = marks = 0
                 if not chunk:
                     return
-                if (unspent := unspent + len(chunk)) > 2 * tables.LONGEST_ROW:
+                size += len(chunk)
+                marks += chunk.count(b"<") + chunk.count(b"=")
+                if size > 2 * tables.LONGEST_ROW or marks > MOST_MARKS:
                     raise self.too_long()
 
     def damaged(self, reason: str) -> Damaged:
@@ -70,7 +93,7 @@ class Book(ABC):
 
     def too_long(self) -> TooLong:
         return TooLong(
-            f"{self.document.name} has a row that is longer than the limit of {tables.LONGEST_ROW >> 20} MB."
+            f"{self.document.name} has a row or a text that is longer than the limit of {tables.LONGEST_ROW >> 20} MB."
         )
 
 
@@ -82,7 +105,7 @@ def read(book: Book, spend: Callable[[int], None]) -> Iterator[Item]:
         for number, sheet in enumerate(book.sheets(), 1):
             if number in chosen:
                 rows = _bounded(sheet.rows, book, spend)
-                opening = list(islice(rows, tables.OPENING_ROWS))
+                opening = _opening(rows)
                 if not opening:
                     raise Unfit(f"{document.name} is a workbook whose sheet {sheet.name!r} is empty.")
                 if not (header := tables.find_header(opening, task)):
@@ -104,7 +127,7 @@ def _choose(book: Book) -> set[int]:
     filled: list[int] = []
     for number, sheet in enumerate(book.sheets(), 1):
         names.append(sheet.name)
-        if not task.sheet and (opening := list(islice(_bounded(sheet.rows, book, int), tables.OPENING_ROWS))):
+        if not task.sheet and (opening := _opening(_bounded(sheet.rows, book, int))):
             filled.append(number)
             if not sheet.is_hidden and (header := tables.find_header(opening, task)):
                 headers[number] = header
@@ -122,6 +145,17 @@ def _choose(book: Book) -> set[int]:
             f"Sheets of {name} that are hidden or have no id column were not read (see --sheet): {some_of(others)}."
         )
     return set(headers or filled[:1] or [1])
+
+
+def _opening(rows: Iterator[Row]) -> list[Row]:
+    """Those among which the header is sought. They are held in memory together."""
+    opening, size = [], 0
+    for row in islice(rows, tables.OPENING_ROWS):
+        opening.append(row)
+        size += sum(map(len, row[1]))
+        if size > tables.LONGEST_ROW:
+            break
+    return opening
 
 
 def _bounded(rows: Iterator[Row], book: Book, spend: Callable[[int], object]) -> Iterator[Row]:

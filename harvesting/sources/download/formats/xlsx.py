@@ -1,22 +1,31 @@
-"""Excel's workbooks, as a stream. openpyxl keeps every text in memory, and gives numbers where 007 was typed."""
+"""Excel's workbooks, as a stream.
+
+No library keeps the limits: openpyxl holds every text in memory whatever its size, and has no merged cells when it
+streams; python-calamine holds the whole sheet, and has no number formats, so it gives 7 where the cell shows 007.
+"""
 
 import os
 import posixpath
 import re
 import tempfile
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from typing import IO
 
+from harvesting.sources.download.documents import TooLong
 from harvesting.sources.download.formats import number_formats
-from harvesting.sources.download.formats.tables import Row
-from harvesting.sources.download.formats.workbooks import MOST_COLUMNS, Book, Sheet
+from harvesting.sources.download.formats.tables import LONGEST_ROW, Row
+from harvesting.sources.download.formats.workbooks import MOST_COLUMNS, Book, Merged, Sheet
 from harvestsite.core import xml
+from harvestsite.core.compression import chunks_of
 
 TEXTS_IN_MEMORY = 16 * 1024**2
+MOST_MERGED = 1_000_000
 UNCALCULATED = "Some formulas were saved without their results, and read as empty. Open the workbook and save it."
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref\s*=\s*["']\$?([A-Z]+)\$?(\d+):\$?[A-Z]+\$?(\d+)["']""")
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 
@@ -62,7 +71,10 @@ class Workbook(Book):
     def _texts(self) -> "_Texts":
         texts = _Texts(self.task.scratch)
         for item in self._part("sharedStrings", "si"):
-            texts.add(_rich_text(item))
+            if len(text := _rich_text(item)) > LONGEST_ROW:
+                texts.close()
+                raise self.too_long()
+            texts.add(text)
         return texts
 
     @cached_property
@@ -81,40 +93,72 @@ class Workbook(Book):
         shows = {number: number_formats.formatter(codes.get(number, ""), is_1904) for number in set(used)}
         return {str(style): shows[number] for style, number in enumerate(used)}
 
+    def _merged(self, part: str) -> dict[int, list[tuple[int, int]]]:
+        """By its first row, the column and the last row of each cell that is merged over several rows.
+
+        They are listed after the rows, so a search of the bytes saves parsing those twice.
+        """
+        merged, count, rest = defaultdict(list), 0, b""
+        if part not in self.zipped.files:
+            raise self.damaged(f"it lacks {part}")
+        with self.zipped.open(part) as stream:
+            for chunk in chunks_of(stream):
+                tags, _, rest = (rest[-200:] + chunk).rpartition(b">")
+                for letters, first, last in _MERGED.findall(tags) if b"mergeCell" in tags else ():
+                    if int(last) > int(first):
+                        merged[int(first)].append((_column(letters.decode()), int(last)))
+                        count += 1
+                if count > MOST_MERGED:
+                    raise TooLong(f"{self.document.name} has more than {MOST_MERGED:,} merged cells. Split the sheet.")
+        return merged
+
     def _rows(self, part: str) -> Iterator[Row]:
-        text_at, formats, general = self._texts.at, self._formats, number_formats.general
+        beginning, merged = self._merged(part), Merged()
         number, value_tag = 0, ""
-        for row in self.elements(part, "row"):
+        for row in self.elements(part, "row", "sheetData"):
+            if not str(row.tag).endswith("row"):  # the links and rules that follow may be many
+                return
             number = int(row.get("r") or number + 1)
             value_tag = value_tag or str(row.tag).removesuffix("row") + "v"
-            cells: list[str] = []
-            place = -1
-            for cell in row:
-                name = cell.get("r")
-                place = _column(name.rstrip("0123456789")) if name else place + 1
-                if not len(cell):
-                    continue
-                kind, child = cell.get("t"), cell[0]
-                value = child.text if child.tag == value_tag else cell.findtext(value_tag)
-                if kind == "inlineStr":
-                    text = "".join(map(_rich_text, cell.iterchildren("{*}is"))) or value or ""
-                elif not value:
-                    if kind != "str" and xml.local_name(child) == "f":
-                        self.task.warnings.add(UNCALCULATED)
-                    continue
-                elif kind == "s":
-                    text = text_at(int(value))
-                elif kind is None or kind == "n":
-                    text = formats.get(cell.get("s", "0"), general)(value)
-                else:
-                    text = _other(kind, value)
-                if place == len(cells):
-                    cells.append(text)
-                elif text:
-                    cells += [""] * (place + 1 - len(cells))
-                    cells[place] = text
+            cells = self._cells(row, value_tag)
             if any(cells):
+                merged.fill(number, cells)
+                for column, last_row in beginning.pop(number, ()):
+                    if column < len(cells):
+                        merged.add(column, last_row, cells[column])
                 yield number, cells
+
+    def _cells(self, row: xml.Element, value_tag: str) -> list[str]:
+        text_at, formats, general = self._texts.at, self._formats, number_formats.general
+        cells: list[str] = []
+        place, size = -1, 0
+        for cell in row:
+            name = cell.get("r")
+            place = _column(name.rstrip("0123456789")) if name else place + 1
+            if not len(cell):
+                continue
+            kind, child = cell.get("t"), cell[0]
+            value = child.text if child.tag == value_tag else cell.findtext(value_tag)
+            if kind == "inlineStr":
+                text = "".join(map(_rich_text, cell.iterchildren("{*}is"))) or value or ""
+            elif not value:
+                if kind != "str" and xml.local_name(child) == "f":
+                    self.task.warnings.add(UNCALCULATED)
+                continue
+            elif kind == "s":
+                text = text_at(int(value))
+                if (size := size + len(text)) > LONGEST_ROW:  # each cell may make its own copy of one long text
+                    raise self.too_long()
+            elif kind is None or kind == "n":
+                text = formats.get(cell.get("s", "0"), general)(value)
+            else:
+                text = _other(kind, value)
+            if place == len(cells):
+                cells.append(text)
+            elif text:
+                cells += [""] * (place + 1 - len(cells))
+                cells[place] = text
+        return cells
 
 
 class _Texts:

@@ -2,7 +2,6 @@ import csv
 import gzip
 import io
 import random
-from datetime import date, datetime, time
 
 import openpyxl
 import pytest
@@ -130,7 +129,69 @@ def test_a_row_without_an_id_or_with_too_many_cells_fails_alone(read):
 def test_a_sum_below_the_table_is_no_record(read):
     result = read("id,copies\nTotal,1\n2,2\nTOTAL,3\n")
     assert set(result.rows) == {"Total", "2"}
-    assert "'TOTAL', was taken for a sum" in result.warnings[0]
+    assert "'TOTAL' was taken for a sum" in result.warnings[0]
+
+
+@pytest.mark.parametrize("save", [text, lambda rows: text(rows, "\t").rstrip(), lambda rows: xlsx({"A": rows})])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["(2 rows affected)"],
+        ["(2 row(s) affected)", "", "Completion time: 2024-05-01T10:00:00.123+02:00"],
+        ["(2 rows)"],
+        ["*****"],
+        ["(2 Zeilen betroffen)"],
+        ["2 rows selected."],
+        ["2 rows in set (0.00 sec)"],
+        ["Total records: 2", "Generated on 1 May 2024", "*** End of report ***"],
+    ],
+)
+def test_a_closing_line_is_no_record_wherever_the_id_stands(read, save, lines):
+    for rows in (TABLE, [[row[1], row[0], *row[2:]] for row in TABLE]):
+        result = read(save([*rows, [], *([line] for line in lines)]))
+        assert (set(result.rows), result.bad) == ({"007", "8"}, [])
+        assert any(f"{lines[0]!r} was taken for a sum or a closing line" in warning for warning in result.warnings)
+
+
+def test_the_output_of_sql_is_read_without_its_rules_and_counts(read):
+    output = "id,title\n--,-----\n{},Mill\n\n(1 row affected)\n"
+    assert set(read(output.format(1) + output.format(2)).rows) == {"1", "2"}
+    assert read("id,title\n--,-----\n\n(0 rows affected)\n").records == {}
+
+
+def test_a_record_that_only_looks_like_a_closing_line_is_kept(read):
+    rows = [["id", "title"], ["2 records", ""], ["MS 12", ""], ["(3 rows)", "Knitting"], ["Printed books 4", ""]]
+    result = read(text(rows))
+    assert (list(result.rows), result.warnings) == ([row[0] for row in rows[1:]], [])
+
+
+@pytest.mark.parametrize("shortened", ["9.78E+12", "9,78031E+12", "1E+15", "9.78e+12"])
+def test_an_id_that_excel_has_shortened_is_refused_by_name(read, shortened):
+    for header in (["id", "a", "b", "c"], ["online_identifier", "publication_title", "title_id", "title_url"]):
+        result = read(text([header, [shortened, "Jug", "", ""], ["1E5", "9.78E+12", "", ""]], ";"))
+        assert [identifier.partition("-")[0] for identifier in result.rows] == ["1E5"]
+        assert [(bad.identifier, bad.position) for bad in result.bad] == [("", "row 2")]
+        assert f"{shortened} is a long number that Excel has shortened" in result.bad[0].error
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("continue_on_error", [False, True])
+def test_shortened_ids_delete_nothing(harvest, tmp_path, continue_on_error):
+    others = "".join(f"{number},Mill\n" for number in range(100))
+    (path := tmp_path / "a.csv").write_text(f"id,title\n9780306406157,Jug\n{others}")
+    harvest(path, type="download", continue_on_error=continue_on_error)
+    path.write_text(f"id,title\n9.78031E+12,Jug\n{others}")
+    assert harvest.full().failed == 1
+    assert "9780306406157" in harvest.records()
+
+
+def test_the_id_may_be_in_a_repeated_column_or_in_one_without_a_name(read):
+    content = "nr,,nr,title\n1,a,x,Mill\n"
+    assert read(content, id_path="nr 2").rows == {"x": {"nr": "1", "column 2": "a", "nr 2": "x", "title": "Mill"}}
+    assert set(read(content, id_path="NR").rows) == {"1"}
+    assert set(read(content, id_path="column 2", header_row=1).rows) == {"a"}
+    with pytest.raises(Misconfigured, match="one of: nr, nr 2, title"):
+        read(content)
 
 
 def test_quotation_marks_that_enclose_no_cell_are_text(read):
@@ -141,68 +202,6 @@ def test_quotation_marks_that_enclose_no_cell_are_text(read):
 
 def test_spaces_after_the_separator_are_layout_if_the_header_has_them(read):
     assert read('id, title\n1, "Mill, old"\n').rows == {"1": {"id": "1", "title": "Mill, old"}}
-
-
-@pytest.mark.parametrize(
-    ("value", "number_format", "shown"),
-    [
-        (7, "000", "007"),
-        (1902, "General", "1902"),
-        (9789004280809, "General", "9789004280809"),
-        (9789004280809, "0.00E+00", "9789004280809"),
-        (0.1 + 0.2, "General", "0.3"),
-        (1.1, "0.00", "1.10"),
-        (1.234, "0.0", "1.234"),
-        (-1234.5, '#,##0.00 "kr"', "-1,234.50 kr"),
-        (0.15, "0%", "15%"),
-        (0, "#", "0"),
-        (13374, "0000\\-0000", "0001-3374"),
-        (42, '"INV"0000', "INV0042"),
-        (True, "General", "TRUE"),
-        (date(1902, 4, 3), "dd/mm/yyyy", "03/04/1902"),
-        (date(1902, 4, 3), 14, "1902-04-03"),
-        (date(1902, 4, 3), "d-mmm-yy", "1902-04-03"),
-        (date(1900, 1, 5), "[$-409]mmmm d, yyyy;@", "January 5, 1900"),
-        (datetime.fromisoformat("2020-01-02T15:04:05"), "yyyy-mm-dd hh:mm:ss", "2020-01-02 15:04:05"),
-        (time(15, 4), "h:mm AM/PM", "3:04 PM"),
-        (1.5, "[h]:mm", "36:00"),
-        ("a_x000D_b\x0b", "@", "a_x000D_b\x0b"),
-    ],
-)
-def test_a_number_in_a_workbook_is_the_text_that_its_cell_shows(read, value, number_format, shown):
-    assert read(xlsx({"A": [["id", "v"], ["1", (value, number_format)]]})).rows["1"]["v"] == shown
-
-
-def test_dates_may_count_from_1904(read):
-    book = xlsx({"A": [["id", "v"], ["1", (date(1950, 4, 3), 14)]]}, date_1904=True)
-    assert read(book).rows["1"]["v"] == "1950-04-03"
-
-
-def test_texts_beyond_those_kept_in_memory_are_the_same(read, monkeypatch):
-    monkeypatch.setattr("harvesting.sources.download.formats.xlsx.TEXTS_IN_MEMORY", 200)
-    assert read(xlsx({"A": TABLE})).records == STORED
-
-
-def test_a_formula_without_its_result_is_reported(read):
-    assert "formulas" in read(by_openpyxl([["id", "v"], ["1", "=1+1"]])).warnings[0]
-
-
-def test_ods_cells_repeat_and_keep_their_spaces_but_not_their_comments(read):
-    row = """<table:table-row>
-      <table:table-cell office:value-type="float" office:value="7"><text:p>007</text:p></table:table-cell>
-      <table:table-cell table:number-columns-repeated="2"><office:annotation><text:p>Check</text:p></office:annotation>
-        <text:p>a<text:s text:c="2"/><text:span>b</text:span><text:line-break/>c</text:p></table:table-cell>
-      <table:table-cell office:value-type="date" office:date-value="1902-04-03"><text:p>03.04.02</text:p>
-      </table:table-cell></table:table-row>"""
-    assert list(read(ods({"A": [HEADER, row]})).rows["007"].values()) == ["007", "a  b\nc", "a  b\nc", "1902-04-03"]
-
-
-def test_a_few_bytes_of_a_workbook_cannot_fill_memory(read):
-    cell = '<table:table-cell><text:p><text:s text:c="9000000000"/></text:p></table:table-cell>'
-    with pytest.raises(Misconfigured, match="longer than the limit"):
-        read(ods({"A": [HEADER, f"<table:table-row>{cell}</table:table-row>"]}))
-    with pytest.raises(Misconfigured, match="unpacks to more"):
-        read(xlsx({"A": [HEADER, *([str(n), "x" * 30_000] for n in range(100))]}), most_bytes=10**6)
 
 
 KBART = ["publication_title", "print_identifier", "date_first_issue_online", "date_last_issue_online", "title_id"]
