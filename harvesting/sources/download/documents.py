@@ -1,10 +1,10 @@
 """What the reader of a format is given, and where it notes what it finds."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harvesting.sources.download.encodings import is_marc_8
 from harvestsite.core import decoding
 from harvestsite.core.errors import Misconfigured, Refused, Temporary, Unexpected, WrongEncoding
 
@@ -122,6 +122,10 @@ class Task:
     def too_long(self, name: str) -> TooLong:
         size = f"{self.record_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
         return TooLong(f"{name} goes on for more than {size} without a whole record.")
+
+
+def is_marc_8(name: str) -> bool:
+    return bool(re.fullmatch("marc[-_ ]?8", name, re.I))
 
 
 def wrong_encoding(document: Document, error: decoding.Undecodable, way_out: str = RESAVE) -> WrongEncoding:

@@ -1,8 +1,12 @@
 """The encodings that a person can give, and how a line would read in the usual ones."""
 
+import codecs
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
+from harvesting.sources.download.documents import is_marc_8
+from harvesting.sources.download.formats import marc8
 from harvestsite.core import decoding
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line
@@ -27,7 +31,11 @@ USUAL = {
     "cp950": "Traditional Chinese",
     "cp949": "Korean",
     "utf-8": "Unicode",
+    "marc-8": "Binary MARC",
 }
+
+
+_SUBFIELD = re.compile(b"\x1f.")
 
 
 class Choice(NamedTuple):
@@ -37,20 +45,22 @@ class Choice(NamedTuple):
     """As it would read."""
 
 
-def is_marc_8(name: str) -> bool:
-    return bool(re.fullmatch("marc[-_ ]?8", name, re.I))
-
-
 def check_encoding(name: str) -> None:
     if not (is_marc_8(name) or decoding.codec_named(name)):
         raise InvalidInput(f"{name!r} is not an encoding. Write it like utf-8, cp1252, shift_jis or marc-8.")
 
 
 def choices(line: bytes) -> list[Choice]:
-    """Those of the usual encodings that have a character for each byte. The line may be cut within its last."""
-    readings = {encoding: line.decode(encoding, "replace") for encoding in USUAL}
-    return [
-        Choice(encoding, USUAL[encoding], one_line(text))
-        for encoding, text in readings.items()
-        if "\ufffd" not in (text.removesuffix("\ufffd") if len(line) >= decoding.SHOWN else text)
-    ]
+    """The usual encodings in which the line, or the MARC field, can be read."""
+    readings = {encoding: _reading(line, encoding) for encoding in USUAL}
+    return [Choice(encoding, USUAL[encoding], one_line(text)) for encoding, text in readings.items() if text]
+
+
+def _reading(line: bytes, encoding: str) -> str:
+    plain = _SUBFIELD.sub(b" ", line)
+    with suppress(ValueError):
+        if is_marc_8(encoding):
+            return marc8.decode(plain).text if plain != line else ""
+        # A long line was cut, perhaps within a character.
+        return codecs.getincrementaldecoder(encoding)().decode(plain, final=len(line) < decoding.SHOWN)
+    return ""

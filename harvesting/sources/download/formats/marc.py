@@ -7,8 +7,7 @@ from lxml import etree
 
 from datasets.incoming import Incoming
 from harvesting.sources.base import BadRecord, Item
-from harvesting.sources.download.documents import Damaged, Document, Task, Unfit
-from harvesting.sources.download.encodings import is_marc_8
+from harvesting.sources.download.documents import Damaged, Document, Task, Unfit, is_marc_8
 from harvesting.sources.download.formats import iso2709, marc8
 from harvesting.sources.download.formats.iso2709 import Parts, Unreadable
 from harvesting.sources.download.formats.xml_paths import IdPath
@@ -136,7 +135,7 @@ def _shows_marc8(parts: Parts) -> bool:
 
 def _wrong_encoding(document: Document, number: int, raw: bytes) -> WrongEncoding:
     """With a subfield that the console can show in each of the usual encodings."""
-    subfields = (subfield[1:] for field in raw.split(b"\x1e") for subfield in field.split(b"\x1f")[1:])
+    subfields = (b"\x1f" + subfield for field in raw.split(b"\x1e") for subfield in field.split(b"\x1f")[1:])
     sample = next((subfield for subfield in subfields if not subfield.isascii()), b"")
     cause = f"Many records of {document.name} are in neither UTF-8 nor MARC-8, such as record {number}."
     return WrongEncoding(f"{cause} {WAY_OUT}", raw=sample[:SHOWN])

@@ -7,7 +7,7 @@ from harvesting.sources.download.encodings import choices
 from harvestsite.core.errors import InvalidInput, Misconfigured, WrongEncoding
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.server import Reply
-from tests.support.files import zipped
+from tests.support.files import marc, zipped
 
 TITLES = [
     ("cp1252", "Ærø – “Größe” 20 × 30 cm, €5"),
@@ -90,6 +90,15 @@ def test_a_note_beside_the_records_is_not_blamed_for_its_encoding(read):
 def test_marc_8_is_only_for_binary_marc(read, form, options):
     with pytest.raises(Misconfigured, match="not binary MARC"):
         read(form.format("Mill"), encoding="MARC-8", **options)
+
+
+def test_binary_marc_is_offered_marc_8_too_and_a_table_is_not(read):
+    with pytest.raises(WrongEncoding) as asked:
+        read(b"".join(marc([("001", b"%d" % n), ("245", b"10$aCaf\xe9 noir$cAnn")], b" ") for n in range(5)))
+    offered = {choice.encoding: choice.line for choice in choices(asked.value.raw)}
+    assert offered["cp1252"] == "Café noir"
+    assert "marc-8" in offered
+    assert "marc-8" not in {choice.encoding for choice in choices(b"1,Caf\xe9 noir")}
 
 
 @pytest.mark.parametrize("name", ["klingon", "hex", "unicode_escape", "idna", "undefined"])

@@ -150,7 +150,7 @@ def test_many_records_that_cannot_be_marc8_stop_the_harvest(read):
     plain = b"".join(book(number) for number in range(100, 400))
     with pytest.raises(WrongEncoding, match=r"such as record 304\. Give --encoding") as asked:
         read(plain + b"".join(western()))
-    assert asked.value.raw == "Über den Fluß".encode("cp1252")
+    assert asked.value.raw == "\x1faÜber den Fluß".encode("cp1252")
     assert titles(read(b"".join(western()), encoding="cp1252")) == WESTERN
 
 
