@@ -15,6 +15,7 @@ from queues.formats.digests import Digest, Hasher
 from queues.jobs import dispatch, finisher, transitions
 from queues.jobs.payloads import read_manifest
 from queues.jobs.steps import turns
+from queues.jobs.steps.pending import is_on_hold
 from queues.jobs.transitions import WORKER
 from queues.models import Batch, Job, PayloadType, Transition
 from queues.models.job import UPLOAD
@@ -55,7 +56,7 @@ def _pass_hold(lease: Lease[Batch]) -> bool:
     batch = lease.row
     if batch.state == BatchState.PENDING:
         with transaction.atomic():
-            if batch.profile.on_hold:
+            if batch.profile.on_hold and is_on_hold(batch.profile):
                 lease.release()
                 transitions.move_batch(batch, BatchState.HELD, WORKER, "The profile is on hold.")
                 return False

@@ -3,11 +3,13 @@
 import random
 
 import pytest
+from django.utils import timezone
 
 from harvestsite.cli import batches
 from harvestsite.cli.progress import Progress
 from queues import controls
-from queues.jobs.steps import provisioning
+from queues.jobs import runner
+from queues.jobs.steps import pending, provisioning
 from queues.models import Job, Turn
 from tests.queues.payloads import bag, manifest, zipped
 from tests.queues.stored import valid_files
@@ -144,3 +146,21 @@ def test_a_job_that_failed_after_storing_may_still_be_resumed(ingest, monkeypatc
     ingest.finish(first)
     assert (first.state, first.version, second.version) == ("completed", 1, 2)
     assert not Job.objects.exclude(waits_for=None).exists()
+
+
+def test_a_hold_that_is_lifted_as_a_worker_obeys_it_strands_no_job(ingest, monkeypatch):
+    def lift_meanwhile(lease):
+        controls.hold(ingest.profile)
+        lease.row.profile.refresh_from_db()
+        done = pending.check_hold(lease)
+        controls.lift_hold(ingest.profile, "operator")
+        monkeypatch.undo()
+        return done
+
+    monkeypatch.setitem(runner.STEPS, "pending", lift_meanwhile)
+    job = ingest.job()
+    Job.objects.exclude(due_at=None).update(due_at=timezone.now())
+    ingest.pump.tick()
+
+    job.refresh_from_db()
+    assert job.state == "completed"
