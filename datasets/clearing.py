@@ -25,8 +25,13 @@ def begin(dataset_id: int) -> None:
 
 def clear(remains_id: int) -> None:
     with claim(Remains, remains_id) as lease:
+        if lease is None:
+            return
+        if lease.keeps_killing_workers:
+            lease.put_off()
+            return
         deadline = time.monotonic() + TASK_SECONDS
-        while lease:
+        while True:
             with transaction.atomic():
                 lease.update()
                 if not _delete_some(lease.row.dataset_number):

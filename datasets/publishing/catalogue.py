@@ -47,6 +47,9 @@ def extend(catalogue_id: int) -> None:
     with claim(Catalogue, catalogue_id) as lease:
         if lease is None:
             return
+        if lease.keeps_killing_workers:
+            lease.put_off()
+            return
         try:
             is_current = catch_up(lease.row, TASK_SECONDS)
         except (Catalogue.DoesNotExist, Dataset.DoesNotExist, Pruned):

@@ -77,6 +77,12 @@ class Lease(Generic[Row]):
         self.update(**AT_REST | {"due_at": due_at} | changes)
         self.is_released = True
 
+    def put_off(self) -> None:
+        """For a row that keeps killing workers and has no way to fail. Others get their turn before it is tried again."""
+        logger.error("Every worker that took %s died. Is memory short?", self.row)
+        with rows.one_statement():
+            self.release(due_at=timezone.now() + timedelta(minutes=settings.RETRY_INTERVAL_MINUTES))
+
 
 def _expiry() -> datetime:
     return timezone.now() + timedelta(seconds=settings.LEASE_SECONDS)

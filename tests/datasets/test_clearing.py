@@ -1,5 +1,9 @@
+from django.utils import timezone
+
 from datasets import clearing
-from datasets.models import Record, RecordVersion, Remains
+from datasets.models import Catalogue, Record, RecordVersion, Remains
+from datasets.publishing.controls import publish
+from harvestsite.core.leases import MOST_CLAIMS
 from tests.datasets.records import numbered, put
 
 
@@ -18,3 +22,15 @@ def test_a_large_dataset_is_gone_at_once_and_its_records_a_batch_at_a_time(pump,
     Remains.objects.update(queued_at=None)
     pump.tick()
     assert (Record.objects.count(), RecordVersion.objects.count(), Remains.objects.count()) == (5, 0, 0)
+
+
+def test_clearing_and_cataloguing_that_keep_killing_workers_are_put_off(pump):
+    now = timezone.now()
+    publish(put("d", numbered(2)))
+    Catalogue.objects.update(position=0, due_at=now, queued_at=None, claims=MOST_CLAIMS)
+    Remains.objects.create(dataset_number=99, due_at=now, claims=MOST_CLAIMS)
+
+    pump.tick()
+
+    later = [model.objects.filter(due_at__gt=timezone.now()).count() for model in (Catalogue, Remains)]
+    assert (later, Catalogue.objects.get().position) == ([1, 1], 0)
