@@ -5,13 +5,14 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from harvesting.crosswalks import children, engine, references, tables
 from harvesting.crosswalks.expressions import expressions, literal, tokens
 from harvesting.crosswalks.references import Kind
 from harvesting.crosswalks.shelves import BundleShelf
+from harvestsite.core.errors import InvalidInput
 from tests.harvesting.crosswalks.making import bundle, module, recipe, run, stylesheet, value, write
 
 pytestmark = pytest.mark.once
@@ -128,6 +129,50 @@ def test_each_record_gets_what_saxon_alone_gives(tmp_path, case):
     assert any(expected)
     for _ in range(2):
         assert [outcome.content and outcome.content.decode() for outcome in run(made, *RECORDS)] == expected
+
+
+STEPS = ["", "/row", "/row[2]", "/row[@k = current()/r/@n]", "//text()", "/*[last()]/..", "/(position(), last())"]
+GLOBALS = [
+    *(f"{source}{step}" for source in ("$t", "doc('l.xml')/l", "/r") for step in STEPS if "current" not in step),
+    *("count($t/row)", "$p", "generate-id($t) = generate-id(/)", "key('k', '1', $t)", "1 idiv count($t/none)"),
+]
+JOINS = [
+    "{}, {}",
+    "({} | {})[1]",
+    "{} except {}",
+    "({})[1] is ({})[1]",
+    "({})[1] &lt;&lt; ({})[1]",
+    "deep-equal({}, {})",
+]
+
+
+@st.composite
+def stylesheets(draw):
+    """Globals that read tables, lookup files, the record and each other, and a template that sets them side by side."""
+    top, names = TABLE + '<xsl:param name="p"/><xsl:key name="k" match="row" use="@k"/>', ["$t"]
+    top += draw(st.sampled_from(["", '<xsl:strip-space elements="*"/>']))
+    for number in range(draw(st.integers(1, 3))):
+        earlier = st.tuples(st.sampled_from(JOINS), st.sampled_from(names), st.sampled_from(GLOBALS))
+        select = draw(st.sampled_from(GLOBALS) | earlier.map(lambda parts: parts[0].format(*parts[1:])))
+        as_tree = f'<xsl:variable name="g{number}">{ROWS}<xsl:copy-of select="{select}"/></xsl:variable>'
+        top += draw(st.sampled_from([variable(f"g{number}", select), as_tree]))
+        names.append(f"$g{number}")
+    paths = st.tuples(st.sampled_from([*names, "r", "doc('l.xml')/l"]), st.sampled_from(STEPS)).map("".join)
+    compared = draw(st.sampled_from(JOINS)).format(draw(paths), draw(paths))
+    return stylesheet(value(f"{names[-1]}, {compared}"), top)
+
+
+@pytest.mark.e2e
+@settings(max_examples=40)
+@given(stylesheets())
+def test_any_mix_of_globals_gives_what_saxon_alone_gives(tmp_path_factory, text):
+    made = recipe(text, FILES, p="given")
+    try:
+        engine.check(made, 10)
+    except InvalidInput:  # Saxon finds some wrong types as it compiles
+        reject()
+    expected = alone(tmp_path_factory.mktemp("sheet"), made, RECORDS)
+    assert [outcome.content and outcome.content.decode() for outcome in run(made, *RECORDS)] == expected
 
 
 @pytest.mark.e2e
