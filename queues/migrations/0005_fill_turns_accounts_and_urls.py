@@ -1,15 +1,17 @@
 """Lines up unfinished jobs, names each batch's account, and takes the secrets out of what is shown of payload URLs."""
 
+import re
+from datetime import UTC
 from typing import Any
 
 from django.db import migrations
 from django.db.models import F, OuterRef, Q, Subquery
 from django.db.models.functions import Coalesce
 
-from harvestsite.core import encryption
-from queues.formats import addresses
-from queues.models.job import place_of
+from . import _secrets as encryption
 
+LOGIN = re.compile(r"(?<=//)[^/\s]*@")
+QUERY_IN_TEXT = re.compile(r"""\?[^\s=?]*=(?:\S*[^\s'").,])?""")
 MESSAGES = {
     "Job": ("error_message", "resource_to_provision"),
     "Batch": ("error_message",),
@@ -24,7 +26,7 @@ def line_up(apps: Any, editor: Any) -> None:
         names = {job.ark.replace("-", ""), *job.local_ids} - {""}
         if not names and job.payload_type != "file":
             names = {""}
-        place = place_of(job.batch.created_at, job.position)
+        place = f"{job.batch.created_at.astimezone(UTC):%Y%m%d%H%M%S%f}{job.position:010d}"
         turn.objects.bulk_create(
             turn(job=job, profile_id=job.batch.profile_id, name=name, place=place) for name in names
         )
@@ -43,7 +45,9 @@ def hide_secrets(apps: Any, editor: Any) -> None:
         editor.execute("PRAGMA secure_delete = ON")  # or the plain text stays in the file's free space
     for job in _with_addresses(apps, "Job", "payload_url"):
         url = job.payload_url
-        if (shown := addresses.shown(url)) != url:
+        base, has_query, _ = url.partition("?")
+        shown = LOGIN.sub("", base, count=1) + ("?[hidden]" if has_query else "")
+        if shown != url:
             job.payload_url, job.encrypted_url = shown, encryption.encrypt({"url": url})
             if job.payload_filename == url:  # a row that could not be read was named by its URL
                 job.payload_filename = shown
@@ -51,7 +55,7 @@ def hide_secrets(apps: Any, editor: Any) -> None:
     for model, fields in MESSAGES.items():
         for field in fields:
             for row in _with_addresses(apps, model, field):
-                setattr(row, field, addresses.hidden_in(getattr(row, field)))
+                setattr(row, field, QUERY_IN_TEXT.sub("?[hidden]", LOGIN.sub("", getattr(row, field))))
                 row.save(update_fields=[field])
 
 
