@@ -20,16 +20,12 @@ from harvestsite.core.zipstream import entry_name, zipped
 BATCH, BATCH_BYTES = 500, 32 * 1024**2
 
 
-class _Columns(NamedTuple):
+class Exported(NamedTuple):
     id: str
     datestamp: str
     sets: list[str]
     content: str
-
-
-class Exported(_Columns):
-    about: tuple[str, ...] = ()
-    """Beside the tuple, which programs unpack into four."""
+    about: tuple[str, ...]
 
     @property
     def is_xml(self) -> bool:
@@ -59,17 +55,15 @@ def live_records(dataset: Dataset, at_change: int | None = None, *, with_withhel
             batch = [row for row in batch if row[0] not in withheld]
         for _, pk, identifier, *_ in batch:
             if (state := found.get(pk)) and state.packed:
-                record = Exported(identifier, state.datestamp, state.sets, state.content.decode())
-                if state.packed_about:
-                    record.about = unpack_about(state.packed_about)
-                yield record
+                about = unpack_about(state.packed_about)
+                yield Exported(identifier, state.datestamp, state.sets, state.content.decode(), about)
     if at_change is not None:
         require_known(dataset.pk, at_change)
 
 
 def _jsonl(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
     for record in records:
-        line = json.dumps(record._asdict() | {"about": record.about}, ensure_ascii=False)
+        line = json.dumps(record._asdict(), ensure_ascii=False)
         for separator in "\x85\u2028\u2029":  # many readers end a line at these
             line = line.replace(separator, f"\\u{ord(separator):04x}")
         yield f"{line}\n".encode()
@@ -90,7 +84,7 @@ def _about(record: Exported) -> str:
 
 
 def _csv(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
-    yield csv_line(Exported._fields)
+    yield csv_line(("id", "datestamp", "sets", "content"))
     for record in records:
         yield csv_line((record.id, record.datestamp, " ".join(record.sets), record.content))
 

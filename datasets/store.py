@@ -1,9 +1,8 @@
 """The one way in which records are added, changed and deleted. What a write replaces is kept as a version."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -12,7 +11,7 @@ from datasets.bulk import Held
 from datasets.contradictions import Ruling, Sighting
 from datasets.datestamps import order
 from datasets.gate import holding
-from datasets.incoming import Incoming, Packed, key_of, pack, unpack
+from datasets.incoming import Incoming, Packed, key_of, unpack
 from datasets.models import Dataset, Ground, Record, Withholding
 from datasets.models.history import BY_WITHHOLDING
 from datasets.screening import arrivals
@@ -37,13 +36,6 @@ class Tally:
     """By identifier, the claims that only a request for the record itself can settle."""
     lookalikes: list[str] = field(default_factory=list)
     """The identifiers of new records that were withheld, since they look like withheld ones."""
-
-
-def save_records(dataset_id: int, records: Iterable[Incoming]) -> Tally:
-    """Store records that come from no harvest."""
-    packed = pack(records)
-    with transaction.atomic():
-        return store(Dataset.locked(dataset_id), packed, Sighting())
 
 
 def store(dataset: Dataset, records: Sequence[Packed], sighting: Sighting) -> Tally:

@@ -2,7 +2,3 @@
 
 `derived` checks and stores what only a derived dataset has.
 """
-
-from harvesting.configuration.saving import configure
-
-__all__ = ["configure"]

@@ -78,7 +78,7 @@ class Lease(Generic[Row]):
         self.is_released = True
 
     def put_off(self) -> None:
-        """For a row that keeps killing workers and has no way to fail. Others get their turn before it is tried again."""
+        """For a row that keeps killing workers and cannot fail. Others get their turn before it is tried again."""
         logger.error("Every worker that took %s died. Is memory short?", self.row)
         with rows.one_statement():
             self.release(due_at=timezone.now() + timedelta(minutes=settings.RETRY_INTERVAL_MINUTES))

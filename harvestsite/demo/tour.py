@@ -10,7 +10,8 @@ from typing import Any
 from django.db import connection
 
 from datasets.models import DatasetState
-from harvesting import configuration, controls, status
+from harvesting import controls, status
+from harvesting.configuration.saving import configure
 from harvesting.deriving import inputs, versions
 from harvesting.deriving.wishes import Wishes
 from harvesting.models import Harvest, Source
@@ -72,7 +73,7 @@ def run(closing_words: list[str]) -> None:
         for name, settings in _sources(servers, fickle).items():
             with suppress(NotFound, Conflict):  # an earlier demo was stopped in mid-harvest, and its ports are gone
                 controls.cancel(Source.named(name))
-            sources.append(configuration.configure(name, settings))
+            sources.append(configure(name, settings))
             controls.start_harvest(sources[-1])
         batch = submit_sample_deposit()
         say(f"Harvesting {len(sources)} sample sources, and depositing {batch.payload_filename}.")

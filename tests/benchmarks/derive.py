@@ -32,7 +32,7 @@ LOAD = """
 import json
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
+from tests.support.storing import save_records
 samples, pk = json.load(open("samples.json")), Dataset.named("d").pk
 for first in range(0, {count}, 1000):
     numbers = range(first, min(first + 1000, {count}))
@@ -71,7 +71,7 @@ import json, time
 from datasets.incoming import Incoming
 from datasets.models import Dataset
 from datasets.signals import records_settled
-from datasets.store import save_records
+from tests.support.storing import save_records
 from harvesting.deriving import inputs
 from harvesting.models import Source
 samples, pk = json.load(open("samples.json")), Dataset.named("d").pk

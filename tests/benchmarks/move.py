@@ -10,7 +10,7 @@ from tests.support.site import Site, create_database
 FILL = """
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
+from tests.support.storing import save_records
 from harvestsite.demo.files import dump_item
 
 dataset, texts = Dataset.objects.create(name="books"), [dump_item(number, 210).encode() for number in range(1000)]

@@ -29,7 +29,7 @@ LOAD = """
 from unittest import mock
 from datasets.incoming import Incoming
 from datasets.publishing import controls, stamps
-from datasets.store import save_records
+from tests.support.storing import save_records
 from harvesting.models import Source
 from harvestsite.demo.oai import OaiSource
 texts = [item.metadata[10:-11] for item in OaiSource(2000, words=150).items.values()]

@@ -81,10 +81,11 @@ def adlib(options):
 
 START = """
 from django.db import transaction
-from harvesting import configuration, controls
+from harvesting import controls
+from harvesting.configuration.saving import configure
 with transaction.atomic():
     for number, url in enumerate({urls}):
-        controls.start_harvest(configuration.configure(f"d{{number}}", {{"url": url}}))
+        controls.start_harvest(configure(f"d{{number}}", {{"url": url}}))
 """
 
 

@@ -40,7 +40,7 @@ def stored(count, length, names=("first", "last")):
     """Datasets that each hold an equal run of the records. Those that an earlier part stored are used again."""
     from datasets.incoming import Incoming
     from datasets.models import Dataset
-    from datasets.store import save_records
+    from tests.support.storing import save_records
 
     if not Dataset.objects.exists():
         datasets = [Dataset.objects.create(name=name) for name in names]

@@ -61,7 +61,7 @@ def large(site, count, length, rounds):
     from datasets.incoming import Incoming
     from datasets.models import Dataset
     from datasets.search.results import search
-    from datasets.store import save_records
+    from tests.support.storing import save_records
 
     def once():
         empty_the_index()

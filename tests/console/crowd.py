@@ -13,12 +13,12 @@ from datasets.models import Dataset, Index
 from datasets.search import backend
 from datasets.search.entries import Entry
 from datasets.search.indexed import indexed_words
-from datasets.store import save_records
 from harvesting.models import FailedRecord, Harvest, Origin, Source
 from harvestsite.core.models import Mail
 from harvestsite.demo.catalogue import entry
 from queues.models import Batch, Job, Profile, StoredObject
 from tests.datasets.records import dublin_core
+from tests.support.storing import save_records
 
 EACH = 10
 """Harvests, failed records and batches for each dataset, records for all but the first, and jobs for each batch."""

@@ -7,7 +7,7 @@ from django.utils import timezone
 from datasets.incoming import Incoming
 from datasets.models import Dataset, Index
 from datasets.signals import records_settled
-from datasets.store import save_records
+from tests.support.storing import save_records
 
 
 def dublin_core(**fields):

@@ -9,7 +9,7 @@ from lxml import etree
 from datasets import export
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
+from tests.support.storing import save_records
 
 XML, JSON = '<a xmlns="urn:a">é\u2028\n"x",&amp;</a>', '{"title": "<b> & c"}'
 

@@ -8,8 +8,8 @@ from django.urls import reverse
 from datasets import spreadsheets
 from datasets.export import export
 from datasets.incoming import Incoming
-from datasets.store import save_records
 from tests.datasets.records import numbered, put
+from tests.support.storing import save_records
 
 pytestmark = pytest.mark.django_db
 

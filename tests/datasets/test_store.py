@@ -7,6 +7,7 @@ from datasets import store
 from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
+from tests.support.storing import save_records
 
 WRITES = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from([b"<a/>", b"<b/>", None])), max_size=6)
 
@@ -18,7 +19,7 @@ def test_the_store_agrees_with_a_dictionary_and_the_changes_miss_nothing(db):
     def check(pages):
         dataset, expected, mirror, cursor = Dataset.objects.create(name=f"d{next(names)}"), {}, {}, 0
         for page in pages:
-            store.save_records(dataset.pk, [Incoming(*write) for write in page])
+            save_records(dataset.pk, [Incoming(*write) for write in page])
             expected |= dict(page)
             for record in dataset.records.filter(change__gt=cursor).order_by("change"):
                 mirror[record.identifier], cursor = None if record.deleted else record.content.encode(), record.change
@@ -31,13 +32,13 @@ def test_the_store_agrees_with_a_dictionary_and_the_changes_miss_nothing(db):
 
 def test_a_change_is_told_by_content_and_sets_never_by_the_datestamp(db):
     dataset = Dataset.objects.create(name="d")
-    store.save_records(dataset.pk, [Incoming("a", b"<a/>", "2020", ("x", "y"))])
+    save_records(dataset.pk, [Incoming("a", b"<a/>", "2020", ("x", "y"))])
     before = dataset.records.get()
-    assert store.save_records(dataset.pk, [Incoming("a", b"<a/>", "2021", ("y", "x"))]).unchanged == 1
+    assert save_records(dataset.pk, [Incoming("a", b"<a/>", "2021", ("y", "x"))]).unchanged == 1
     after = dataset.records.get()
     assert (after.datestamp, after.change, after.updated_at) == ("2021", before.change, before.updated_at)
-    assert store.save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x", "y"))]).changed == 1
-    assert store.save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x",))]).changed == 1
+    assert save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x", "y"))]).changed == 1
+    assert save_records(dataset.pk, [Incoming("a", b"<b/>", "2021", ("x",))]).changed == 1
 
 
 def test_burying_gives_each_tombstone_a_change_of_its_own(db):

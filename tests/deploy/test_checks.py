@@ -7,7 +7,7 @@ import pytest
 from django.core import checks as django_checks
 from django.utils import timezone
 
-from harvesting import configuration
+from harvesting.configuration.saving import configure
 from harvestsite import checks
 from harvestsite.core import broker
 from tests.support.site import free_port, on_server
@@ -66,7 +66,7 @@ def test_sqlite_on_a_network_file_system(sqlite, settings, tmp_path, monkeypatch
 
 def test_credentials_from_another_secret_key(settings):
     settings.SECRET_KEY = "the first key"
-    configuration.configure("books", {"url": "http://127.0.0.1:1/oai", "username": "me", "password": "secret"})
+    configure("books", {"url": "http://127.0.0.1:1/oai", "username": "me", "password": "secret"})
     settings.SECRET_KEY = "the second key"
     assert found() == {"W006"}
     settings.SECRET_KEY_FALLBACKS = ["the first key"]

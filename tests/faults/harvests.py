@@ -8,7 +8,8 @@ from xml.sax.saxutils import escape
 
 from datasets.export import live_records
 from datasets.models import Dataset, DatasetState
-from harvesting import configuration, controls
+from harvesting import controls
+from harvesting.configuration.saving import configure
 from harvesting.models import Harvest
 from harvesting.starting import Request
 from harvestsite.demo.adlib import AdlibSource
@@ -40,7 +41,7 @@ class Harvests:
         self.source = self.make_source()
         self.source.address = (self.installation.address, 0)
         self.installation.cleanup.enter_context(self.source)
-        self.row = configuration.configure(self.name, {"url": self.source.url + self.path} | self.options)
+        self.row = configure(self.name, {"url": self.source.url + self.path} | self.options)
 
     path = ""
     is_full = True

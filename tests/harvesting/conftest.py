@@ -1,6 +1,7 @@
 import pytest
 
-from harvesting import configuration, controls
+from harvesting import controls
+from harvesting.configuration.saving import configure
 from harvesting.models import Source
 from harvesting.starting import Request
 from tests.support.site import wait_for
@@ -27,7 +28,7 @@ class Harvester:
 
     def configure(self, server=None, **changes):
         url = {"url": getattr(server, "url", server)} if server else {}
-        return configuration.configure(self.name, url | changes)
+        return configure(self.name, url | changes)
 
     def start(self, server=None, request=None, **changes):
         return controls.start_harvest(self.configure(server, **changes), request)

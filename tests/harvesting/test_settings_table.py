@@ -13,7 +13,8 @@ from datasets.indexing import controls as indexing
 from datasets.models import Dataset
 from datasets.publishing.controls import publish
 from harvesting import controls
-from harvesting.configuration import configure, credentials
+from harvesting.configuration import credentials
+from harvesting.configuration.saving import configure
 from harvesting.deriving import versions
 from harvesting.models import Source
 from harvesting.settings_table import cells, files, importing, rows

@@ -8,9 +8,10 @@ from harvestsite.demo.oai import OaiSource
 from tests.support.site import ROOT, wait_for
 
 START = """
-from harvesting import configuration, controls
+from harvesting import controls
+from harvesting.configuration.saving import configure
 for name, url in {}.items():
-    controls.start_harvest(configuration.configure(name, {{"url": url}}))
+    controls.start_harvest(configure(name, {{"url": url}}))
 """
 OURS = "SELECT COUNT(*) FROM pg_stat_activity WHERE application_name = 'harvestsite' AND datname = current_database()"
 

@@ -82,9 +82,6 @@ class Layout:
         self, dataset: str, token: str, identifier: str, sets: Sequence[str], fields: Fields, custom: Collection[str]
     ) -> Document:
         document: Document = {"id": self.id_of(dataset, identifier)}
-        if not (self.preset or self.names):
-            own: Document = {"record_id_s": term(identifier), "sets_ss": list(map(term, sets))}
-            return document | own | {"dataset_s": dataset, "index_s": token} | solr_fields(fields, custom)
         usual = {} if self.preset else {name: values for name, values in fields.items() if name not in self.names}
         document |= solr_fields(usual, custom)
         named = {name: values for name, values in fields.items() if name not in usual}

@@ -20,7 +20,7 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("words", nargs="+", metavar="WORDS")
-        parser.add_argument("--dataset", "--name", metavar="NAME", help="default: every dataset")
+        parser.add_argument("--dataset", metavar="NAME", help="default: every dataset")
         parser.add_argument("--limit", type=int, default=20, metavar="N", help="hits to show (default: 20)")
         parser.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
         parser.add_argument("--no-wait", action="store_true", help="do not index the latest changes first")

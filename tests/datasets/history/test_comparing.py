@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from datasets import store
 from datasets.export import export, live_records
 from datasets.history import diffs
 from datasets.history.changes import Span
@@ -15,6 +14,7 @@ from datasets.history.outline import outline_of
 from datasets.history.states import State
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset, RecordVersion
+from tests.support.storing import save_records
 
 
 def state(text, sets=()):
@@ -26,7 +26,7 @@ def replacing(old, new):
     """Stores two rounds of records, numbered from 0, and gives the span of the second."""
     dataset, changes = Dataset.objects.create(name="d"), []
     for contents in (old, new):
-        store.save_records(dataset.pk, [Incoming(f"id-{n}", text and text.encode()) for n, text in enumerate(contents)])
+        save_records(dataset.pk, [Incoming(f"id-{n}", text and text.encode()) for n, text in enumerate(contents)])
         changes.append(Dataset.objects.get().last_change)
     return Span(dataset.pk, *changes)
 
@@ -95,10 +95,10 @@ def test_a_diff_shows_what_indenting_would_hide_and_a_move_between_sets():
 @pytest.mark.django_db
 def test_about_is_kept_current_and_exported_and_is_no_change():
     dataset = Dataset.objects.create(name="d")
-    store.save_records(dataset.pk, [Incoming("a", b"<r/>")])
-    assert store.save_records(dataset.pk, [Incoming("a", b"<r/>", about=("<p/>", "<q/>"))]).unchanged == 1
+    save_records(dataset.pk, [Incoming("a", b"<r/>")])
+    assert save_records(dataset.pk, [Incoming("a", b"<r/>", about=("<p/>", "<q/>"))]).unchanged == 1
     assert json.loads(b"".join(export(dataset, "jsonl")))["about"] == ["<p/>", "<q/>"]
     assert b"<r/><about><p/><q/></about></record>" in b"".join(export(dataset, "xml"))
     assert not RecordVersion.objects.exists()
-    store.save_records(dataset.pk, [Incoming("a", b"<changed/>")])
+    save_records(dataset.pk, [Incoming("a", b"<changed/>")])
     assert [record.about for change in (1, 2) for record in live_records(dataset, change)] == [("<p/>", "<q/>"), ()]

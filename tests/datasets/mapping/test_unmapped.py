@@ -6,8 +6,8 @@ from datasets.incoming import Incoming
 from datasets.indexing.controls import set_custom_fields
 from datasets.mapping.unmapped import no_map_notice
 from datasets.models import Dataset
-from datasets.store import save_records
 from tests.datasets.records import put
+from tests.support.storing import save_records
 
 
 @pytest.fixture

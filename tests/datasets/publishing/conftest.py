@@ -5,9 +5,9 @@ import pytest
 from datasets.incoming import Incoming
 from datasets.models import Dataset
 from datasets.publishing import controls
-from datasets.store import save_records
 from harvestsite.demo.oai import DC
 from tests.harvesting.conftest import harvest  # noqa: F401
+from tests.support.storing import save_records
 
 from .clients import Oai
 

@@ -9,10 +9,10 @@ from lxml import etree
 from datasets.incoming import Incoming
 from datasets.publishing import status
 from datasets.publishing.provenance import Origin
-from datasets.store import save_records
 from harvesting.models import Source
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.oai import OaiSource
+from tests.support.storing import save_records
 
 from .clients import OAI, Follower, Oai, at, find
 

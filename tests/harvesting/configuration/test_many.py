@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import time_machine
 
-from harvesting.configuration import configure, sets, spreading
+from harvesting.configuration import sets, spreading
+from harvesting.configuration.saving import configure
 from harvesting.models import Source
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.oai import OaiSource

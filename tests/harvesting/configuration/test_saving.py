@@ -6,7 +6,6 @@ from django.core import serializers
 
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
 from harvesting.configuration import credentials, saving, timetable
 from harvesting.failed_records.error_files import errors_txt, errors_zip
 from harvesting.models import Attempt, FailedRecord, Harvest, Page, Source
@@ -14,6 +13,7 @@ from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.models import Mail
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.holdings import HoldingsSource
+from tests.support.storing import save_records
 
 URL = "http://127.0.0.1:9/oai"
 SECRET = "s3cret&<word>"

@@ -4,11 +4,11 @@ import re
 
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
 from harvesting import controls
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.deriving.wishes import Wishes
 from harvesting.models import Source
+from tests.support.storing import save_records
 
 HEAD = """<xsl:stylesheet version="2.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform"
     xmlns:oai="http://www.openarchives.org/OAI/2.0/" exclude-result-prefixes="#all">"""

@@ -5,7 +5,6 @@ from lxml import etree, html
 
 from datasets import withholding
 from datasets.incoming import Incoming
-from datasets.store import save_records
 from harvesting import controls, previews
 from harvesting.deriving import preview, protocol, versions
 from harvesting.deriving.wishes import Wishes
@@ -15,6 +14,7 @@ from harvesting.reports.page import figures_of, page_of
 from harvesting.status import COUNTS
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.damage import counts
+from tests.support.storing import save_records
 
 from .hub import SCHEMA, put, sheet
 

@@ -5,12 +5,13 @@ import pytest
 from datasets import withholding
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
-from harvesting import configuration, controls
+from harvesting import controls
+from harvesting.configuration.saving import configure
 from harvesting.deriving import protocol
 from harvesting.starting import Request
 from harvestsite.core.errors import Conflict, InvalidInput
 from tests.harvesting.damage import counts
+from tests.support.storing import save_records
 
 from .hub import Hub, put
 
@@ -186,15 +187,15 @@ def test_a_slip_is_named_and_nothing_is_made(hub, wishes, cause):
 
 def test_a_dataset_stays_the_kind_that_it_is(hub, pump):
     put("a", x="One")
-    configuration.configure("harvested", {"url": "https://example.org/oai"})
+    configure("harvested", {"url": "https://example.org/oai"})
     hub("a")
     for name, cause in (("harvested", "is harvested, not derived"), ("a", "holds deposits")):
         with pytest.raises(Conflict, match=cause):
             Hub(pump, name)("out" if name == "harvested" else "harvested")
     for changes in ({"url": "https://example.org/oai"}, {"every": "1d"}, {"type": "adlib"}, {"password": "x"}):
         with pytest.raises(InvalidInput, match="is derived from other datasets"):
-            configuration.configure("out", changes)
+            configure("out", changes)
     with pytest.raises(InvalidInput, match="has inputs, not an address"):
-        configuration.configure("harvested", {"type": "derived"})
-    assert configuration.configure("out", {"error_threshold": 0}).error_threshold == 0
+        configure("harvested", {"type": "derived"})
+    assert configure("out", {"error_threshold": 0}).error_threshold == 0
     assert controls.start_harvest(hub.source, Request(full=True)).is_full

@@ -24,8 +24,8 @@ from datasets.incoming import Incoming
 from datasets.models import Dataset
 from datasets.publishing import controls as publishing
 from datasets.publishing import stamps
-from datasets.store import save_records
-from harvesting import configuration, controls, renaming
+from harvesting import controls, renaming
+from harvesting.configuration.saving import configure
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.deriving import protocol, versions
 from harvesting.deriving.wishes import Wishes
@@ -38,6 +38,7 @@ from harvestsite.demo.oai import DC, OaiSource
 from harvestsite.demo.server import Reply
 from tests.datasets.publishing.clients import Follower, Oai
 from tests.harvesting.history.stubs import rewrite
+from tests.support.storing import save_records
 
 from .model import Model, root_of
 
@@ -79,7 +80,7 @@ class Chain(RuleBasedStateMachine):
         source.items, source.fault = {}, None
         for number in range(RECORDS):
             source.put(number, f"Record {number}" + " Odd" * (number == 5), when=timezone.now() - timedelta(days=9))
-        controls.start_harvest(configuration.configure("d", {"url": source.url, "audit_every": ""}))
+        controls.start_harvest(configure("d", {"url": source.url, "audit_every": ""}))
         pump.run()
         self.other = Dataset.objects.create(name="e")
         content = f"<oai_dc:dc {DC}><dc:title>Other {{}}</dc:title></oai_dc:dc>"

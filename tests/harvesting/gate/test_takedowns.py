@@ -11,7 +11,6 @@ from datasets.indexing import controls as indexing
 from datasets.models import Dataset, Withholding
 from datasets.publishing.controls import publish
 from datasets.search.results import search
-from datasets.store import save_records
 from datasets.withholding import lift, takedowns, withhold
 from harvesting import controls, renaming
 from harvesting.failed_records.error_files import errors_txt, errors_zip
@@ -24,6 +23,7 @@ from harvestsite.demo.server import Reply
 from tests.datasets.records import dublin_core, settle
 from tests.harvesting.deriving.hub import SCHEMA, put, sheet
 from tests.harvesting.history.stubs import gut, rewrite
+from tests.support.storing import save_records
 
 ID = OaiSource.id
 

@@ -2,11 +2,11 @@ from lxml import html
 
 from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.store import save_records
 from harvesting.reports.contents import Tally
 from harvesting.reports.page import figures_of, page_of
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import status
+from tests.support.storing import save_records
 
 MARKUP = "<img src=x>"
 

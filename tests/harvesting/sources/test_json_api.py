@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from datasets.incoming import Incoming
-from datasets.store import save_records
 from harvesting import controls
 from harvesting.configuration.protocols import check_source
 from harvesting.models import Page
@@ -16,6 +15,7 @@ from harvesting.sources.json_api import JsonApi, addresses, review
 from harvesting.starting import Request
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.server import Reply
+from tests.support.storing import save_records
 
 from ..damage import always, counts, cut_in_half, status, swap
 from .web_servers import Api, as_reply
