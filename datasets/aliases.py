@@ -1,5 +1,6 @@
 """Finds a record by any identifier under which it leaves: its own, a published one, Solr's, or that of a copy."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from django.db.models import QuerySet
@@ -27,7 +28,21 @@ def resolve(dataset: Dataset, names: Sequence[str]) -> dict[str, list[str]]:
                     and _is_known(origin.key)
                 ):
                     found.setdefault(name, []).append(origin.identifier)
+    if dataset.has_inputs:
+        found |= {name: copies for name in others if name not in found and (copies := _copies_of(dataset, name))}
     return found
+
+
+def _copies_of(dataset: Dataset, name: str) -> list[str]:
+    """By the id in an input, which a published record's provenance shows. Nothing if several inputs have that id."""
+    tracer, by_original = lineage.Lineage(), defaultdict(set)
+    originals = [lineage.Origin(name, (each,)) for each in lineage.upstream_of(dataset.pk)]
+    keys = {key_of(dataset.pk, identifier): identifier for identifier in lineage.possible_copies(originals)[dataset.pk]}
+    for identifier, states in fingerprints.sets_of(dataset, keys).items():
+        origins = [origin for sets in states for origin in tracer.origins(dataset.pk, identifier, sets)]
+        if named := [origin.dataset_id for origin in origins if origin.identifier == name]:
+            by_original[named[-1]].add(identifier)
+    return sorted(*by_original.values()) if len(by_original) == 1 else []
 
 
 def foreseen(dataset: Dataset, name: str) -> list[str]:

@@ -37,8 +37,8 @@ class WithholdForm(ReasonForm):
         return [line.strip() for line in self.cleaned_data["ids"].splitlines() if line.strip()]
 
 
-def withhold(record: Record, actor: str, reason: str) -> None:
-    withholding.withhold(record.dataset, [record.identifier], reason=reason, actor=actor)
+def withhold(record: Record, actor: str, reason: str) -> str:
+    return withholding.withhold(record.dataset, [record.identifier], reason=reason, actor=actor).message
 
 
 def lift(record: Record, actor: str) -> None:
@@ -57,6 +57,7 @@ RECORD_ACTIONS = (
         wants_actor=True,
         warning="It disappears at once from here, from derived datasets, Solr and OAI-PMH, until this is lifted.",
         form=ReasonForm,
+        reports=True,
         logs_itself=True,
     ),
     Action(

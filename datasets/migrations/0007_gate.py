@@ -25,6 +25,12 @@ class Migration(migrations.Migration):
                 ),
                 ("value", models.BinaryField()),
                 (
+                    "clue",
+                    models.TextField(
+                        blank=True, help_text="Words that a record must have to match, which spares parsing most."
+                    ),
+                ),
+                (
                     "is_common",
                     models.BooleanField(default=False, help_text="Many records share it, so it tells nothing."),
                 ),

@@ -48,6 +48,7 @@ class Fingerprint(models.Model):
     withholding = models.ForeignKey(Withholding, models.CASCADE, related_name="fingerprints", db_index=False)
     kind = models.CharField(max_length=10, choices=Kind)
     value = models.BinaryField()
+    clue = models.TextField(blank=True, help_text="Words that a record must have to match, which spares parsing most.")
     is_common = models.BooleanField(default=False, help_text="Many records share it, so it tells nothing.")
 
     class Meta:

@@ -1,13 +1,13 @@
 """Finds the records that are withheld ones under other identifiers. Callers hold the dataset's row."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from django.db.models import Exists, OuterRef
 
 from datasets import aside, bulk
-from datasets.incoming import Incoming, key_of
-from datasets.models import Dataset, Fingerprint, Ground, Withholding
+from datasets.incoming import Incoming, key_of, unpack
+from datasets.models import Dataset, Fingerprint, Ground, Record, Withholding
 from datasets.screening import fingerprints
 from datasets.screening.fingerprints import MOST_SHARING, Likeness
 from datasets.screening.lineage import Lineage
@@ -28,9 +28,10 @@ def screen(dataset: Dataset, records: Sequence[Incoming]) -> list[Withholding]:
         found += copies_among(dataset, [(record.identifier, record.sets) for record in arriving.values()])
     if dataset.withheld_count:
         fingerprints.note_kept_aside(dataset)
-        known = {key for key, row in bulk.find(list(arriving)).items() if row.digest} | {each.key for each in found}
-        new = (record for key, record in arriving.items() if key not in known)
-        found += lookalikes_among(dataset, ((record.identifier, record.content or b"") for record in new))
+        copies = {each.identifier for each in found}
+        others = [record for record in arriving.values() if record.identifier not in copies]
+        lookalikes = lookalikes_among(dataset, ((record.identifier, record.content or b"") for record in others))
+        found += [each for each in lookalikes if not _looked_alike_before(dataset, each)]
     return found
 
 
@@ -68,27 +69,52 @@ def lookalikes_among(
     telling = Fingerprint.objects.filter(is_common=False).exclude(kind=Fingerprint.Kind.ORIGIN)
     if causes:
         telling = telling.filter(withholding__in=causes)
-    if not telling.filter(withholding__dataset=dataset).exists():
+    clues = set(telling.filter(withholding__dataset=dataset).values_list("clue", flat=True))
+    if not clues:
         return []
     likeness, by_value = Likeness(dataset), defaultdict(set)
-    for part in in_parts(records):
-        values = [(value, name) for name, content in part for value in likeness.of(name, content)]
+    for part in in_parts(_with_clues(records, clues)):
+        values = [(value, identifier) for identifier, content in part for value in likeness.of(identifier, content)]
         matches = telling.filter(pk__in=bulk.fingerprints_among([value for value, _ in values]))
         matched = set(map(bytes, matches.values_list("value", flat=True)))
         for value, identifier in values:
             if value in matched:
                 by_value[value].add(identifier)
     found = {}
-    for value, identifiers in by_value.items():
-        sharing = telling.filter(value=value)
-        is_at_source = Exists(aside.newest().filter(record__key=OuterRef("withholding__key")))
-        if len(identifiers) + sharing.filter(is_at_source).exclude(withholding__cause=None).count() > MOST_SHARING:
-            sharing.update(is_common=True)
-        elif first := sharing.select_related("withholding").order_by("pk").first():
-            reason = f"It has the {first.kind} of the withheld record {one_line(first.withholding.identifier)}."
-            for identifier in identifiers:
-                found[identifier] = _withholding(dataset, identifier, Ground.LIKENESS, first.withholding, reason)
+    is_at_source = Exists(aside.newest().filter(record__key=OuterRef("key")))
+    for fingerprint in telling.filter(value__in=by_value).select_related("withholding").order_by("-pk"):
+        cause, identifiers = fingerprint.withholding, by_value[bytes(fingerprint.value)]
+        if len(identifiers) + cause.effects.filter(is_at_source, ground=Ground.LIKENESS).count() > MOST_SHARING:
+            Fingerprint.objects.filter(pk=fingerprint.pk).update(is_common=True)
+            continue
+        reason = f"It has the {fingerprint.kind} of the withheld record {one_line(cause.identifier)}."
+        for identifier in identifiers:
+            found[identifier] = _withholding(dataset, identifier, Ground.LIKENESS, cause, reason)
     return list(found.values())
+
+
+def _with_clues(records: Iterable[tuple[str, bytes]], clues: Collection[str]) -> Iterator[tuple[str, bytes]]:
+    """The records that have all the words of some clue."""
+    if "" in clues:
+        yield from records
+        return
+    by_first_word = defaultdict(list)
+    for clue in clues:
+        first, *others = clue.encode().split()
+        by_first_word[first].append(set(others))
+    for identifier, content in records:
+        words = fingerprints.words_in(content)
+        if any(others <= words for first in words & by_first_word.keys() for others in by_first_word[first]):
+            yield identifier, content
+
+
+def _looked_alike_before(dataset: Dataset, lookalike: Withholding) -> bool:
+    """Then it is no new record: a person has lifted it, or has left it in the dataset beside the withheld one."""
+    present = Record.objects.live().filter(key=lookalike.key).values_list("packed", flat=True).first()
+    if present is None:
+        return False
+    values = Likeness(dataset).of(lookalike.identifier, unpack(present))
+    return Fingerprint.objects.filter(withholding=lookalike.cause_id, value__in=values, is_common=False).exists()
 
 
 def _withholding(dataset: Dataset, identifier: str, ground: Ground, cause: Withholding, reason: str) -> Withholding:

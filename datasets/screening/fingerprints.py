@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from datasets import aside
 from datasets.history.outline import outline_of
@@ -18,8 +19,17 @@ from harvestsite.core.parts import PART, in_parts
 
 MOST_SHARING = 3
 """Content or a link that more records have is a placeholder, such as a collection's page."""
+CLUE_WORDS = 8
+ONLY_WORDS = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256))
 NEIGHBOURS, LATEST, SAMPLE_BYTES = 150, 500, 8 * 1024**2
 """The records that show whether it is shared: those stored before and after the withheld one, and the latest."""
+
+
+class Trait(NamedTuple):
+    """A record's content or one of its links, before it is saved as a fingerprint."""
+
+    kind: str
+    text: str
 
 
 class Likeness:
@@ -29,19 +39,32 @@ class Likeness:
         self.dataset_id = dataset.pk
         self.mapper = Mapper({name: path for name, path in dataset.custom_fields.items() if name == "link"})
 
-    def of(self, identifier: str, content: bytes) -> dict[bytes, str]:
-        """The kind of each, by its value."""
-        outline = outline_of(content)
-        said = [(path, text) for path, texts in outline.fields.items() for text in texts if text != identifier]
-        found = {self._digest(ascii(sorted(said)).encode() if said else content): Fingerprint.Kind.CONTENT.value}
+    def of(self, identifier: str, content: bytes) -> dict[bytes, Trait]:
+        """By their values."""
+        fields = outline_of(content).fields
+        said = sorted((path, text) for path, texts in fields.items() for text in texts if text != identifier)
+        whole = Trait(Fingerprint.Kind.CONTENT, " ".join(text for _, text in said))
+        found = {self._digest(ascii(said).encode() if said else content): whole}
         with suppress(InvalidInput):  # the dataset's XPath for links fails on it, which the index reports
             for link in self.mapper.map(content).get("link", ()):
                 address = link.split("://")[-1].removeprefix("www.").rstrip("/")
-                found[self._digest(address.encode(errors="replace"))] = Fingerprint.Kind.LINK.value
+                path = address.partition("/")[2]  # a map may have supplied the host, as for a DOI
+                found[self._digest(address.encode(errors="replace"))] = Trait(Fingerprint.Kind.LINK, path)
         return found
 
     def _digest(self, text: bytes) -> bytes:
         return hashlib.sha256(self.dataset_id.to_bytes(6) + text).digest()
+
+
+def words_in(text: bytes) -> set[bytes]:
+    """Runs of ASCII letters and digits, which XML and JSON write alike."""
+    return set(text.translate(ONLY_WORDS).split())
+
+
+def _clue(trait: Trait, content: bytes) -> str:
+    words = words_in(trait.text.encode(errors="replace")) & words_in(content)
+    numbers_first = sorted(words, key=lambda word: (word.isalpha(), -len(word), word))
+    return b" ".join(numbers_first[:CLUE_WORDS]).decode()
 
 
 def sets_of(dataset: Dataset, identifiers_by_key: dict[bytes, str]) -> dict[str, list[list[str]]]:
@@ -91,17 +114,18 @@ def note_kept_aside(dataset: Dataset) -> None:
 def note_likeness(dataset: Dataset, states: Iterable[tuple[bytes, bytes]]) -> None:
     """Each state is a withheld record's key and its packed content.
 
-    A copy is known by its origin alone, since another input may rightly have its like. A withdrawn deposit may be made
-    again.
+    Only those that a person asked for count. Another input may rightly have a copy's like, a lookalike's identifier may
+    have been another record's before, and a withdrawn deposit may be made again.
     """
     likeness, new = Likeness(dataset), {}
-    named = Withholding.objects.filter(ground__in=[Ground.REQUEST, Ground.LIKENESS])
     for key, packed in states:
-        if withholding := named.filter(key=key).first():
+        if withholding := Withholding.objects.filter(key=key, ground=Ground.REQUEST).first():
+            content = unpack(packed)
             known = set(map(bytes, withholding.fingerprints.values_list("value", flat=True)))
-            for value, kind in likeness.of(withholding.identifier, unpack(packed)).items():
+            for value, trait in likeness.of(withholding.identifier, content).items():
                 if value not in known:
-                    new[withholding.pk, value] = Fingerprint(withholding=withholding, kind=kind, value=value)
+                    details = {"kind": trait.kind, "value": value, "clue": _clue(trait, content)}
+                    new[withholding.pk, value] = Fingerprint(withholding=withholding, **details)
     if new:
         Fingerprint.objects.bulk_create(new.values(), batch_size=PART)
         _note_common(dataset, likeness, list(new.values()))
@@ -111,7 +135,7 @@ def _note_common(dataset: Dataset, likeness: Likeness, new: Sequence[Fingerprint
     sharing = Counter(value for record in _sample(dataset, new[0].withholding) for value in likeness.of(*record))
     for values in in_parts({bytes(each.value) for each in new}):
         noted = Fingerprint.objects.filter(value__in=values)
-        sharing.update(map(bytes, noted.filter(withholding__cause=None).values_list("value", flat=True)))
+        sharing.update(map(bytes, noted.values_list("value", flat=True)))
         noted.filter(value__in=[value for value in values if sharing[value] > MOST_SHARING]).update(is_common=True)
 
 

@@ -75,6 +75,15 @@ def downstream_of(dataset_id: int) -> list[int]:
     return found[1:]
 
 
+def upstream_of(dataset_id: int) -> list[int]:
+    """The datasets whose records it may hold copies of."""
+    found = [dataset_id]
+    for each in found:
+        inputs = Naming.objects.filter(dataset_number=each).values_list("input_number", flat=True)
+        found += sorted(set(inputs) - set(found))
+    return found[1:]
+
+
 def possible_copies(origins: Iterable[Origin]) -> dict[int, set[str]]:
     """By dataset, the ids that these records have, and any that their copies may have."""
     by_dataset = defaultdict(set)

@@ -13,7 +13,9 @@ def test_a_record_is_withheld_and_lifted_on_its_page(staff):
 
     shown = text(officer.post(f"{page}/withhold/", {"confirmed": "yes", "reason": "<b>Asked</b>"}, follow=True))
 
-    assert all(words in shown for words in ("<b>Asked</b>", "Lift", "Until it was withheld"))
+    assert all(
+        words in shown for words in ("<b>Asked</b>", "Lift", "Until it was withheld", "Withheld 1 record from d.")
+    )
     assert not dataset.records.live().exists()
     officer.post(f"{page}/lift/")
     assert dataset.records.live().exists()

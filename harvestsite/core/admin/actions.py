@@ -27,6 +27,8 @@ class Action:
     explain: Callable[[Any], str] | None = None
     """What it would do to a row, for the question. It may refuse as `run` does. Then there is no bulk action."""
     logs_itself: bool = False
+    reports: bool = False
+    """`run` returns a sentence on what it did, which is shown in place of `done`."""
     is_for_one: bool = False
     """There is no bulk action."""
 

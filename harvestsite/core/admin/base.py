@@ -180,7 +180,7 @@ class ConsoleAdmin(ThemedAdmin):
         for row in rows:
             name, pk = self.name_of(row), row.pk
             try:
-                action.run(row, **actor, **values)
+                report = action.run(row, **actor, **values)
             except HarvestsiteError as error:
                 refusals.append(f"{name}: {error}")
             except ObjectDoesNotExist:
@@ -189,7 +189,10 @@ class ConsoleAdmin(ThemedAdmin):
                 row.pk = pk  # deleting a row clears it
                 if not action.logs_itself:
                     self.log_change(request, row, action.label)
-                done.append(name)
+                if action.reports:
+                    messages.success(request, str(report))
+                else:
+                    done.append(name)
         if done:
             messages.success(request, f"{action.done}: {some_of(dict.fromkeys(done))}.")
         for refusal in refusals:

@@ -160,6 +160,16 @@ def test_another_inputs_identifier_is_refused(hub):
         withhold(dataset, ["oai:harvestsite.local:hub/8"])
 
 
+def test_a_derived_record_is_withheld_by_its_id_in_the_input_unless_two_inputs_have_that(hub, out):
+    put("a", {"7": "Seven", "8": "Eight"}), put("b", {"8": "Another"})
+    hub("a", "b", id_template="{dataset}:{id}")
+    out("hub", id_template="out:{id}")
+
+    assert withhold(out.dataset, ["7"]).done == ["out:a:7"]
+    with pytest.raises(InvalidInput, match="has no record"):
+        withhold(out.dataset, ["8"])
+
+
 def letters(prefix, numbers, link="https://example.org/item/{}", title="Letter {}"):
     dataset, _ = Dataset.objects.get_or_create(name="a")
     contents = {n: dublin_core(title=title.format(n), identifier=link.format(n)) for n in numbers}
@@ -185,6 +195,22 @@ def test_a_new_record_like_a_withheld_one_is_withheld_until_it_is_lifted(pump, c
     lift(dataset, ["new3"])
     assert live_in(letters("new", [3], title="Edited")) >= {"new3"}
     assert "old3" not in live_in(dataset)
+
+
+def test_it_is_known_when_the_records_are_numbered_anew(pump):
+    withhold(dataset := letters("", range(5)), ["1"])
+    shifted = {n + 2: dublin_core(title=f"Letter {n}", identifier=f"https://example.org/item/{n}") for n in range(5)}
+
+    for number, content in shifted.items():
+        save_records(dataset.pk, [Incoming(str(number), content)])
+
+    assert live_in(dataset) == {"0", "2", "4", "5", "6"}
+
+
+def test_a_duplicate_that_was_left_in_stays_when_it_is_edited(pump):
+    letters("other", [3])
+    withhold(dataset := letters("old", [3]), ["old3"])
+    assert live_in(letters("other", [3], title="Edited")) == live_in(dataset) == {"other3"}
 
 
 def test_content_counts_without_the_records_own_identifier(pump):
