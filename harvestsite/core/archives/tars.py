@@ -10,6 +10,7 @@ from harvestsite.core.archives.checks import MIB, BadArchive, Checked, DamagedAr
 from harvestsite.core.paths import decode_name
 
 BLOCK = tarfile.BLOCKSIZE
+_BUFFER = 64 * 1024
 _TAR_NAME_HEADERS = (tarfile.XHDTYPE, tarfile.XGLTYPE, tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK)
 
 
@@ -30,7 +31,7 @@ def tar_entries(
 ) -> Iterator[TarEntry]:
     """The entries of a plain tar. The caller keeps the limits: `on_padding` is told of the bytes after its end."""
     plain = compression.as_file(chunks)
-    with translated(), tarfile.open(fileobj=plain, mode="r|", tarinfo=_StrictHeader, encoding="utf-8") as tar:
+    with translated(), tarfile.open(None, "r|", plain, _BUFFER, tarinfo=_StrictHeader, encoding="utf-8") as tar:
         while info := tar.next():
             tar.members.clear()  # type: ignore[attr-defined]  # or it keeps every header
             name = decode_name(info.name.encode("utf-8", "surrogateescape"), name_encoding or "cp1252")

@@ -8,19 +8,17 @@ from collections.abc import Iterable
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
-from django.utils import timezone
 
 from harvestsite.core.errors import Conflict
 from harvestsite.core.leases import Lease
 from queues.formats.description import Description
 from queues.formats.identifiers import without_hyphens
-from queues.jobs import dispatch
+from queues.jobs import dispatch, line
 from queues.jobs.steps.outcomes import Wait
-from queues.models import Batch, Job, LocalId, PayloadType, StoredObject, Turn
-from queues.models.states import ENDED, RUNNING_JOBS, BatchState, JobState
+from queues.models import Batch, Job, PayloadType, StoredObject, Turn
+from queues.models.states import RUNNING_JOBS, BatchState, JobState
 from queues.models.turn import NOT_KNOWN_YET
 from queues.objects.composition import DEPOSITORS_ERC
-from queues.objects.inventory import has_ark
 from queues.storage.ocfl import Inventory
 
 
@@ -68,14 +66,13 @@ def take(lease: Lease[Job], description: Description) -> bool:
 
 def leave(job_id: str) -> None:
     """In a transaction."""
-    Turn.objects.filter(job=job_id).delete()
+    line.remove(job_id)
     wake_those_behind(job_id)
 
 
 def wake_those_behind(deposit_id: str) -> None:
     """Left to their growing pauses, each job of a long line would wait longer than the one before."""
-    resting = Job.objects.filter(waits_for=deposit_id, due_at__isnull=False, queued_at=None)
-    if resting.update(due_at=timezone.now()):
+    if line.make_due_behind(deposit_id):
         dispatch.fill_slots_after(0)
 
 
@@ -112,44 +109,32 @@ def _turns(job: Job, names: set[str]) -> list[Turn]:
 def _rename(lease: Lease[Job], names: set[str]) -> None:
     """Puts the job in line under these names alone."""
     job = lease.row
-    if set(job.turns.values_list("name", flat=True)) != names:
+    if line.names_of(job) != names:
         with transaction.atomic():
             lease.update()
             leave(job.pk)
             Turn.objects.bulk_create(_turns(job, names))
 
 
-def _earlier_turns(job: Job) -> QuerySet[Turn]:
-    """Nearest first, so that each job that ends wakes only the next."""
-    return Turn.objects.filter(profile=job.batch.profile_id, place__lt=job.place).order_by("-place")
-
-
-def _wait_for_unnamed(job: Job) -> None:
-    # Not for one that is held, which would stop the whole profile; nor for one that waits for the room that we take.
-    is_short_of_room = Q(job__state=JobState.PROVISIONING) & ~Q(job__resource_to_provision="")
-    running = _earlier_turns(job).filter(~is_short_of_room, name=NOT_KNOWN_YET, job__state__in=RUNNING_JOBS)
-    if earlier := running.values_list("job", flat=True).first():
-        raise Wait(f"Waiting for the earlier job {earlier}, whose files may be for the same object.", earlier)
-
-
-def _wait_for_namesakes(job: Job, names: set[str]) -> None:
-    namesakes = _earlier_turns(job).filter(name__in=names).exclude(job__state__in=ENDED).values_list("job", flat=True)
-    if nearest := namesakes.first():
-        if held := namesakes.filter(job__state=JobState.HELD).first():
-            raise _wait_for_held(held)
-        raise Wait(f"Waiting for the earlier job {nearest}, which is for the same object.", nearest)
-
-
 def _wait_for_batches(job: Job, names: set[str]) -> None:
     """For those that have not made their jobs yet."""
-    earlier = Batch.objects.filter(profile=job.batch.profile_id, created_at__lt=job.batch.created_at)
-    unmade = earlier.filter(state__in=[BatchState.PENDING, BatchState.HELD, BatchState.PROCESSING])
-    unmade = unmade.filter(Q(state=BatchState.HELD) | Q(due_at__isnull=False))
-    for batch_id, state, ark, local_ids in unmade.values_list("pk", "state", "ark", "local_ids"):
+    for batch_id, state, ark, local_ids in line.batches_before(job):
         if state != BatchState.HELD:
             raise Wait(f"Waiting for the earlier batch {batch_id} to begin.", batch_id)
         if names & _names(ark, local_ids):
             raise _wait_for_held(batch_id)
+
+
+def _wait_for_unnamed(job: Job) -> None:
+    if earlier := line.unnamed_before(job):
+        raise Wait(f"Waiting for the earlier job {earlier}, whose files may be for the same object.", earlier)
+
+
+def _wait_for_namesakes(job: Job, names: set[str]) -> None:
+    if nearest := line.namesake_before(job, names, [*RUNNING_JOBS, JobState.HELD]):
+        if held := line.namesake_before(job, names, [JobState.HELD]):
+            raise _wait_for_held(held)
+        raise Wait(f"Waiting for the earlier job {nearest}, which is for the same object.", nearest)
 
 
 def _wait_for_held(deposit_id: str) -> Wait:
@@ -159,9 +144,4 @@ def _wait_for_held(deposit_id: str) -> Wait:
 
 def _with_other_names(job: Job, names: set[str]) -> set[str]:
     """One deposit may give an object's ARK, and the next one of its local ids."""
-    local_ids = LocalId.objects.filter(profile=job.batch.profile_id, value__in=names)
-    object_ids = list(local_ids.values_list("stored_object", flat=True))
-    for ark in (name for name in names if name.startswith("ark:/")):
-        object_ids += StoredObject.objects.filter(has_ark(ark)).values_list("pk", flat=True)
-    known = StoredObject.objects.filter(pk__in=object_ids).values_list("ark", "local_ids__value")
-    return names.union(*(_names(ark or "", [local_id or ""]) for ark, local_id in known))
+    return names.union(*(_names(ark, [local_id]) for ark, local_id in line.names_of_objects(job, names)))
