@@ -10,6 +10,7 @@ from lxml import etree
 from datasets import aside
 from datasets.incoming import unpack
 from datasets.models import Dataset
+from harvesting.models import Attempt
 
 
 def root_of(identifier):
@@ -25,7 +26,7 @@ class Model:
     def __init__(self, dataset):
         self.pk = dataset.pk
         self.sound = self.at_start = self.whole()
-        self.sound_crosswalk = self.crosswalk()
+        self.sound_crosswalk = self.run_crosswalk = self.crosswalk()
         self.cut_short, self.suspect, self.accepted = set(), set(), set()
         self.unsound_before = {dataset.source.last_harvest.number: set()}
         self.running = None
@@ -42,7 +43,7 @@ class Model:
         return not (self.cut_short or self.suspect or self.running)
 
     def attempts(self):
-        return self.dataset.source.last_harvest.attempts.model.objects.filter(harvest__dataset=self.pk)
+        return Attempt.objects.filter(harvest__dataset=self.pk)
 
     def crosswalk(self):
         return self.dataset.source.options.get("crosswalk")
@@ -60,6 +61,7 @@ class Model:
         for attempt in self.attempts().exclude(pk__in=self.seen).select_related("harvest").order_by("pk"):
             if self.running != attempt.pk:
                 self.running, self.at_start = attempt.pk, self.whole()
+                self.run_crosswalk = self.crosswalk()
                 self.unsound_before.setdefault(attempt.harvest.number, self.cut_short | self.suspect)
             if attempt.state != "running":
                 self.seen.add(attempt.pk)
@@ -101,7 +103,7 @@ class Model:
         unexcused = [name for name in damaged if name in whole or root_of(name) not in withheld]
         if harvest.suspect:
             assert len(unexcused) > 10, "a takedown or an ordinary change was taken for damage"
-        elif not self.dataset.source.is_derived or self.crosswalk() != self.sound_crosswalk:
+        elif not self.dataset.source.is_derived or self.run_crosswalk != self.sound_crosswalk:
             certain = [name for name in damaged if root_of(name) not in withheld]
             assert len(certain) <= max(10, len(self.sound) / 5) or harvest.allow_deletions, "damage was not noticed"
 

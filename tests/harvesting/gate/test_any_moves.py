@@ -103,18 +103,21 @@ class Chain(RuleBasedStateMachine):
         return self.models[level].leaving(self.withheld(level))
 
     def go_on(self, steps):
+        self.watch()
         for _ in range(10_000 if steps is None else steps):
-            self.watch()
             if not self.pump.messages and not self.hurry():
                 break
-            self.pump.step()
-        self.watch()
+            if self.pump.messages[0].name == "run_index":  # the built-in index has no part in this
+                self.pump.messages.popleft()
+            elif not self.pump.step().name.startswith("run_page"):  # a page neither begins nor ends a harvest
+                self.watch()
 
     def hurry(self):
         """A page that has failed is asked for again without its pause."""
         Page.objects.filter(harvest__state="running", due_at__isnull=False).update(due_at=timezone.now())
         if any(model.running for model in self.models):
             ticks.run_tick()
+            self.watch()
         return bool(self.pump.messages)
 
     def watch(self):
@@ -295,7 +298,9 @@ def test_only_the_last_sound_state_leaves_less_what_is_withheld(pump, serve, mon
     source = serve(OaiSource(0, words=5))
     source.page_size = 8
     minutes = float(os.environ.get("HARVESTSITE_TEST_MINUTES", 0))
-    short = settings(max_examples=4, stateful_step_count=25, phases=[Phase.generate])
+    short = settings(
+        max_examples=20 if minutes else 4, stateful_step_count=40 if minutes else 25, phases=[Phase.generate]
+    )
     deadline, number = time.monotonic() + 60 * minutes, int(time.time()) if minutes else 0
     for number in itertools.count(int(os.environ.get("HARVESTSITE_TEST_SEED", number))):  # noqa: B020
         print(f"Seed {number}, on {connection.vendor}")
