@@ -15,6 +15,7 @@ from harvesting.sources.base import BadRecord, Limits
 from harvesting.sources.download import spool
 from harvesting.sources.download.documents import StandIn, Task, Unfit
 from harvesting.sources.download.dump import Dump
+from harvesting.sources.download.encodings import check_encoding
 from harvestsite.core.errors import InvalidInput, RemoteError
 from harvestsite.core.text import one_line
 
@@ -33,6 +34,8 @@ def read(path: Path, *, encoding: str = "", separator: str = "", sheet: str = ""
     """The rows, and warnings. A fault in the table's form is raised."""
     if not path.is_file():
         raise InvalidInput(f"There is no file {path}.")
+    if encoding:
+        check_encoding(encoding)
     limits = Limits(settings.HOME / "downloads", [path.resolve()])
     task = Task(limits.scratch, settings.MAX_PAGE_BYTES, "", "name", encoding, separator, sheet=sheet, has_sums=False)
     try:

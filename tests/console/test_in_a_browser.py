@@ -6,6 +6,7 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
+from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status
 from tests.harvesting.deriving.hub import RULES, sheet_text
@@ -53,6 +54,17 @@ def begin_dataset(page, name, source):
     page.get_by_role("link", name="Add a dataset").click()
     page.get_by_label("URL").fill(source.url)
     page.get_by_label("Name", exact=True).fill(name)
+
+
+def test_an_encoding_is_picked_by_how_the_line_reads(page, serve):
+    source = serve(FileSource({"a.csv": "id;title\n1;Łódź nocą\n".encode("cp1250")}))
+    source.url += "/a.csv"
+    begin_dataset(page, "polish", source)
+    page.get_by_label("Type").select_option("download")
+    page.get_by_role("button", name="Test source").click()
+    page.get_by_role("listitem").filter(has_text="1;Łódź nocą").get_by_role("button").click()
+    expect(page.locator("#report pre")).to_contain_text("Łódź nocą")
+    expect(page.get_by_label("Encoding", exact=True)).to_have_value("cp1250")
 
 
 def test_a_dataset_is_tested_added_and_watched(page, serve):

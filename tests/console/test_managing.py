@@ -96,8 +96,8 @@ def test_a_dataset_is_made_for_each_ticked_set(console, harvest, serve):
 
 
 def offered_encodings(page):
-    labels = tree(page).xpath("//label[input/@data-fills='download-encoding']")
-    return {label.find("input").get("value"): label.findtext("bdi") for label in labels}
+    choices = tree(page).xpath("//ul[@class='hs-encodings']/li")
+    return {choice.findtext("button"): choice.findtext("div/bdi") for choice in choices}
 
 
 def test_a_test_offers_the_usual_encodings_with_the_line_in_each(console, serve):

@@ -149,6 +149,15 @@ def test_a_table_in_a_bad_form_is_refused_with_the_cause(load, content, message)
         load(content)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "message"),
+    [("klingon", "is not an encoding"), ("marc-8", "not binary MARC"), ("utf-16", "is not UTF-16 at line 1")],
+)
+def test_a_wrong_encoding_is_refused_plainly(load, encoding, message):
+    with pytest.raises(InvalidInput, match=message):
+        load(f"name,url\nd,{URL}\n", encoding=encoding)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 def test_a_spreadsheet_may_save_it_as_it_likes(load, encoding, separator):

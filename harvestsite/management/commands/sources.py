@@ -27,7 +27,8 @@ class Command(base.Command):
         writing.add_argument("--output", "-o", type=Path, metavar="FILE", help="CSV, or .xlsx; default: stdout")
         reading = actions.add_parser("import", help="add and change datasets, as a table says")
         reading.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - is stdin")
-        for name in ("encoding", "separator", "sheet"):
+        reading.add_argument("--encoding", default="", metavar="TEXT", help="such as cp1252; default: UTF-8")
+        for name in ("separator", "sheet"):
             reading.add_argument(f"--{name}", default="", metavar="TEXT", help="default: told from the file")
         setting = actions.add_parser("set", help="change some settings of some datasets, or add one")
         setting.add_argument("words", nargs="+", metavar="NAME-or-COLUMN=VALUE", help="such as 'uni-*' every=1d")

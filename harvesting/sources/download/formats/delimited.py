@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain, dropwhile, islice
 
 from harvesting.sources.base import BadRecord, Item
-from harvesting.sources.download.documents import Damaged, Document, StandIn, Task, TooLong, lines_of
+from harvesting.sources.download.documents import Damaged, Document, StandIn, Task, TooLong, lines_of, wrong_encoding
 from harvesting.sources.download.formats import closing_rows, tables
 from harvesting.sources.download.formats.quoting import Rows, Unclosed
 from harvesting.sources.download.formats.tables import Header, Row
@@ -50,7 +50,10 @@ def _head(document: Document, task: Task) -> tuple[str, bool]:
     raw = peek(document.chunks(), HEAD + 1)[0]
     encoding = decoding.codec_named(task.encoding)
     texts = decoding.decode([raw[:HEAD]], encoding, charset=task.charset_for(document), errors="replace")
-    return "".join(decoding.with_plain_line_ends(texts)), len(raw) <= HEAD
+    try:
+        return "".join(decoding.with_plain_line_ends(texts)), len(raw) <= HEAD
+    except decoding.Undecodable as error:  # UTF-16 was given, and there is no mark
+        raise wrong_encoding(document, error, RESAVE) from None
 
 
 def _opening(head: str, is_whole: bool, separator: str) -> list[Row]:
