@@ -198,8 +198,8 @@ class ObjectAdmin(DepositAdmin):
     def check_view(self, request: HttpRequest, object_id: str, file_id: int) -> HttpResponse:
         require(request, CHECK)
         file = self.file_or_404(request, object_id, file_id)
-        if problem := fixity.check_file(file):
-            messages.error(request, problem)
+        if fixity.check_file(file):
+            messages.error(request, f"{file} is damaged. Deposit it again as an update, or restore it from a backup.")
         else:
             messages.success(request, f"{file} is intact.")
         return _back_to(file.version)

@@ -55,8 +55,11 @@ def hide_secrets(apps: Any, editor: Any) -> None:
     for model, fields in MESSAGES.items():
         for field in fields:
             for row in _with_addresses(apps, model, field):
-                setattr(row, field, QUERY_IN_TEXT.sub("?[hidden]", LOGIN.sub("", getattr(row, field))))
+                setattr(row, field, _hidden_in(getattr(row, field)))
                 row.save(update_fields=[field])
+    for mail in apps.get_model("core", "Mail").objects.filter(subject__startswith="Batch failed").iterator():
+        mail.body = _hidden_in(mail.body)
+        mail.save(update_fields=["body"])
 
 
 def show_secrets(apps: Any, editor: Any) -> None:
@@ -65,13 +68,17 @@ def show_secrets(apps: Any, editor: Any) -> None:
         job.save(update_fields=["payload_url"])
 
 
+def _hidden_in(message: str) -> str:
+    return QUERY_IN_TEXT.sub("?[hidden]", LOGIN.sub("", message))
+
+
 def _with_addresses(apps: Any, model: str, field: str) -> Any:
     may_have_secrets = Q(**{f"{field}__contains": "?"}) | Q(**{f"{field}__contains": "@"})
     return apps.get_model("queues", model).objects.filter(may_have_secrets).order_by("pk").iterator()
 
 
 class Migration(migrations.Migration):
-    dependencies = [("queues", "0004_turns_accounts_and_urls")]
+    dependencies = [("core", "0001_initial"), ("queues", "0004_turns_accounts_and_urls")]
     operations = [
         migrations.RunPython(line_up, migrations.RunPython.noop),
         migrations.RunPython(name_accounts, migrations.RunPython.noop),

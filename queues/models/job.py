@@ -1,6 +1,6 @@
 import uuid
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -25,10 +25,6 @@ _WAITING = models.Q(due_at__isnull=False, queued_at__isnull=True)
 
 def new_job_id() -> str:
     return f"jid-{uuid.uuid4()}"
-
-
-def place_of(submitted_at: datetime, position: int) -> str:
-    return f"{submitted_at.astimezone(UTC):%Y%m%d%H%M%S%f}{position:010d}"
 
 
 @lru_cache(maxsize=1000)
@@ -87,7 +83,7 @@ class Job(Deposit):
     @property
     def place(self) -> str:
         """Sorts in the order of submission."""
-        return place_of(self.batch.created_at, self.position)
+        return f"{self.batch.created_at.astimezone(UTC):%Y%m%d%H%M%S%f}{self.position:010d}"
 
     @property
     def whole_url(self) -> str:

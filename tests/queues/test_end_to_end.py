@@ -137,12 +137,13 @@ def test_a_folder_is_stored_found_got_back_and_withdrawn(site):
     (shelf / "Résumé 100%.txt").write_bytes(b"one")
     result = site.run("ingest", "shelf", "--profile", "maps", "--local-id", "x", "--dc", "title=Maps", check=True)
     assert "Made the profile maps" in result.stderr
-    assert "Warning: shelf: Empty folders are not kept" in result.stderr
+    assert "Warning: shelf: Empty folders are stored only as a list" in result.stderr
     (found,) = site.json("objects", "résumé")["objects"]
     assert (found["title"], found["local_ids"]) == ("Maps", ["x"])
 
     assert site.json("get", "--profile", "maps", "--local-id", "x", "--version", 1, "--output", "out")["files"] == 1
     assert files_under(site.folder / "out") == files_under(shelf)
+    assert (site.folder / "out/empty").is_dir()
     assert site.run("get", found["ark"], "--output", "out").returncode == 2
 
     assert site.json("withdraw", found["ark"], "--reason", "Wrong shelf")["withdrawal_reason"] == "Wrong shelf"

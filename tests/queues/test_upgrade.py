@@ -9,6 +9,7 @@ from django.db import connection
 
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.models import Mail
 from queues import controls
 from queues.formats import identifiers
 from queues.jobs.steps import identity
@@ -64,6 +65,7 @@ def test_turns_accounts_and_url_secrets_are_made_for_what_is_there(ingest, serve
         message = f"The server answered 404 Not Found. ({url})"
         run_sql("UPDATE queues_job SET error_message = %s WHERE payload_url = %s", [message, url])
         run_sql("UPDATE queues_batch SET error_message = %s WHERE state = 'failed'", [message])
+        run_sql("UPDATE core_mail SET body = %s", [message])
         run_sql("UPDATE queues_transition SET reason = %s WHERE to_state = 'failed'", [message])
     finally:
         call_command("migrate", verbosity=0, skip_checks=True)
@@ -71,6 +73,7 @@ def test_turns_accounts_and_url_secrets_are_made_for_what_is_there(ingest, serve
     failed = Job.objects.get(pk=failed.pk)
     assert failed.error_message == f"The server answered 404 Not Found. ({server.url}/late?[hidden])"
     assert "t0kentext" not in str([list(model.objects.values()) for model in (Batch, Job, Transition)])
+    assert Mail.objects.get().body == failed.error_message
     assert failed.batch.submitted_by == "ada, for The Director"
 
     quick = ingest.job(local_ids="x")
