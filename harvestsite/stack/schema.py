@@ -46,6 +46,7 @@ def _shipped() -> set[tuple[str, str]]:
         (app.label, module.name)
         for app in apps.get_app_configs()
         for module in pkgutil.iter_modules([f"{app.path}/migrations"])
+        if not module.name.startswith("_")  # a helper, as Django has it
     }
 
 
