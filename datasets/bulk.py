@@ -16,6 +16,7 @@ from harvestsite.core.db.orm import run_sql
 
 TABLE = Record._meta.db_table
 MOST_PARAMETERS = 900
+FEW_PASSES = 20
 # The columns that a change rewrites, then those that only an insert sets, each with its type for binary COPY.
 # `sets` goes as bytes, which are already in jsonb's wire format.
 CHANGING = {
@@ -78,8 +79,14 @@ def fingerprints_among(values: Sequence[bytes]) -> list[int]:
     return [pk for (pk,) in _run_in(f"SELECT id FROM {Fingerprint._meta.db_table} WHERE value", [], values, "bytea")]
 
 
-def mark_seen(ids: Sequence[int], harvest: int, list_pass: int) -> None:
-    _run_in(f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id", [harvest, list_pass], ids, "int8")
+def mark_seen(passes: Mapping[int, int], harvest: int) -> None:
+    """`passes` has each row's `seen_in_pass`, by its id. A page has one, and a folder one for each file."""
+    update = f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id"
+    if len(numbers := set(passes.values())) > FEW_PASSES:
+        rows.execute_many(f"{update} = %s", [(harvest, number, row) for row, number in passes.items()])
+        return
+    for number in numbers:
+        _run_in(update, [harvest, number], [row for row, its in passes.items() if its == number], "int8")
 
 
 def refresh(unchanged: Sequence[Held]) -> None:

@@ -1,15 +1,18 @@
 """What to believe when a source says two things of one record. The order in which they came is no evidence."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from datasets.bulk import Held
 from datasets.datestamps import DAY_LENGTH, moment, order
-from datasets.incoming import Packed
+from datasets.incoming import File, Packed
 
 DOUBTED = 1
 """In place of a list's pass: all that the harvest has met of the record is a tombstone that it did not believe."""
+PASSES = 2**31
+DAY = 86400
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,13 @@ class Sighting:
     """The source can be asked for one record, to settle a dispute."""
     is_final: bool = False
     """The record was asked for by name, and that answer settles the matter."""
+    came_twice_before: Callable[[str], bool] = lambda identifier: False
+    """Whether another reading of the list also gave two different records with that id."""
+    file: File | None = None
+
+    def within(self, file: File | None) -> "Sighting":
+        """Each file is a pass of its own, numbered on from the first one's."""
+        return replace(self, list_pass=(self.list_pass + file.number) % PASSES, file=file) if file else self
 
     @property
     def is_held(self) -> bool:
@@ -58,6 +68,8 @@ def rule(old: Held, new: Packed, sighting: Sighting) -> Ruling:
     if old.seen_in != sighting.harvest:
         # A tombstone from before the record's own date is often a leftover, and the live record is yet to come.
         return Ruling.ASK if deletes and sighting.can_ask and order(stamp, old.datestamp) < 0 else Ruling.TAKE
+    if sighting.file and not is_repeat(old, new, sighting):
+        return Ruling.TAKE  # the stream has started again, and must come to the same end as the first time
     later = order(stamp, old.datestamp)
     if is_settled(old):
         return Ruling.TAKE if later > 0 and _is_recent(stamp, sighting) else Ruling.IGNORE
@@ -71,20 +83,54 @@ def rule(old: Held, new: Packed, sighting: Sighting) -> Ruling:
     return Ruling.TAKE_AND_ASK if not old.digest or old.seen_in_pass == sighting.list_pass else Ruling.TAKE
 
 
+def are_both_live_and_differ(met: Held, new: Packed, sighting: Sighting) -> bool:
+    is_open = not (sighting.is_final or is_settled(met) or pass_of(met) == DOUBTED)
+    return is_open and bool(met.digest and new.digest) and met.digest != new.digest
+
+
+def may_be_an_edit(met: Held, new: Packed, sighting: Sighting, *, is_on_same_page: bool) -> bool:
+    """Of two that are live and differ: whether they can be one record, before and after a change."""
+    is_same_pass, stamps = pass_of(met) == sighting.list_pass, (met.datestamp, new.record.datestamp)
+    if sighting.file:
+        return not is_same_pass
+    if is_on_same_page:
+        return False
+    if order(*stamps):  # the server's clock may be in any time zone
+        return any(_is_recent(stamp, sighting, slack=DAY) for stamp in stamps)
+    if not is_same_pass:
+        return True
+    if moment(new.record.datestamp) is None:
+        return not sighting.came_twice_before(new.record.identifier)
+    return _is_recent(new.record.datestamp, sighting, slack=DAY)
+
+
+def rule_on_clash(met: Held, new: Packed, sighting: Sighting) -> Ruling:
+    """Of two records with one id the later dated stays, or else the one that the source gives for it, or the first."""
+    if later := order(new.record.datestamp, met.datestamp):
+        return Ruling.TAKE if later > 0 else Ruling.IGNORE
+    return Ruling.ASK if sighting.can_ask else Ruling.IGNORE
+
+
 def next_pass(met: Held | None, new: Packed, sighting: Sighting, ruling: Ruling) -> int:
     """The record's `seen_in_pass` after this sighting. `met` is its row, if the harvest has met it before."""
     if sighting.is_final:
         return ~pass_of(met) if met else ~0
     if met is None:
         return DOUBTED if ruling == Ruling.ASK else sighting.list_pass
+    if sighting.file and ruling == Ruling.IGNORE:
+        return met.seen_in_pass  # it is still the earlier file's record
     number = DOUBTED if pass_of(met) == DOUBTED and not new.digest else sighting.list_pass
     return ~number if is_settled(met) else number
 
 
 def is_repeat(met: Held, new: Packed, sighting: Sighting) -> bool:
-    return not sighting.is_final and (
-        pass_of(met) == sighting.list_pass or (pass_of(met) == DOUBTED and not new.digest)
-    )
+    """Whether this reading of the list has met the record before, in this file or an earlier one."""
+    if sighting.is_final:
+        return False
+    if pass_of(met) == DOUBTED and not new.digest:
+        return True
+    earlier_files = sighting.file.number if sighting.file else 0
+    return (sighting.list_pass - pass_of(met)) % PASSES <= earlier_files
 
 
 def twin(met: Held, new: Packed, sighting: Sighting, copies_on_page: int) -> str:
@@ -104,6 +150,7 @@ def twin(met: Held, new: Packed, sighting: Sighting, copies_on_page: int) -> str
     return hashlib.sha256(ascii((new.record.identifier, spare)).encode()).hexdigest()[:12]
 
 
-def _is_recent(stamp: str, sighting: Sighting) -> bool:
+def _is_recent(stamp: str, sighting: Sighting, slack: int = 0) -> bool:
     """From since the harvest began, as far as it is exact enough to tell."""
-    return (at := moment(stamp)) is not None and at + (86400 if len(stamp) <= DAY_LENGTH else 1) > sighting.started
+    unit = DAY if len(stamp) <= DAY_LENGTH else 1
+    return (at := moment(stamp)) is not None and at + unit + slack > sighting.started

@@ -12,6 +12,14 @@ import zstandard
 LONGEST_PLAIN_KEY = 400
 
 
+class File(NamedTuple):
+    """The one file of a source, or one of those in its folder or archive."""
+
+    number: int
+    """In the order of reading, from 0."""
+    path: str
+
+
 @dataclass(slots=True)
 class Incoming:
     identifier: str
@@ -26,6 +34,7 @@ class Incoming:
 
     A tombstone has one only if the source lists the record as live, and the record itself says that it is deleted.
     """
+    file: File | None = None
 
     def as_header(self) -> dict[str, Any]:
         """What a list of identifiers would say of it, as JSON."""

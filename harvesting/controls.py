@@ -120,6 +120,8 @@ def retry_failed_records(source: Source) -> Harvest:
         failed = source.dataset.failed_records
         if not failed.exists():
             raise Conflict(f"{source} has no failed records.")
+        if source.protocol.has_increments and failed.filter(is_clash=True).exists():  # only the whole list shows both
+            return attempts.start(source, Request(full=True), Trigger.PERSON)
         singly = source.protocol.has_recovery and not failed.filter(identifier="").exists()
         return attempts.start(source, Request(only_failed=singly), Trigger.PERSON)
 

@@ -19,9 +19,8 @@ def errors_zip(harvest: Harvest) -> Iterator[bytes]:
 def _entry(record: FailedRecord) -> tuple[str, bytes]:
     raw = bytes(record.raw)
     extension = ".xml" if raw.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") else ".txt"
-    return entry_name(
-        record.identifier or record.position.replace(" ", "-")
-    ) + extension, raw or f"{record.error}\n".encode()
+    name = f"{record.identifier}-{record.pk}" if record.is_clash else record.identifier  # several may share the id
+    return entry_name(name or record.position.replace(" ", "-")) + extension, raw or f"{record.error}\n".encode()
 
 
 def errors_txt(harvest: Harvest) -> Iterator[bytes]:

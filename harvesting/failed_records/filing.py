@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from datasets.incoming import key_of
+from harvesting.failed_records import clashes
 from harvesting.models import FailedRecord, Harvest
 from harvesting.sources.base import BadRecord, Item
 from harvestsite.core.db.orm import save_fields
@@ -24,6 +25,7 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
     filed = {}
     for item in bad:
         key = key_of(harvest.dataset_id, item.identifier or f"\0{item.position}")
+        key = clashes.key_for(harvest.dataset_id, item) if item.clash else key
         raw = secrets.hide_bytes(item.raw[:MOST_RAW_BYTES])
         details = {
             "position": printable(secrets.hide(item.position)),
@@ -31,6 +33,7 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
             "error": printable(secrets.hide(item.error)),
             "raw": raw,
             "header": item.header and item.header.as_header(),
+            "is_clash": bool(item.clash),
         }
         filed[key] = FailedRecord(
             dataset_id=harvest.dataset_id, harvest=harvest, key=key, identifier=item.identifier, **details

@@ -61,6 +61,8 @@ def blank_on_file(dataset_id: int, identifiers: Sequence[str]) -> None:
     nameless = FailedRecord.objects.filter(dataset=dataset_id, identifier="").values_list("key", "raw")
     keys += [bytes(key) for key, raw in nameless.iterator(20) if _words(bytes(raw)).intersection(identifiers)]
     FailedRecord.objects.filter(key__in=keys).update(error=NOT_SHOWN, raw=b"")
+    clashes = FailedRecord.objects.filter(dataset=dataset_id, is_clash=True, identifier__in=identifiers)
+    clashes.update(error=NOT_SHOWN, raw=b"")
     RecordRemark.objects.filter(key__in=keys).exclude(message="").update(rule=NOT_SHOWN, message=NOT_SHOWN)
     examples = tuple(f"{one_line(identifier, 120)}: " for identifier in identifiers)
     for pk, warnings in Harvest.objects.filter(dataset=dataset_id).exclude(warnings=[]).values_list("pk", "warnings"):

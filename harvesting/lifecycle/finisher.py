@@ -18,7 +18,7 @@ from datasets.models import Dataset, Record
 from harvesting.audits import expectation
 from harvesting.audits.course import Audit
 from harvesting.configuration.protocols import protocol_for
-from harvesting.failed_records import filing, remarks
+from harvesting.failed_records import clashes, filing, remarks
 from harvesting.lifecycle import deletions, outcomes, undoing
 from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Visit
 from harvesting.paging import dispatch, politeness
@@ -117,16 +117,18 @@ def _add_new(harvest: Harvest, steps: list[Step]) -> None:
 def _ledger(harvest: Harvest) -> Ledger:
     pages = harvest.pages.exclude(Q(kind=RECOVERY) & Q(notes={})).order_by("id")
     noted = list(pages.values_list("kind", "chain", "notes", "repeated", "state"))
-    identified = harvest.failed_records.exclude(identifier="")
+    identified = harvest.failed_records.exclude(identifier="").filter(is_clash=False)
     also_stored = Record.objects.filter(key__in=identified.values("key"), seen_in=harvest.number)
     known = identified.count() if harvest.failed else 0
+    clashing = clashes.of(harvest).count() if harvest.failed else 0
     return Ledger(
         pages=[Noted(kind, chain, notes) for kind, chain, notes, _, _ in noted],
         distinct=harvest.distinct + known - (also_stored.count() if known else 0),
         repeated=sum(repeated for _, chain, _, repeated, _ in noted if chain != "verify"),
-        unidentified=harvest.failed - known,
+        unidentified=harvest.failed - known - clashing,
         skipped=sum(state == PageState.SKIPPED for *_, state in noted),
         twins=len({name for _, _, notes, _, _ in noted for name in notes.get("twins", ())}),
+        clashes=clashing,
     )
 
 
@@ -141,9 +143,10 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
     if protocol.is_exact and not harvest.only_failed:
         filing.carry_over(harvest)
         return False
-    if verdict.mark and not harvest.is_bounded:
-        earlier.filter(identifier="").delete()  # they had held the mark back, so this harvest has passed their place
-    steps = protocol.recoveries_for(earlier.exclude(identifier="").values_list("identifier", "header"))
+    if verdict.mark and not harvest.is_bounded:  # these had held the mark back, so this harvest has passed their place
+        earlier.filter(Q(identifier="") if protocol.has_recovery else Q(identifier="") | Q(is_clash=True)).delete()
+    named = earlier.exclude(identifier="").filter(is_clash=False)
+    steps = protocol.recoveries_for(named.values_list("identifier", "header"))
     if not dispatch.add_pages(harvest, steps):
         return False
     save_fields(harvest, phase="Retrying failed records")
@@ -152,6 +155,8 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
 
 def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable[[], Ledger]) -> None:
     gaps, warnings = list(verdict.gaps), harvest.warnings + verdict.warnings
+    if harvest.had_failed_records and not harvest.is_full:
+        clashes.carry_over(harvest)
     is_unexplained = bool(harvest.failed) and harvest.failed_records.filter(identifier="").exists()
     if harvest.failed:
         gaps.append(f"{count(harvest.failed, 'record')} failed; `harvestsite errors {source}` says why.")

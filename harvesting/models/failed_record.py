@@ -18,6 +18,7 @@ class FailedRecord(models.Model):
     error = models.TextField()
     raw = models.BinaryField(help_text="Whatever came.")
     header = models.JSONField(null=True, help_text="What the source's list said of it.")
+    is_clash = models.BooleanField(default=False, db_default=False, help_text="Another record is stored under its id.")
     is_new = models.BooleanField(default=True, help_text="It had not failed before this attempt began.")
     acknowledged_at = models.DateTimeField(null=True, help_text="A person knows that it is bad, and needs no reminder.")
     first_failed_at = models.DateTimeField(auto_now_add=True)

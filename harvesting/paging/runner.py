@@ -4,6 +4,7 @@ import logging
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,7 @@ from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
 from harvesting.audits import comparing, mending, singles
-from harvesting.failed_records import filing, remarks, withheld
+from harvesting.failed_records import clashes, filing, remarks, withheld
 from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
@@ -90,6 +91,8 @@ def _read(claimed: ClaimedPage) -> None:
         claimed.follow(reading)
         claimed.lease.update(queued_at=page.queued_at if reading.is_streaming else None, findings=findings)
         politeness.note_success(origin)
+        if reading.is_streaming and claimed.harvest.failed:
+            clashes.start_over(claimed.lock_harvest())
     page.records = page.repeated = 0
     if not reading.is_streaming:
         _store(claimed, reading, list(reading.items), is_last=True)
@@ -148,13 +151,18 @@ def _store(claimed: ClaimedPage, reading: Reading, items: Sequence[Item], *, is_
         dataset, harvest = Dataset.locked(claimed.harvest.dataset_id), claimed.lock_harvest()
         who = (harvest.number, list_pass, harvest.first_change, harvest.started_at.timestamp())
         is_final = protocol.is_exact or singles.is_final(page.step)
-        tally = store.store(dataset, packed, Sighting(*who, protocol.has_recovery, is_final))
+        came_twice_before = partial(clashes.came_twice_before, harvest, list_pass)
+        overruled = clashes.overruled_by(harvest, items) if singles.is_final(page.step) else []
+        tally = store.store(dataset, packed, Sighting(*who, protocol.has_recovery, is_final, came_twice_before))
+        clashes.forget(harvest, tally.retaken)
+        items = [*items, *overruled, *map(clashes.as_failure, tally.clashes)]
         if tally.disputed:
             _add_late(harvest, (singles.step_for(protocol, said, is_check=True) for said in tally.disputed.values()))
         progress: dict[str, Any] = {"records": page.records + len(packed), "repeated": page.repeated + tally.repeated}
         if is_last:
             notes = {name: value for name, value in reading.notes.items() if value is not None}
             notes |= {"twins": tally.twins} if tally.twins else {}
+            notes |= {"came_twice": True} if tally.came_twice else {}
             claimed.lease.release(
                 state=PageState.DONE, url=claimed.plain(reading.url), error="", notes=notes, **progress
             )
@@ -162,6 +170,8 @@ def _store(claimed: ClaimedPage, reading: Reading, items: Sequence[Item], *, is_
             claimed.lease.update(**progress)
         counts = ("added", "changed", "unchanged", "deleted", "distinct")
         changes = {name: getattr(harvest, name) + getattr(tally, name) for name in counts}
+        if tally.came_twice:
+            changes["facts"] = clashes.facts_with(harvest, list_pass, tally.came_twice)
         items = withheld.blanked(dataset, items)
         changes |= filing.update(harvest, reading.url, items, protocol.http.credentials)
         changes |= remarks.update(harvest, items) if protocol.is_exact else {}

@@ -100,11 +100,13 @@ class Ledger:
     skipped: int
     twins: int = 0
     """Entries beyond the first that the source's own list has for one identifier, such as an old tombstone."""
+    clashes: int = 0
+    """Records that failed because a different one has their identifier."""
 
     @property
     def entries(self) -> int:
         """What the harvest has met, counted as the source counts."""
-        return self.distinct + self.unidentified + self.twins
+        return self.distinct + self.unidentified + self.twins + self.clashes
 
     def has(self, chain: str) -> bool:
         return any(page.chain == chain for page in self.pages)

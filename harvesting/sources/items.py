@@ -32,6 +32,8 @@ class BadRecord:
     header: Incoming | None = None
     """What the list said of it, without content."""
     remarks: tuple[Remark, ...] = ()
+    clash: str = ""
+    """A digest of its content, if it failed because another record has its identifier."""
 
 
 @dataclass(slots=True)

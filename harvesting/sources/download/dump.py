@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from datasets.incoming import Incoming
+from datasets.incoming import File, Incoming
 from harvesting.sources.base import Item, Limits
 from harvesting.sources.download import kinds
 from harvesting.sources.download.documents import MOST_WITHOUT_ID, Damaged, StandIn, Task, Unfit
@@ -58,15 +58,18 @@ class Dump:
         yield from items
 
     def _all(self, file: Spool | Folder) -> Iterator[Item]:
-        for document in file.documents(self.name):
-            for found in self.unpacker.unpack(document):
-                before = self.found
-                for item in self._member(found) if found.document.path else self._read(found):
-                    self.found += 1
-                    yield obey_leader(item) if isinstance(item, Incoming) else item
-                if self.found > before:
-                    self.kinds_read.add(found.kind)
-                    self.suffixes_read.add(_suffix(found))
+        members = (found for document in file.documents(self.name) for found in self.unpacker.unpack(document))
+        for number, found in enumerate(members):
+            before, member = self.found, File(number, found.document.path)
+            for item in self._member(found) if found.document.path else self._read(found):
+                self.found += 1
+                if isinstance(item, Incoming):
+                    item = obey_leader(item)
+                    item.file = member
+                yield item
+            if self.found > before:
+                self.kinds_read.add(found.kind)
+                self.suffixes_read.add(_suffix(found))
         if isinstance(file, Folder) and file.left_out:
             self.doubt = f"{some_of(file.left_out, 3)} could not be read"
             self.task.warn(

@@ -51,10 +51,9 @@ class Download(Protocol):
         if notes.get("is_unchanged"):
             return Verdict(self.scope.mark, is_unchanged=True)
         verdict = Verdict(mark=notes["validators"], doubt=notes.get("doubt", ""))
-        if ledger.repeated:
-            verdict.warnings.append(
-                f"{count(ledger.repeated, 'record')} had the id of an earlier one; the last was kept."
-            )
+        if (repeats := ledger.repeated - ledger.clashes) > 0:
+            came = f"{count(repeats, 'record')} came more than once"
+            verdict.warnings.append(f"{came}. Where two files differ, the later one's is stored.")
         if shortfall := self._shortfall(notes["found"], notes["announced"], notes.get("goes_on", False)):
             verdict.doubt = shortfall
             verdict.warnings.append(f"{shortfall.capitalize()}.")

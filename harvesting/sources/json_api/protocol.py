@@ -170,7 +170,7 @@ class JsonApi(Protocol):
         if finding.wants_pass:
             step = self._step(f"pass {len(passes) + 1}", Place(""))
             step.position["notes"] = {
-                "met_before": ledger.distinct + ledger.unidentified,
+                "met_before": ledger.entries,
                 "repeated_before": ledger.repeated,
             }
             return [step]

@@ -26,6 +26,8 @@ class Pass:
     ends: list[tuple[End, str, bool]] = field(default_factory=list)
     """For each lane: how it ended, the details, and whether that came after a page that was not full."""
     may_have_skipped: bool = False
+    came_twice: bool = False
+    """An id came on two pages in two forms: one record that was edited meanwhile, or two records."""
 
     @property
     def distinct(self) -> int:
@@ -56,6 +58,7 @@ def passes_in(ledger: Ledger) -> list[Pass]:
         each.pages_with_records += bool(notes.get("records"))
         each.totals += [notes["total"]] if "total" in notes else []
         each.may_have_skipped |= notes.get("may_have_skipped", False)
+        each.came_twice |= notes.get("came_twice", False)
         if "end" in notes:
             each.ends.append((End(notes["end"]), notes["detail"], notes["is_past_short"]))
     for each, (before, since) in zip(passes.values(), pairwise([*earlier_repeats, ledger.repeated]), strict=True):
@@ -65,7 +68,7 @@ def passes_in(ledger: Ledger) -> list[Pass]:
 
 def judge(passes: list[Pass], ledger: Ledger, options: Options) -> Finding:
     paging, ignore_counts = Paging.of(options), options["ignore_counts"]
-    last, met = passes[-1], ledger.distinct + ledger.unidentified
+    last, met = passes[-1], ledger.entries
     totals = [] if ignore_counts else last.totals
     # A total that the records exceed is an estimate or a cap, and so no evidence of the end.
     is_counted = bool(totals) and last.distinct <= max(totals)
@@ -77,8 +80,10 @@ def judge(passes: list[Pass], ledger: Ledger, options: Options) -> Finding:
         finding = Finding(f"The list ends at exactly {USUAL_LIMIT:,} records. {NARROW}", is_of_counts=True)
     elif not is_counted and last.may_have_skipped:
         finding = Finding("A page had to be asked for twice, and the server may have moved on.", True)
-    elif not is_counted and last.repeated and paging.is_numbered and met > last.met_before:
+    elif not is_counted and last.repeated > ledger.clashes and paging.is_numbered and met > last.met_before:
         finding = Finding("The list's order changed while it was read. Sort it by id.", True)
+    elif not is_counted and last.came_twice and len(passes) == 1:
+        finding = Finding(wants_pass=True)
     if finding.gap and not (last.totals or options["total_path"] or ignore_counts):
         finding.gap += " If nothing is missing, --total-path would show that."
     elif finding.is_of_counts:

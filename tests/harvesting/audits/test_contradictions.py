@@ -38,16 +38,12 @@ def list_twice(source, place, **other):
     ("other", "requests"),
     [
         ({"deleted": True, "when": year(2020)}, 0),
-        ({"title": "Stale", "when": year(2020)}, 0),
         ({"deleted": True, "when": year(2021)}, 1),
-        ({"title": "Stale", "when": year(2021)}, 1),
     ],
 )
 def test_the_later_datestamp_wins_and_get_record_settles_a_tie(harvest, source, place, other, requests):
     source.put(7, "Republished", when=year(2021))
     list_twice(source, place, **other)
-    # Two pages that differ in nothing but content may be unstable paging, which would not explain the size.
-    source.announces_size = "deleted" in other or not requests
     result = harvest(source)
     assert (result.state, counts(result)) == ("completed", {"added": 25})
     assert "Republished" in harvest.records()[SEVENTH]

@@ -329,7 +329,7 @@ def test_a_record_without_an_id_fails_alone_and_ids_that_repeat_are_named(harves
     source = api(serve, 25)
     source.break_on("00012", swap(b'"id": "00012"', b'"id": null'))
     assert counts(harvest(source, **PAGE)) == {"added": 24, "failed": 1}
-    source.break_on("00012", swap(b'"00012"', b'"00002"'))
+    source.break_on("00012", swap(b'"00012"', b'"00002"'))  # the same record again, where another should be
     assert "1 record had the id of an earlier one" in harvest().error
 
 
