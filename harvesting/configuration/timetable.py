@@ -15,8 +15,13 @@ LONGEST_BACKOFF = timedelta(days=7)
 
 def interval(text: str, field: str = "every") -> timedelta:
     """15m, 6h, 1d or 2w; 1.5 hours and the like are understood too."""
-    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*([a-z]+?)s?", text.strip().lower())
-    sizes = [size for unit, size in UNITS.items() if found and unit.startswith(found[2])]
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*([A-Za-z]+)", text.strip())
+    if found and found[2] == "M":
+        minutes, days = f"{found[1]}m", f"{30 * float(found[1]):g}d"
+        raise InvalidInput(f"{text!r} could be minutes or months. Write {minutes} or {days}.", field=field)
+    word = found[2].lower() if found else ""
+    stem = word if word in ("s", "ms") else word.removesuffix("s")
+    sizes = [size for unit, size in UNITS.items() if unit.startswith(stem)]
     if not (found and sizes and 1 <= float(found[1]) * sizes[0] <= LONGEST_INTERVAL.total_seconds()):
         raise InvalidInput(f"{text!r} is not an interval. Write it like 15m, 6h, 1d or 2w.", field=field)
     return timedelta(seconds=float(found[1]) * sizes[0])

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from functools import partial
 
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.version import VERSION
@@ -120,7 +121,10 @@ def _run(args: list[str]) -> None:
         if name == "help":
             management.execute_from_command_line(["harvestsite", name])
         else:
-            management.load_command_class(commands[name], name).run_from_argv(["harvestsite", *args])
+            command = management.load_command_class(commands[name], name)
+            # Or `export --set x` would be taken for `--settings x`, and export everything.
+            command.create_parser = partial(command.create_parser, allow_abbrev=False)  # type: ignore[method-assign]
+            command.run_from_argv(["harvestsite", *args])
     except HarvestsiteError as error:
         fail(error)
     except OperationalError as error:

@@ -182,3 +182,11 @@ def test_audits_show_in_the_status_and_can_be_turned_off(site, serve):
     source.requests.clear()
     site.run("harvest", "d", "--no-audit-every", check=True)
     assert [request.query["verb"] for request in source.requests] == ["Identify", "ListRecords"]
+
+
+@pytest.mark.parametrize(
+    "words", [["export", "d", "--set", "x"], ["sources", "set", "d", "every=1d", "--dry"], ["migrate", "--fak"]]
+)
+def test_no_flag_may_be_abbreviated(site, words):
+    refused = site.run(*words)
+    assert (refused.returncode, "unrecognized arguments: --" in refused.stderr) == (2, True)

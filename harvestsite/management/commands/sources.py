@@ -3,6 +3,7 @@ import sys
 import tempfile
 from dataclasses import asdict
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,15 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
-        writing = actions.add_parser("export", help="write the table")
+        add_action = partial(actions.add_parser, allow_abbrev=False)
+        writing = add_action("export", help="write the table")
         writing.add_argument("--output", "-o", type=Path, metavar="FILE", help="CSV, or .xlsx; default: stdout")
-        reading = actions.add_parser("import", help="add and change datasets, as a table says")
+        reading = add_action("import", help="add and change datasets, as a table says")
         reading.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - is stdin")
         reading.add_argument("--encoding", default="", metavar="TEXT", help="such as cp1252; default: UTF-8")
         for name in ("separator", "sheet"):
             reading.add_argument(f"--{name}", default="", metavar="TEXT", help="default: told from the file")
-        setting = actions.add_parser("set", help="change some settings of some datasets, or add one")
+        setting = add_action("set", help="change some settings of some datasets, or add one")
         setting.add_argument("words", nargs="+", metavar="NAME-or-COLUMN=VALUE", help="such as 'uni-*' every=1d")
         for each in (reading, setting):
             each.add_argument("--dry-run", action="store_true", help="only say what would change")

@@ -125,6 +125,14 @@ def test_intervals(text, hours):
     assert timetable.interval(text) == timedelta(hours=hours)
 
 
+@pytest.mark.parametrize("setting", ["every", "audit_every"])
+@pytest.mark.parametrize(("text", "message"), [("1M", "Write 1m or 30d"), ("3 M", "or 90d"), ("5ms", "is not an")])
+def test_an_interval_that_may_mean_something_else_is_refused(harvest, setting, text, message):
+    with pytest.raises(InvalidInput, match=message) as refusal:
+        harvest.configure("http://127.0.0.1/oai", **{setting: text})
+    assert refusal.value.field == setting
+
+
 def test_a_crontab_is_read_in_the_sites_time_zone(settings):
     settings.TIME_ZONE = "Europe/Amsterdam"
     friday_noon = datetime(2024, 7, 5, 12, tzinfo=UTC)

@@ -50,3 +50,12 @@ def test_an_upgrade_holds_a_suspect_harvest_and_takes_withheld_records_out_of_ea
     assert "Database error" not in str(site.records("later"))
     site.json("accept", "d")
     assert str(site.records("later")).count("Database error") == 29
+
+
+def test_a_stored_schedule_of_1_capital_m_goes_on_as_minutes(site):
+    site.run("sources", "set", "d", "url=http://127.0.0.1/oai", "every=1d", check=True)
+    update = "from harvesting.models import Source; Source.objects.update(every='15M', audit_every='90 ms')"
+    site.run("shell", "-c", update, check=True)
+    site.run("migrate", "harvesting", "0011", check=True)
+    site.run("sources", "set", "d", "connections=1", check=True)
+    assert {"15m", "90m"} <= set(site.run("sources", "export", check=True).stdout.splitlines()[1].split(","))
