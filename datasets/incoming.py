@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import zstandard
 
+from datasets.counters import without_counters
+
 LONGEST_PLAIN_KEY = 400
 
 
@@ -65,7 +67,7 @@ def pack(records: Iterable[Incoming]) -> list[Packed]:
         if record.content is None:
             packed.append(Packed(record, b"", b"", about))
             continue
-        digest = hashlib.sha256(record.content)
+        digest = hashlib.sha256(without_counters(record.content))
         if record.sets:  # clients filter on sets, so moving between them is a change
             digest.update("\0".join(["", *sorted(record.sets)]).encode())
         packed.append(Packed(record, digest.digest()[:16], compress(record.content), about))

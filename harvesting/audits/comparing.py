@@ -67,7 +67,7 @@ def audit(harvest: Harvest, protocol: Protocol, step: Step, reading: Reading) ->
     wanted = [header for header, _, stands in standings if stands in (Standing.NEW, Standing.DIFFERS)]
     # What has changed since the harvest began is the next increment's, and no sign of a fault.
     news = sum(stands == Standing.NEW and (moment(header.datestamp) or 0) < start for header, _, stands in standings)
-    reading.notes |= {"wanted": len(wanted) or None, "news": news or None}
+    reading.notes |= {"wanted": len(wanted) or None, "news": news or None, "page_size": len(standings) or None}
     if step.number or reading.follow or "listed" in reading.notes:  # or it is only a look at the first page
         disputed = (header for header, _, stands in standings if stands == Standing.DISPUTED)
         reading.follow += filter(None, (singles.step_for(protocol, header, is_check=True) for header in disputed))

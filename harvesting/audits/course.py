@@ -1,4 +1,4 @@
-"""An increment's audit: ask for the list's size, sweep if that differs or a sweep is due, mend, and count.
+"""An increment's audit: ask for the list's size, sweep if that differs or a sweep is due, mend, count, and sample.
 
 Like the finisher that calls it, it trusts only the rows. Callers hold the dataset's.
 """
@@ -9,12 +9,12 @@ from typing import Any
 
 from django.utils import timezone
 
-from harvesting.audits import expectation
+from harvesting.audits import expectation, sampling
 from harvesting.audits.mending import MEND, TALLY
 from harvesting.configuration import timetable
 from harvesting.models import Harvest, PageState, Source
-from harvesting.sources.base import AUDIT, Json, Protocol, Step, Verdict
-from harvesting.sources.options import IGNORE_COUNTS_HINT
+from harvesting.sources import counts
+from harvesting.sources.base import AUDIT, SAMPLE, Json, Protocol, Step, Verdict
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.text import count, some_of
 
@@ -24,6 +24,16 @@ MOST_MISSES = 3
 REST = timedelta(days=1)
 LONG_LIST = 1000
 """From this size on, a look at the latest changes is worth a request if it may spare a sweep."""
+
+
+def is_due(source: Source) -> bool:
+    last = source.audited_at
+    return last is None or timezone.now() - last >= timetable.interval(source.audit_every)
+
+
+def needs_full_harvest(source: Source) -> bool:
+    """In place of a sweep, which would not show this source's edits."""
+    return bool(source.audit_every) and sampling.Memory.of(source).hides_edits and is_due(source)
 
 
 @dataclass
@@ -47,12 +57,14 @@ class Listing:
 class Audit:
     def __init__(self, source: Source, harvest: Harvest, protocol: Protocol) -> None:
         self.source, self.harvest, self.protocol = source, harvest, protocol
-        pages = harvest.pages.filter(kind__in=(AUDIT, MEND, TALLY)).order_by("id")
+        pages = harvest.pages.filter(kind__in=(AUDIT, MEND, TALLY, SAMPLE)).order_by("id")
         self.pages = list(pages.values_list("chain", "notes", "state", "error"))
         self.first_page, self.sweep = self._listing(SIZE), self._listing(SWEEP)
         if not self.sweep and self.first_page and self.first_page.listed is not None:
             self.sweep = self.first_page  # the list has no more
         self.is_resting = bool(source.sweep_not_before and source.sweep_not_before > timezone.now())
+        self.reason_for_full = ""
+        """Set by `conclude`, if a full harvest must follow at once."""
 
     @staticmethod
     def applies(source: Source, harvest: Harvest) -> bool:
@@ -63,7 +75,7 @@ class Audit:
         if self.sweep:
             return self._after(self.sweep)
         if not self.first_page:
-            is_whole = self._is_due and not self.is_resting
+            is_whole = is_due(self.source) and not self.is_resting
             step = self.protocol.listing(SWEEP if is_whole else SIZE, is_whole=is_whole)
         elif self.is_resting or not self._difference(self.first_page):
             step = None
@@ -77,17 +89,19 @@ class Audit:
             return list(filter(None, [self.protocol.listing(RECOUNT, is_whole=False)]))
         if any(sweep.noted("wanted")) and not (rounds and any(rounds.noted("is_last"))):
             return [Step(MEND, MEND, len(rounds.notes) if rounds else 0, position)]
-        return [Step(TALLY, TALLY, 0, position)] if sweep.listed is not None and not self._listing(TALLY) else []
+        if sweep.listed is None:
+            return []
+        if not self._listing(TALLY):
+            return [Step(TALLY, TALLY, 0, position)]
+        if sweep is self.first_page or self._listing(SAMPLE):  # a list of one page is swept by every increment
+            return []
+        page_size = max(sweep.noted("page_size"), default=0)
+        return list(filter(None, [sampling.step_for(self.source, self.protocol, page_size)]))
 
     def _listing(self, name: str) -> Listing | None:
         pages = [page for page in self.pages if page[0].startswith(name)]
         errors = [error or "It never ends." for _, _, state, error in pages if state == PageState.SKIPPED]
         return Listing(name, [notes for _, notes, _, _ in pages], "".join(errors[-1:])) if pages else None
-
-    @property
-    def _is_due(self) -> bool:
-        last = self.source.audited_at
-        return last is None or timezone.now() - last >= timetable.interval(self.source.audit_every)
 
     def _sizes(self, listing: Listing | None) -> list[int]:
         return [] if listing is None or self.protocol.options.get("ignore_counts") else listing.noted("size")
@@ -122,8 +136,16 @@ class Audit:
             verdict.warnings.append(f"The increment could not be audited: {first_page.error}")
         elif first_page and (difference := self._difference(first_page)):
             verdict.warnings.append(f"{difference}. Its lists keep disagreeing, so it is swept only once a day.")
-        elif first_page and not self._is_due:
+        elif first_page and not is_due(source):
             save_fields(source, size_misses=0, sweep_not_before=None)
+        if sample := self._listing(SAMPLE):
+            edited = sample.noted("edited")
+            sampling.remember(source, has_found_an_edit=bool(edited))
+            if edited:
+                self.reason_for_full = sampling.HIDES_EDITS.format(edited[0])
+                verdict.warnings.append(self.reason_for_full)
+            elif sample.error:
+                verdict.warnings.append(f"The audit could not compare any records' content: {sample.error}")
 
     def _conclude_sweep(self, sweep: Listing, verdict: Verdict) -> None:
         source, listed, sizes = self.source, sweep.listed, self._sizes(sweep)
@@ -141,6 +163,8 @@ class Audit:
         else:
             is_short = self._judge_end(sweep, listed, verdict)
             expectation.settle(source, sizes[-1] if sizes and not is_short else listed)
+            if sweep is not self.first_page and not sampling.Memory.of(source).hides_edits:
+                save_fields(source, audited_at=timezone.now())
             misses = MOST_MISSES if is_short or (sizes and listed > max(sizes)) else misses
         rest_until = timezone.now() + REST if misses >= MOST_MISSES else None
         save_fields(source, size_misses=misses, sweep_not_before=rest_until)
@@ -157,9 +181,9 @@ class Audit:
         if is_short and sizes[-1] < announced:
             verdict.gaps.append(f"{shortfall}, so the audit could not see them all.")
         elif is_short and unlisted:
-            verdict.gaps.append(f"{shortfall}, leaving out {unlisted:,} that the copy has. {IGNORE_COUNTS_HINT}")
+            verdict.gaps.append(f"{shortfall}, leaving out {unlisted:,} that the copy has.")
         elif is_short:
-            verdict.warnings.append(f"{shortfall}. {IGNORE_COUNTS_HINT}")
+            verdict.warnings.append(f"{shortfall}. {counts.advice(announced, listed)}")
         elif is_cut and unlisted:
             verdict.gaps.append(f"The source's list broke off, leaving out {count(unlisted, 'record')} of the copy.")
         else:

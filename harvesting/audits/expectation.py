@@ -5,7 +5,6 @@ are known to differ in, such as records that are no longer listed and tombstones
 """
 
 from django.db.models import Exists, OuterRef
-from django.utils import timezone
 
 from datasets import aside
 from datasets.models import Record
@@ -18,7 +17,7 @@ def size(source: Source) -> int:
 
 
 def settle(source: Source, listed: int) -> None:
-    save_fields(source, size_offset=listed - _rows(source), audited_at=timezone.now())
+    save_fields(source, size_offset=listed - _rows(source))
 
 
 def _rows(source: Source) -> int:

@@ -43,9 +43,11 @@ def came_twice_before(harvest: Harvest, list_pass: int, identifier: str) -> bool
         return True
     if len(noted) >= MOST_CAME_TWICE:
         return list_pass not in noted.values()
-    if not harvest.had_failed_records:
-        return False
-    prefix = key_of(harvest.dataset_id, identifier)
+    return harvest.had_failed_records and is_on_file(harvest.dataset_id, identifier)
+
+
+def is_on_file(dataset_id: int, identifier: str) -> bool:
+    prefix = key_of(dataset_id, identifier)
     return FailedRecord.objects.filter(key__range=(prefix + b"\0", prefix + b"\1")).exists()
 
 

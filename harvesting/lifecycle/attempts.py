@@ -1,5 +1,6 @@
 """Starts a harvest, or takes up the one that was left unfinished. Callers hold the dataset's row."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import F
@@ -7,6 +8,7 @@ from django.utils import timezone
 
 from datasets.models import DatasetState
 from harvesting import prompts
+from harvesting.audits.course import needs_full_harvest
 from harvesting.configuration.protocols import protocol_for
 from harvesting.deriving import planning
 from harvesting.history import checkpoints, suspects
@@ -48,10 +50,11 @@ def can_resume(harvest: Harvest) -> bool:
     return harvest.is_resumable and harvest.state != HarvestState.CANCELLED
 
 
-def start_over(source: Source, stale: Harvest, trigger: Trigger) -> None:
-    origin = Origin.locked(stale.origin_id)
-    harvest = _create(source, origin, Request.of(stale), trigger)
-    save_fields(harvest, replaces=stale)
+def start_over(source: Source, ended: Harvest, trigger: Trigger, warnings: Sequence[str] = ()) -> None:
+    """In place of one whose position has gone stale, or of an increment that has proved not to be enough."""
+    origin = Origin.locked(ended.origin_id)
+    harvest = _create(source, origin, Request.of(ended), trigger)
+    save_fields(harvest, replaces=ended, warnings=[*harvest.warnings, *warnings])
     begin_attempt(source, origin, harvest, trigger)
 
 
@@ -61,7 +64,8 @@ def _create(source: Source, origin: Origin, request: Request, trigger: Trigger) 
         bool(request.start or request.until or request.only_failed),
     )
     has_increments = source.protocol.has_increments
-    mark = None if is_partial or (is_forced and has_increments) else suspects.mark_to_start_from(source)
+    must_be_full = has_increments and (is_forced or needs_full_harvest(source))
+    mark = None if is_partial or must_be_full else suspects.mark_to_start_from(source)
     harvest = add_harvest(
         source,
         origin,

@@ -15,12 +15,12 @@ from django.utils import timezone
 from datasets import store
 from datasets.gate import holding
 from datasets.models import Dataset, Record
-from harvesting.audits import expectation
+from harvesting.audits import expectation, sampling
 from harvesting.audits.course import Audit
 from harvesting.configuration.protocols import protocol_for
 from harvesting.failed_records import clashes, filing, remarks
-from harvesting.lifecycle import deletions, outcomes, undoing
-from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Visit
+from harvesting.lifecycle import attempts, deletions, outcomes, undoing
+from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Trigger, Visit
 from harvesting.paging import dispatch, politeness
 from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Step, Verdict
 from harvestsite.core.db.orm import save_fields
@@ -31,6 +31,7 @@ from harvestsite.core.text import count
 from harvestsite.core.times import when
 
 logger = logging.getLogger(__name__)
+EMPTY = "The source gave no records at all. If it has some, check the address, and any set or search."
 
 
 def waiting_for_it() -> QuerySet[Harvest]:
@@ -97,16 +98,20 @@ def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
         save_fields(harvest, verdict=asdict(result))
         if _retry_failed_records(protocol, harvest, result):
             return
-    verdict = Verdict(**harvest.verdict)
+    verdict, reason_for_full = Verdict(**harvest.verdict), ""
     if Audit.applies(source, harvest):
         audit = Audit(source, harvest, protocol)
         if steps := audit.next_steps():
             _add_new(harvest, steps)
             return
         audit.conclude(verdict)
-    if (habits := protocol.learned()) != source.habits:
+        reason_for_full = audit.reason_for_full
+    if (habits := protocol.learned() | sampling.Memory.of(source).as_json()) != source.habits:
         save_fields(source, habits=habits)
     _finish(source, harvest, verdict, ledger)
+    if reason_for_full and not verdict.wants_retry:
+        trigger = Trigger(harvest.attempts.get(number=harvest.attempt).trigger)
+        attempts.start_over(source, harvest, trigger, [reason_for_full])
 
 
 def _add_new(harvest: Harvest, steps: list[Step]) -> None:
@@ -153,6 +158,10 @@ def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict
     return True
 
 
+def _is_empty(source: Source, harvest: Harvest) -> bool:
+    return not (harvest.distinct or harvest.records_before or source.protocol.is_exact)
+
+
 def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable[[], Ledger]) -> None:
     gaps, warnings = list(verdict.gaps), harvest.warnings + verdict.warnings
     if harvest.had_failed_records and not harvest.is_full:
@@ -164,7 +173,7 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
     if verdict.is_unchanged:
         save_fields(harvest, unchanged=source.dataset.record_count)
     elif harvest.is_full:
-        absent = deletions.absent_records(harvest)
+        absent, now = deletions.absent_records(harvest), timezone.now()
         unlisted = absent.count() if harvest.records_before else 0
         if objection := deletions.objection(source, harvest, verdict, unlisted, is_unexplained=is_unexplained):
             gaps.append(objection)
@@ -176,8 +185,13 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
         if source.protocol.is_exact:
             remarks.drop_earlier(harvest)
         elif not verdict.gaps:  # it has seen the whole list, as a sweep does
-            save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0})
+            save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0, "audited_at": now})
             expectation.settle(source, ledger().entries)
+        elif sampling.Memory.of(source).hides_edits:  # or a gap that stays would make every harvest a full one
+            save_fields(source, audited_at=now)
+        if _is_empty(source, harvest) and not gaps:
+            warnings.append(EMPTY)
+            may_move_mark &= not source.protocol.has_increments  # what it hid for now may be dated before the mark
     if verdict.mark is not None and may_move_mark:
         save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
     # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.

@@ -15,12 +15,12 @@ from datasets import store
 from datasets.contradictions import Sighting
 from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
-from harvesting.audits import comparing, mending, singles
+from harvesting.audits import comparing, mending, sampling, singles
 from harvesting.failed_records import clashes, filing, remarks, withheld
 from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
-from harvesting.sources.base import AUDIT, LIST, RECOVERY, Item, Reading, Stale, Step
+from harvesting.sources.base import AUDIT, LIST, RECOVERY, SAMPLE, Item, Reading, Stale, Step
 from harvestsite.core import load
 from harvestsite.core.db import rows
 from harvestsite.core.errors import RemoteError
@@ -115,6 +115,8 @@ def _ask(claimed: ClaimedPage) -> Reading:
     page = claimed.page
     if page.kind == mending.TALLY:
         return mending.tally(claimed.harvest, claimed.protocol, page.step)
+    if page.kind == SAMPLE:
+        return sampling.read(claimed.harvest, claimed.protocol, page.step)
     if page.kind != mending.MEND:
         return singles.read(claimed.protocol, page.step, is_repeat=bool(page.claims > 1 or page.error))
     for reading in mending.mend(claimed.harvest, claimed.protocol, page.step):

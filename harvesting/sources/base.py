@@ -27,6 +27,8 @@ RECOVERY = "recovery"
 """The kind of a step that asks for one record. If it stays bad, that record fails and the harvest goes on."""
 AUDIT = "audit"
 """The kind of a step that lists identifiers for an audit: see `Protocol.listing`."""
+SAMPLE = "audit sample"
+"""The kind of a step that compares some records' content with the copy's: see `Protocol.sample`."""
 
 
 class Rank(IntEnum):
@@ -265,7 +267,7 @@ class Protocol(ABC):
 
     def can_spare(self, step: Step) -> bool:
         """Whether the step is a shortcut or a check. `rescue` is then asked whatever the error, a loop included."""
-        return step.kind == AUDIT
+        return step.kind in (AUDIT, SAMPLE)
 
     def learned(self) -> Json:
         """The source's habits, for the dataset's later harvests. Makes no request."""
@@ -285,6 +287,14 @@ class Protocol(ABC):
     def refetch(self, wanted: Wanted) -> Iterable[Step]:
         """Steps that get these more cheaply than one by one. It may add to `facts`, and makes no request."""
         return ()
+
+    def sample_size(self, listed: int) -> int:
+        """How many records a sweep compares by content, given how many one page of its listing has. 0: none."""
+        return 0
+
+    def sample(self, wanted: Sequence[Incoming]) -> list[Item]:
+        """As many of these records as one request brings. They are headers, in the order of their datestamps."""
+        return []
 
     def probe(self) -> None:
         """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""

@@ -43,4 +43,3 @@ class Option:
 
 OVERLAP = Option("overlap_minutes", "Overlap", "Minutes before the mark at which an increment starts.", 15)
 IGNORE_COUNTS = Option("ignore_counts", "Ignore counts", "Do not hold the source to the size that it announces.", False)
-IGNORE_COUNTS_HINT = "If this source's counts are only estimates, set --ignore-counts."

@@ -70,7 +70,10 @@ def wait_showing(stack: Stack, harvest: Harvest, progress: Progress, label: str 
             return False
         ended = harvest.attempts.get(number=attempt)
         if successor := Harvest.objects.filter(dataset_id=harvest.dataset_id, replaces=harvest).first():
-            progress.note("The source's position had gone stale, so the harvest starts over.")
+            if harvest.mark and successor.is_full:
+                progress.note(f"{label}{status.counts_line(harvest)}. A full harvest follows.")
+            else:
+                progress.note("The source's position had gone stale, so the harvest starts over.")
             harvest, attempt = successor, 1
             return False
         harvest.state, harvest.error = ended.state, ended.error  # a retry may have reopened it already

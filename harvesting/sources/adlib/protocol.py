@@ -1,17 +1,20 @@
 """Pages by offset, which run side by side once the number of hits is known."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from datasets.incoming import Incoming
+from harvesting.sources import counts
 from harvesting.sources.adlib import brevity, search
 from harvesting.sources.adlib.replies import AdlibError, Reply, read_reply
 from harvesting.sources.base import (
     AUDIT,
     LIST,
     RECOVERY,
+    SAMPLE,
     Gone,
+    Item,
     Json,
     Ledger,
     Protocol,
@@ -23,13 +26,13 @@ from harvesting.sources.base import (
     Verdict,
     Wanted,
 )
-from harvesting.sources.options import IGNORE_COUNTS, IGNORE_COUNTS_HINT, OVERLAP, Option
+from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
 from harvesting.sources.replies import clock_of, take_parameters
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
 from harvestsite.core.text import advised
 
 PAGE_IDS, ALL_IDS = "identifiers of a page", "identifiers"
-SAMPLE, BATCH = "sample", "batch"
+ALONE, BATCH = "sample", "batch"
 IDS_A_PAGE = 1000
 IDS_A_BATCH = 30
 """Prirefs in one search, which must stay within the 2,048 characters that IIS allows a query."""
@@ -93,7 +96,7 @@ class Adlib(Protocol):
             return self._read_record(step.position)
         if step.kind in (ALL_IDS, AUDIT):
             return self._read_all_ids(step)
-        if step.kind == SAMPLE:
+        if step.kind == ALONE:
             return self._read_sample(step)
         if step.kind == BATCH:
             return self._read_batch(step.position["prirefs"])
@@ -133,9 +136,9 @@ class Adlib(Protocol):
         return reading
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
-        if step.kind in (ALL_IDS, AUDIT):
+        if step.kind in (ALL_IDS, AUDIT, SAMPLE):
             return Reading(is_skipped=True)
-        if step.kind in (SAMPLE, BATCH):
+        if step.kind in (ALONE, BATCH):
             return Reading(facts={"no_batches": True} if step.kind == BATCH else {})
         if not self.continue_on_error:
             return None
@@ -149,7 +152,7 @@ class Adlib(Protocol):
         return Reading(follow=[_recovery(place, "") for place in range(step.number, end)])
 
     def can_spare(self, step: Step) -> bool:
-        return step.kind in (AUDIT, SAMPLE, BATCH)
+        return step.kind in (AUDIT, SAMPLE, ALONE, BATCH)
 
     def learned(self) -> Json:
         lacking = self.facts.get("lacking", self.scope.habits.get("lacking"))
@@ -164,6 +167,16 @@ class Adlib(Protocol):
         prirefs, size = (header.identifier for header in wanted.headers()), min(IDS_A_BATCH, self.options["page_size"])
         while batch := list(islice(prirefs, size)):
             yield Step(BATCH, f"{BATCH} from {batch[0]}", position={"prirefs": batch})
+
+    def sample_size(self, listed: int) -> int:
+        """Where lists are brief, the copy has each record in whichever form it last came."""
+        return 0 if self.scope.habits.get("lacking") else min(IDS_A_BATCH, int(self.options["page_size"]))
+
+    def sample(self, wanted: Sequence[Incoming]) -> list[Item]:
+        try:
+            return [] if self.options["fetch_each"] else list(self._read_batch([h.identifier for h in wanted]).items)
+        except AdlibError:
+            return []
 
     def probe(self) -> None:
         self._ask(self._search(), 1, 1, ids_only=True)
@@ -180,7 +193,8 @@ class Adlib(Protocol):
             verdict.warnings.append(brevity.warning(lacking, self.options))
         expected = [*sizes[:1], *ledger.noted("listed_hits")][-1]
         if met < expected and not ignore_counts:
-            verdict.gaps.append(f"The source announced {expected} records but gave {met}. {IGNORE_COUNTS_HINT}")
+            advice = counts.advice(expected, met, self.options["page_size"])
+            verdict.gaps.append(f"The source announced {expected} records but gave {met}. {advice}")
         if ledger.skipped:
             verdict.gaps.append("The list of prirefs, which would show what is missing, could not be read.")
             verdict.mark = None
@@ -244,7 +258,7 @@ class Adlib(Protocol):
     def _sample(self, reply: Reply) -> list[Step]:
         """A step that fetches one of the listed records alone. A search with one hit has done just that."""
         position = brevity.sample_of(reply) if reply.hits > 1 and not self.options["fetch_each"] else None
-        return [Step(SAMPLE, SAMPLE, 0, position, Rank.RECORD)] if position else []
+        return [Step(ALONE, ALONE, 0, position, Rank.RECORD)] if position else []
 
     def _read_sample(self, step: Step) -> Reading:
         try:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from harvesting.sources import counts
 from harvesting.sources.base import Ledger, Verdict
-from harvesting.sources.options import IGNORE_COUNTS_HINT
 from harvestsite.core.text import count
 
 MOST_GAPS = 5
@@ -34,7 +34,8 @@ def judge(ledger: Ledger, *, ignore_counts: bool) -> Verdict:
         met = max(members, ledger.distinct + ledger.unidentified) if is_nested else members
         if totals and met < max(totals) and not ignore_counts:
             numbers = f"announced {max(totals):,} members but gave {members:,}"
-            verdict.gaps.append(f"A collection {numbers}. {IGNORE_COUNTS_HINT} ({head.url})")
+            page_size = max(page.members for page in walked) if len(walked) > 1 else 0
+            verdict.gaps.append(f"A collection {numbers}. {counts.advice(max(totals), met, page_size)} ({head.url})")
         elif len(totals) > 1 and not (ignore_counts or is_nested):
             verdict.doubt = f"the size of {head.url} changed while it was read"
         elif does_loop and not totals:

@@ -11,6 +11,7 @@ from harvestsite.core.errors import InvalidInput
 from harvestsite.core.http.client import with_query
 
 Options = Mapping[str, Any]
+DAY = timedelta(days=1)
 UNIX = {"unix": 1, "unix-ms": 1000}
 PARTS = {"YYYY": "%Y", "MM": "%m", "DD": "%d", "hh": "%H", "mm": "%M", "ss": "%S"}
 
@@ -95,9 +96,19 @@ def _with_date(url: str, options: Options, since: datetime) -> str:
     return with_value(url, name, f"{own},{clause}" if name == "filter" else f"({own}) AND {clause}")
 
 
+def start_of_increment(mark: datetime, options: Options) -> datetime:
+    """A day early in any format. Some servers, such as DSpace up to 7.6.0, call their local time UTC."""
+    start = mark - timedelta(minutes=options["overlap_minutes"])
+    return start - DAY if _has_zone(options["since_format"]) else start  # the others lose their day when written
+
+
+def _has_zone(pattern: str) -> bool:
+    return pattern in UNIX or pattern.endswith(("Z", "+00:00", "+0000"))
+
+
 def _written(moment: datetime, pattern: str) -> str:
     if pattern in UNIX:
         return str(int(moment.timestamp()) * UNIX[pattern])
-    if not pattern.endswith(("Z", "+00:00", "+0000")):  # the server may read it in any time zone
-        moment -= timedelta(days=1)
+    if not _has_zone(pattern):  # the server may read it in any time zone
+        moment -= DAY
     return re.sub("|".join(PARTS), lambda part: moment.strftime(PARTS[part[0]]), pattern)

@@ -7,14 +7,14 @@ from datetime import datetime, timedelta
 from datasets.incoming import Incoming
 from harvesting.sources import dotted
 from harvesting.sources.base import LIST, Item, Ledger, Protocol, Rank, Reading, Report, Step, Verdict
-from harvesting.sources.json_api import addresses, review, walk
+from harvesting.sources.json_api import addresses, links, review, walk
 from harvesting.sources.json_api.addresses import Options, Paging, check_name
 from harvesting.sources.json_api.replies import Reply, digest_of
 from harvesting.sources.json_api.walk import End, Place, Seen
 from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
 from harvesting.sources.replies import clock_of
 from harvesting.sources.web import Web
-from harvestsite.core.errors import InvalidInput, Misconfigured, Refused, RemoteError
+from harvestsite.core.errors import Busy, InvalidInput, Misconfigured, Refused, RemoteError
 from harvestsite.core.text import count, printable, some_of
 
 ACCEPT = "application/json, */*;q=0.1"
@@ -88,6 +88,8 @@ class JsonApi(Protocol):
         end, detail = reading.notes.get("end"), reading.notes.get("detail")
         if end == End.REPEATED:
             return f"The second page repeats the first. Check {Paging.of(self.options).flag}."
+        if end == End.JUMPED:
+            return f"The total jumps {detail} on the second page, which may have lost the search."
         if end in (End.REFUSED, End.LIMITED):
             return f"The second page cannot be had: {detail}"
         if end == End.UNFOLLOWED or (end and total and not reading.follow and reading.notes["offset"] < total):
@@ -113,9 +115,9 @@ class JsonApi(Protocol):
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
         paging, place, notes = Paging.of(self.options), _place_of(step), step.position.get("notes", {})
-        place = replace(place, url=place.url or addresses.first_address(self.url, self.options, self._since()))
+        place = replace(place, url=place.url or self._first_address)
         try:
-            reply = self._ask(place.url)
+            place, reply = self._ask_with_search(place, is_repeat=is_repeat)
         except Refused as error:
             if not (place.index and (end := walk.end_by(error))):
                 raise
@@ -127,11 +129,17 @@ class JsonApi(Protocol):
             place, items = self._items(reply, place)
         total = reply.total(place.total_path)
         believed = None if self.options["ignore_counts"] else total
+        if walk.has_jumped(place, believed):
+            detail = f"from {place.total:,} to {believed:,}"
+            return Reading(reply.url, notes={"records": 0} | _ending(End.JUMPED, detail, place.is_past_short))
         seen = Seen(len(items), digest_of(items), believed, self._next_url(reply, place, paging), reply.sign_of_more())
         outcome = walk.after(place, seen, paging, self.options, self.connections if step.chain == FIRST_PASS else 1)
         items = [] if seen.digest == place.previous else items
         reading = Reading(reply.url, items, warnings=reply.document.repairs)
         reading.notes = notes | {"records": len(items), "total": total}
+        if (lost := self._dropped(place)) and not links.may_hold_the_search(self._first_address, place.url):
+            names = some_of(links.names_of(lost))
+            reading.warnings.append(f"The source's next links leave out {names} of the search, which was put back.")
         if isinstance(outcome, End):
             detail = seen.sign if outcome is End.UNFOLLOWED else printable(self.http.credentials.hide(reply.url))
             is_past_short = len(items) < place.stride if items else place.is_past_short
@@ -186,6 +194,32 @@ class JsonApi(Protocol):
     def _ask(self, url: str) -> Reply:
         return Reply(self._web.fetch(url), self.options)
 
+    @property
+    def _first_address(self) -> str:
+        return addresses.first_address(self.url, self.options, self._since())
+
+    def _dropped(self, place: Place) -> list[str]:
+        is_link = place.index and Paging.of(self.options) is Paging.LINK and not place.takes_bare_links
+        return links.dropped(self._first_address, place.url) if is_link else []
+
+    def _ask_with_search(self, place: Place, *, is_repeat: bool) -> tuple[Place, Reply]:
+        """What a next link drops is put back. The second page shows if the link has a token that wants to be alone."""
+        if not (lost := self._dropped(place)):
+            return place, self._ask(place.url)
+        whole = links.with_dropped(place.url, lost)
+        if place.index > 1 or not links.may_hold_the_search(self._first_address, place.url):
+            return place, self._ask(whole)
+        try:
+            reply = self._ask(whole)
+            items = self._items(reply, place)[1]
+            if items and digest_of(items) != place.previous:
+                return place, reply
+        except RemoteError as error:
+            is_refusal = isinstance(error, Refused | Misconfigured) or (is_repeat and error.raw)
+            if isinstance(error, Busy) or not is_refusal:
+                raise
+        return replace(place, takes_bare_links=True), self._ask(place.url)
+
     def _with_cursor(self, first: Reply, place: Place) -> Reply:
         """Solr and the servers built on it give a cursor only when asked with the cursor *."""
         name = self.options["cursor_param"]
@@ -198,7 +232,7 @@ class JsonApi(Protocol):
     def _since(self) -> datetime | None:
         if self.scope.start or not (self.scope.mark and self.options["since_param"]):
             return self.scope.start
-        return datetime.fromisoformat(self.scope.mark["started"]) - timedelta(minutes=self.options["overlap_minutes"])
+        return addresses.start_of_increment(datetime.fromisoformat(self.scope.mark["started"]), self.options)
 
     def _step(self, chain: str, place: Place) -> Step:
         origin = self._web.foreign_origin(place.url) if place.url else ""
@@ -223,8 +257,8 @@ class JsonApi(Protocol):
         if paging is Paging.CURSOR:
             cursor = reply.cursor()
             return cursor and addresses.with_value(place.url, self.options[paging], cursor)
-        links = (self._web.link(reply.url, link) for link in reply.next_links() if paging is Paging.LINK)
-        link = next(filter(None, links), "")
+        offered = (self._web.link(reply.url, link) for link in reply.next_links() if paging is Paging.LINK)
+        link = next(filter(None, offered), "")
         # A server behind a proxy does not know that it is reached by https.
         secure = "https" + link.removeprefix("http")
         return secure if link.startswith("http:") and not self._web.foreign_origin(secure) else link

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from harvesting.sources import counts
 from harvesting.sources.base import Ledger
 from harvesting.sources.json_api.addresses import Options, Paging
 from harvesting.sources.json_api.walk import End
-from harvesting.sources.options import IGNORE_COUNTS_HINT
 from harvestsite.core.text import count
 
 MOST_PASSES = 3
@@ -22,6 +22,7 @@ class Pass:
     received: int = 0
     repeated: int = 0
     pages_with_records: int = 0
+    page_size: int = 0
     met_before: int = 0
     ends: list[tuple[End, str, bool]] = field(default_factory=list)
     """For each lane: how it ended, the details, and whether that came after a page that was not full."""
@@ -43,7 +44,6 @@ class Finding:
     gap: str = ""
     wants_pass: bool = False
     """Reading the list again may mend it."""
-    is_of_counts: bool = False
 
 
 def passes_in(ledger: Ledger) -> list[Pass]:
@@ -56,6 +56,7 @@ def passes_in(ledger: Ledger) -> list[Pass]:
         each, notes = passes[page.chain], page.notes
         each.received += notes.get("records", 0)
         each.pages_with_records += bool(notes.get("records"))
+        each.page_size = max(each.page_size, notes.get("records", 0))
         each.totals += [notes["total"]] if "total" in notes else []
         each.may_have_skipped |= notes.get("may_have_skipped", False)
         each.came_twice |= notes.get("came_twice", False)
@@ -76,8 +77,8 @@ def judge(passes: list[Pass], ledger: Ledger, options: Options) -> Finding:
     if ending := _of_the_end(last, paging, is_counted=is_counted, is_proved=is_counted and not finding.gap):
         numbers = f"The source announced {max(totals):,} records but gave {met:,}. " if finding.gap else ""
         finding = Finding(numbers + ending.gap, ending.wants_pass)
-    elif not finding.gap and not ignore_counts and last.distinct == USUAL_LIMIT and paging is not Paging.CURSOR:
-        finding = Finding(f"The list ends at exactly {USUAL_LIMIT:,} records. {NARROW}", is_of_counts=True)
+    elif not finding.gap and _is_at_usual_limit(last, paging, ignore_counts=ignore_counts):
+        finding = Finding(f"The list ends at exactly {USUAL_LIMIT:,} records. {NARROW}")
     elif not is_counted and last.may_have_skipped:
         finding = Finding("A page had to be asked for twice, and the server may have moved on.", True)
     elif not is_counted and last.repeated > ledger.clashes and paging.is_numbered and met > last.met_before:
@@ -86,11 +87,16 @@ def judge(passes: list[Pass], ledger: Ledger, options: Options) -> Finding:
         finding = Finding(wants_pass=True)
     if finding.gap and not (last.totals or options["total_path"] or ignore_counts):
         finding.gap += " If nothing is missing, --total-path would show that."
-    elif finding.is_of_counts:
-        finding.gap += f" {IGNORE_COUNTS_HINT}"
     is_worth_it = len(passes) == 1 or met > last.met_before or last.may_have_skipped or last.has_shrunk
     finding.wants_pass &= len(passes) < MOST_PASSES and is_worth_it
     return finding
+
+
+def _is_at_usual_limit(last: Pass, paging: Paging, *, ignore_counts: bool) -> bool:
+    """No estimate explains a list that announces more, and ends just there."""
+    if last.distinct != USUAL_LIMIT or paging is Paging.CURSOR:
+        return False
+    return not ignore_counts or max(last.totals, default=0) > USUAL_LIMIT
 
 
 def _of_counts(passes: list[Pass], met: int, paging: Paging) -> Finding:
@@ -99,21 +105,29 @@ def _of_counts(passes: list[Pass], met: int, paging: Paging) -> Finding:
     if last.has_shrunk and not (paging is Paging.CURSOR and last.distinct >= most):
         # A record that leaves moves the later ones up, and one of them onto a page that has been read.
         gap = f"The list shrank from {most:,} records while it was read, which may have hidden some."
-        return Finding(gap, wants_pass=True, is_of_counts=True)
+        return Finding(gap, wants_pass=True)
     # New records at the front push others onto the next page again, and themselves come with the next harvest.
     if last.distinct >= first and last.received >= final:
         return Finding()
     if len({total for each in passes for total in each.totals}) == 1 and met >= final:
         return Finding()
-    gap = f"The source announced {final:,} records but gave {met if met < final else last.distinct:,}."
+    given = met if met < final else last.distinct
     if last.repeated:
-        gap += f" {count(last.repeated, 'record')} had the id of an earlier one: check --id-path, and sort the list."
-    return Finding(gap, wants_pass=last.distinct != USUAL_LIMIT, is_of_counts=True)
+        advice = f"{count(last.repeated, 'record')} had the id of an earlier one: check --id-path, and sort the list."
+    elif counts.is_at_a_limit(given, last.page_size):
+        advice = NARROW
+    else:
+        advice = counts.advice(final, given)
+    gap = f"The source announced {final:,} records but gave {given:,}. {advice}"
+    return Finding(gap, wants_pass=last.distinct != USUAL_LIMIT)
 
 
 def _of_the_end(last: Pass, paging: Paging, *, is_counted: bool, is_proved: bool) -> Finding | None:
     """`is_proved` says that the counts agree. A total may be capped with the list, so that does not outweigh all."""
     for end, detail, is_past_short in last.ends:
+        if end is End.JUMPED:  # after a bulk load, the next pass begins with the new total
+            gap = f"The total jumps {detail} on a later page, which may have lost the search and was not stored."
+            return Finding(f"{gap} Page by number or offset, if the source can.", wants_pass=True)
         if end is End.LIMITED and not (is_proved and (is_past_short or last.distinct % 10)):
             return Finding(f"{detail} {NARROW}")
         is_insistent = end is End.UNFOLLOWED and re.search("more|has.?next", detail, re.I)

@@ -5,6 +5,7 @@ import re
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 
+from harvesting.sources import counts
 from harvesting.sources.json_api.addresses import Options, Paging, value_of, with_value
 from harvestsite.core.errors import RemoteError
 
@@ -26,6 +27,8 @@ class End(StrEnum):
     ENDLESS = "endless"
     UNFOLLOWED = "unfollowed"
     """The reply says that more follows, in a way that the settings do not follow."""
+    JUMPED = "jumped"
+    """The total jumped, so the page may be of another list, and is not stored."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Place:
     skipped: int = 0
     does_move: bool = False
     """The address changes from page to page, so asking twice gives the same page."""
+    takes_bare_links: bool = False
+    """The server refused a next link with the search put back, so its links hold the search themselves."""
 
     def as_json(self) -> dict[str, object]:
         return asdict(self)
@@ -128,6 +133,13 @@ def onwards(place: Place, now: Place, paging: Paging, options: Options) -> list[
             return End.STATED
         return [replace(_moved(place, now, 1, paging, options), lanes=1)]  # there is more than the total says
     return [following]
+
+
+def has_jumped(place: Place, total: int | None) -> bool:
+    """A total that the pages have reached was only how far the server had counted."""
+    if total is None or place.total is None or place.offset >= place.total:
+        return False
+    return counts.has_jumped(place.total, total, place.stride)
 
 
 def pages_of(place: Place) -> int:

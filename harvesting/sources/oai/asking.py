@@ -38,7 +38,10 @@ class Asker:
 
     def params(self, beside: str = "") -> dict[str, str]:
         options, token = self.source.options, self.walk.token
-        opening = self.walk.params(options["prefix"], options["set"], self.source.facts["unit"])
+        walk, unit = self.walk, self.source.facts["unit"]
+        if walk.low is None and (start := Habits.of(self.source).needs_from) is not None:
+            walk, unit = replace(walk, low=start), dates.DAY if walk.high is None else unit
+        opening = walk.params(options["prefix"], options["set"], unit)
         if not token:
             return opening
         beside = beside or Habits.of(self.source).beside_token
@@ -57,20 +60,30 @@ class Asker:
         for beside in Beside:
             if self.params(beside) not in tried:
                 tried.append(self.params(beside))
-                if isinstance(reply := self._attempt(beside), Reply):
+                if isinstance(reply := self.attempt(beside), Reply):
                     yield beside, reply
+
+    def from_the_beginning(self) -> tuple[int, Reply] | None:
+        """Some servers list nothing without `from`. Their earliest datestamp may be wrong, so 1970 is tried first."""
+        earliest = self.source.facts.get("earliest") or 0
+        for start in dict.fromkeys([min(earliest, 0), earliest]):
+            source = replace(self.source, facts=self.source.facts | {"needs_from": start})
+            reply = replace(self, source=source).attempt()
+            if isinstance(reply, Reply) and reply.entries:
+                return start, reply
+        return None
 
     def look_behind_error(self) -> Range:
         """Many servers have no noRecordsMatch, and give some other error where a range of dates is empty."""
         walk, facts = self.walk, self.source.facts
-        listed = replace(self, verb="ListIdentifiers")._attempt()
+        listed = replace(self, verb="ListIdentifiers").attempt()
         if isinstance(listed, Reply) and (listed.entries or listed.token):
             return Range.HAS_RECORDS
         low = None if walk.low is None else min(walk.low, facts.get("earliest") or 0)
         high = None if walk.high is None else max(walk.high, facts["started"])
         if (low, high) == (walk.low, walk.high):
             return Range.UNKNOWN
-        wider = Asker(self.source, replace(walk, low=low, high=high), "ListRecords")._attempt()
+        wider = Asker(self.source, replace(walk, low=low, high=high), "ListRecords").attempt()
         if not (isinstance(wider, Reply) and wider.entries):
             return Range.UNKNOWN
         stamps = filter(None, map(dates.parse, wider.datestamps()))
@@ -79,7 +92,7 @@ class Asker:
         is_plain = isinstance(listed, Reply) or (isinstance(listed, OaiError) and listed.code == "noRecordsMatch")
         return Range.EMPTY if is_plain else Range.SEEMS_EMPTY
 
-    def _attempt(self, beside: str = "") -> Reply | RemoteError:
+    def attempt(self, beside: str = "") -> Reply | RemoteError:
         try:
             return self.parse(self.get(beside))
         except RemoteError as error:

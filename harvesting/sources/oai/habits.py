@@ -26,6 +26,8 @@ class Habits:
     skips_recent: bool = False
     """An audit found what `from` should have given, as when that is read as local time. Increments overlap by a day."""
     windows_failed_at: int = 0
+    needs_from: int | None = None
+    """Its lists are empty without `from`. This is the date to send where none is meant."""
 
     @classmethod
     def of(cls, source: Protocol) -> "Habits":

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from datasets.incoming import Incoming
-from harvesting.sources.base import AUDIT, LIST, Item, Json, Protocol, Rank, Reading, Step
+from harvesting.sources import counts
+from harvesting.sources.base import AUDIT, LIST, Item, Json, Protocol, Rank, Reading, Stale, Step
 from harvesting.sources.oai import dates, fit, review, tokens, windows
 from harvesting.sources.oai.asking import Asker, is_an_answer
 from harvesting.sources.oai.errors import FailedPage, give_up
@@ -37,6 +38,20 @@ class ListPage:
         """The facts that this page adds."""
 
     def read(self) -> Reading:
+        reading = self._read()
+        if reading.notes.get("is_empty") and self._may_want_a_date and (found := self.asker.from_the_beginning()):
+            self._learn(needs_from=found[0])
+            reading = self._take(self._as_asked(found[1]))
+            reading.warnings.append("The source lists nothing without a date, so it is asked from its beginning.")
+        reading.facts |= self.found
+        return reading
+
+    @property
+    def _may_want_a_date(self) -> bool:
+        is_opening = self.step.kind == LIST and self.walk.is_whole and not self.walk.token
+        return is_opening and self.walk.low is None
+
+    def _read(self) -> Reading:
         walk = self.walk
         if self.facts.get("plain" if walk.is_dated else "no_refetch") and not walk.is_whole:
             return Reading()
@@ -51,9 +66,7 @@ class ListPage:
                 return failed.way_on()
             self._learn(beside_token=other[0])
             reply = other[1]
-        reading = self._take(self._as_asked(reply) if self.step.kind == LIST else reply)
-        reading.facts |= self.found
-        return reading
+        return self._take(self._as_asked(reply) if self.step.kind == LIST else reply)
 
     def _learn(self, **facts: object) -> None:
         self.found |= facts
@@ -65,7 +78,7 @@ class ListPage:
         is_ordinary = self.step.kind == LIST and walk.is_whole and walk.token and not self.is_repeat
         if not (is_ordinary and "known" in self.facts and (seen := glance(response))):
             return None
-        if not fit.looks_right(self.facts, self.options["set"], response.body):
+        if self._may_have_lost_its_set or not fit.looks_right(self.facts, self.options["set"], response.body):
             return None
         token, records = seen
         reading = Reading(response.url, follow=[walk.onward(self.step, token, records, self.source.url)])
@@ -86,6 +99,8 @@ class ListPage:
 
     def _as_asked(self, reply: Reply) -> Reply:
         """A token may forget the format or the set. Once a harvest, look for a way to get what was asked for."""
+        if self._may_have_lost_its_set and self._has_jumped(reply):
+            reply = self._with_its_set(reply)
         page = Fit(self.source, reply)
         self._learn(**page.first_facts())
         is_foreign = "foreign" not in self.facts and bool(page.foreign)
@@ -101,6 +116,31 @@ class ListPage:
             identifier = read_record(page.foreign[0], reply.ns, "").identifier
             self._learn(foreign="fetched" if self._comes_right_alone(identifier) else "kept")
         return reply
+
+    @property
+    def _may_have_lost_its_set(self) -> bool:
+        """On the second page, where the records do not show by themselves which set they are of."""
+        is_second = self.step.number == 1 and self.walk.is_whole and not self.options["ignore_counts"]
+        return bool(is_second and self.options["set"] and not self.facts.get("names_set"))
+
+    def _has_jumped(self, reply: Reply, total: int = 0) -> bool:
+        total, page_size = total or self.facts.get("total", 0), self.facts.get("page_size", 0)
+        return total > page_size and counts.has_jumped(total, reply.size or 0, page_size)
+
+    def _with_its_set(self, reply: Reply) -> Reply:
+        """The list's size has jumped. Unless a fresh request agrees, the token lists more than the set."""
+        fresh = replace(self.asker, walk=replace(self.walk, token="")).attempt()
+        if isinstance(fresh, Reply) and fresh.size and not self._has_jumped(reply, fresh.size):
+            return reply
+        for beside, other in self.asker.in_other_ways():
+            if other.entries and not self._has_jumped(other):
+                self._learn(beside_token=beside)
+                return other
+        raise Stale(
+            f"The list's size jumps from {self.facts['total']:,} to {reply.size:,} on its second page, so the server "
+            f"forgets the set {self.options['set']!r}. Nothing of that page was stored. Tell the source's staff.",
+            url=reply.response.url,
+        )
 
     def _comes_right_alone(self, identifier: str) -> bool:
         params = {"metadataPrefix": self.options["prefix"], "identifier": identifier}
@@ -146,6 +186,8 @@ class ListPage:
         walk, entries = self.walk, len(reply.entries)
         if walk.token and not reply.token_elements and (entries >= walk.widest if entries else not walk.was_short):
             reading.notes["ended_abruptly"] = True
+        if self.step.kind == LIST and not (walk.token or entries):
+            reading.notes["is_empty"] = True
         if self.step.kind == AUDIT:
             reading.notes["listed"] = walk.read + entries
 

@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ from harvesting.sources.base import (
     AUDIT,
     LIST,
     RECOVERY,
+    SAMPLE,
     BadRecord,
     Gone,
+    Item,
     Json,
     Ledger,
     Protocol,
@@ -24,7 +26,7 @@ from harvesting.sources.oai.asking import Asker
 from harvesting.sources.oai.errors import give_up
 from harvesting.sources.oai.habits import Habits
 from harvesting.sources.oai.lists import ListPage
-from harvesting.sources.oai.replies import OaiError, ask
+from harvesting.sources.oai.replies import OaiError, Reply, ask
 from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
 from harvesting.sources.options import IGNORE_COUNTS, OVERLAP, Option
 from harvesting.sources.replies import clock_of, take_parameters
@@ -64,7 +66,7 @@ class OaiPmh(Protocol):
             report.warnings += [] if are_all else ["The source has more sets than are shown."]
         except RemoteError as error:
             report.warnings.append(str(error))
-        self.facts = {"started": 0, "unit": dates.DAY}
+        self.facts = {"started": 0, "unit": dates.DAY, "earliest": dates.parse(identity.text("earliestDatestamp"))}
         first = ListPage(self, Walk(Role.PLAIN), Walk(Role.PLAIN).start(LIST, "check")).read()
         items = list(first.items)
         report.total = first.total or (None if first.follow else len(items))
@@ -90,7 +92,7 @@ class OaiPmh(Protocol):
             return None
         if step.kind == review.RECOUNT:
             return Reading()
-        if step.chain.startswith("verify"):
+        if step.kind == SAMPLE or step.chain.startswith("verify"):
             return Reading(is_skipped=True)
         walk = Walk(**step.position)
         if step.kind == AUDIT:
@@ -112,7 +114,7 @@ class OaiPmh(Protocol):
 
     def can_spare(self, step: Step) -> bool:
         return step.kind not in (IDENTIFY, RECOVERY) and (
-            step.kind in (AUDIT, review.RECOUNT) or not Walk(**step.position).is_whole
+            step.kind in (AUDIT, SAMPLE, review.RECOUNT) or not Walk(**step.position).is_whole
         )
 
     def learned(self) -> Json:
@@ -132,6 +134,15 @@ class OaiPmh(Protocol):
             self.facts["skips_recent"] = True
         walks = ranges.cheapest(wanted, by_dates=wanted.round == 0 and self._may_use_dates())
         return [walk.start(LIST, f"refetch {walk.low} {walk.high}") for walk in walks]
+
+    def sample_size(self, listed: int) -> int:
+        return min(listed, ranges.USUAL_PAGE)
+
+    def sample(self, wanted: Sequence[Incoming]) -> list[Item]:
+        low, high = dates.parse(wanted[0].datestamp), dates.parse(wanted[-1].datestamp)
+        walk = Walk(Role.REFETCH, low, high) if self._may_use_dates() else Walk(Role.REFETCH)
+        reply = Asker(self, walk, "ListRecords").attempt()
+        return list(reply.items("the sample")) if isinstance(reply, Reply) else []
 
     def _may_use_dates(self) -> bool:
         return Habits.of(self).has_windows and not (self.facts.get("plain") or self.facts.get("dateless"))

@@ -1,8 +1,8 @@
 """Once the lists have been read: is anything missing, and what would mend it?"""
 
+from harvesting.sources import counts
 from harvesting.sources.base import LIST, Json, Ledger, Step, Verdict
 from harvesting.sources.oai.walk import IDENTIFIERS, Role, Walk
-from harvesting.sources.options import IGNORE_COUNTS_HINT
 from harvestsite.core.text import count
 
 RECOUNT = "recount"
@@ -54,7 +54,8 @@ def review(ledger: Ledger, facts: Json, whole: Walk, *, ignore_counts: bool) -> 
         verdict.gaps.append(f"The source ended its list after {met} records, and still announces {expected}.")
         verdict.mark = None
     elif met < expected:
-        verdict.gaps.append(f"The source announced {expected} records but gave {met}. {IGNORE_COUNTS_HINT}")
+        advice = counts.advice(expected, met, facts.get("page_size", 0))
+        verdict.gaps.append(f"The source announced {expected} records but gave {met}. {advice}")
     elif any(notes.get("unfollowed") for notes in listings) and not is_confirmed:
         verdict.gaps.append(f"After {count(met, 'record')} the source gave a resumption token that it does not take.")
         verdict.mark = None

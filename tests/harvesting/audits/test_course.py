@@ -7,6 +7,7 @@ import pytest
 from django.utils import timezone
 
 from harvesting import controls
+from harvesting.audits.sampling import SINGLES
 from harvesting.models import Source
 from harvesting.starting import Request
 from harvesting.status import status_of
@@ -93,7 +94,7 @@ def test_where_ranges_fail_the_audit_still_gets_its_records(harvest, source, fau
         source.put(number, when=LONG_AGO)
     source.fault = where(fault, until=True)
     assert (harvest().state, harvest.ids()) == ("completed", source.live())
-    assert len(asked(source, verb="GetRecord")) <= 1  # a probe at most
+    assert len(asked(source, verb="GetRecord")) <= 1 + SINGLES  # a probe at most, and the sample
 
 
 def test_records_that_are_no_longer_listed_are_counted_and_kept(harvest, source):
@@ -112,7 +113,7 @@ def test_a_sweep_writes_to_no_record_that_is_current(harvest, source):
     before = list(harvest.dataset.records.order_by("id").values())
     a_week_passes()
     result = harvest()
-    assert (sweeps(source), result.warnings, len(source.requests)) == (1, [], 2 + 5)
+    assert (sweeps(source), result.warnings, len(source.requests)) == (1, [], 2 + 5 + 1)
     assert list(harvest.dataset.records.order_by("id").values()) == before
 
 
@@ -229,7 +230,7 @@ def test_adlib_is_audited_too(harvest, museum, takes_or):
     )
     result = harvest()
     assert (result.state, counts(result), harvest.source.unlisted) == ("completed", {"added": 12, "changed": 1}, 2)
-    assert len(museum.requests) == 3 + 2 or not takes_or
+    assert len(museum.requests) == 3 + 2 + 1 or not takes_or
     museum.requests.clear()
     assert (harvest().warnings, len(museum.requests)) == ([], 2)
 
