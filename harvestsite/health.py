@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from django.conf import settings
 from django.db import Error
@@ -11,8 +12,8 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
-from harvesting.models import Page
-from harvestsite.core import broker, leases, ticks
+from harvesting.models import Harvest, HarvestState, Page
+from harvestsite.core import broker, disks, leases, ticks
 from harvestsite.core.models import Leased
 from harvestsite.core.text import duration
 
@@ -20,7 +21,7 @@ from harvestsite.core.text import duration
 @dataclass
 class Health:
     problems: dict[str, str] = field(default_factory=dict)
-    """By part: database, redis, beat, workers or queue."""
+    """By part: database, redis, beat, workers, queue or disk."""
     last_tick: datetime | None = None
     nodes: list[broker.Node] = field(default_factory=list)
     longest_wait: float = 0
@@ -46,6 +47,8 @@ def longest_wait(model: type[Leased]) -> float:
 
 def check_health() -> Health:
     health = Health(nodes=broker.live_nodes())
+    if full_disk := disks.trouble():
+        health.problems["disk"] = full_disk
     if not broker.is_reachable():
         health.problems["redis"] = "Redis cannot be reached."
     elif not any("workers" in node.roles for node in health.nodes):
@@ -69,6 +72,28 @@ def check_health() -> Health:
     if (stalled := max(waits.values())) > settings.STALL_SECONDS:
         health.problems["queue"] = f"Work has waited {duration(stalled)} for a worker."
     return health
+
+
+class Standstill(NamedTuple):
+    kind: str
+    message: str
+    datasets: list[str]
+    """Those whose harvests it holds up."""
+
+
+def standstill(health: Health) -> Standstill | None:
+    """What needs a person, though no row says so. That no stack runs is a problem only for a harvest that waits."""
+    if health.ok:
+        return None
+    running = Harvest.objects.filter(state=HarvestState.RUNNING).order_by("dataset__name")
+    names = running.values_list("dataset__name", flat=True)
+    if "disk" in health.problems:
+        return Standstill("full_disk", health.problems["disk"], list(names))
+    since = timezone.now() - timedelta(seconds=settings.STALL_SECONDS)
+    if stalled := list(names.filter(updated_at__lt=since, resumed_at__lt=since)):
+        silence = f"Nothing has been stored for over {duration(settings.STALL_SECONDS)}."
+        return Standstill("stalled", " ".join([silence, *health.problems.values()]), stalled)
+    return None
 
 
 @require_safe

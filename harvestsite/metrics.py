@@ -28,7 +28,7 @@ from .core.version import VERSION
 from .health import check_health
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-PARTS = ("database", "redis", "beat", "workers", "queue")
+PARTS = ("database", "redis", "beat", "workers", "queue", "disk")
 COLUMNS = (
     *("name", "state", "record_count", "last_change", "last_position", "shifts"),
     *("last_success_at", "solr_url", "custom_fields"),

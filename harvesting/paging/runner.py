@@ -21,7 +21,7 @@ from harvesting.models import Harvest, Origin, Page, PageState, Source
 from harvesting.paging import dispatch, failures, politeness
 from harvesting.paging.claimed import ClaimedPage
 from harvesting.sources.base import AUDIT, LIST, RECOVERY, SAMPLE, Item, Reading, Stale, Step
-from harvestsite.core import load
+from harvestsite.core import disks, load
 from harvestsite.core.db import rows
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.leases import LeaseLost, claim
@@ -60,9 +60,13 @@ def run_page(page_id: int) -> None:
                     _read(claimed)
             except RemoteError as error:
                 failures.handle(claimed, error)
-            except (LeaseLost, *DATABASE_AWAY):
-                raise
             except Exception as error:
+                if refusal := disks.refusal_in(error):
+                    disks.report(error)
+                    failures.halt(claimed, refusal)  # if even that cannot be written, the tick brings the page back
+                    return
+                if isinstance(error, (LeaseLost, *DATABASE_AWAY)):
+                    raise
                 logger.exception("The page could not be processed")
                 failures.halt(claimed, f"Harvestsite itself failed, and its log says more: {error!r}", is_blocking=True)
 

@@ -9,6 +9,7 @@ from datasets.mapping.unmapped import no_map_notice
 from datasets.models import DatasetState
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
+from harvestsite.core import disks
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count
 from harvestsite.core.times import when
@@ -65,7 +66,7 @@ def wait_showing(stack: Stack, harvest: Harvest, progress: Progress, label: str 
         harvest = Harvest.objects.get(pk=harvest.pk)
         if harvest.is_running and harvest.attempt == attempt:
             now = status.progress_of(harvest)
-            progress.note(harvest.trouble and label + harvest.trouble)
+            progress.note(disks.trouble() or (harvest.trouble and label + harvest.trouble))
             progress.show(label + status.progress_line(harvest), now["records_done"], now["records_total"])
             return False
         ended = harvest.attempts.get(number=attempt)

@@ -7,12 +7,14 @@ from datasets.indexing.backlog import lagging_indexes
 from harvesting import problems
 from harvestsite.core import mail
 from harvestsite.core.text import count, printable, some_of
+from harvestsite.health import check_health, standstill
 from queues.models import Batch, StoredObject
 from queues.models.states import BatchState
 
 from .base import say
 
 WAYS_OUT = {
+    "stalled": "`harvestsite up` or `harvestsite harvest {0}` takes it up, and `cancel {0}` ends it.",
     "suspect": "`harvestsite changes {0}` shows it; then `accept {0}` or `undo {0}`.",
     "error": "Once that is mended: `harvestsite retry {0} --now`.",
     "never_succeeded": "`harvestsite harvest {0}` tries again, and `delete {0}` removes it.",
@@ -29,6 +31,8 @@ def found() -> Iterator[dict[str, Any]]:
     def problem(kind: str, names: list[str], message: str, server: str = "") -> dict[str, Any]:
         return {"kind": kind, "names": names, "server": server or None, "message": message}
 
+    if stop := standstill(check_health()):
+        yield problem(stop.kind, stop.datasets, stop.message)
     for each in problems.everything():
         yield problem(each.kind, list(each.datasets.values()), each.message, each.server)
     for batch in Batch.objects.filter(state__in=[BatchState.FAILED, BatchState.HELD]).select_related("profile"):
@@ -46,7 +50,9 @@ def found() -> Iterator[dict[str, Any]]:
 def show(listed: list[dict[str, Any]]) -> None:
     for each in listed:
         names, kind = each["names"], each["kind"]
-        which = f"{len(names):,} datasets of {each['server']}: {some_of(names)}" if len(names) > 1 else "".join(names)
+        which = some_of(map(str, names))
+        if len(names) > 1 and each["server"]:
+            which = f"{len(names):,} datasets of {each['server']}: {which}"
         print(printable(f"{kind.replace('_', ' ').upper()}  {which}\n  {each['message']}"))
         if kind in WAYS_OUT:
             print("  " + WAYS_OUT[kind].format(names[0] if len(names) == 1 else "NAME"), flush=True)

@@ -16,7 +16,7 @@ from harvestsite.core import mail
 from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.models import Mail
 from harvestsite.core.text import some_of
-from harvestsite.health import check_health
+from harvestsite.health import check_health, standstill
 from queues.models import Batch, StoredObject
 from queues.models.states import ENDED, BatchState
 
@@ -43,6 +43,8 @@ def add_to_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, A
         parts["unsent"] = mail.unsent().count()
     if "datasets" in parts or request.user.has_perm("core.view_metrics"):
         parts["health"] = check_health()
+    if "datasets" in parts:
+        parts["standstill"] = standstill(parts["health"])
     return context | parts | {"has_parts": bool(parts)}
 
 

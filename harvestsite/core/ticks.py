@@ -33,6 +33,17 @@ def on_tick(step: Step) -> Step:
 
 
 def run_tick() -> None:
+    from . import disks
+
+    try:
+        _run_steps()
+    except DATABASE_AWAY as error:
+        disks.report(error)  # work may stand still without a page that meets it
+        raise
+    disks.withdraw_report()
+
+
+def _run_steps() -> None:
     began = time.monotonic()
     for step in _steps:
         try:

@@ -1,7 +1,10 @@
 """Remedies, groups on the overview, and changes to many datasets."""
 
+from django.db import OperationalError
+
 from datasets.models import Dataset
 from harvesting.models import FailedRecord, Source
+from harvestsite.core import disks
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, status, swap
@@ -119,3 +122,11 @@ def test_the_line_that_stopped_a_harvest_is_offered_in_the_settings(console, har
     console.post(form.request["PATH_INFO"], values)
     assert harvest.finish().state == "completed"
     assert "Война" in harvest.records()["last"]
+
+
+def test_a_full_disk_is_the_first_thing_to_look_at(console, harvest, serve):
+    harvest.start(serve(OaiSource(4)))
+    disks.report(OperationalError("database or disk is full"))
+    row = tree(console.get("/admin/")).xpath("//*[@data-live='attention']//li")[0]
+    words = " ".join(row.text_content().split())
+    assert all(part in words for part in ("Full disk", "Make room on it", "1 harvest is held up"))

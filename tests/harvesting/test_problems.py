@@ -1,9 +1,18 @@
 """What needs a person, and what no longer does."""
 
+import errno
+import shutil
+from datetime import timedelta
+from types import SimpleNamespace
+
 import pytest
+from django.db import OperationalError
+from django.utils import timezone
 
 from harvesting import controls, problems
+from harvesting.models import Harvest
 from harvesting.starting import Request
+from harvestsite.cli.problems import found
 from harvestsite.core.errors import Conflict
 from harvestsite.core.models import Mail
 from harvestsite.demo.oai import OaiSource
@@ -94,3 +103,46 @@ def test_starting_all_overrules_neither_a_blocking_error_nor_a_server(harvest, s
         harvest(source)
         with pytest.raises(Conflict, match=reason):
             controls.start_unattended(harvest.source, Request())
+
+
+def kinds():
+    return {problem["kind"]: problem["names"] for problem in found()}
+
+
+def test_a_disk_without_room_needs_a_person_until_there_is_some(harvest, serve, monkeypatch):
+    harvest.start(serve(OaiSource(4)))
+    usage = SimpleNamespace(total=10**11, free=4096)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
+    assert kinds() == {"full_disk": ["d"]}
+    usage.free = 10**9
+    assert kinds() == {}
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        OSError(errno.ENOSPC, "No space left on device"),
+        OperationalError("database or disk is full"),
+        OperationalError('could not extend file "base/5/16384": No space left on device'),
+    ],
+)
+def test_a_write_that_is_refused_for_want_of_room_is_named_and_retried(harvest, serve, monkeypatch, refusal):
+    def refuse(*args):
+        raise refusal
+
+    with monkeypatch.context() as patch:
+        patch.setattr("datasets.bulk.write", lambda dataset, records, when: records and refuse())
+        assert "is full" in harvest(serve(OaiSource(4))).error
+    assert kinds() == {"full_disk": [], "retrying": ["d"]}
+    harvest.pump.tick()
+    assert kinds() == {"retrying": ["d"]}
+    controls.retry_now(harvest.source)
+    assert (harvest.finish().state, harvest.last.added) == ("completed", 4)
+
+
+def test_a_harvest_that_no_worker_gets_on_with_needs_a_person(harvest, serve):
+    harvest.start(serve(OaiSource(4)))
+    assert kinds() == {}
+    earlier = timezone.now() - timedelta(hours=1)
+    Harvest.objects.update(updated_at=earlier, resumed_at=earlier)
+    assert kinds() == {"stalled": ["d"]}

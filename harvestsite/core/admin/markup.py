@@ -14,7 +14,7 @@ from harvestsite.core.text import duration, one_line, without_address
 TONES = {
     "good": "completed, current, indexed, intact, sent, open, added, in force",
     "warn": "retrying, incomplete, held, skipped, on hold, suspect, resting, changed, warning, never_succeeded",
-    "bad": "error, failed, paused, damaged",
+    "bad": "error, failed, paused, damaged, full_disk, stalled",
     "quiet": "idle, cancelled, deleted, unchecked, accepted, undone, unchanged, left_out, acknowledged, only in a file",
 }
 _TONE_OF = {state: tone for tone, states in TONES.items() for state in states.split(", ")}
