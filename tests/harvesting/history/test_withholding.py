@@ -69,9 +69,8 @@ def test_audits_neither_miss_it_nor_fetch_it(harvest, source):
     result = sweep(harvest, source)
 
     assert (result.state, result.warnings) == ("completed", [])
-    assert [request.query["verb"] for request in source.requests] == ["Identify", "ListRecords"] + 4 * [
-        "ListIdentifiers"
-    ]
+    increment, listing, sample = ["Identify", "ListRecords"], 4 * ["ListIdentifiers"], ["ListRecords"]
+    assert [request.query["verb"] for request in source.requests] == increment + listing + sample
     lift(harvest.dataset, [ID(3), ID(4), ID(100)])
     assert harvest.ids() == source.live()
 
