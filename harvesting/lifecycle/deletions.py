@@ -10,14 +10,28 @@ from datasets.incoming import Incoming, pack
 from datasets.models import Record
 from harvesting.models import Harvest, Source
 from harvesting.sources.base import Verdict
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.text import count
 
 AT_ONCE = 500
+DELETED_AT_ONCE = 50_000
+"""In one transaction, which other writers and the tick may be waiting for."""
 
 
 def absent_records(harvest: Harvest) -> QuerySet[Record]:
     unseen = store.absent(harvest.dataset, harvest.number).filter(change__lte=harvest.first_change)
     return unseen.exclude(key__in=harvest.failed_records.values("key")) if harvest.failed else unseen
+
+
+def delete_some(harvest: Harvest, absent: QuerySet[Record]) -> int:
+    """Returns how many. They are held at the gate until the harvest ends, so none leaves before the last has gone."""
+    changes = absent.order_by("change").values_list("change", flat=True)
+    if last := changes[DELETED_AT_ONCE - 1 : DELETED_AT_ONCE].first():
+        absent = absent.filter(change__lte=last)
+    holding.hold(harvest.dataset)
+    deleted = store.delete(harvest.dataset, absent, harvest.number)
+    save_fields(harvest, deleted=harvest.deleted + deleted)
+    return deleted
 
 
 def drop_withheld(source: Source, harvest: Harvest, verdict: Verdict, *, is_refused: bool) -> None:

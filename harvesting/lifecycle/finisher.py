@@ -12,9 +12,8 @@ from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from datasets import store
-from datasets.gate import holding
 from datasets.models import Dataset, Record
+from harvesting import prompts
 from harvesting.audits import expectation, sampling
 from harvesting.audits.course import Audit
 from harvesting.configuration.protocols import protocol_for
@@ -26,7 +25,7 @@ from harvesting.sources.base import RECOVERY, Ledger, Noted, Protocol, Step, Ver
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.logs import log_context
-from harvestsite.core.messages import DATABASE_AWAY
+from harvestsite.core.messages import DATABASE_AWAY, publish
 from harvestsite.core.text import count
 from harvestsite.core.times import when
 
@@ -178,9 +177,9 @@ def _finish(source: Source, harvest: Harvest, verdict: Verdict, ledger: Callable
         if objection := deletions.objection(source, harvest, verdict, unlisted, is_unexplained=is_unexplained):
             gaps.append(objection)
             may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
-        elif unlisted:
-            holding.hold(source.dataset)
-            save_fields(harvest, deleted=harvest.deleted + store.delete(source.dataset, absent, harvest.number))
+        elif unlisted and deletions.delete_some(harvest, absent) < unlisted:
+            publish(prompts.advance_harvest, harvest.pk)
+            return
         deletions.drop_withheld(source, harvest, verdict, is_refused=bool(objection) or is_unexplained)
         if source.protocol.is_exact:
             remarks.drop_earlier(harvest)

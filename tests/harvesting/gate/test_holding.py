@@ -14,6 +14,7 @@ from harvesting import controls, previews, problems, status
 from harvesting.deriving import versions
 from harvesting.deriving.wishes import Wishes
 from harvesting.history import spans
+from harvesting.lifecycle import deletions
 from harvesting.starting import Request
 from harvestsite.core.errors import Conflict
 from harvestsite.demo.oai import OaiSource
@@ -194,3 +195,15 @@ def test_a_change_of_an_inputs_fields_is_followed_with_its_deletions(hub, pump):
 
     assert ["Leiden" in text for text in hub.titles().values()] == [True]
     assert hub().unchanged == 0
+
+
+def test_a_large_deletion_takes_several_transactions_and_leaves_as_one(source, harvest, client, monkeypatch):
+    monkeypatch.setattr(deletions, "DELETED_AT_ONCE", 12)
+    source.drop(*range(30))
+    harvest.start(request=Request(allow_deletions=True))
+
+    harvest.pump.run(until=lambda: harvest.last.deleted)
+    assert (harvest.last.deleted, harvest.last.is_running, len(client())) == (12, True, 100)
+
+    result = harvest.finish()
+    assert (result.state, result.deleted, len(client())) == ("completed", 30, 70)
