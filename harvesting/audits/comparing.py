@@ -45,9 +45,8 @@ def standing(header: Incoming, held: Held | None, harvest: int) -> Standing:
 
 def complete(harvest: Harvest, protocol: Protocol, reading: Reading) -> None:
     """For a list that stands in for records: add a recovery for each that the harvest has not met."""
-    headers = reading.headers + [Incoming(identifier, b"") for identifier in reading.listed]
     tombstones, missing = [], 0
-    for header, _, stands in _standings(harvest, headers):
+    for header, _, stands in _standings(harvest, reading.headers):
         if stands == Standing.SETTLED:
             continue
         if header.content is None and stands == Standing.SAME:

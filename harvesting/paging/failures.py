@@ -114,7 +114,7 @@ def _source_is_up(claimed: ClaimedPage, error: RemoteError) -> bool:
     if isinstance(error, Unreachable) and not claimed.page.other_origin:
         return False
     try:
-        claimed.protocol.probe_for(claimed.page.step)
+        claimed.protocol.probe(claimed.page.step)
     except RemoteError:
         return False
     return True

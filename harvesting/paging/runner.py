@@ -54,12 +54,7 @@ def run_page(page_id: int) -> None:
         load.begin_work()
         with log_context(dataset=name, harvest=harvest.number, page=page_id), sharing.requesting(lease.check):
             try:
-                if lease.keeps_killing_workers:
-                    failures.halt(claimed, KILLER.format(claimed.page), is_blocking=True)
-                elif _may_ask(claimed):
-                    _read(claimed)
-            except RemoteError as error:
-                failures.handle(claimed, error)
+                _work_on(claimed)
             except Exception as error:
                 if refusal := disks.refusal_in(error):
                     disks.report(error)
@@ -69,6 +64,16 @@ def run_page(page_id: int) -> None:
                     raise
                 logger.exception("The page could not be processed")
                 failures.halt(claimed, f"Harvestsite itself failed, and its log says more: {error!r}", is_blocking=True)
+
+
+def _work_on(claimed: ClaimedPage) -> None:
+    try:
+        if claimed.lease.keeps_killing_workers:
+            failures.halt(claimed, KILLER.format(claimed.page), is_blocking=True)
+        elif _may_ask(claimed):
+            _read(claimed)
+    except RemoteError as error:
+        failures.handle(claimed, error)
 
 
 def _may_ask(claimed: ClaimedPage) -> bool:
@@ -89,7 +94,7 @@ def _read(claimed: ClaimedPage) -> None:
     reading, findings = _ask(claimed), None
     if page.kind == AUDIT:
         findings = comparing.audit(claimed.harvest, claimed.protocol, page.step, reading).packed()
-    elif reading.listed or reading.headers:
+    elif reading.headers:
         comparing.complete(claimed.harvest, claimed.protocol, reading)
     with claimed.at_origin() as origin:
         claimed.follow(reading)

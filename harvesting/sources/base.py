@@ -63,8 +63,6 @@ class Reading:
     url: str = ""
     items: Iterable[Item] = ()
     follow: list[Step] = field(default_factory=list)
-    listed: list[str] = field(default_factory=list)
-    """Identifiers that the source has. Each that the harvest has not met gets a recovery."""
     facts: Json = field(default_factory=dict)
     """For the later steps of this harvest."""
     notes: Json = field(default_factory=dict)
@@ -78,7 +76,7 @@ class Reading:
     is_skipped: bool = False
     """From `rescue`: go on without this page, and fetch it again in retry mode."""
     headers: list[Incoming] = field(default_factory=list)
-    """As `listed`, with datestamps and sets. The content is empty, or None for a record that is said to be deleted."""
+    """What the source lists, with empty content, or None if deleted. Those that the harvest lacks get recoveries."""
 
 
 @dataclass(frozen=True)
@@ -296,13 +294,9 @@ class Protocol(ABC):
         """As many of these records as one request brings. They are headers, in the order of their datestamps."""
         return []
 
-    def probe(self) -> None:
+    def probe(self, step: Step) -> None:
         """Ask for something that should work, to tell a bad page from a source that is down. Raises if it is down."""
         return
-
-    def probe_for(self, step: Step) -> None:
-        """As `probe`, where the step that failed matters."""
-        self.probe()
 
     def recovery_for(self, identifier: str) -> Step | None:
         """The step that fetches one record, if the protocol can."""

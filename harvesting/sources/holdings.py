@@ -88,7 +88,7 @@ class Holdings(Protocol):
         is_quota = error.status == 429  # it lasts all day, so the other pages would fare no better
         return Reading(is_skipped=True) if step.kind == LIST and not is_quota else None
 
-    def probe(self) -> None:
+    def probe(self, step: Step) -> None:
         self._status()
 
     def review(self, ledger: Ledger) -> list[Step] | Verdict:

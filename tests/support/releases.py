@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.site import ROOT
 
-RELEASES = ("f7016ca",)
+RELEASES = ("f7016ca", "b5fb742")
 
 
 @contextlib.contextmanager

@@ -178,7 +178,7 @@ class Adlib(Protocol):
         except AdlibError:
             return []
 
-    def probe(self) -> None:
+    def probe(self, step: Step) -> None:
         self._ask(self._search(), 1, 1, ids_only=True)
 
     def review(self, ledger: Ledger) -> list[Step] | Verdict:

@@ -86,7 +86,7 @@ class Iiif(Protocol):
             return Reading()
         return Reading(warnings=[f"A collection was passed over: {error}"], is_skipped=True)
 
-    def probe(self) -> None:
+    def probe(self, step: Step) -> None:
         self._web.probe()
 
     def review(self, ledger: Ledger) -> Verdict:

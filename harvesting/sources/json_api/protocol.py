@@ -166,7 +166,7 @@ class JsonApi(Protocol):
         follow = [] if isinstance(following, End) else [self._step(step.chain, each) for each in following]
         return Reading(follow=follow, is_skipped=True)
 
-    def probe(self) -> None:
+    def probe(self, step: Step) -> None:
         self._web.probe()
 
     def review(self, ledger: Ledger) -> list[Step] | Verdict:

@@ -147,17 +147,20 @@ class OaiPmh(Protocol):
     def _may_use_dates(self) -> bool:
         return Habits.of(self).has_windows and not (self.facts.get("plain") or self.facts.get("dateless"))
 
-    def probe(self) -> None:
+    def _probe_record(self) -> None:
         """Identify often works while the database behind it is down, so a record that came before is better."""
         try:
-            self._get_record(self.facts["known"]) if "known" in self.facts else ask(self.http, self.url, "Identify", {})
+            if "known" in self.facts:
+                self._get_record(self.facts["known"])
+            else:
+                ask(self.http, self.url, "Identify", {})
         except (OaiError, Gone):
             return
 
-    def probe_for(self, step: Step) -> None:
+    def probe(self, step: Step) -> None:
         """A source whose GetRecord never works must still get from its windows to the plain chain."""
         try:
-            self.probe()
+            self._probe_record()
         except RemoteError as error:
             if not self.can_spare(step) or isinstance(error, Busy | Unreachable | Barred):
                 raise

@@ -6,9 +6,11 @@ import time_machine
 from django.utils import timezone
 
 from harvesting import controls
+from harvesting.paging import failures
 from harvesting.status import status_of
 from harvestsite.core.errors import Conflict
 from harvestsite.demo.oai import OaiSource
+from harvestsite.demo.server import Reply
 
 from ..damage import asked, counts, status
 
@@ -155,3 +157,10 @@ def test_old_pages_and_history_are_pruned_but_not_what_a_retry_needs(harvest, so
     assert (first.pages.count(), second.pages.count(), harvest.dataset.harvests.count()) == (0, 4, 2)
     later(days=400)
     assert list(harvest.dataset.harvests.all()) == [second]
+
+
+def test_a_fault_of_ours_in_handling_a_bad_page_is_not_blamed_on_memory(harvest, serve, monkeypatch):
+    source = serve(OaiSource(5))
+    source.break_on(source.id(1), lambda reply: Reply(b"", 500))
+    monkeypatch.setattr(failures, "handle", lambda claimed, error: 1 / 0)
+    assert "Harvestsite itself failed, and its log says more: ZeroDivisionError" in harvest(source).error
