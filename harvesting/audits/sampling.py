@@ -44,6 +44,8 @@ def step_for(source: Source, protocol: Protocol, page_size: int) -> Step | None:
     memory, size = Memory.of(source), protocol.sample_size(page_size)
     if memory.hides_edits or not (size and source.dataset.record_count):
         return None
+    if source.audited_at is None:  # an upgrade or an undo brings this sweep on early, and should cost no more
+        return None
     pages = math.ceil(source.dataset.record_count / size)
     rounds, turn = divmod(memory.samples, pages)
     return Step(SAMPLE, SAMPLE, 0, {"offset": size * place_for(turn, pages), "size": size, "round": rounds})

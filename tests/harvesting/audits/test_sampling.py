@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from harvesting.audits.sampling import place_for
+from harvesting.models import Source
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.oai import OaiSource
 
@@ -79,6 +80,14 @@ def test_an_edit_with_its_datestamp_during_the_sweep_is_no_such_difference(harve
 
     source.fault = edit_all
     assert (sweep(harvest).is_full, sweeps(source), harvest.source.habits) == (False, 1, {"samples": 1})
+
+
+@pytest.mark.once
+def test_the_sweep_that_an_upgrade_brings_on_fetches_no_records(harvest, serve):
+    source = repository(serve, harvest, 25)
+    Source.objects.update(audited_at=None)
+    harvest()
+    assert (sweeps(source), verbs(source).count("ListRecords")) == (1, 1)
 
 
 @pytest.mark.once
