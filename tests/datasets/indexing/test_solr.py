@@ -255,7 +255,6 @@ def test_a_record_that_changes_in_flight_stays_pending(pump, books, proxy, core)
 
 @pytest.mark.once
 def test_a_record_that_changes_between_the_batches_of_a_run_ends_current(pump, books, proxy, core, monkeypatch):
-    monkeypatch.setattr(pending, "READ_RECORDS", 2)
     monkeypatch.setattr(pending, "BATCH_RECORDS", 2)
     once(proxy, lambda: put("books", {"bad": "Mended", "r0": BAD}) and None)
     put("books", {"bad": BAD} | numbered(7))
