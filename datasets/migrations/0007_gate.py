@@ -144,6 +144,11 @@ class Migration(migrations.Migration):
             name="is_passed_on",
             field=models.BooleanField(db_default=False, default=False, help_text="Its copies have been taken out."),
         ),
+        migrations.AddField(
+            model_name="withholding",
+            name="is_withdrawn",
+            field=models.BooleanField(db_default=False, default=False, help_text="Its object is, whatever its ground."),
+        ),
         migrations.AlterField(
             model_name="publication",
             name="stamped",

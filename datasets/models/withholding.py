@@ -25,6 +25,7 @@ class Withholding(models.Model):
     cause = models.ForeignKey(
         "self", models.SET_NULL, null=True, related_name="effects", help_text="Lifting that lifts this too."
     )
+    is_withdrawn = models.BooleanField(default=False, db_default=False, help_text="Its object is, whatever its ground.")
     is_passed_on = models.BooleanField(default=False, db_default=False, help_text="Its copies have been taken out.")
 
     class Meta:

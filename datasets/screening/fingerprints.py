@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from django.db.models import Q
+from django.db.models.functions import Coalesce
+
 from datasets import aside
 from datasets.history.outline import outline_of
 from datasets.history.states import states_at, withheld_states
@@ -114,12 +117,15 @@ def note_kept_aside(dataset: Dataset) -> None:
 def note_likeness(dataset: Dataset, states: Iterable[tuple[bytes, bytes]]) -> None:
     """Each state is a withheld record's key and its packed content.
 
-    Only those that a person asked for count. Another input may rightly have a copy's like, a lookalike's identifier may
-    have been another record's before, and a withdrawn deposit may be made again.
+    Only those that a person asked for count, with their copies. A lookalike's identifier may have been another record's
+    before, and a withdrawn deposit may be made again.
     """
     likeness, new = Likeness(dataset), {}
+    asked_for = Withholding.objects.filter(
+        Q(ground=Ground.REQUEST) | Q(ground=Ground.COPY, cause__ground=Ground.REQUEST)
+    )
     for key, packed in states:
-        if withholding := Withholding.objects.filter(key=key, ground=Ground.REQUEST).first():
+        if withholding := asked_for.filter(key=key).first():
             content = unpack(packed)
             known = set(map(bytes, withholding.fingerprints.values_list("value", flat=True)))
             for value, trait in likeness.of(withholding.identifier, content).items():
@@ -135,7 +141,8 @@ def _note_common(dataset: Dataset, likeness: Likeness, new: Sequence[Fingerprint
     sharing = Counter(value for record in _sample(dataset, new[0].withholding) for value in likeness.of(*record))
     for values in in_parts({bytes(each.value) for each in new}):
         noted = Fingerprint.objects.filter(value__in=values)
-        sharing.update(map(bytes, noted.values_list("value", flat=True)))
+        originals = noted.values_list("value", Coalesce("withholding__cause", "withholding")).distinct()
+        sharing.update(bytes(value) for value, _ in originals)
         noted.filter(value__in=[value for value in values if sharing[value] > MOST_SHARING]).update(is_common=True)
 
 

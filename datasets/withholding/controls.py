@@ -14,11 +14,13 @@ from datasets.indexing.targets import solr_url_of
 from datasets.models import Dataset, Fingerprint, Ground, Withholding
 from datasets.screening import lineage
 from datasets.withholding import takedowns
+from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
 from harvestsite.core.parts import in_parts
 from harvestsite.core.text import count, one_line, printable, some_of
 
 LONGEST_REASON = 2000
+WITHDRAWN = "The object is withdrawn."
 
 
 @dataclass
@@ -62,6 +64,8 @@ def withhold(
             if name not in known
         ]
         outcome.records = store.take_out(fresh, new)
+        if ground == Ground.WITHDRAWAL:
+            Withholding.objects.filter(key__in=keys).update(is_withdrawn=True)
         outcome.done, outcome.already = [withholding.identifier for withholding in new], sorted(known)
         takedowns.log(fresh, actor, "Withheld", list(keys.values()) if reason else outcome.done, reason)
     takedowns.pass_on(dataset.pk)
@@ -127,7 +131,10 @@ def lift(
             with suppress(NotFound):
                 chain.append(locks.enter_context(takedowns.locked(pk)))
         chosen = _withholdings(keys)
-        ending = takedowns.with_effects(_to_lift(withholding, ground) for withholding in chosen)
+        originals = [_to_lift(withholding, ground) for withholding in chosen]
+        withdrawn = [each for each in originals if each.is_withdrawn]
+        _leave_withdrawn(chain[0], withdrawn, actor, reason)
+        ending = takedowns.with_effects(each for each in originals if not each.is_withdrawn)
         for some in in_parts(ending):
             Fingerprint.objects.filter(withholding__in=some).delete()
         for each in chain:
@@ -135,7 +142,7 @@ def lift(
             names = [withholding.identifier for withholding in ended]
             takedowns.log(each, actor, "Lifted the withholding of", names, reason)
             if each == dataset:
-                outcome.done, outcome.records = names, restored
+                outcome.done, outcome.records = names + [row.identifier for row in withdrawn], restored
             elif ended:
                 outcome.derived.append(each.name)
     withheld = {withholding.identifier for withholding in chosen}
@@ -156,6 +163,14 @@ def _to_lift(withholding: Withholding, ground: Ground) -> Withholding:
         where = f"{name} is withheld from {cause.dataset} as {one_line(cause.identifier)}"
         raise InvalidInput(f"{where}, so nothing was changed. Lift it there.", field="ids")
     return cause
+
+
+def _leave_withdrawn(dataset: Dataset, withholdings: Sequence[Withholding], actor: str, reason: str) -> None:
+    """Their objects are withdrawn too, so they stay out on that ground alone."""
+    for each in withholdings:
+        save_fields(each, ground=Ground.WITHDRAWAL, cause=None, reason=WITHDRAWN)
+        each.fingerprints.exclude(kind=Fingerprint.Kind.ORIGIN).delete()
+    takedowns.log(dataset, actor, "Lifted the withholding of", [each.identifier for each in withholdings], reason)
 
 
 def _say_lifted(dataset: Dataset, outcome: Outcome, still_withheld: Sequence[str]) -> str:

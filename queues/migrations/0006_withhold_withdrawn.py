@@ -10,9 +10,10 @@ def withhold_withdrawn(apps: Any, editor: Any) -> None:
     withdrawn = apps.get_model("queues", "StoredObject").objects.exclude(withdrawn_at=None)
     for dataset_id, ark in withdrawn.values_list("profile__dataset_id", "ark"):
         details = {"dataset_id": dataset_id, "identifier": ark, "ground": "withdrawal"}
-        _, is_new = Withholding.objects.get_or_create(
+        withholding, is_new = Withholding.objects.get_or_create(
             key=dataset_id.to_bytes(6) + ark.encode(), defaults=details | {"reason": "The object is withdrawn."}
         )
+        Withholding.objects.filter(pk=withholding.pk).update(is_withdrawn=True)
         Dataset.objects.filter(pk=dataset_id).update(withheld_count=F("withheld_count") + int(is_new))
 
 

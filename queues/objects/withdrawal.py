@@ -12,6 +12,7 @@ from datasets.incoming import Incoming, pack
 from datasets.models import Dataset, Ground
 from datasets.signals import records_settled
 from datasets.store import store as store_records
+from datasets.withholding.controls import WITHDRAWN
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable
 from queues.models import ObjectEvent, StoredObject
@@ -30,8 +31,7 @@ def withdraw(stored: StoredObject, actor: str, reason: str) -> None:
             raise Conflict(f"{stored} is withdrawn already.")
         stored.withdrawn_at, stored.withdrawal_reason = timezone.now(), reason
         _save(stored, dataset, None, ObjectEvent(kind=ObjectEvent.Kind.WITHDRAWN, actor=printable(actor), text=reason))
-    why = "The object is withdrawn."
-    withholding.withhold(dataset, [str(stored)], reason=why, actor=actor, ground=Ground.WITHDRAWAL)
+    withholding.withhold(dataset, [str(stored)], reason=WITHDRAWN, actor=actor, ground=Ground.WITHDRAWAL)
 
 
 def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
@@ -43,7 +43,9 @@ def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
         record = store().read(store().inventory(str(stored), stored.head), stored.head, DUBLIN_CORE)
         stored.withdrawn_at, stored.withdrawal_reason = None, ""
         _save(stored, dataset, record, event)
-        if dataset.withholdings.filter(identifier=str(stored), ground=Ground.WITHDRAWAL).exists():
+        withheld = dataset.withholdings.filter(identifier=str(stored))
+        withheld.update(is_withdrawn=False)
+        if withheld.filter(ground=Ground.WITHDRAWAL).exists():
             withholding.lift(dataset, [str(stored)], reason=event.text, actor=actor, ground=Ground.WITHDRAWAL)
 
 

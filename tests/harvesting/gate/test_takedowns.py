@@ -213,6 +213,19 @@ def test_a_duplicate_that_was_left_in_stays_when_it_is_edited(pump):
     assert live_in(letters("other", [3], title="Edited")) == live_in(dataset) == {"other3"}
 
 
+def test_it_stays_out_of_a_derived_dataset_whose_input_is_replaced_by_the_new_platform(hub):
+    dataset = put("old", {"1": "One", "2": "Two"})
+    hub("old")
+    withhold(dataset, ["2"])
+    put("new", {"a": "One", "b": "Two"})
+
+    hub("new")
+
+    assert hub.titles() == {"a": "One"}
+    lift(dataset, ["2"])
+    assert hub.titles() == {"a": "One", "b": "Two"}
+
+
 def test_content_counts_without_the_records_own_identifier(pump):
     withhold(dataset := letters("old", range(5), link="old{}"), ["old3"])
     letters("new", range(5), link="new{}")

@@ -42,6 +42,8 @@ def test_a_withdrawal_reaches_a_derived_dataset_that_rests_and_only_reinstating_
     assert hub.titles() == {}
     with pytest.raises(InvalidInput, match="Reinstate it"):
         withholding.lift(ingest.profile.dataset, [str(stored)])
+    withholding.withhold(ingest.profile.dataset, [str(stored)])
+    assert (withholding.lift(ingest.profile.dataset, [str(stored)]).done, hub.titles()) == ([str(stored)], {})
     again = ingest.job(title="Maps").stored_object
     reinstate(stored, "curator")
     assert (set(hub.titles()), ingest.profile.dataset.records.live().count()) == ({str(stored)}, 2)
