@@ -93,7 +93,7 @@ def _encodings_for_last_harvest(request: HttpRequest, source: Source | None) -> 
     if not (source and source.last_harvest and request.GET.get("remedy") == "encoding"):
         return []
     reply = replies.of(source.last_harvest).first()
-    return choices(reply.content) if reply and request.user.has_perm("harvesting.view_failedrecord") else []
+    return choices(reply.content) if reply and replies.may_read(request.user, source.dataset) else []
 
 
 def _checked(source: Source) -> dict[str, Any]:

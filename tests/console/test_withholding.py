@@ -1,3 +1,11 @@
+from datasets.models import Dataset
+from harvesting.admin.actions import HARVEST
+from harvesting.failed_records import replies
+from harvesting.models import Page
+from harvestsite.core.errors import Temporary
+from harvestsite.core.http import Credentials
+from harvestsite.demo.oai import OaiSource
+from tests.api.clients import account
 from tests.datasets.records import put
 
 from .pages import said, text, tree
@@ -43,3 +51,22 @@ def test_its_earlier_versions_are_only_for_those_who_may_withhold(staff):
     for query in ({}, {"before": 1, "after": 2}):
         assert "Secret" in text(officer.get(f"{page}/change/", query))
         assert "Secret" not in text(staff(*SEES).get(f"{page}/change/", query))
+
+
+def test_the_encoding_picker_does_not_quote_a_reply_that_may_hold_a_withheld_record(staff, pump, serve):
+    oai = serve(OaiSource(12))
+    configures = (*SEES, "datasets.change_dataset", "harvesting.view_failedrecord")
+    viewer, officer = staff(*configures), staff(*configures, "datasets.withhold_record")
+    api = account("librarian", *configures, "datasets.add_dataset", HARVEST.permission)
+    api.post("datasets/", url=oai.url, name="books", expect=201)
+    harvest = api.post("datasets/books/harvest/", expect=202)
+    pump.run()
+    unread = Temporary("Bad.", url=oai.url, raw=b"Secret")
+    replies.keep(Page.objects.filter(harvest=harvest["id"]).first(), unread, Credentials())
+    page = f"/admin/datasets/dataset/{Dataset.named('books').pk}"
+    assert "Secret" in text(viewer.get(f"{page}/settings/?remedy=encoding"))
+
+    officer.post(f"{page}/withheld/", {"ids": oai.id(5)})
+
+    assert "Secret" in text(officer.get(f"{page}/settings/?remedy=encoding"))
+    assert "Secret" not in text(viewer.get(f"{page}/settings/?remedy=encoding"))
