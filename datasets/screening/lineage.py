@@ -68,19 +68,20 @@ def note_namings(dataset: Dataset, namings: Iterable[tuple[int, str, str, str]])
 
 def downstream_of(dataset_id: int) -> list[int]:
     """The datasets that may hold copies of its records, nearest first. Some may have been deleted."""
-    found = [dataset_id]
-    for each in found:
-        followers = Naming.objects.filter(input_number=each).values_list("dataset_number", flat=True)
-        found += sorted(set(followers) - set(found))
-    return found[1:]
+    return _reachable(dataset_id, start="input_number", end="dataset_number")
 
 
 def upstream_of(dataset_id: int) -> list[int]:
     """The datasets whose records it may hold copies of."""
+    return _reachable(dataset_id, start="dataset_number", end="input_number")
+
+
+def _reachable(dataset_id: int, *, start: str, end: str) -> list[int]:
+    """Follows namings from the dataset in one column to the dataset in the other, nearest first."""
     found = [dataset_id]
     for each in found:
-        inputs = Naming.objects.filter(dataset_number=each).values_list("input_number", flat=True)
-        found += sorted(set(inputs) - set(found))
+        neighbours = Naming.objects.filter(**{start: each}).values_list(end, flat=True)
+        found += sorted(set(neighbours) - set(found))
     return found[1:]
 
 
