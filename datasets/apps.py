@@ -10,26 +10,26 @@ SETTLING_SECONDS = 1
 
 
 def index_soon(dataset_id: int, **_: Any) -> None:
-    from datasets.indexing import dispatch, targets
+    from datasets.outlets.indexing import dispatch, targets
 
     targets.align(dataset_id)
     dispatch.dispatch(delay=SETTLING_SECONDS)
 
 
 def stamp_changes(dataset_id: int, **_: Any) -> None:
-    from datasets.publishing import upkeep
+    from datasets.outlets.oai import upkeep
 
     upkeep.follow(dataset_id)
 
 
 def hold_publication(instance: Any, **_: Any) -> None:
-    from datasets.publishing import upkeep
+    from datasets.outlets.oai import upkeep
 
     upkeep.hold(instance.pk)
 
 
 def clear_records(instance: Any, **_: Any) -> None:
-    from datasets import clearing
+    from datasets.storing import clearing
 
     clearing.begin(instance.pk)
 

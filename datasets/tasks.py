@@ -1,13 +1,14 @@
 from contextlib import suppress
 
-from datasets import clearing, upkeep
-from datasets.indexing import runner
-from datasets.publishing import catalogue
-from datasets.publishing import upkeep as publishing
+from datasets import upkeep
+from datasets.outlets.indexing import runner
+from datasets.outlets.oai import catalogue
+from datasets.outlets.oai import upkeep as publishing
+from datasets.storing import clearing
 from datasets.withholding import takedowns
-from harvestsite.core import ticks
 from harvestsite.core.errors import NotFound
-from harvestsite.core.messages import Queue, task
+from harvestsite.core.work import ticks
+from harvestsite.core.work.messages import Queue, task
 
 
 @task(Queue.INDEX)

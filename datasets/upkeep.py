@@ -2,18 +2,18 @@
 
 from datetime import timedelta
 
-from datasets import prompts
-from datasets.indexing import dispatch, targets
+from datasets import lazy_tasks
 from datasets.models import Index, Remains
+from datasets.outlets.indexing import dispatch, targets
 from datasets.withholding import takedowns
-from harvestsite.core.leases import unfinished
-from harvestsite.core.messages import Queue, publish, take_due
-from harvestsite.core.ticks import for_a_moment, is_time_for, requeue
+from harvestsite.core.work.leases import unfinished
+from harvestsite.core.work.messages import Queue, publish, take_due
+from harvestsite.core.work.ticks import for_a_moment, is_time_for, requeue
 
 
 def align() -> None:
     if for_a_moment(targets.misaligned(), targets.align):
-        publish(prompts.align_indexes)
+        publish(lazy_tasks.align_indexes)
 
 
 def advance_indexes() -> None:
@@ -26,11 +26,11 @@ def advance_indexes() -> None:
 def advance_clearing() -> None:
     requeue(Remains, Queue.INDEX)
     for pk in take_due(Remains.objects.all(), 1 - unfinished(Remains).filter(queued_at__isnull=False).count()):
-        publish(prompts.clear_remains, pk)
+        publish(lazy_tasks.clear_remains, pk)
 
 
 def advance_takedowns() -> None:
     """Those that a harvest has made, and those whose process ended before they had reached every copy."""
     if (dataset_ids := takedowns.unfinished()) and is_time_for("takedowns", timedelta(minutes=1)):
         for dataset_id in dataset_ids:
-            publish(prompts.pass_on_takedowns, dataset_id)
+            publish(lazy_tasks.pass_on_takedowns, dataset_id)

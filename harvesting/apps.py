@@ -8,23 +8,23 @@ from datasets.signals import fields_changed, records_settled, records_withheld
 
 def follow_soon(dataset_id: int, **_: Any) -> None:
     """For those derived from it, and for itself if its inputs changed while it ran. The tick would come later."""
-    from harvesting import prompts
+    from harvesting import lazy_tasks
     from harvesting.models import Input
-    from harvestsite.core.messages import publish
+    from harvestsite.core.work.messages import publish
 
     if Input.objects.filter(Q(dataset=dataset_id) | Q(source=dataset_id)).exists():
-        publish(prompts.follow_inputs)
+        publish(lazy_tasks.follow_inputs)
 
 
 def follow_fields(dataset_id: int, **_: Any) -> None:
-    from harvesting.deriving import inputs
+    from harvesting.producers.derived import inputs
 
     inputs.offer_again(dataset_id)
     follow_soon(dataset_id)
 
 
 def blank_withheld(dataset_id: int, identifiers: list[str], **_: Any) -> None:
-    from harvesting.failed_records import withheld
+    from harvesting.engine.failed_records import withheld
 
     if identifiers:
         withheld.blank_on_file(dataset_id, identifiers)

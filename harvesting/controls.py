@@ -8,18 +8,18 @@ from django.db import transaction
 from django.db.models import ProtectedError
 from django.utils import timezone
 
-from datasets.indexing.controls import set_solr_url
 from datasets.models import Dataset, DatasetState
+from datasets.outlets.indexing.controls import set_solr_url
 from datasets.signals import records_settled
 from harvesting.configuration import derived
-from harvesting.deriving import versions
-from harvesting.deriving.versions import Rules
-from harvesting.deriving.wishes import Wishes
+from harvesting.engine import attempts, dispatch, outcomes
+from harvesting.engine.request import HarvestRequest
 from harvesting.history import suspects
-from harvesting.lifecycle import attempts, outcomes, undoing
 from harvesting.models import Harvest, HarvestState, Origin, Source, Trigger
-from harvesting.paging import dispatch
-from harvesting.starting import Request
+from harvesting.producers import undoing
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvesting.producers.derived.versions import Rules
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.core.text import advised, count, some_of
@@ -48,14 +48,14 @@ def locked(source: Source, *states: DatasetState, otherwise: str = "") -> Iterat
         yield fresh
 
 
-def start_harvest(source: Source, request: Request | None = None, *, join: bool = True) -> Harvest:
+def start_harvest(source: Source, request: HarvestRequest | None = None, *, join: bool = True) -> Harvest:
     """Start one, or resume what is unfinished. A running harvest is joined, or without `join` is a conflict."""
     at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
     with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
-        return attempts.start(source, request or Request(), Trigger.PERSON)
+        return attempts.start(source, request or HarvestRequest(), Trigger.PERSON)
 
 
-def start_unattended(source: Source, request: Request) -> Harvest:
+def start_unattended(source: Source, request: HarvestRequest) -> Harvest:
     """One of many, as a schedule would start it: this overrules neither a server's wait nor a person."""
     with locked(source) as source:
         if source.dataset.state == DatasetState.ERROR:
@@ -70,7 +70,7 @@ def start_unattended(source: Source, request: Request) -> Harvest:
 
 def derive(
     name: str,
-    wishes: Wishes,
+    change: DerivedSettingsChange,
     changes: Mapping[str, Any] | None = None,
     *,
     full: bool = False,
@@ -82,12 +82,12 @@ def derive(
 
     A run that is under way is joined, or cancelled if the new settings make it pointless.
     """
-    warnings = derived.check(name, wishes)
+    warnings = derived.check(name, change)
     with transaction.atomic():
-        source = derived.save(name, wishes, changes or {}, actor=actor, must_be_new=must_be_new, stop=_cancel)
+        source = derived.save(name, change, changes or {}, actor=actor, must_be_new=must_be_new, stop=_cancel)
         if solr_url is not None:
             set_solr_url(source.dataset, solr_url)
-        harvest = start_harvest(source, Request(full=full))
+        harvest = start_harvest(source, HarvestRequest(full=full))
         if warnings:
             save_fields(harvest, warnings=Harvest.locked(harvest.pk).warnings + warnings)
         return harvest
@@ -110,8 +110,8 @@ def retry(source: Source, trigger: Trigger) -> Harvest:
         if attempts.can_resume(last):
             return undoing.resume(source, last, trigger)
         return undoing.start(source, last.undoes, "")
-    request = Request.of(source.last_harvest) if source.last_harvest else Request()
-    return attempts.start(source, request if source.protocol.has_increments else Request(request.full), trigger)
+    request = HarvestRequest.of(source.last_harvest) if source.last_harvest else HarvestRequest()
+    return attempts.start(source, request if source.protocol.has_increments else HarvestRequest(request.full), trigger)
 
 
 def retry_failed_records(source: Source) -> Harvest:
@@ -121,9 +121,9 @@ def retry_failed_records(source: Source) -> Harvest:
         if not failed.exists():
             raise Conflict(f"{source} has no failed records.")
         if source.protocol.has_increments and failed.filter(is_clash=True).exists():  # only the whole list shows both
-            return attempts.start(source, Request(full=True), Trigger.PERSON)
+            return attempts.start(source, HarvestRequest(full=True), Trigger.PERSON)
         singly = source.protocol.has_recovery and not failed.filter(identifier="").exists()
-        return attempts.start(source, Request(only_failed=singly), Trigger.PERSON)
+        return attempts.start(source, HarvestRequest(only_failed=singly), Trigger.PERSON)
 
 
 def acknowledge(source: Source, records: Collection[int] | None = None, *, lift: bool = False, actor: str = "") -> int:

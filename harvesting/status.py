@@ -8,8 +8,8 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
-from harvesting.deriving import inputs
 from harvesting.models import Harvest, Source
+from harvesting.producers.derived import inputs
 from harvestsite.core.text import count, duration
 
 COUNTS = ("added", "changed", "unchanged", "deleted", "failed")

@@ -1,10 +1,9 @@
 from datetime import timedelta
 
 from harvesting import upkeep
-from harvesting.lifecycle import finisher
-from harvesting.paging import dispatch, runner
-from harvestsite.core.messages import Queue, publish, task
-from harvestsite.core.ticks import is_time_for, on_tick
+from harvesting.engine import dispatch, finisher, runner
+from harvestsite.core.work.messages import Queue, publish, task
+from harvestsite.core.work.ticks import is_time_for, on_tick
 
 
 @task(Queue.PAGES)

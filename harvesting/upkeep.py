@@ -10,21 +10,19 @@ from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from datasets.models import DatasetState
-from harvesting import controls, prompts
-from harvesting.configuration import spreading
-from harvesting.deriving import inputs
+from harvesting import controls, lazy_tasks
+from harvesting.engine import attempts, dispatch, finisher, pools, spreading
+from harvesting.engine.request import HarvestRequest
 from harvesting.history import spans
-from harvesting.lifecycle import attempts, finisher
 from harvesting.models import FailedReply, Harvest, Page, PageState, Source, Trigger
-from harvesting.paging import dispatch, origins
-from harvesting.starting import Request
+from harvesting.producers.derived import inputs
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.messages import Queue, publish
-from harvestsite.core.ticks import for_a_moment, requeue
+from harvestsite.core.work.messages import Queue, publish
+from harvestsite.core.work.ticks import for_a_moment, requeue
 
 if TYPE_CHECKING:
-    from harvestsite.core.messages import AnyTask
+    from harvestsite.core.work.messages import AnyTask
 
 logger = logging.getLogger(__name__)
 PRUNE_BATCH = 5000
@@ -35,11 +33,11 @@ MOST_PROMPTS = 200
 def advance_harvests() -> None:
     """A harvest that is getting on by itself costs no query here. What does not fit in a moment goes to other tasks."""
     requeue(Page, Queue.PAGES, Queue.HARVEST)
-    origins.share_out_connections()
+    pools.share_out_connections()
     _do_or_prompt(
-        list(finisher.waiting_for_it().values_list("pk", flat=True)), finisher.advance, prompts.advance_harvest
+        list(finisher.waiting_for_it().values_list("pk", flat=True)), finisher.advance, lazy_tasks.advance_harvest
     )
-    _do_or_prompt(origins.with_idle_connections(), dispatch.wake, prompts.wake_origin)
+    _do_or_prompt(pools.with_idle_connections(), dispatch.wake, lazy_tasks.wake_origin)
 
 
 def _do_or_prompt(ids: list[int], act: Callable[[int], None], prompt: "AnyTask") -> None:
@@ -70,7 +68,7 @@ def _start(dataset_id: int) -> None:
 def _take_slot(source: Source) -> None:
     save_fields(source, next_harvest_at=spreading.next_slot(source))
     if source.dataset.state == DatasetState.IDLE and not source.is_resting:
-        attempts.start(source, Request(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
+        attempts.start(source, HarvestRequest(full=0 < source.full_every <= source.increments + 1), Trigger.SCHEDULE)
 
 
 def follow_inputs() -> bool:
@@ -82,7 +80,7 @@ def _follow(dataset_id: int) -> None:
     try:
         with controls.locked(Source(pk=dataset_id)) as source:
             if inputs.due().filter(source=source).exists():  # another task may have been first
-                attempts.start(source, Request(), Trigger.INPUT)
+                attempts.start(source, HarvestRequest(), Trigger.INPUT)
     except HarvestsiteError as error:
         logger.warning("Could not start deriving dataset %s: %s", dataset_id, error)
 

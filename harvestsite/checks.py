@@ -42,7 +42,7 @@ def _has_outside_redis() -> bool:
 
 
 def _other_hosts() -> list[str]:
-    from harvestsite.core import broker
+    from harvestsite.core.work import broker
 
     hosts = {node.name.rpartition("-")[0] for node in broker.live_nodes()} if _has_outside_redis() else set()
     return sorted(hosts - {socket.gethostname()[:60]})
@@ -133,7 +133,7 @@ def stored_credentials_can_be_read() -> Messages:
 def redis_evicts_nothing() -> Messages:
     from redis import RedisError
 
-    from harvestsite.core import broker
+    from harvestsite.core.work import broker
 
     memory: dict[str, Any] = {}
     with suppress(RedisError):
@@ -216,7 +216,7 @@ def is_ready_for_more_hosts() -> Messages:
 
 @check(deploy=True)
 def servers_and_folders_can_be_used() -> Messages:
-    from harvestsite.core import broker
+    from harvestsite.core.work import broker
 
     if _has_outside_redis() and not broker.is_reachable():
         yield Warning("Redis cannot be reached.", hint="Check REDIS_URL and the server.", id="harvestsite.W015")

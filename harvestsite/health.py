@@ -13,9 +13,9 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
 from harvesting.models import Harvest, HarvestState, Page
-from harvestsite.core import broker, disks, leases, ticks
 from harvestsite.core.models import Leased
 from harvestsite.core.text import duration
+from harvestsite.core.work import broker, disks, leases, ticks
 
 
 @dataclass

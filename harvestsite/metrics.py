@@ -14,18 +14,17 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from datasets.indexing import pending, targets
 from datasets.models import Dataset, DatasetState, Index, SkippedRecord
+from datasets.outlets.indexing import pending, targets
 from harvesting.models import FailedRecord, Source
 from harvesting.status import COUNTS
+from harvestsite.core.models import Mail
+from harvestsite.core.version import VERSION
+from harvestsite.core.work import broker, leases
+from harvestsite.core.work.messages import Queue
+from harvestsite.health import check_health
 from queues.models import Batch, Job, StoredObject
 from queues.models.states import BatchState, JobState
-
-from .core import broker, leases
-from .core.messages import Queue
-from .core.models import Mail
-from .core.version import VERSION
-from .health import check_health
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PARTS = ("database", "redis", "beat", "workers", "queue", "disk")

@@ -2,10 +2,9 @@ from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 
-from datasets.publishing.views import repository
+from datasets.outlets.oai.views import repository
+from harvestsite import health
 from queues.api.merritt import SubmitView
-
-from . import health
 
 admin.autodiscover()
 

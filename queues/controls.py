@@ -12,7 +12,7 @@ from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from harvestsite.core.errors import Conflict
-from harvestsite.core.leases import AT_REST
+from harvestsite.core.work.leases import AT_REST
 from queues.jobs import dispatch, finisher, transitions
 from queues.jobs.steps import turns
 from queues.models import Batch, Job, Profile

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from datasets.models import Dataset
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import safe_path
+from harvestsite.core.reading.paths import safe_path
 from harvestsite.core.text import one_line, printable
 from queues.formats import checkm
 from queues.formats.description import ELEMENTS

@@ -1,7 +1,7 @@
 """Celery tasks. Each takes an id and calls a function."""
 
-from harvestsite.core.messages import Queue, task
-from harvestsite.core.ticks import on_tick
+from harvestsite.core.work.messages import Queue, task
+from harvestsite.core.work.ticks import on_tick
 from queues import upkeep
 from queues.intake import runner as intake
 from queues.jobs import dispatch, finisher, runner

@@ -7,9 +7,9 @@ from pathlib import Path
 from django.conf import settings
 from django.db.models import Exists, OuterRef
 
-from harvestsite.core.messages import Queue, publish, take_due
-from harvestsite.core.ticks import is_time_for, requeue
-from queues import prompts
+from harvestsite.core.work.messages import Queue, publish, take_due
+from harvestsite.core.work.ticks import is_time_for, requeue
+from queues import lazy_tasks
 from queues.jobs import dispatch, finisher
 from queues.models import Batch, Job, StoredObject
 from queues.models.inventory import store
@@ -36,7 +36,7 @@ def advance_batches() -> None:
     for batch_id in Batch.objects.filter(~busy, state=BatchState.PROCESSING, due_at=None).values_list("pk", flat=True):
         finisher.report_if_ended(batch_id)
     if is_time_for("sweep ingest folders", timedelta(hours=1)):
-        publish(prompts.sweep_folders)
+        publish(lazy_tasks.sweep_folders)
 
 
 def sweep_folders() -> None:

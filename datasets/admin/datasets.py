@@ -12,14 +12,14 @@ from django.urls import URLPattern
 from datasets.admin.indexes import IndexPages
 from datasets.admin.publication import PublicationPages
 from datasets.admin.withheld import WithheldPages
-from datasets.export import FORMATS, export, file_name
-from datasets.indexing import controls
-from datasets.indexing.backlog import lagging_indexes
+from datasets.exporting.export import FORMATS, export, file_name
 from datasets.models import Dataset
-from harvestsite.core.admin.actions import Action
-from harvestsite.core.admin.base import require
-from harvestsite.core.admin.downloads import attachment
+from datasets.outlets.indexing import controls
+from datasets.outlets.indexing.backlog import lagging_indexes
 from harvestsite.core.errors import Conflict
+from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.base import require
+from harvestsite.core.web.admin.downloads import attachment
 
 CHANGE = "datasets.change_dataset"
 

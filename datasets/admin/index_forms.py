@@ -2,10 +2,10 @@ from typing import Any
 
 from django import forms
 
-from datasets.indexing.solr.address import read_address
-from datasets.indexing.solr.layout import Layout
-from datasets.mapping.preview import validate_fields
+from datasets.fields.preview import validate_fields
 from datasets.models import Dataset
+from datasets.outlets.solr.address import read_address
+from datasets.outlets.solr.layout import Layout
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import pairs_in, pairs_text
 

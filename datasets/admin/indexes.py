@@ -10,12 +10,12 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern
 
 from datasets.admin.index_forms import FieldsForm, SolrForm
-from datasets.indexing import controls, status
-from datasets.mapping.preview import preview
-from datasets.mapping.unmapped import unmapped_names
+from datasets.fields.preview import preview
+from datasets.fields.unmapped import unmapped_names
 from datasets.models import Dataset
-from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
+from datasets.outlets.indexing import controls, status
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
 
 
 class IndexPages(ConsoleAdmin):

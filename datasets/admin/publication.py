@@ -8,9 +8,9 @@ from django.urls import URLPattern
 
 from datasets.admin.tabs import Tab, add_tab
 from datasets.models import Dataset
-from datasets.publishing import controls, status
-from harvestsite.core.admin.base import ConsoleAdmin, require
+from datasets.outlets.oai import controls, status
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.web.admin.base import ConsoleAdmin, require
 
 add_tab(Tab("Publish", "publication"))
 

@@ -12,15 +12,15 @@ from django.urls import URLPattern
 
 from datasets.admin.versions import versions_context
 from datasets.admin.withheld import RECORD_ACTIONS
-from datasets.incoming import unpack
-from datasets.indexing import status
-from datasets.mapping.preview import fields_of
+from datasets.fields.preview import fields_of
 from datasets.models import Dataset, Index, Record, Remains
-from datasets.readable import laid_out
-from datasets.search.results import MOST_RESULTS, Hit, search
+from datasets.outlets.indexing import status
+from datasets.outlets.search.results import MOST_RESULTS, Hit, search
+from datasets.records.incoming import unpack
+from datasets.records.readable import laid_out
 from datasets.withholding.status import withholding_of
-from harvestsite.core.admin.base import ConsoleAdmin, first_error
-from harvestsite.core.admin.downloads import attachment
+from harvestsite.core.web.admin.base import ConsoleAdmin, first_error
+from harvestsite.core.web.admin.downloads import attachment
 from harvestsite.core.zipstream import entry_name
 
 PER_PAGE = 25

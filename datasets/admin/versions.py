@@ -12,7 +12,7 @@ from datasets.history import diffs
 from datasets.history.changes import Span
 from datasets.models import Record
 from datasets.withholding.status import may_read_versions
-from harvestsite.core.admin.base import first_error
+from harvestsite.core.web.admin.base import first_error
 
 PER_PAGE, MOST_ROWS = 10, 2000
 

@@ -12,9 +12,9 @@ from datasets.admin.tabs import Tab, add_tab
 from datasets.models import Dataset, Record
 from datasets.withholding.controls import LONGEST_REASON
 from datasets.withholding.status import PERMISSION, withholding_of, withholdings_of
-from harvestsite.core.admin.actions import Action
-from harvestsite.core.admin.base import ConsoleAdmin, require
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.base import ConsoleAdmin, require
 
 PER_PAGE = 50
 add_tab(Tab("Withheld", "withheld", "datasets.view_record"))

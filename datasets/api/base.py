@@ -1,5 +1,5 @@
 from datasets.models import Dataset
-from harvestsite.core.api.views import NAME, ViewSet
+from harvestsite.core.web.api.views import NAME, ViewSet
 
 
 class DatasetRoutes(ViewSet):

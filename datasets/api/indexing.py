@@ -5,12 +5,12 @@ from rest_framework.response import Response
 
 from datasets.api import serializers
 from datasets.api.base import DatasetRoutes
-from datasets.indexing import controls, status
-from datasets.mapping.preview import preview
+from datasets.fields.preview import preview
 from datasets.models import Dataset
-from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import ViewSet
+from datasets.outlets.indexing import controls, status
 from harvestsite.core.errors import blaming
+from harvestsite.core.web.api.serializers import read
+from harvestsite.core.web.api.views import ViewSet
 
 CHANGE = "datasets.change_dataset"
 on_targets = extend_schema(request=serializers.TargetSerializer, responses={202: serializers.IndexesSerializer})

@@ -7,8 +7,8 @@ from rest_framework.response import Response
 from datasets.api.base import DatasetRoutes
 from datasets.api.serializers import Serializer
 from datasets.models import Dataset
-from datasets.publishing import controls, status
-from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, read, texts
+from datasets.outlets.oai import controls, status
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, read, texts
 
 
 class PublishSerializer(Strict):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from datasets.incoming import key_of
 from datasets.models import Dataset, Record
-from harvestsite.core.api.paging import bad_cursor
+from datasets.records.incoming import key_of
 from harvestsite.core.errors import Conflict
+from harvestsite.core.web.api.paging import bad_cursor
 
 PAGE_BYTES = 4 * 1024**2
 """Compressed. A page of large records ends early."""
@@ -17,13 +17,13 @@ MOST_SCANNED = 20_000
 """So does a page among very many tombstones, which no index leaves out."""
 
 
-class Page(NamedTuple):
+class RecordPage(NamedTuple):
     records: list[Record]
     cursor: str
     more: bool
 
 
-def live_page(dataset: Dataset, cursor: str, limit: int) -> Page:
+def live_page(dataset: Dataset, cursor: str, limit: int) -> RecordPage:
     """In the order of identifiers, which never change: a harvest meanwhile neither hides a record nor repeats one."""
     first, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
     try:
@@ -37,10 +37,10 @@ def live_page(dataset: Dataset, cursor: str, limit: int) -> Page:
     within = Record.objects.filter(key__gt=after, key__lte=horizon or end).exclude(key=end).live().order_by("key")
     records, more = _take(within, limit)
     last = records[-1].key if more else horizon
-    return Page(records, base64.urlsafe_b64encode(last or b"").decode(), last is not None)
+    return RecordPage(records, base64.urlsafe_b64encode(last or b"").decode(), last is not None)
 
 
-def changes_page(dataset: Dataset, cursor: str, limit: int) -> Page:
+def changes_page(dataset: Dataset, cursor: str, limit: int) -> RecordPage:
     """Changes are numbered under the dataset's lock, so none can commit later with a number below the cursor."""
     if not (found := re.fullmatch(r"([0-9]{1,18})\.([0-9]{1,18})", cursor or f"{dataset.pk}.0")):
         raise bad_cursor()
@@ -53,7 +53,7 @@ def changes_page(dataset: Dataset, cursor: str, limit: int) -> Page:
         )
     changed = dataset.records.filter(change__gt=after).order_by("change")
     records, more = _take(changed, limit)
-    return Page(records, f"{dataset.pk}.{records[-1].change if records else after}", more)
+    return RecordPage(records, f"{dataset.pk}.{records[-1].change if records else after}", more)
 
 
 def _take(found: QuerySet[Record], limit: int) -> tuple[list[Record], bool]:

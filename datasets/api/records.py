@@ -9,20 +9,20 @@ from rest_framework.response import Response
 
 from datasets.api import reading, serializers
 from datasets.api.base import DatasetRoutes
-from datasets.export import FORMATS, export, file_name
-from datasets.indexing.status import record_states
-from datasets.mapping.preview import fields_of
+from datasets.exporting.export import FORMATS, export, file_name
+from datasets.fields.preview import fields_of
 from datasets.models import Dataset, Record
-from datasets.search.results import search
+from datasets.outlets.indexing.status import record_states
+from datasets.outlets.search.results import search
 from datasets.withholding.status import NOT_FOR_YOU, may_read_versions
-from harvestsite.core.api.errors import ErrorSerializer
-from harvestsite.core.api.media import attachment
-from harvestsite.core.api.paging import PageQuery, next_url, page_query
-from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import NotFound
 from harvestsite.core.text import one_line
+from harvestsite.core.web.api.errors import ErrorSerializer
+from harvestsite.core.web.api.media import attachment
+from harvestsite.core.web.api.paging import PageQuery, next_url, page_query
+from harvestsite.core.web.api.schema import FILE
+from harvestsite.core.web.api.serializers import read
+from harvestsite.core.web.api.views import ViewSet
 
 VIEW = "datasets.view_record"
 EXPORT_FILES: dict[Any, Any] = {(200, each.media_type.partition(";")[0]): FILE for each in FORMATS.values()}
@@ -49,7 +49,7 @@ class RecordViewSet(DatasetRoutes):
         page = reading.changes_page(self.get_object(), cursor, limit)
         return Response(serializers.ChangePageSerializer(self._linked(page)).data)
 
-    def _linked(self, page: reading.Page) -> dict[str, Any]:
+    def _linked(self, page: reading.RecordPage) -> dict[str, Any]:
         link = next_url(self.request, page.cursor) if page.more else None
         return {"next": link, "cursor": page.cursor, "results": page.records}
 

@@ -2,10 +2,10 @@ from typing import Any
 
 from rest_framework import serializers
 
-from datasets.export import FORMATS
+from datasets.exporting.export import FORMATS
 from datasets.models import Index
-from datasets.search.results import MOST_RESULTS
-from harvestsite.core.api.serializers import Strict, optional_text, texts
+from datasets.outlets.search.results import MOST_RESULTS
+from harvestsite.core.web.api.serializers import Strict, optional_text, texts
 
 Serializer = serializers.Serializer[Any]
 

@@ -9,7 +9,7 @@ from datasets.api.base import DatasetRoutes
 from datasets.api.serializers import Serializer
 from datasets.models import Ground
 from datasets.withholding.status import PERMISSION, withholdings_of
-from harvestsite.core.api.serializers import Strict, optional_text, read, texts
+from harvestsite.core.web.api.serializers import Strict, optional_text, read, texts
 
 
 class LiftSerializer(Strict):

@@ -8,7 +8,7 @@ from datasets.gate.view import View, was_live
 from datasets.history.states import changed_between
 from datasets.models import Dataset, Placeholder, Record
 from harvestsite.core.db import rows
-from harvestsite.core.parts import PART, in_parts
+from harvestsite.core.db.parts import PART, in_parts
 
 
 def hold(dataset: Dataset) -> None:

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Self
 import zstandard
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from datasets import aside
 from datasets.history.states import State, changed_between, versions_at
 from datasets.models import Dataset, Placeholder, Record, RecordVersion, Withholding
-from datasets.sized import packed_if_small
+from datasets.records import aside
+from datasets.records.sized import packed_if_small
+from harvestsite.core.db.parts import in_parts
 from harvestsite.core.errors import Conflict
-from harvestsite.core.parts import in_parts
 
 _BUT_CONTENT = State._fields[:-1]
 
@@ -25,7 +25,7 @@ class Pruned(Conflict):
     """The view is of a state whose versions are no longer kept, or of a dataset that is gone."""
 
 
-class Entry(NamedTuple):
+class OutgoingRecord(NamedTuple):
     record_id: int
     position: int
     identifier: str
@@ -40,8 +40,8 @@ class Entry(NamedTuple):
         return zstandard.frame_content_size(self.state.packed) if self.state else 0
 
 
-class Batch(NamedTuple):
-    entries: list[Entry]
+class OutgoingBatch(NamedTuple):
+    entries: list[OutgoingRecord]
     reached: int
     """The position at which the next batch begins."""
 
@@ -100,7 +100,7 @@ class View:
             found |= dict(placed.order_by("position").values_list("record", "position")[:most])
         return sorted((position, pk) for pk, position in found.items())[:most]
 
-    def entries(self, record_ids: Sequence[int], *, with_content: bool = True) -> Iterator[Entry]:
+    def entries(self, record_ids: Sequence[int], *, with_content: bool = True) -> Iterator[OutgoingRecord]:
         """In the order given, without the records that have never left. A large one is read when its turn comes."""
         for some in in_parts(record_ids):
             found = self._entries(some, packed_if_small() if with_content else "digest")
@@ -110,18 +110,18 @@ class View:
                 else:
                     yield entry
 
-    def batch(self, after: int, most: int, room: int, *, through: int = 0, with_deleted: bool = True) -> Batch:
+    def batch(self, after: int, most: int, room: int, *, through: int = 0, with_deleted: bool = True) -> OutgoingBatch:
         """The next `most` records, or those up to the one that fills `room` bytes, or up to position `through`."""
         through = through or self.end
         places = [place for place in self.positions(after, most, with_deleted=with_deleted) if place[0] <= through]
         position_of = {pk: position for position, pk in places}
-        entries: list[Entry] = []
+        entries: list[OutgoingRecord] = []
         for entry in self.entries(list(position_of)):
             entries.append(entry)
             room -= entry.size
             if room <= 0:
-                return Batch(entries, position_of[entry.record_id])
-        return Batch(entries, places[-1][0] if len(places) == most else through)
+                return OutgoingBatch(entries, position_of[entry.record_id])
+        return OutgoingBatch(entries, places[-1][0] if len(places) == most else through)
 
     def count(self, after: int = 0) -> Count:
         unchanged = self._unchanged(after)
@@ -153,7 +153,7 @@ class View:
             raise Pruned("The dataset has changed meanwhile, and its earlier state is no longer kept.")
         return found[0] > self.change
 
-    def _entries(self, record_ids: Sequence[int], content: Any) -> dict[int, Entry]:
+    def _entries(self, record_ids: Sequence[int], content: Any) -> dict[int, OutgoingRecord]:
         """`content` is what to read as each state's `packed`."""
         found, changed_since = {}, {}
         records = Record.objects.filter(pk__in=record_ids)
@@ -161,20 +161,20 @@ class View:
             state = State(*columns)
             if state.change <= self.change:
                 position = self.position_of(state.change)
-                found[pk] = Entry(pk, position, identifier, state.sets, state if state.digest else None)
+                found[pk] = OutgoingRecord(pk, position, identifier, state.sets, state if state.digest else None)
             else:
                 changed_since[pk] = identifier
         return found | self._earlier_entries(changed_since, content) if changed_since else found
 
-    def _earlier_entries(self, identifiers: dict[int, str], content: Any) -> dict[int, Entry]:
+    def _earlier_entries(self, identifiers: dict[int, str], content: Any) -> dict[int, OutgoingRecord]:
         found = {}
         for versions in (aside.versions_at(self.change), versions_at(self.change)):
             for pk, *columns in versions.filter(record__in=identifiers).values_list("record", *_BUT_CONTENT, content):
                 state = State(*columns)
-                found[pk] = Entry(pk, self.position_of(state.change), identifiers[pk], state.sets, state)
+                found[pk] = OutgoingRecord(pk, self.position_of(state.change), identifiers[pk], state.sets, state)
         placeholders = Placeholder.objects.filter(record__in=identifiers, position__lte=self.end)
         for pk, position, sets in placeholders.values_list("record", "position", "sets"):
-            entry = found.get(pk) or Entry(pk, position, identifiers[pk], sets, None)
+            entry = found.get(pk) or OutgoingRecord(pk, position, identifiers[pk], sets, None)
             found[pk] = entry._replace(position=position)
         is_withheld = Exists(Withholding.objects.filter(key=OuterRef("key")))
         for pk in Record.objects.filter(is_withheld, pk__in=found).values_list("pk", flat=True):
@@ -193,7 +193,7 @@ class Present(View):
     def _has_moved(self) -> bool:
         return False  # what changes meanwhile comes later
 
-    def _earlier_entries(self, identifiers: dict[int, str], content: Any) -> dict[int, Entry]:
+    def _earlier_entries(self, identifiers: dict[int, str], content: Any) -> dict[int, OutgoingRecord]:
         return {}
 
 

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from datasets.history.states import State
-from datasets.readable import indented
+from datasets.records.readable import indented
 
 MOST_MATCHED = 4_000_000
 """Lines times lines. Matching takes that long at worst, so a larger stretch is shown as replaced whole."""
@@ -14,7 +14,7 @@ CONTEXT = 3
 Opcode = tuple[str, int, int, int, int]
 
 
-class Row(NamedTuple):
+class DiffRow(NamedTuple):
     """A line of each side. `kind` is equal, replace, delete, insert, or gap for lines that are left out."""
 
     kind: str
@@ -70,12 +70,12 @@ def unified(before: State | None, after: State | None, names: tuple[str, str]) -
     return "\n".join([f"--- {names[0]}", f"+++ {names[1]}", *lines, ""]) if lines else ""
 
 
-def side_by_side(before: State | None, after: State | None) -> Iterator[Row]:
+def side_by_side(before: State | None, after: State | None) -> Iterator[DiffRow]:
     matcher, shown = _matcher(before, after), 0
     for group in matcher.get_grouped_opcodes(2 * CONTEXT):
         if group[0][1] > shown:
-            yield Row("gap")
+            yield DiffRow("gap")
         for kind, i1, shown, j1, j2 in group:
-            yield from (Row(kind, *pair) for pair in zip_longest(matcher.before[i1:shown], matcher.after[j1:j2]))
+            yield from (DiffRow(kind, *pair) for pair in zip_longest(matcher.before[i1:shown], matcher.after[j1:j2]))
     if 0 < shown < len(matcher.before):
-        yield Row("gap")
+        yield DiffRow("gap")

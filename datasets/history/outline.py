@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from datasets.mapping.fields import Element
-from datasets.mapping.tree import read_tree
+from datasets.fields.fields import Element
+from datasets.fields.tree import read_tree
 
 LARGEST = 8 * 1024**2
 """A larger record is not parsed. It is compared by its size and its bytes."""

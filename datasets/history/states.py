@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
-from datasets import aside
-from datasets.incoming import Incoming, unpack, unpack_about
 from datasets.models import Dataset, Record, RecordVersion, WithheldVersion, Withholding
+from datasets.records import aside
+from datasets.records.incoming import Incoming, unpack, unpack_about
 from harvestsite.core.errors import Conflict
 
 AT_ONCE = 250

@@ -1,15 +1,15 @@
 from django.db import models
 
-from datasets.incoming import unpack, unpack_about
 from datasets.models.dataset import Dataset
 from datasets.models.record import Record
+from datasets.records.incoming import unpack, unpack_about
 
 BY_WITHHOLDING = -1
 """In place of the number of the harvest that replaced a version."""
 
 
 class RecordVersion(models.Model):
-    """What a live record was until it was changed or deleted. Written only by `datasets.store`.
+    """What a live record was until it was changed or deleted. Written only by `datasets.storing.store`.
 
     It held while the dataset's last change was at least `change` and below `until`. A tombstone leaves no version, so a
     record that has neither a version nor a live row for some change number was not in the dataset then.

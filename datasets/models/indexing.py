@@ -77,7 +77,7 @@ class WordsField(models.Field):  # type: ignore[type-arg]
 
 
 class SearchEntry(models.Model):
-    """A live record in the built-in index. Only the backends in `datasets.search` write these."""
+    """A live record in the built-in index. Only the backends in `datasets.outlets.search` write these."""
 
     record_id = models.BigAutoField(primary_key=True)  # always given, but only this type is SQLite's own row id
     dataset_id = models.BigIntegerField()

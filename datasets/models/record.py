@@ -1,7 +1,7 @@
 from django.db import models
 
-from datasets.incoming import key_of, unpack, unpack_about
 from datasets.models.dataset import Dataset
+from datasets.records.incoming import key_of, unpack, unpack_about
 
 
 class RecordQuerySet(models.QuerySet["Record"]):
@@ -13,10 +13,10 @@ class RecordQuerySet(models.QuerySet["Record"]):
 
 
 class Record(models.Model):
-    """Written only by `datasets.store`."""
+    """Written only by `datasets.storing.store`."""
 
     # No constraint: writers hold the dataset's row anyway, and checking each record slows PostgreSQL's inserts.
-    # No cascade: `datasets.clearing` deletes a deleted dataset's records a batch at a time.
+    # No cascade: `datasets.storing.clearing` deletes a deleted dataset's records a batch at a time.
     dataset = models.ForeignKey(Dataset, models.DO_NOTHING, related_name="records", db_index=False, db_constraint=False)
     key = models.BinaryField(help_text="Dataset and identifier, short enough to index.")
     identifier = models.TextField()

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from django.db.models import Exists, OuterRef
 
-from datasets import aside, bulk
-from datasets.incoming import Incoming, key_of, unpack
 from datasets.models import Dataset, Fingerprint, Ground, Record, Withholding
+from datasets.records import aside, bulk
+from datasets.records.incoming import Incoming, key_of, unpack
 from datasets.screening import fingerprints
 from datasets.screening.fingerprints import MOST_SHARING, Likeness
 from datasets.screening.lineage import Lineage
-from harvestsite.core.parts import in_parts
+from harvestsite.core.db.parts import in_parts
 from harvestsite.core.text import one_line
 
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 from django.db.models import Q
 from django.db.models.functions import Coalesce
 
-from datasets import aside
+from datasets.fields.mapper import Mapper
 from datasets.history.outline import outline_of
 from datasets.history.states import states_at, withheld_states
-from datasets.incoming import unpack
-from datasets.mapping.mapper import Mapper
 from datasets.models import Dataset, Fingerprint, Ground, Record, WithheldVersion, Withholding
-from datasets.screening.lineage import Lineage, Origin
-from datasets.sized import rows_within
+from datasets.records import aside
+from datasets.records.incoming import unpack
+from datasets.records.sized import rows_within
+from datasets.screening.lineage import Ancestor, Lineage
+from harvestsite.core.db.parts import PART, in_parts
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.parts import PART, in_parts
 
 MOST_SHARING = 3
 """Content or a link that more records have is a placeholder, such as a collection's page."""
@@ -88,7 +88,7 @@ def sets_of(dataset: Dataset, identifiers_by_key: dict[bytes, str]) -> dict[str,
     return {identifier: found.get(pk, [sets]) for pk, (identifier, sets, _) in rows.items()}
 
 
-def note_origins(dataset: Dataset, withholdings: Sequence[Withholding]) -> list[Origin]:
+def note_origins(dataset: Dataset, withholdings: Sequence[Withholding]) -> list[Ancestor]:
     """Returns the withheld records, with all that they are derived from."""
     lineage, origins, fingerprints = Lineage(), [], []
     known = sets_of(dataset, {bytes(each.key): each.identifier for each in withholdings})

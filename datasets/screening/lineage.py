@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from datasets.incoming import key_of
 from datasets.models import Dataset, Naming
+from datasets.records.incoming import key_of
 from harvestsite.core.db import rows
 
 NAMING = ("input_number", "input_name", "before", "after")
 
 
-class Origin(NamedTuple):
+class Ancestor(NamedTuple):
     """A record that another is derived from, or that record itself."""
 
     identifier: str
@@ -38,10 +38,10 @@ class Lineage:
 
     def origins(
         self, dataset_id: int, identifier: str, sets: Sequence[str] = (), *, path: tuple[int, ...] = ()
-    ) -> Iterator[Origin]:
+    ) -> Iterator[Ancestor]:
         """The record itself first. Without sets, it may have come from any input."""
         path = (*path, dataset_id)
-        yield Origin(identifier, path)
+        yield Ancestor(identifier, path)
         input_name = sets[0] if sets else ""
         sets_in_input = [each.removeprefix(f"{input_name}:") for each in sets[1:]]
         for naming in self._namings_of(dataset_id, input_name):
@@ -85,7 +85,7 @@ def _reachable(dataset_id: int, *, start: str, end: str) -> list[int]:
     return found[1:]
 
 
-def possible_copies(origins: Iterable[Origin]) -> dict[int, set[str]]:
+def possible_copies(origins: Iterable[Ancestor]) -> dict[int, set[str]]:
     """By dataset, the ids that these records have, and any that their copies may have."""
     by_dataset = defaultdict(set)
     for origin in origins:

@@ -3,6 +3,6 @@
 `controls` has what a person does, `takedowns` follows it down the chain, and `status` says who may see what.
 """
 
-from datasets.withholding.controls import Outcome, lift, withhold
+from datasets.withholding.controls import WithholdingResult, lift, withhold
 
-__all__ = ["Outcome", "lift", "withhold"]
+__all__ = ["WithholdingResult", "lift", "withhold"]

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 from django.db import connection
 
-from datasets import aliases, store
-from datasets.incoming import key_of
-from datasets.indexing import to_solr
-from datasets.indexing.targets import solr_url_of
 from datasets.models import Dataset, Fingerprint, Ground, Withholding
+from datasets.outlets.indexing.targets import solr_url_of
+from datasets.outlets.solr import sending
+from datasets.records.incoming import key_of
 from datasets.screening import lineage
-from datasets.withholding import takedowns
+from datasets.storing import store
+from datasets.withholding import aliases, takedowns
 from harvestsite.core.db.orm import save_fields
+from harvestsite.core.db.parts import in_parts
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
-from harvestsite.core.parts import in_parts
 from harvestsite.core.text import count, one_line, printable, some_of
 
 LONGEST_REASON = 2000
@@ -24,7 +24,7 @@ WITHDRAWN = "The object is withdrawn."
 
 
 @dataclass
-class Outcome:
+class WithholdingResult:
     done: list[str] = field(default_factory=list)
     already: list[str] = field(default_factory=list)
     """Those that were as wanted before."""
@@ -45,12 +45,12 @@ def withhold(
     actor: str = "",
     in_advance: bool = False,
     ground: Ground = Ground.REQUEST,
-) -> Outcome:
+) -> WithholdingResult:
     """All or none, by any identifier under which they leave. It returns when they are gone from all that follows.
 
     An identifier that the dataset has never had is taken for a slip, unless `in_advance`.
     """
-    outcome, reason = Outcome(), _tidy(reason)
+    outcome, reason = WithholdingResult(), _tidy(reason)
     hint = "To keep out what has yet to arrive, withhold it in advance (--in-advance)."
     keys = _keys(dataset, identifiers, "" if in_advance else hint)
     with takedowns.locked(dataset.pk) as fresh:
@@ -95,13 +95,13 @@ def _tell_solr(dataset: Dataset, withholdings: Sequence[Withholding]) -> bool:
     if connection.in_atomic_block:  # the caller may yet roll back
         return False
     try:
-        to_solr.delete_now(dataset, [withholding.identifier for withholding in withholdings])
+        sending.delete_now(dataset, [withholding.identifier for withholding in withholdings])
     except HarvestsiteError:
         return False
     return True
 
 
-def _say_withheld(dataset: Dataset, outcome: Outcome, here: Sequence[Withholding]) -> str:
+def _say_withheld(dataset: Dataset, outcome: WithholdingResult, here: Sequence[Withholding]) -> str:
     said = [f"Withheld {count(len(outcome.done), 'record')} from {dataset}."]
     if absent := len(outcome.done) - outcome.records:
         said.append(f"Not in it now, and kept out from now on: {absent:,}.")
@@ -118,12 +118,12 @@ def _say_withheld(dataset: Dataset, outcome: Outcome, here: Sequence[Withholding
 
 def lift(
     dataset: Dataset, identifiers: Iterable[str], *, reason: str = "", actor: str = "", ground: Ground = Ground.REQUEST
-) -> Outcome:
+) -> WithholdingResult:
     """Each comes back as its source last gave it. One that the source has deleted meanwhile stays deleted.
 
     What was withheld because of them is lifted too.
     """
-    outcome, reason = Outcome(), _tidy(reason)
+    outcome, reason = WithholdingResult(), _tidy(reason)
     keys = _keys(dataset, identifiers, f"`harvestsite withhold {dataset}` lists what is withheld.")
     with ExitStack() as locks:
         chain = [locks.enter_context(takedowns.locked(dataset.pk))]
@@ -173,7 +173,7 @@ def _leave_withdrawn(dataset: Dataset, withholdings: Sequence[Withholding], acto
     takedowns.log(dataset, actor, "Lifted the withholding of", [each.identifier for each in withholdings], reason)
 
 
-def _say_lifted(dataset: Dataset, outcome: Outcome, still_withheld: Sequence[str]) -> str:
+def _say_lifted(dataset: Dataset, outcome: WithholdingResult, still_withheld: Sequence[str]) -> str:
     said = [f"Brought {count(outcome.records, 'record')} back into {dataset}."]
     if absent := len(outcome.done) - outcome.records:
         said.append(f"No longer withheld, but deleted or yet to arrive: {absent:,}.")

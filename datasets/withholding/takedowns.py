@@ -6,15 +6,16 @@ from contextlib import contextmanager, suppress
 from django.db import transaction
 from django.db.models import Exists, OuterRef
 
-from datasets import aside, bulk, store
 from datasets.gate.view import was_live
 from datasets.history.states import changed_between, versions_at
-from datasets.incoming import key_of, unpack
 from datasets.models import Dataset, Ground, RecordVersion, Withholding
+from datasets.records import aside, bulk
+from datasets.records.incoming import key_of, unpack
 from datasets.screening import arrivals, fingerprints, lineage
 from datasets.signals import records_settled, records_withheld
+from datasets.storing import store
+from harvestsite.core.db.parts import PART, in_parts
 from harvestsite.core.errors import NotFound
-from harvestsite.core.parts import PART, in_parts
 from harvestsite.core.text import printable
 
 NAMED_IN_A_LINE = 50

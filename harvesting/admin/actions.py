@@ -10,14 +10,15 @@ from django import forms
 from django.http import HttpRequest
 
 from datasets.models import Dataset, DatasetState
-from harvesting import controls, problems
-from harvesting.configuration import timetable
-from harvesting.history import reports, spans
+from harvesting import controls
+from harvesting.engine import timetable
+from harvesting.engine.request import HarvestRequest
+from harvesting.history import spans
 from harvesting.models import Harvest, Source
-from harvesting.starting import Request
-from harvestsite.core.admin.actions import Action, Button
-from harvestsite.core.admin.markup import url_of
+from harvesting.review import harvest_changes, problems
 from harvestsite.core.errors import Conflict, InvalidInput, NotFound
+from harvestsite.core.web.admin.actions import Action, Button
+from harvestsite.core.web.admin.markup import url_of
 
 RUN = "harvesting.run_harvest"
 AT_REST = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
@@ -74,7 +75,7 @@ def in_state(*states: DatasetState) -> Callable[[Dataset], object]:
 
 
 def harvest(source: Source, **asked: Any) -> None:
-    controls.start_harvest(source, Request(**asked), join=False)
+    controls.start_harvest(source, HarvestRequest(**asked), join=False)
 
 
 def derive(source: Source, *, full: bool = False) -> None:
@@ -213,7 +214,7 @@ UNDO = Action(
     offered=lambda harvest: harvest.dataset.state in AT_REST and not spans.why_unknown(harvest),
     wants_actor=True,
     warning="The dataset returns to how it stood before this harvest, and its schedule rests. An undo can be undone.",
-    explain=lambda harvest: reports.undo_plan(harvest)["message"],
+    explain=lambda harvest: harvest_changes.undo_plan(harvest)["message"],
     logs_itself=True,
 )
 """On a harvest. The others are on datasets."""

@@ -5,15 +5,16 @@ from django.core.exceptions import BadRequest
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.urls import URLPattern
 
-from datasets.export import FORMATS, export, file_name
+from datasets.exporting.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
 from datasets.history.elements import elements_of
 from datasets.withholding.status import may_read_withheld
 from harvesting.admin.actions import review_buttons
-from harvesting.history import reports, spans
-from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
-from harvestsite.core.admin.downloads import attachment
+from harvesting.history import spans
+from harvesting.review import harvest_changes
 from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
+from harvestsite.core.web.admin.downloads import attachment
 
 PER_PAGE, SAMPLE = 50, 500
 
@@ -40,7 +41,7 @@ class ChangePages(ConsoleAdmin):
         if unknown := spans.why_unknown(harvest):
             return self.render(request, "harvesting/changes.html", harvest, unknown=unknown)
         try:
-            records, following = reports.changed_records(harvest, kind, cursor, PER_PAGE)
+            records, following = harvest_changes.changed_records(harvest, kind, cursor, PER_PAGE)
         except InvalidInput as error:
             raise BadRequest(str(error)) from None
         span = spans.span_of(harvest)

@@ -4,10 +4,10 @@ from django import forms
 
 from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.deriving import versions
-from harvesting.deriving.editing import File, file_named, with_bundle, with_plain_line_ends
-from harvesting.deriving.versions import Rules
-from harvesting.deriving.wishes import Wishes, params_in
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange, params_in
+from harvesting.producers.derived.editing import CrosswalkFile, file_named, with_bundle, with_plain_line_ends
+from harvesting.producers.derived.versions import Rules
 from harvestsite.core.errors import InvalidInput
 
 STARTS = {"oai_dc": "From the fields to Dublin Core", "mods": "From the fields to MODS", "copy": "One that copies"}
@@ -39,7 +39,7 @@ class CrosswalkForm(forms.Form):
     )
 
     @classmethod
-    def showing(cls, rules: Rules, file: File | None, record: str) -> "CrosswalkForm":
+    def showing(cls, rules: Rules, file: CrosswalkFile | None, record: str) -> "CrosswalkForm":
         params = "\n".join(map("=".join, rules.recipe.params.items()))
         values = {"seen": rules.digest, "record": record, "params": params, "envelope": rules.envelope}
         return cls(initial=values | ({"file": file.key, "text": file.text} if file else {}))
@@ -56,10 +56,10 @@ class CrosswalkForm(forms.Form):
         if (name := values["new_file"]) and name not in (sheet := versions.bundle_in(rules)).files:
             rules = with_bundle(rules, 0, sheet.with_file(name, b""))
         given = params_in(values["params"].splitlines())
-        rules = Wishes(
+        rules = DerivedSettingsChange(
             base=rules,
-            stylesheet=self._upload("xslt", gathering.Kind.STYLESHEET) or self._start(),
-            schemas=[*rules.recipe.schemas, *filter(None, [self._upload("schema", gathering.Kind.SCHEMA)])],
+            stylesheet=self._upload("xslt", gathering.FileRole.STYLESHEET) or self._start(),
+            schemas=[*rules.recipe.schemas, *filter(None, [self._upload("schema", gathering.FileRole.SCHEMA)])],
             params=dict.fromkeys(rules.recipe.params) | given,
             envelope=values["envelope"],
         ).rules_for(None)
@@ -68,7 +68,7 @@ class CrosswalkForm(forms.Form):
             rules = with_bundle(rules, gone.bundle, rest)
         return rules
 
-    def _upload(self, name: str, kind: gathering.Kind) -> Bundle | None:
+    def _upload(self, name: str, kind: gathering.FileRole) -> Bundle | None:
         try:
             values = self.cleaned_data
             upload, main = values[name], "" if name == "schema" and values["xslt"] else values["main"]

@@ -13,22 +13,23 @@ from django.urls import URLPattern
 from datasets.admin.tabs import Tab, add_tab
 from datasets.admin.versions import MOST_ROWS
 from datasets.history import diffs
-from datasets.readable import laid_out
-from harvesting import controls, previews
+from datasets.records.readable import laid_out
+from harvesting import controls
 from harvesting.admin.actions import RUN, is_derived
 from harvesting.admin.crosswalk_form import CrosswalkForm
 from harvesting.admin.derived_form import refuse
-from harvesting.deriving import versions
-from harvesting.deriving.editing import file_named, files_of
-from harvesting.deriving.versions import Rules
-from harvesting.deriving.wishes import CHANGE_CROSSWALK, Wishes
 from harvesting.models import Source
-from harvesting.sources.items import Kind
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.derived_settings import CHANGE_CROSSWALK, DerivedSettingsChange
+from harvesting.producers.derived.editing import file_named, files_of
+from harvesting.producers.derived.versions import Rules
+from harvesting.review import previews
+from harvesting.steps import RemarkKind
 from harvesting.templatetags.wording import plain
-from harvestsite.core.admin.base import ConsoleAdmin, require
-from harvestsite.core.admin.downloads import attachment
-from harvestsite.core.admin.markup import url_of
 from harvestsite.core.errors import HarvestsiteError, NotFound
+from harvestsite.core.web.admin.base import ConsoleAdmin, require
+from harvestsite.core.web.admin.downloads import attachment
+from harvestsite.core.web.admin.markup import url_of
 
 VERSIONS_A_PAGE = 10
 add_tab(Tab("Crosswalk", "crosswalk", shown=is_derived))
@@ -96,7 +97,7 @@ class CrosswalkPages(ConsoleAdmin):
         require(request, CHANGE_CROSSWALK)
         require(request, "datasets.view_record")
         source = self._derived(request, object_id)
-        asked, cursor = Wishes(base=_rules_in_hand(request, source)), request.POST.get("cursor", "")
+        asked, cursor = DerivedSettingsChange(base=_rules_in_hand(request, source)), request.POST.get("cursor", "")
         try:
             how: dict[str, Any] = {"full": True, "cursor": cursor, "seconds": previews.REQUEST_SECONDS}
             context = {"preview": previews.preview(source.dataset.name, asked, **how)}
@@ -134,7 +135,7 @@ def _act(request: HttpRequest, source: Source, form: CrosswalkForm, rules: Rules
         require(request, RUN)
         try:
             base = _number(pressed["use"]) if "use" in pressed else rules
-            controls.derive(source.dataset.name, Wishes(base=base), actor=actor)
+            controls.derive(source.dataset.name, DerivedSettingsChange(base=base), actor=actor)
         except HarvestsiteError as error:
             messages.error(request, f"Nothing was applied. {plain(str(error))}")
         else:
@@ -152,7 +153,9 @@ def _act(request: HttpRequest, source: Source, form: CrosswalkForm, rules: Rules
 def _trial(source: Source, rules: Rules, request: HttpRequest) -> dict[str, Any]:
     record, takes_next = request.GET.get("record", ""), "next" in request.GET
     try:
-        trial, warnings = previews.trial(source.dataset.name, Wishes(base=rules), record, takes_next=takes_next)
+        trial, warnings = previews.trial(
+            source.dataset.name, DerivedSettingsChange(base=rules), record, takes_next=takes_next
+        )
     except NotFound as error:
         return {"no_record": str(error)}
     except HarvestsiteError as error:
@@ -162,7 +165,7 @@ def _trial(source: Source, rules: Rules, request: HttpRequest) -> dict[str, Any]
         "trial": trial,
         "given": laid_out(trial.given),
         "output": trial.output and laid_out(trial.output),
-        "failures": [plain(message) for message in trial.messages(Kind.FAILURE)],
-        "warnings": [plain(message) for message in warnings + trial.messages(Kind.WARNING)],
+        "failures": [plain(message) for message in trial.messages(RemarkKind.FAILURE)],
+        "warnings": [plain(message) for message in warnings + trial.messages(RemarkKind.WARNING)],
         "rows": list(islice(rows, MOST_ROWS)),
     }

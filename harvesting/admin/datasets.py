@@ -10,7 +10,7 @@ from django.template.loader import get_template
 
 from datasets.admin.datasets import INDEX_ACTIONS, DatasetPages
 from datasets.models import Dataset
-from harvesting import problems, status
+from harvesting import status
 from harvesting.admin import actions
 from harvesting.admin.actions import source_of
 from harvesting.admin.chart import chart_of
@@ -19,12 +19,13 @@ from harvesting.admin.derived import DerivedPages
 from harvesting.admin.managing import MANAGING
 from harvesting.admin.remedies import remedies
 from harvesting.admin.reports import ReportPages
-from harvesting.deriving import inputs
-from harvesting.failed_records import replies
+from harvesting.engine.failed_records import replies
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import HarvestState
+from harvesting.producers.derived import inputs
+from harvesting.review import problems
 from harvesting.status import RELATED, next_harvest_of
-from harvestsite.core.admin import markup
+from harvestsite.core.web.admin import markup
 
 CHARTED, LISTED = 20, 5
 RETRY_CONTROLS = ("retry_now", "stop_retrying", "clear_error")

@@ -14,10 +14,10 @@ from harvesting.admin.actions import RUN, source_of
 from harvesting.admin.derived_form import DerivedForm, refuse
 from harvesting.admin.sources import SourcePages
 from harvesting.configuration import derived
-from harvesting.deriving.wishes import CHANGE_CROSSWALK
-from harvestsite.core.admin.base import require
-from harvestsite.core.admin.markup import url_of
+from harvesting.producers.derived.derived_settings import CHANGE_CROSSWALK
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.web.admin.base import require
+from harvestsite.core.web.admin.markup import url_of
 
 
 class DerivedPages(SourcePages):
@@ -61,10 +61,10 @@ def _saved(request: HttpRequest, form: DerivedForm, *, runs: bool) -> Dataset | 
     who: dict[str, Any] = {"actor": request.user.get_username(), "must_be_new": not form.saved}
     try:
         if runs:
-            dataset = controls.derive(name, form.wishes, form.changes, **who).dataset
+            dataset = controls.derive(name, form.change, form.changes, **who).dataset
         else:
             with transaction.atomic():
-                dataset = derived.save(name, form.wishes, form.changes, **who).dataset
+                dataset = derived.save(name, form.change, form.changes, **who).dataset
     except HarvestsiteError as error:
         refuse(form, error)
         return None

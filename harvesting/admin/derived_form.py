@@ -7,9 +7,9 @@ from django import forms
 from datasets.models import Dataset
 from harvesting.admin.source_form import column_field, column_values
 from harvesting.configuration.drafts import DERIVED_COLUMNS
-from harvesting.deriving.inputs import downstream_of
-from harvesting.deriving.wishes import Wishes
 from harvesting.models import Source
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvesting.producers.derived.inputs import downstream_of
 from harvesting.templatetags.wording import plain
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
 
@@ -52,8 +52,8 @@ class DerivedForm(forms.Form):
         return [self[name] for name in DERIVED_COLUMNS]
 
     @property
-    def wishes(self) -> Wishes:
-        return Wishes(self.cleaned_data["inputs"], id_template=self.cleaned_data["id_template"])
+    def change(self) -> DerivedSettingsChange:
+        return DerivedSettingsChange(self.cleaned_data["inputs"], id_template=self.cleaned_data["id_template"])
 
     @property
     def changes(self) -> dict[str, Any]:

@@ -8,15 +8,15 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.urls import URLPattern
 
 from datasets.models import Dataset
-from datasets.readable import MOST_CHARACTERS
+from datasets.records.readable import MOST_CHARACTERS
 from harvesting import controls
 from harvesting.admin.actions import RETRY_FAILED, RUN
 from harvesting.models import FailedRecord, Source
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.actions import Action, Button
-from harvestsite.core.admin.base import ConsoleAdmin
-from harvestsite.core.admin.downloads import attachment
 from harvestsite.core.text import one_line
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.actions import Action, Button
+from harvestsite.core.web.admin.base import ConsoleAdmin
+from harvestsite.core.web.admin.downloads import attachment
 from harvestsite.core.zipstream import entry_name
 
 

@@ -10,18 +10,18 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 
-from datasets.export import FORMATS
+from datasets.exporting.export import FORMATS
 from harvesting.admin.actions import UNDO, review_buttons
 from harvesting.admin.changes import ChangePages
-from harvesting.failed_records import replies
-from harvesting.failed_records.error_files import errors_txt, errors_zip
+from harvesting.engine.failed_records import replies
 from harvesting.history import spans
 from harvesting.models import FailedReply, Harvest
-from harvesting.sources.base import RECOVERY
+from harvesting.review.error_files import errors_txt, errors_zip
+from harvesting.steps import RECOVERY
 from harvesting.templatetags.harvests import badges, kind, linked_count, took
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.base import require
-from harvestsite.core.admin.downloads import attachment
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.base import require
+from harvestsite.core.web.admin.downloads import attachment
 
 ATTEMPTS_SHOWN = 20
 

@@ -5,12 +5,13 @@ from typing import Any
 from django import forms
 
 from datasets.models import Dataset
-from harvesting import controls, renaming
+from harvesting import controls
 from harvesting.admin.actions import AT_REST
+from harvesting.configuration import renaming
+from harvesting.configuration.table import cells, importing
 from harvesting.models import Source
-from harvesting.settings_table import cells, importing
-from harvestsite.core.admin.actions import Action
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.web.admin.actions import Action
 
 CHANGE = "datasets.change_dataset"
 DEFAULT = "default"

@@ -9,8 +9,8 @@ from harvesting.admin.actions import HARVEST_WITH, source_of
 from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS
 from harvesting.models import Source
 from harvesting.templatetags.wording import LABELS
-from harvestsite.core.admin.actions import Link
-from harvestsite.core.admin.markup import url_of
+from harvestsite.core.web.admin.actions import Link
+from harvestsite.core.web.admin.markup import url_of
 
 FLAG = re.compile(r"(?<!\S)--(?:no-)?([a-z-]+)")
 IN_WORDS = {

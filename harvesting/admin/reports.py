@@ -4,8 +4,8 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
 from django.utils.http import content_disposition_header
 
-from harvesting.reports import page
-from harvestsite.core.admin.base import ConsoleAdmin, require
+from harvesting.review.reports import page
+from harvestsite.core.web.admin.base import ConsoleAdmin, require
 
 
 class ReportPages(ConsoleAdmin):

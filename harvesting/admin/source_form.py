@@ -6,10 +6,11 @@ from typing import Any
 from django import forms
 
 from datasets.models import Dataset
-from harvesting.configuration import credentials, drafts, saving, sets
+from harvesting.configuration import drafts, saving, sets
 from harvesting.models import Source
-from harvesting.sources import PROTOCOLS
-from harvesting.sources.options import Option
+from harvesting.producers.remote import credentials
+from harvesting.protocols import PROTOCOLS
+from harvesting.protocols.options import Option
 from harvesting.templatetags.wording import plain
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
 

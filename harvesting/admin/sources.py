@@ -10,18 +10,18 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern, reverse
 
 from datasets.models import Dataset
-from datasets.readable import laid_out
+from datasets.records.readable import laid_out
 from harvesting.admin.actions import HARVEST, source_of
 from harvesting.admin.source_form import SourceForm, TitleForm, fields_for
-from harvesting.configuration.protocols import check_source
-from harvesting.failed_records import replies
+from harvesting.engine.failed_records import replies
 from harvesting.models import Source
-from harvesting.sources.download.encodings import Choice, choices
+from harvesting.producers.remote.connecting import check_source
+from harvesting.protocols.download.encodings import Choice, choices
 from harvesting.templatetags.wording import plain
-from harvestsite.core.admin.base import ConsoleAdmin, first_error, require
-from harvestsite.core.admin.markup import url_of
 from harvestsite.core.errors import HarvestsiteError, WrongEncoding
 from harvestsite.core.text import some_of
+from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
+from harvestsite.core.web.admin.markup import url_of
 
 
 class SourcePages(ConsoleAdmin):

@@ -10,21 +10,21 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.api.base import DatasetRoutes
-from datasets.indexing import controls as indexing
 from datasets.models import Dataset
-from harvesting import controls, renaming
+from datasets.outlets.indexing import controls as indexing
+from harvesting import controls
 from harvesting.api.fields import DatasetSerializer, SourceSerializer
 from harvesting.api.filters import DatasetFilter
 from harvesting.api.serializers import NameSerializer, RenamedSerializer, SourceCheckSerializer, StatusSerializer
-from harvesting.configuration import drafts, saving
-from harvesting.configuration.protocols import check_source
+from harvesting.configuration import drafts, renaming, saving
 from harvesting.models import Source
-from harvesting.sources.base import Report
+from harvesting.producers.remote.connecting import check_source
+from harvesting.protocols.base import Report
 from harvesting.status import with_status
-from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
 from harvestsite.core.text import printable
+from harvestsite.core.web.api.serializers import read
+from harvestsite.core.web.api.views import ViewSet
 
 VIEW, ADD, CHANGE = (f"datasets.{verb}_dataset" for verb in ("view", "add", "change"))
 checks_source = extend_schema(tags=["datasets"], request=SourceSerializer, responses=SourceCheckSerializer)

@@ -10,14 +10,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.api.base import DatasetRoutes
-from harvesting import controls, previews
+from harvesting import controls
 from harvesting.api import derived_fields as fields
 from harvesting.api.serializers import HarvestSerializer
-from harvesting.deriving import versions, wishes
-from harvesting.deriving.wishes import CHANGE_CROSSWALK
-from harvestsite.core.api.media import JsonParser, attachment
-from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import read
+from harvesting.producers.derived import derived_settings, versions
+from harvesting.producers.derived.derived_settings import CHANGE_CROSSWALK
+from harvesting.review import previews
+from harvestsite.core.web.api.media import JsonParser, attachment
+from harvestsite.core.web.api.schema import FILE
+from harvestsite.core.web.api.serializers import read
 
 VIEW = "datasets.view_dataset"
 TAKES_UPLOADS: dict[str, Any] = {"detail": True, "parser_classes": [JsonParser, parsers.MultiPartParser]}
@@ -45,7 +46,7 @@ class DerivedViewSet(DatasetRoutes):
         stylesheet, schemas, parameters or a version `harvesting.change_crosswalk`.
         """
         changes = read(fields.DeriveSerializer, request.data, partial=True)
-        asked, full, is_new = fields.take_wishes(changes), changes.pop("full", False), not wishes.saved(name)
+        asked, full, is_new = fields.take_change(changes), changes.pop("full", False), not derived_settings.saved(name)
         _require(request, "datasets.add_dataset", is_new)
         _require(request, "datasets.change_dataset", not is_new and (changes or asked.touches_inputs))
         _require(request, CHANGE_CROSSWALK, asked.touches_crosswalk)
@@ -61,7 +62,7 @@ class DerivedViewSet(DatasetRoutes):
         Each request works for a few seconds. Repeat it with the reply's `cursor` until that is null.
         """
         values = read(fields.PreviewRequestSerializer, request.data, partial=True)
-        result = previews.preview(name, fields.take_wishes(values), seconds=previews.REQUEST_SECONDS, **values)
+        result = previews.preview(name, fields.take_change(values), seconds=previews.REQUEST_SECONDS, **values)
         return Response(fields.RunPreviewSerializer(result).data)
 
     @extend_schema(request=fields.TrialRequestSerializer, responses=fields.TrialSerializer)
@@ -69,14 +70,14 @@ class DerivedViewSet(DatasetRoutes):
     def trial(self, request: Request, name: str) -> Response:
         """One record's input and output with these settings. Nothing is stored."""
         values = read(fields.TrialRequestSerializer, request.data, partial=True)
-        tried = previews.trial(name, fields.take_wishes(values), values.get("id", ""))
+        tried = previews.trial(name, fields.take_change(values), values.get("id", ""))
         return Response(fields.TrialSerializer(previews.trial_as_json(*tried)).data)
 
     @extend_schema(responses=fields.CrosswalkSerializer(many=True))
     @action(detail=True)
     def crosswalks(self, request: Request, name: str) -> Response:
         """The versions of a derived dataset's crosswalk."""
-        source = wishes.named(name)
+        source = derived_settings.named(name)
         page = self.paginate_queryset(versions.listed(source).order_by("-id")) or []
         described = [versions.description_of(each, source.options["crosswalk"]) for each in page]
         return self.get_paginated_response(fields.CrosswalkSerializer(described, many=True).data)
@@ -85,7 +86,7 @@ class DerivedViewSet(DatasetRoutes):
     @action(detail=True, url_path="crosswalks/bundle")
     def bundle(self, request: Request, name: str) -> StreamingHttpResponse:
         """A version's stylesheet, or one of its schemas, as a zip that can be uploaded again."""
-        source, query = wishes.named(name), read(fields.BundleQuery, request.query_params)
+        source, query = derived_settings.named(name), read(fields.BundleQuery, request.query_params)
         number = query.get("number", source.options["crosswalk"])
         bundle = versions.bundle_in(versions.rules_of(source.pk, number), query.get("schema"))
         return attachment([bundle.pack()], f"{name}-crosswalk-{number}.zip", "application/zip")

@@ -11,10 +11,10 @@ from datasets.history.changes import KINDS
 from harvesting.api.serializers import HarvestSerializer
 from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.deriving import versions
-from harvesting.deriving.wishes import Wishes
-from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvestsite.core.errors import InvalidInput, blaming
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
 
 Serializer = serializers.Serializer[Any]
 FILES = {"type": "object", "additionalProperties": {"type": "string"}}
@@ -38,12 +38,12 @@ class ParamsField(serializers.JSONField):
         return params
 
 
-def bundle_of(given: object, kind: gathering.Kind, main: str = "") -> Bundle:
+def bundle_of(given: object, kind: gathering.FileRole, main: str = "") -> Bundle:
     if isinstance(given, UploadedFile):
         return gathering.from_upload(given.name or "", given.file, kind, main)  # type: ignore[arg-type]
     if isinstance(given, dict) and all(isinstance(text, str) for text in given.values()):
         return gathering.from_files({name: versions.as_file(text) for name, text in given.items()}, kind, main)
-    if kind == gathering.Kind.STYLESHEET and given in versions.SHIPPED:
+    if kind == gathering.FileRole.STYLESHEET and given in versions.SHIPPED:
         return versions.shipped(str(given))
     raise InvalidInput('Upload a file or a zip, or give texts by name, such as {"main.xsl": "<xsl:stylesheet …"}.')
 
@@ -52,7 +52,7 @@ def _names(help_text: str) -> serializers.ListField:
     return serializers.ListField(child=CharField(), required=False, help_text=help_text)
 
 
-class WishesSerializer(Strict):
+class DerivedChangeSerializer(Strict):
     """What is left out stays as it is."""
 
     inputs = _names("Datasets' names. They replace the saved ones.")
@@ -67,16 +67,18 @@ class WishesSerializer(Strict):
     envelope = BooleanField(required=False)
 
 
-def take_wishes(values: dict[str, Any]) -> Wishes:
+def take_change(values: dict[str, Any]) -> DerivedSettingsChange:
     """Leaves the other values behind."""
-    given = {name: values.pop(name) for name in WishesSerializer().get_fields() if name in values}
+    given = {name: values.pop(name) for name in DerivedChangeSerializer().get_fields() if name in values}
     with blaming("xslt"):
         sheet = given.get("xslt")
-        sheet = None if sheet is None else bundle_of(sheet, gathering.Kind.STYLESHEET, given.get("main", ""))
+        sheet = None if sheet is None else bundle_of(sheet, gathering.FileRole.STYLESHEET, given.get("main", ""))
     with blaming("schemas"):
         main = "" if sheet else given.get("main", "")
-        schemas = given.get("schemas") and [bundle_of(each, gathering.Kind.SCHEMA, main) for each in given["schemas"]]
-    return Wishes(
+        schemas = given.get("schemas") and [
+            bundle_of(each, gathering.FileRole.SCHEMA, main) for each in given["schemas"]
+        ]
+    return DerivedSettingsChange(
         given.get("inputs"),
         given.get("add_inputs", ()),
         given.get("remove_inputs", ()),
@@ -90,19 +92,19 @@ def take_wishes(values: dict[str, Any]) -> Wishes:
     )
 
 
-class DeriveSerializer(WishesSerializer):
+class DeriveSerializer(DerivedChangeSerializer):
     full = BooleanField(required=False, help_text="Derive every record again, not only what changed.")
     title = optional_text(max_length=300)
     error_threshold = FloatField(required=False, min_value=0, max_value=100)
 
 
-class PreviewRequestSerializer(WishesSerializer):
+class PreviewRequestSerializer(DerivedChangeSerializer):
     full = BooleanField(required=False, help_text="Every record, not only what a run would derive.")
     limit = IntegerField(required=False, min_value=1, max_value=LARGEST, help_text="Only the first so many records.")
     cursor = optional_text("From the last reply. Send the same settings with it.")
 
 
-class TrialRequestSerializer(WishesSerializer):
+class TrialRequestSerializer(DerivedChangeSerializer):
     id = optional_text("Its derived id, or its id in an input. Default: the first record.", trim_whitespace=False)
 
 

@@ -5,12 +5,12 @@ from typing import Any
 from rest_framework import serializers
 
 from datasets.api.serializers import xpath_fields
-from datasets.indexing.solr.presets import PRESETS
 from datasets.models import Dataset, DatasetState
+from datasets.outlets.solr.presets import PRESETS
 from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS, OPTIONS, option_help
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import Source
-from harvestsite.core.api.serializers import Strict, optional_text, texts
+from harvestsite.core.web.api.serializers import Strict, optional_text, texts
 
 
 class _Columns(serializers.ModelSerializer[Source]):

@@ -2,8 +2,8 @@ from django_filters import rest_framework as filters
 
 from datasets.models import DatasetState
 from harvesting.models import HarvestState
-from harvesting.sources import TYPES
-from harvestsite.core.api.filters import IdFilter, choice_filter
+from harvesting.protocols import TYPES
+from harvestsite.core.web.api.filters import IdFilter, choice_filter
 
 
 class DatasetFilter(filters.FilterSet):  # type: ignore[misc]

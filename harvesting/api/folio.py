@@ -15,9 +15,9 @@ from harvesting import controls
 from harvesting.api import load_status
 from harvesting.api.serializers import LoadStatusSerializer
 from harvesting.models import Source
-from harvestsite.core.api.views import ViewSet
 from harvestsite.core.errors import InvalidInput, NotFound
 from harvestsite.core.text import one_line, some_of
+from harvestsite.core.web.api.views import ViewSet
 
 JSON_API = "application/vnd.api+json"
 CREDENTIALS_NAMESPACE = uuid.UUID("6f1c3c0e-5a0b-4d53-9d3e-7b0f3b6a2c41")

@@ -16,15 +16,15 @@ from harvesting.api import serializers
 from harvesting.api.datasets import source_of
 from harvesting.api.filters import FailedRecordFilter, HarvestFilter
 from harvesting.api.serializers import HarvestSerializer, StatusSerializer
-from harvesting.failed_records import error_files
-from harvesting.failed_records.replies import may_read as may_read_replies
+from harvesting.engine.failed_records.replies import may_read as may_read_replies
 from harvesting.models import FailedRecord, FailedReply, Harvest, Source
+from harvesting.review import error_files
 from harvesting.status import RELATED
-from harvestsite.core.api.media import attachment
-from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import NUMBER, ViewSet
 from harvestsite.core.errors import NotFound
+from harvestsite.core.web.api.media import attachment
+from harvestsite.core.web.api.schema import FILE
+from harvestsite.core.web.api.serializers import read
+from harvestsite.core.web.api.views import NUMBER, ViewSet
 
 VIEW_FAILED = "harvesting.view_failedrecord"
 starts = extend_schema(request=None, responses={202: HarvestSerializer})

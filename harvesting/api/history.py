@@ -14,21 +14,22 @@ from rest_framework.serializers import BooleanField, CharField, ChoiceField, Int
 from datasets.api.base import DatasetRoutes
 from datasets.api.records import EXPORT_FILES
 from datasets.api.serializers import ExportQuery, RecordQuery
-from datasets.export import FORMATS, export, file_name
+from datasets.exporting.export import FORMATS, export, file_name
 from datasets.history.changes import KINDS
-from datasets.incoming import key_of
 from datasets.models import Withholding
+from datasets.records.incoming import key_of
 from datasets.withholding.status import NOT_FOR_YOU, may_read_withheld
 from harvesting import controls
 from harvesting.api.datasets import source_of
 from harvesting.api.serializers import HarvestSerializer, StatusSerializer
-from harvesting.history import reports, spans
+from harvesting.history import spans
 from harvesting.models import Harvest, HarvestState
-from harvestsite.core.api.errors import ErrorSerializer
-from harvestsite.core.api.media import attachment
-from harvestsite.core.api.paging import PageQuery, next_url
-from harvestsite.core.api.serializers import Strict, TextOrNull, read
-from harvestsite.core.api.views import ViewSet
+from harvesting.review import harvest_changes
+from harvestsite.core.web.api.errors import ErrorSerializer
+from harvestsite.core.web.api.media import attachment
+from harvestsite.core.web.api.paging import PageQuery, next_url
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, read
+from harvestsite.core.web.api.views import ViewSet
 
 Serializer = serializers.Serializer[Any]
 NO_HISTORY = {409: ErrorSerializer}
@@ -66,7 +67,7 @@ class HarvestChangesSerializer(_Heading):
     cursor = TextOrNull()
     next = TextOrNull(help_text="The next page's URL. Null on the last.")
     elements = ElementSerializer(many=True, allow_null=True, help_text="On the first page only.")
-    elements_are_estimates = BooleanField(help_text=f"More than {reports.SAMPLE:,} records changed.")
+    elements_are_estimates = BooleanField(help_text=f"More than {harvest_changes.SAMPLE:,} records changed.")
     elements_left_out = IntegerField()
 
 
@@ -105,7 +106,9 @@ class HistoryViewSet(ViewSet):
     def changes(self, request: Request, pk: str) -> Response:
         """The records that the harvest added, changed and deleted, and the elements that they gained and lost."""
         query = read(ChangesQuery, request.query_params)
-        page = reports.changes_of(self.get_object(), query.get("kind", ""), query.get("cursor", ""), query["limit"])
+        page = harvest_changes.changes_of(
+            self.get_object(), query.get("kind", ""), query.get("cursor", ""), query["limit"]
+        )
         link = page["cursor"] and next_url(request, page["cursor"])
         return Response(HarvestChangesSerializer(page | {"next": link}).data)
 
@@ -117,7 +120,7 @@ class HistoryViewSet(ViewSet):
         is_withheld = Withholding.objects.filter(key=key_of(harvest.dataset_id, identifier)).exists()
         if is_withheld and not may_read_withheld(request.user):
             raise PermissionDenied(NOT_FOR_YOU)
-        return Response(DiffSerializer(reports.diff_of(harvest, identifier)).data)
+        return Response(DiffSerializer(harvest_changes.diff_of(harvest, identifier)).data)
 
     @extend_schema(parameters=[ExportQuery], responses={**EXPORT_FILES, 409: ErrorSerializer})
     @action(detail=True)
@@ -134,7 +137,7 @@ class HistoryViewSet(ViewSet):
     @action(detail=True, url_path="undo-plan")
     def undo_plan(self, request: Request, pk: str) -> Response:
         """What undoing the harvest would do now."""
-        return Response(UndoPlanSerializer(reports.undo_plan(self.get_object())).data)
+        return Response(UndoPlanSerializer(harvest_changes.undo_plan(self.get_object())).data)
 
 
 @extend_schema(tags=["harvests"])

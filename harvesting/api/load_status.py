@@ -1,7 +1,7 @@
 """A dataset's last harvest as one of FOLIO's five statuses."""
 
 from harvesting.models import HarvestState, Source
-from harvesting.sources.holdings import BUILDING, LOADING, Holdings
+from harvesting.protocols.holdings import BUILDING, LOADING, Holdings
 
 NOT_STARTED, STARTED, IN_PROGRESS, COMPLETED, FAILED = NAMES = (
     "Not Started",

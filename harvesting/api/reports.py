@@ -12,10 +12,10 @@ from rest_framework.serializers import BooleanField, CharField, DateTimeField, F
 
 from datasets.api.base import DatasetRoutes
 from harvesting.api.derived_fields import RuleSerializer
-from harvesting.reports import page
-from harvestsite.core.api.media import attachment
-from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import TextOrNull, read, texts
+from harvesting.review.reports import page
+from harvestsite.core.web.api.media import attachment
+from harvestsite.core.web.api.schema import FILE
+from harvestsite.core.web.api.serializers import TextOrNull, read, texts
 
 Serializer = serializers.Serializer[Any]
 

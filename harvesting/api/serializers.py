@@ -8,10 +8,10 @@ from rest_framework.serializers import BooleanField, CharField, ChoiceField, Dat
 from datasets.models import Dataset, DatasetState
 from harvesting import status
 from harvesting.api import load_status
-from harvesting.configuration import timetable
+from harvesting.engine import timetable
+from harvesting.engine.request import HarvestRequest
 from harvesting.models import Harvest, HarvestState, Trigger
-from harvesting.starting import Request
-from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
 
 Serializer = serializers.Serializer[Any]
 
@@ -29,7 +29,7 @@ class HarvestOptionsSerializer(Strict):
         start, until = (
             timetable.bound(attrs[end], is_end=end == "until") if attrs.get(end) else None for end in ("from", "until")
         )
-        return {"request": Request(attrs["full"], attrs["allow_deletions"], start, until)}
+        return {"request": HarvestRequest(attrs["full"], attrs["allow_deletions"], start, until)}
 
 
 class ProgressSerializer(Serializer):

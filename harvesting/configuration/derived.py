@@ -4,25 +4,25 @@ from collections.abc import Callable
 
 from datasets.models import Dataset
 from harvesting.configuration import drafts, saving
-from harvesting.deriving import inputs, versions
-from harvesting.deriving.wishes import Wishes, saved
 from harvesting.history import checkpoints
 from harvesting.models import Source
-from harvesting.sources import derived
+from harvesting.producers.derived import inputs, versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange, saved
+from harvesting.protocols import derived
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
 
 
-def check(name: str, wishes: Wishes) -> list[str]:
+def check(name: str, change: DerivedSettingsChange) -> list[str]:
     """Before any lock is taken, since a new crosswalk is compiled. Returns warnings."""
     source = saved(name)
-    setup = wishes.setup_for(name, source)
+    setup = change.setup_for(name, source)
     return [] if setup.has_rules_of(source) else setup.compile()
 
 
 def save(
     name: str,
-    wishes: Wishes,
+    change: DerivedSettingsChange,
     changes: drafts.Changes,
     *,
     actor: str,
@@ -38,7 +38,7 @@ def save(
         saving.refuse_deposits(dataset)
     dataset = saving.save_dataset(dataset or Dataset(name=name), changes)
     inputs.lock()
-    setup = wishes.setup_for(name, old)
+    setup = change.setup_for(name, old)
     starts_over = old and not setup.continues(old)
     if old:
         old.dataset = dataset

@@ -14,12 +14,14 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.utils import timezone
 
-from harvesting.configuration import credentials, timetable
+from harvesting.engine import timetable
 from harvesting.models import Source
-from harvesting.sources import PROTOCOLS
-from harvestsite.core import encryption, files
+from harvesting.producers.remote import credentials
+from harvesting.protocols import PROTOCOLS
+from harvestsite.core import encryption
 from harvestsite.core.errors import InvalidInput, Misconfigured
-from harvestsite.core.http import origin_of
+from harvestsite.core.reading import files
+from harvestsite.core.reading.http import origin_of
 from harvestsite.core.text import printable
 
 COLUMNS = tuple(

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from django.db import IntegrityError, transaction
 
 from datasets.models import Dataset, DatasetState
-from harvesting.configuration import spreading
 from harvesting.configuration.drafts import Changes, as_invalid_input, draft
+from harvesting.engine import spreading
 from harvesting.history import checkpoints
 from harvesting.models import NEVER_AUDITED, Source
 from harvestsite.core.errors import Conflict, InvalidInput

@@ -8,8 +8,8 @@ from django.db import transaction
 from datasets.models import Dataset
 from harvesting.configuration import saving
 from harvesting.configuration.drafts import Changes, draft
-from harvesting.configuration.protocols import check_source
 from harvesting.models import Source
+from harvesting.producers.remote.connecting import check_source
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, some_of
 

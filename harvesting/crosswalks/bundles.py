@@ -8,10 +8,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 
-from harvestsite.core.archives import DamagedArchive, Limits, Zip
-from harvestsite.core.archives.checks import MIB
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import PathSet, safe_path
+from harvestsite.core.reading.archives import ArchiveLimits, DamagedArchive, Zip
+from harvestsite.core.reading.archives.checks import MIB
+from harvestsite.core.reading.paths import PathSet, safe_path
 
 MAX_BYTES, MAX_FILES = 64 * MIB, 5000
 MAIN_MARK = "harvestsite-main.txt"
@@ -72,7 +72,7 @@ class Bundle:
     @classmethod
     def unpack(cls, packed: bytes) -> "Bundle":
         """Takes what `pack` gave. A zip from a person goes to `gathering`."""
-        limits = Limits(MAX_BYTES + MIB, MAX_FILES + 1)  # with room for the mark
+        limits = ArchiveLimits(MAX_BYTES + MIB, MAX_FILES + 1)  # with room for the mark
         files = {}
         with closing(Zip(packed, limits)) as zipped:
             for name in zipped.files:

@@ -15,8 +15,8 @@ from typing import Any
 
 from harvesting.crosswalks import staging
 from harvesting.crosswalks.child.plans import LENGTH, OUT_OF_MEMORY, REPLY, REQUEST, Reply
-from harvesting.crosswalks.folders import Folder
-from harvesting.crosswalks.recipes import EngineError, Outcome, Problem, Recipe
+from harvesting.crosswalks.folders import WorkFolder
+from harvesting.crosswalks.recipes import EngineError, Recipe, Transformed, Violation
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, printable
 
@@ -59,7 +59,7 @@ class Child:
         try:
             with ExitStack() as cleanup:
                 cleanup.callback(self.let_go)
-                folder = Folder()
+                folder = WorkFolder()
                 cleanup.callback(folder.remove)
                 self.warnings = staging.stage(recipe, folder)
                 self._spawn(folder.path)
@@ -130,7 +130,9 @@ class Child:
             raise InvalidInput(printable(said))
         self.warnings += said
 
-    def run(self, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None]) -> Iterator[Outcome]:
+    def run(
+        self, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None]
+    ) -> Iterator[Transformed]:
         parts = [part for document in documents for part in (LENGTH.pack(len(document)), document)]
         self._unsent = memoryview(b"".join([REQUEST.pack(len(documents), self.share_tables), *parts]))
         self._reply(seconds + START_SECONDS, check_wanted)
@@ -139,7 +141,7 @@ class Child:
             for left in range(len(documents), 0, -1):
                 _, content, said = self._reply(seconds, check_wanted, gather=left > 20)
                 self.records += 1
-                yield Outcome(content or None, *map(_problems, said or ()))
+                yield Transformed(content or None, *map(_problems, said or ()))
         except Died as error:
             error.begun = True
             raise
@@ -191,5 +193,5 @@ class Child:
         return Died(f"It ended with {how}. {one_line(lines[-1] if 'Traceback' in said else lines[0])}".strip())
 
 
-def _problems(findings: list[list[str]]) -> tuple[Problem, ...]:
-    return tuple(Problem(printable(rule), printable(message)) for rule, message in findings)
+def _problems(findings: list[list[str]]) -> tuple[Violation, ...]:
+    return tuple(Violation(printable(rule), printable(message)) for rule, message in findings)

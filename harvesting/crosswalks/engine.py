@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from harvesting.crosswalks import children
 from harvesting.crosswalks.children import Child, Died, OutOfMemory, TimedOut
 from harvesting.crosswalks.pool import pool
-from harvesting.crosswalks.recipes import EngineError, Outcome, Problem, Recipe
+from harvesting.crosswalks.recipes import EngineError, Recipe, Transformed, Violation
 from harvestsite.core.errors import InvalidInput
 
 __all__ = ["EngineError", "check", "close", "run"]
@@ -27,14 +27,14 @@ def check(recipe: Recipe, seconds: float) -> list[str]:
 
 def run(
     recipe: Recipe, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None] = lambda: None
-) -> list[Outcome]:
+) -> list[Transformed]:
     """One outcome for each document. `seconds` bounds each, and `check_wanted` is called about every second."""
     if not recipe.stylesheet and not recipe.schemas:
-        return [Outcome(document) for document in documents]
+        return [Transformed(document) for document in documents]
     outcomes = _Run(recipe, documents, seconds, _every_second(check_wanted)).finish()
     if recipe.stylesheet:
         return outcomes
-    return [Outcome(given, each.problems, each.warnings) for given, each in zip(documents, outcomes, strict=True)]
+    return [Transformed(given, each.problems, each.warnings) for given, each in zip(documents, outcomes, strict=True)]
 
 
 def close() -> None:
@@ -71,12 +71,12 @@ class _Run:
         self, recipe: Recipe, documents: Sequence[bytes], seconds: float, check_wanted: Callable[[], None]
     ) -> None:
         self.recipe, self.documents, self.seconds, self.check_wanted = recipe, documents, seconds, check_wanted
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[Transformed] = []
         self.share_tables = True
         self.deaths = 0
         self.second_try: int | None = None
 
-    def finish(self) -> list[Outcome]:
+    def finish(self) -> list[Transformed]:
         while len(self.outcomes) < len(self.documents):
             try:
                 child = _child(self.recipe, self.seconds, self.check_wanted)
@@ -116,18 +116,18 @@ class _Run:
         self.deaths += 1
         if self.deaths >= MOST_DEATHS_IN_A_ROW:
             raise EngineError(f"The crosswalk was given up after {self.deaths} records in a row. {problem.message}")
-        self.outcomes.append(Outcome(None, (problem,)))
+        self.outcomes.append(Transformed(None, (problem,)))
 
-    def _problem(self, death: Died) -> Problem:
+    def _problem(self, death: Died) -> Violation:
         if isinstance(death, TimedOut):
-            return Problem(
+            return Violation(
                 "The time limit was reached",
                 f"The record took longer than {self.seconds:g} s. "
                 "Look for a template without end, or raise HARVESTSITE_CROSSWALK_SECONDS.",
             )
         if isinstance(death, OutOfMemory):
-            return Problem(
+            return Violation(
                 "The memory limit was reached",
                 f"The record needed more than {children.MAX_MEMORY >> 20:,} MiB. Look for a template without end.",
             )
-        return Problem("The processor crashed", f"The processor crashed twice on the record. {death}")
+        return Violation("The processor crashed", f"The processor crashed twice on the record. {death}")

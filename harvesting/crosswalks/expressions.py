@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 XSLT = "http://www.w3.org/1999/XSL/Transform"
 XSL = f"{{{XSLT}}}"

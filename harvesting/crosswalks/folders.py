@@ -16,9 +16,9 @@ from urllib.parse import quote
 from lxml import etree
 
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.crosswalks.shelves import BundleShelf
+from harvesting.crosswalks.resolvers import BundleResolver
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.xml import Element
+from harvestsite.core.reading.xml import Element
 
 _PREFIX = "harvestsite-crosswalk-"
 _OWN_FOLDER = Path("/proc/self/cwd")
@@ -26,7 +26,7 @@ _TAG = re.compile(rb"<!--.*?-->|<\?.*?\?>|<([^\s/>]+)", re.S)
 _IN_URIS = "/!$&'()*+,;=:@"
 
 
-class Folder:
+class WorkFolder:
     """Locked while it is in use, so that one left by a killed process can be told and removed."""
 
     def __init__(self) -> None:
@@ -58,9 +58,9 @@ def _remove_abandoned() -> None:
 class LaidOut:
     """One bundle in a folder."""
 
-    def __init__(self, folder: Folder, part: str, bundle: Bundle) -> None:
+    def __init__(self, folder: WorkFolder, part: str, bundle: Bundle) -> None:
         self.folder, self.part, self.bundle = folder, part, bundle
-        self.shelf = BundleShelf(bundle)
+        self.resolver = BundleResolver(bundle)
         self.lines_used: Counter[str] = Counter()
         self.top = f"{folder.seen_as}/{part}/"
 
@@ -101,7 +101,7 @@ class LaidOut:
             try:
                 content = self._readable(name, content)
             except InvalidInput as error:  # it may never be read, and if it is, the records that reach it fail
-                self.shelf.warnings.append(str(error))
+                self.resolver.warnings.append(str(error))
             self.write(name, content)
 
     def _readable(self, name: str, content: bytes) -> bytes:
@@ -109,7 +109,7 @@ class LaidOut:
         head = content[:100].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if not head.startswith(b"<?xml") and not name.lower().endswith((".xml", ".rdf")):
             return content
-        text = self.shelf.as_utf_8(name)
+        text = self.resolver.as_utf_8(name)
         if b"<!DOCTYPE" in text and (b"SYSTEM" in text or b"PUBLIC" in text):
-            return etree.tostring(self.shelf.parse(name), encoding="utf-8")
+            return etree.tostring(self.resolver.parse(name), encoding="utf-8")
         return text

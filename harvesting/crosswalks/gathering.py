@@ -10,21 +10,21 @@ from typing import BinaryIO
 from harvesting.crosswalks import lookup_files, references, schematron, standard
 from harvesting.crosswalks.bundles import MAIN_MARK, MAX_BYTES, MAX_FILES, Bundle, check_size
 from harvesting.crosswalks.expressions import expressions
-from harvesting.crosswalks.references import Kind
-from harvesting.crosswalks.shelves import BundleShelf, DiskShelf, lies_in
-from harvestsite.core import archives
-from harvestsite.core.compression import chunks_of
+from harvesting.crosswalks.references import FileRole
+from harvesting.crosswalks.resolvers import BundleResolver, DiskResolver, lies_in
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import SYSTEM_FILES, PathSet, safe_path
+from harvestsite.core.reading import archives
+from harvestsite.core.reading.compression import chunks_of
+from harvestsite.core.reading.paths import SYSTEM_FILES, PathSet, safe_path
+from harvestsite.core.reading.xml import Element
 from harvestsite.core.text import some_of
-from harvestsite.core.xml import Element
 
-__all__ = ["Kind", "from_files", "from_path", "from_upload"]
+__all__ = ["FileRole", "from_files", "from_path", "from_upload"]
 
 _MOST_LISTED = 60
 
 
-def from_path(path: Path, kind: Kind, main: str = "") -> Bundle:
+def from_path(path: Path, kind: FileRole, main: str = "") -> Bundle:
     path = Path(os.path.abspath(path.expanduser()))  # noqa: PTH100 (a link keeps its own name and neighbours)
     try:
         if path.is_dir():
@@ -39,7 +39,7 @@ def from_path(path: Path, kind: Kind, main: str = "") -> Bundle:
         raise InvalidInput(f"{error.filename or path} cannot be read: {error.strerror}.") from None
 
 
-def from_upload(name: str, file: BinaryIO, kind: Kind, main: str = "") -> Bundle:
+def from_upload(name: str, file: BinaryIO, kind: FileRole, main: str = "") -> Bundle:
     name = safe_path(name.replace("\\", "/").rpartition("/")[2])
     with tempfile.NamedTemporaryFile() as copy:
         for chunk in chunks_of(file):
@@ -51,7 +51,7 @@ def from_upload(name: str, file: BinaryIO, kind: Kind, main: str = "") -> Bundle
         return _linked(Bundle(name, {name: path.read_bytes()}), kind)
 
 
-def from_files(files: Mapping[str, bytes], kind: Kind, main: str = "") -> Bundle:
+def from_files(files: Mapping[str, bytes], kind: FileRole, main: str = "") -> Bundle:
     paths = PathSet()
     named = {paths.add(safe_path(name)): content for name, content in files.items()}
     return _from_files(named, "The bundle", kind, main)
@@ -61,14 +61,14 @@ def _is_wanted(name: str) -> bool:
     return "/." not in "/" + name and not SYSTEM_FILES.search(name)
 
 
-def _linked(bundle: Bundle, kind: Kind) -> Bundle:
-    references.modules(BundleShelf(bundle), bundle.main, kind)
+def _linked(bundle: Bundle, kind: FileRole) -> Bundle:
+    references.modules(BundleResolver(bundle), bundle.main, kind)
     return bundle
 
 
 def _in_archive(path: Path) -> dict[str, bytes]:
     # macOS packs a second, hidden file for each one.
-    archive = archives.Archive(path, archives.Limits(MAX_BYTES + MAX_FILES * 1024, max_files=3 * MAX_FILES))
+    archive = archives.Archive(path, archives.ArchiveLimits(MAX_BYTES + MAX_FILES * 1024, max_files=3 * MAX_FILES))
     files = {member.path: member.stream.read() for member in archive.members() if _is_wanted(member.path)}
     tops = {name.partition("/")[:2] for name in files}
     if len(tops) == 1 and tops.pop()[1]:  # a packed folder is the same bundle as the folder
@@ -80,23 +80,23 @@ def _in_folder(folder: Path) -> dict[str, bytes]:
     def refuse(error: OSError) -> None:
         raise error
 
-    shelf = DiskShelf(folder)
+    resolver = DiskResolver(folder)
     for parent, folders, names in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if _is_wanted(name)]
         for name in names:
             path = Path(parent, name)
             if _is_wanted(name) and path.is_file() and lies_in(str(path), folder):
-                shelf.read(str(path))
-    return {os.path.relpath(name, folder): content for name, content in shelf.files.items()}
+                resolver.read(str(path))
+    return {os.path.relpath(name, folder): content for name, content in resolver.files.items()}
 
 
-def _from_files(files: dict[str, bytes], label: str, kind: Kind, main: str) -> Bundle:
+def _from_files(files: dict[str, bytes], label: str, kind: FileRole, main: str) -> Bundle:
     marked = files.pop(MAIN_MARK, b"").decode("utf-8-sig", "replace").strip()
     if not files:
         raise InvalidInput(f"{label} has no files.")
     if main or marked in files:
         return _linked(Bundle(_meant(main or marked, files, label), files), kind)
-    candidates = _candidates(BundleShelf(Bundle(min(files), files)), kind)
+    candidates = _candidates(BundleResolver(Bundle(min(files), files)), kind)
     if not candidates:
         raise InvalidInput(f"{label} has no {kind.value}, such as a file that ends in {kind.suffixes[0]}.")
     if len(candidates) > 1:
@@ -121,34 +121,34 @@ def _meant(main: str, files: dict[str, bytes], label: str) -> str:
     )
 
 
-def _candidates(shelf: BundleShelf, kind: Kind) -> list[str]:
+def _candidates(resolver: BundleResolver, kind: FileRole) -> list[str]:
     """The files that no other includes."""
     roots: dict[str, Element] = {}
-    for name in shelf.files:
+    for name in resolver.files:
         if name.lower().endswith((*kind.suffixes, ".xml")) or "." not in name:
             try:
-                roots[name] = shelf.parse(name)
+                roots[name] = resolver.parse(name)
             except InvalidInput as error:
                 if name.lower().endswith(kind.suffixes) and not name.lower().endswith(".rnc"):
                     raise InvalidInput(f"{error} Mend it, or name another file with --main.") from None
     used = {
-        shelf.locate(element.get(attribute, ""), name)
+        resolver.locate(element.get(attribute, ""), name)
         for name, root in roots.items()
         for element, attribute in references.includes(root)
     }
     fitting = [name for name, root in roots.items() if kind.fits(root)]
     free = [name for name in fitting if name not in used and roots[name].get("targetNamespace") not in standard.SPACES]
-    return free or fitting or [name for name in shelf.files if name.lower().endswith(kind.suffixes)]
+    return free or fitting or [name for name in resolver.files if name.lower().endswith(kind.suffixes)]
 
 
-def _from_main(path: Path, kind: Kind) -> Bundle:
-    shelf = DiskShelf(path.parent)
-    modules = references.modules(shelf, str(path), kind)
-    if kind is Kind.STYLESHEET:
+def _from_main(path: Path, kind: FileRole) -> Bundle:
+    resolver = DiskResolver(path.parent)
+    modules = references.modules(resolver, str(path), kind)
+    if kind is FileRole.STYLESHEET:
         found = [expression for root in modules.values() for expression in expressions(root)]
     else:
         found = [expression for root in modules.values() for expression in schematron.expressions(root)]
-    lookup_files.take(shelf, modules, found)
-    top = os.path.commonpath([posixpath.dirname(name) for name in shelf.files])
-    files = {os.path.relpath(name, top): content for name, content in shelf.files.items()}
+    lookup_files.take(resolver, modules, found)
+    top = os.path.commonpath([posixpath.dirname(name) for name in resolver.files])
+    files = {os.path.relpath(name, top): content for name, content in resolver.files.items()}
     return Bundle(os.path.relpath(path, top), files)

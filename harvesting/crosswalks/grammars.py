@@ -8,9 +8,9 @@ from harvesting.crosswalks.child.plans import GrammarPlan
 from harvesting.crosswalks.expressions import expanded
 from harvesting.crosswalks.folders import LaidOut
 from harvesting.crosswalks.references import RELAX_NG, XSD
-from harvesting.crosswalks.shelves import place
+from harvesting.crosswalks.resolvers import place
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 _XSD_1_1 = tuple(XSD + name for name in ("assert", "assertion", "alternative", "openContent", "override"))
 
@@ -29,7 +29,7 @@ def write(laid: LaidOut, modules: dict[str, Element]) -> GrammarPlan:
                 "Write such rules in Schematron."
             )
         for element, attribute in references.includes(root):
-            found = references.included(laid.shelf, element, attribute)
+            found = references.included(laid.resolver, element, attribute)
             element.set(attribute, laid.address(found) if found else built_in.address(standard.schema_for(element)))
             if found and found not in grammars and str(element.tag).startswith((XSD, RELAX_NG)):
                 raise InvalidInput(f"{place(element)}: {found} is not a schema of this kind.")

@@ -9,7 +9,7 @@ from harvesting.crosswalks.child.plans import OUTSIDE, OWN
 from harvesting.crosswalks.expressions import FUNCTIONS, XSL, XSLT, Call, Expression, literal
 from harvesting.crosswalks.folders import LaidOut
 from harvesting.crosswalks.references import collections, lookups, named_by
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 _OPEN_FUNCTIONS = frozenset({"transform", "function-lookup", "load-xquery-module", "parse-xml"})
 _OPEN_INSTRUCTIONS = frozenset({"evaluate", "source-document", "merge-source", "use-package", "import-schema"})

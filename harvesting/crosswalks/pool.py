@@ -12,7 +12,7 @@ MOST_IDLE = 4
 IDLE_SECONDS = 60.0
 
 
-class Pool:
+class ChildPool:
     def __init__(self) -> None:
         self._every: weakref.WeakSet[Child] = weakref.WeakSet()
         self._reset()
@@ -74,6 +74,6 @@ class Pool:
         self._reset()
 
 
-pool = Pool()
+pool = ChildPool()
 atexit.register(pool.close)
 os.register_at_fork(after_in_child=pool.disown)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from lxml import etree
 
 from harvesting.crosswalks.expressions import FUNCTIONS, XSL, Call, Expression
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 _EXSLT = "http://exslt.org/"
 _EXSLT_IN_LIBXSLT = tuple(_EXSLT + name for name in ("strings", "sets", "math", "dates-and-times", "functions"))

@@ -9,7 +9,7 @@ from functools import cached_property
 from lxml import etree
 
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.crosswalks.shelves import BundleShelf
+from harvesting.crosswalks.resolvers import BundleResolver
 from harvestsite.core.errors import HarvestsiteError
 
 
@@ -36,13 +36,13 @@ class Recipe:
         """The main stylesheet has `<?harvestsite input="fields"?>`, beside its root or directly in it."""
         if self.stylesheet is None:
             return False
-        root = BundleShelf(self.stylesheet).parse(self.stylesheet.main)
+        root = BundleResolver(self.stylesheet).parse(self.stylesheet.main)
         marks = [*root.itersiblings(etree.PI, preceding=True), *root.iterchildren(etree.PI), *root.itersiblings()]
         return any(getattr(mark, "target", "") == "harvestsite" and mark.get("input") == "fields" for mark in marks)
 
 
 @dataclass(frozen=True)
-class Problem:
+class Violation:
     rule: str
     """Short, and the same for all records that break the same rule."""
     message: str
@@ -50,9 +50,9 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Transformed:
     """With problems the record failed, and `content` is only for showing. With neither, it is left out."""
 
     content: bytes | None
-    problems: tuple[Problem, ...] = ()
-    warnings: tuple[Problem, ...] = ()
+    problems: tuple[Violation, ...] = ()
+    warnings: tuple[Violation, ...] = ()

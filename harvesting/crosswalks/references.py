@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from harvesting.crosswalks import standard
 from harvesting.crosswalks.expressions import FUNCTIONS, XSL, Call, Expression, is_stylesheet
-from harvesting.crosswalks.shelves import Shelf, is_absolute, name_of, path_of, place
+from harvesting.crosswalks.resolvers import Resolver, is_absolute, name_of, path_of, place
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 XSD = "{http://www.w3.org/2001/XMLSchema}"
 RELAX_NG = "{http://relaxng.org/ns/structure/1.0}"
@@ -30,16 +30,16 @@ _OTHER_SCHEMAS = {
 }
 
 
-class Kind(enum.Enum):
+class FileRole(enum.Enum):
     STYLESHEET = "stylesheet"
     SCHEMA = "schema"
 
     @property
     def suffixes(self) -> tuple[str, ...]:
-        return (".xsl", ".xslt") if self is Kind.STYLESHEET else (".xsd", ".rng", ".sch", ".rnc")
+        return (".xsl", ".xslt") if self is FileRole.STYLESHEET else (".xsd", ".rng", ".sch", ".rnc")
 
     def fits(self, root: Element) -> bool:
-        if self is Kind.STYLESHEET:
+        if self is FileRole.STYLESHEET:
             return is_stylesheet(root)
         roots = (XSD + "schema", *(space + "schema" for space in SCHEMATRON))
         return root.tag in roots or str(root.tag).startswith(RELAX_NG)
@@ -54,10 +54,10 @@ def includes(root: Element) -> Iterator[tuple[Element, str]]:
             yield element, attribute
 
 
-def included(shelf: Shelf, element: Element, attribute: str) -> str | None:
+def included(resolver: Resolver, element: Element, attribute: str) -> str | None:
     """None for a standard schema that is built in, and for an include with a condition, which may never be needed."""
     href = element.get(attribute, "")
-    name = shelf.locate(href, name_of(element))
+    name = resolver.locate(href, name_of(element))
     if name is None and not standard.schema_for(element) and element.get("use-when") is None:
         raise missing(place(element), href)
     return name
@@ -74,29 +74,29 @@ def missing(where: str, href: str) -> InvalidInput:
     return InvalidInput(f"{where}: {href} is not in the bundle. {advice}")
 
 
-def modules(shelf: Shelf, main: str, kind: Kind) -> dict[str, Element]:
+def modules(resolver: Resolver, main: str, kind: FileRole) -> dict[str, Element]:
     """The main file and all that it includes, however deep."""
-    found = {main: main_root(shelf, main, kind)}
+    found = {main: main_root(resolver, main, kind)}
     waiting = [main]
     while waiting:
         for element, attribute in includes(found[waiting.pop()]):
-            if (name := included(shelf, element, attribute)) and name not in found:
-                found[name] = shelf.parse(name)
+            if (name := included(resolver, element, attribute)) and name not in found:
+                found[name] = resolver.parse(name)
                 waiting.append(name)
                 if str(element.tag).startswith(XSL) and not is_stylesheet(found[name]):
                     raise InvalidInput(f"{place(element)}: {name} is included, but is not a stylesheet.")
     return found
 
 
-def main_root(shelf: Shelf, main: str, kind: Kind) -> Element:
+def main_root(resolver: Resolver, main: str, kind: FileRole) -> Element:
     try:
-        root = shelf.parse(main)
+        root = resolver.parse(main)
     except InvalidInput:
-        if kind is Kind.SCHEMA and (other := _OTHER_SCHEMAS.get(posixpath.splitext(main)[1].lower())):
+        if kind is FileRole.SCHEMA and (other := _OTHER_SCHEMAS.get(posixpath.splitext(main)[1].lower())):
             raise InvalidInput(f"{main} is {other}.") from None
         raise
     if not kind.fits(root):
-        wanted = "an XSLT stylesheet" if kind is Kind.STYLESHEET else "an XSD, RELAX NG or Schematron schema"
+        wanted = "an XSLT stylesheet" if kind is FileRole.STYLESHEET else "an XSD, RELAX NG or Schematron schema"
         space = root.nsmap.get(root.prefix) or "no namespace"
         raise InvalidInput(f"{place(root)}: This is not {wanted}. Its root is <{local_name(root)}> in {space}.")
     return root

@@ -9,10 +9,10 @@ from harvesting.crosswalks import guards, processors, references, tables
 from harvesting.crosswalks.child.plans import StylesheetPlan
 from harvesting.crosswalks.expressions import FUNCTIONS, XSL, Expression, expressions, is_xslt, literal
 from harvesting.crosswalks.folders import LaidOut
-from harvesting.crosswalks.shelves import is_absolute, name_of, place
+from harvesting.crosswalks.resolvers import is_absolute, name_of, place
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading.xml import Element
 from harvestsite.core.text import some_of
-from harvestsite.core.xml import Element
 
 _OUTPUT = {"method": "xml", "encoding": "UTF-8", "omit-xml-declaration": "yes"}
 _OF_A_FILE = ("version", "standalone", "doctype-system", "doctype-public", "byte-order-mark", "undeclare-prefixes")
@@ -28,7 +28,7 @@ class Stylesheet:
         for root in self.roots:  # XSLT ignores these, even in the middle of an expression in text
             etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)
         self.expressions = [expression for root in self.roots for expression in expressions(root)]
-        self.warnings = laid.shelf.warnings
+        self.warnings = laid.resolver.warnings
 
     def place(self, element: Element) -> str:
         return self.places.get(element) or place(element)
@@ -112,7 +112,7 @@ class Stylesheet:
         for root in self.roots:
             for element, attribute in references.includes(root):
                 if is_xslt(element):
-                    name = references.included(self.laid.shelf, element, attribute)
+                    name = references.included(self.laid.resolver, element, attribute)
                     element.set(attribute, self.laid.address(name) if name else guards.outside(element.get("href", "")))
 
     def _point_lookups(self, expression: Expression, saxon: bool) -> bool:
@@ -122,7 +122,7 @@ class Stylesheet:
             if (href := references.named_by(call)) is not None:
                 token = call.arguments[0][0]
                 if call.name.startswith(("unparsed-text", "json-doc")) and len(call.arguments) == 1:
-                    self.laid.shelf.check_text(href, name_of(expression.element))
+                    self.laid.resolver.check_text(href, name_of(expression.element))
                 address = self._address(href, expression.element, optional=call.name.endswith("-available"))
                 edits.append((token.start, token.end, literal(address.replace("'", "%27"))))
             elif saxon and guards.can_resolve(call, expression):
@@ -135,7 +135,7 @@ class Stylesheet:
     def _address(self, href: str, element: Element, optional: bool) -> str:
         if not href.partition("#")[0]:
             return href
-        if name := self.laid.shelf.locate(href, name_of(element)):
+        if name := self.laid.resolver.locate(href, name_of(element)):
             return self.laid.address(name) + "".join(href.partition("#")[1:])
         if is_absolute(href) and not optional:
             raise references.missing(self.place(element), href)

@@ -23,7 +23,7 @@ from harvesting.crosswalks.expressions import (
     is_xslt,
 )
 from harvesting.crosswalks.references import collections, lookups, named_by
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 _SMALL_ELEMENTS, _SMALL_TOKENS = 10, 100
 _PLAIN_INSTRUCTIONS = frozenset(

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db.models import Q
 
-from datasets.incoming import key_of
+from datasets.records.incoming import key_of
 from harvesting.models import CUT_SHORT, NEVER_AUDITED, FailedRecord, Harvest, Source
 from harvestsite.core.db.orm import save_fields
 

@@ -2,7 +2,7 @@ from django.db import models
 
 from datasets.models import Dataset
 from harvesting.models.source import Source
-from harvesting.sources.items import Kind
+from harvesting.steps import RemarkKind
 
 
 class Input(models.Model):
@@ -68,7 +68,7 @@ class RecordRemark(models.Model):
     dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="remarks", db_index=False)
     key = models.BinaryField(help_text="As Record's.")
     identifier = models.TextField()
-    kind = models.CharField(max_length=20, choices=[(kind.value, kind.value) for kind in Kind])
+    kind = models.CharField(max_length=20, choices=[(kind.value, kind.value) for kind in RemarkKind])
     rule = models.TextField(blank=True)
     message = models.TextField(blank=True)
     seen_in = models.IntegerField(help_text="The harvest's number.")

@@ -3,7 +3,7 @@ from django.db import models
 from datasets.models import Dataset
 from harvesting.models.origin import Origin
 from harvestsite.core.db import rows
-from harvestsite.core.states import Machine
+from harvestsite.core.work.states import Machine
 
 
 class HarvestState(models.TextChoices):

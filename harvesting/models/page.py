@@ -1,7 +1,7 @@
 from django.db import models
 
 from harvesting.models.harvest import Harvest
-from harvesting.sources.base import Rank, Step
+from harvesting.steps import Rank, Step
 from harvestsite.core.models import Leased
 
 

@@ -5,9 +5,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from datasets.models import Dataset
-from harvesting.sources import TYPES, Protocol, derived
+from harvesting.protocols import TYPES, Protocol, derived
 from harvestsite.core.errors import NotFound
-from harvestsite.core.http import origin_of
+from harvestsite.core.reading.http import origin_of
 from harvestsite.core.text import some_of
 
 

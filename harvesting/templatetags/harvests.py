@@ -10,8 +10,8 @@ from harvesting import status
 from harvesting.history import suspects
 from harvesting.models import Harvest
 from harvesting.templatetags.wording import gist, plain
-from harvestsite.core.admin import markup
 from harvestsite.core.text import duration
+from harvestsite.core.web.admin import markup
 
 register = template.Library()
 register.filter(plain)

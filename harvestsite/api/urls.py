@@ -3,9 +3,8 @@ from rest_framework.routers import SimpleRouter
 
 from datasets.api import indexing, publishing, records, withholding
 from harvesting.api import datasets, derived, folio, harvests, history, reports
+from harvestsite.api import views
 from queues.api import batches, jobs, objects, profiles
-
-from . import views
 
 router = SimpleRouter()
 router.register("datasets", datasets.DatasetViewSet, "dataset")

@@ -12,8 +12,8 @@ from rest_framework.reverse import reverse
 from rest_framework.views import APIView
 
 from harvestsite import metrics
-from harvestsite.core.api.access import HasAnyPermission
-from harvestsite.core.api.views import ViewSet
+from harvestsite.core.web.api.access import HasAnyPermission
+from harvestsite.core.web.api.views import ViewSet
 
 LISTS = ("dataset", "status", "harvest", "failed-record", "profile", "batch", "job", "object")
 

@@ -5,10 +5,9 @@ from pathlib import Path
 from django.conf import settings
 from django.db import connection
 
+from harvestsite.backup import transfer, vacancy
 from harvestsite.core.errors import InvalidInput
 from harvestsite.stack.schema import create_home
-
-from . import transfer, vacancy
 
 
 def embedded_database() -> Path:

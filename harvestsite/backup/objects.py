@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
+from harvestsite.backup import files
 from harvestsite.core.text import one_line
 from queues.storage import durable
 from queues.storage.ocfl import INVENTORY, SIDECAR, DamagedObject, Store, read_inventory
-
-from . import files
 
 ROOT_FILES = ("0=ocfl_1.1", "ocfl_layout.json", "extensions")
 DECLARATION = "0=ocfl_object_1.1"

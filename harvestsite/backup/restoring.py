@@ -8,8 +8,10 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-from datasets.indexing import targets
 from datasets.models import Index
+from datasets.outlets.indexing import targets
+from harvestsite.backup import files, objects, postgresql, transfer, vacancy
+from harvestsite.backup.label import DATABASES, SECRET_KEY, STORE, WORK, Label, key_check
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import count
@@ -18,9 +20,6 @@ from harvestsite.stack import home
 from harvestsite.stack.schema import create_home
 from queues.models.inventory import store
 from queues.storage import durable
-
-from . import files, objects, postgresql, transfer, vacancy
-from .label import DATABASES, SECRET_KEY, STORE, WORK, Label, key_check
 
 
 def restore(folder: Path, *, with_store: bool, report: transfer.Report) -> tuple[Label, list[str]]:

@@ -11,6 +11,9 @@ from django.db import connection
 from django.utils import timezone
 
 from datasets.models import Dataset
+from harvestsite.backup import files, objects, postgresql
+from harvestsite.backup.label import DATABASES, SECRET_KEY, WORK, Label, key_check, measure, sha256_of
+from harvestsite.backup.snapshot import DatabaseSnapshot, jobs_held_still
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count
 from harvestsite.core.version import VERSION
@@ -19,10 +22,6 @@ from queues.models import Job
 from queues.models.inventory import store
 from queues.objects import fixity
 from queues.storage.ocfl import Store
-
-from . import files, objects, postgresql
-from .label import DATABASES, SECRET_KEY, WORK, Label, key_check, measure, sha256_of
-from .snapshot import Snapshot, jobs_held_still
 
 Report = Callable[[str], None]
 # From the jobs, since one that has stored its version may not have written the inventory's rows yet.
@@ -77,14 +76,14 @@ def _check_destination(folder: Path) -> None:
         postgresql.require("pg_dump")
 
 
-def _take_snapshot(cleanup: ExitStack) -> tuple[Snapshot, Path]:
+def _take_snapshot(cleanup: ExitStack) -> tuple[DatabaseSnapshot, Path]:
     """The database at one moment, and the working files that belong to that moment."""
     # Named as an upload, so that the hourly sweep removes it if this process is killed.
     pinned = settings.INGEST_WORK_DIR / f"upload-backup-{secrets.token_hex(8)}"
     pinned.mkdir(parents=True)
     cleanup.callback(shutil.rmtree, pinned, ignore_errors=True)
     with jobs_held_still():
-        snapshot = Snapshot()
+        snapshot = DatabaseSnapshot()
         cleanup.callback(snapshot.close)
         files.pin_working_files(settings.INGEST_WORK_DIR, pinned)
     return snapshot, pinned

@@ -8,11 +8,10 @@ from typing import Any
 
 from django.db import connection, transaction
 
+from harvestsite.backup import postgresql
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import HarvestsiteError
 from queues.models import Job
-
-from . import postgresql
 
 
 @contextmanager
@@ -25,7 +24,7 @@ def jobs_held_still() -> Iterator[None]:
         yield
 
 
-class Snapshot:
+class DatabaseSnapshot:
     """A connection of its own, in a transaction that only reads."""
 
     def __init__(self) -> None:

@@ -13,8 +13,8 @@ from django.apps import apps
 from django.db import DataError, IntegrityError, connection, transaction
 from django.db.models import AutoField, Model
 
-from datasets.indexing import targets
 from datasets.models import Index, SearchEntry
+from datasets.outlets.indexing import targets
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import one_line

@@ -5,10 +5,10 @@ from django.contrib.auth.models import User
 from django.db import connection
 
 from datasets.models import Dataset
-from harvestsite.core import broker
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict
 from harvestsite.core.text import some_of
+from harvestsite.core.work import broker
 from harvestsite.stack.service import Service
 
 

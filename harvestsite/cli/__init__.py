@@ -102,7 +102,7 @@ def _run(args: list[str]) -> None:
         from django.core.exceptions import ImproperlyConfigured
         from django.db import OperationalError
 
-        from .base import EXIT_USAGE, database_trouble, fail
+        from harvestsite.cli.base import EXIT_USAGE, database_trouble, fail
 
         try:
             django.setup()

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from harvestsite.cli.base import actor, exit_for, print_json, say
+from harvestsite.cli.followers import wait_for_followers
+from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import Conflict, InvalidInput, NotFound
 from harvestsite.core.text import count, one_line, printable
 from harvestsite.stack.on_demand import Stack
@@ -13,10 +16,6 @@ from queues.jobs import finisher
 from queues.jobs.steps import turns
 from queues.models import Batch, Job, Profile
 from queues.models.states import ENDED, BatchState, JobState
-
-from .base import actor, exit_for, print_json, say
-from .followers import wait_for_followers
-from .progress import Progress
 
 PROGRESS_SECONDS = 1
 

@@ -1,15 +1,14 @@
 """Lets derived datasets follow before a one-off command's workers stop."""
 
-from datasets.indexing.targets import solr_url_of
-from datasets.indexing.waiting import wait_for_solr
 from datasets.models import Dataset
+from datasets.outlets.indexing.targets import solr_url_of
+from datasets.outlets.indexing.waiting import wait_for_solr
 from harvesting import status, upkeep
-from harvesting.deriving import inputs
 from harvesting.models import Harvest, Trigger
+from harvesting.producers.derived import inputs
+from harvestsite.cli.base import say
+from harvestsite.cli.progress import Progress
 from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
-
-from .base import say
-from .progress import Progress
 
 
 def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:

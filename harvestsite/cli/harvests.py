@@ -4,30 +4,29 @@ import shlex
 import sys
 from typing import Any, NamedTuple, NoReturn
 
-from datasets.indexing.waiting import wait_for_solr
-from datasets.mapping.unmapped import no_map_notice
+from datasets.fields.unmapped import no_map_notice
 from datasets.models import DatasetState
+from datasets.outlets.indexing.waiting import wait_for_solr
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
-from harvestsite.core import disks
+from harvestsite.cli.base import exit_for, print_json, say
+from harvestsite.cli.followers import wait_for_followers
+from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count
 from harvestsite.core.times import when
+from harvestsite.core.work import disks
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
-
-from .base import exit_for, print_json, say
-from .followers import wait_for_followers
-from .progress import Progress
 
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
 
 
-class Outcome(NamedTuple):
+class EndedHarvest(NamedTuple):
     harvest: Harvest
     left_behind: list[str]
 
 
-def follow(stack: Stack, harvest: Harvest) -> Outcome:
+def follow(stack: Stack, harvest: Harvest) -> EndedHarvest:
     """Wait for the harvest, and then for Solr unless that is failing."""
     try:
         with Progress() as progress:
@@ -49,7 +48,7 @@ def follow(stack: Stack, harvest: Harvest) -> Outcome:
         raise HarvestsiteError("The dataset was deleted meanwhile.") from None
     if solr and solr.warning:
         harvest.warnings.append(solr.warning)
-    return Outcome(harvest, _left_behind(harvest))
+    return EndedHarvest(harvest, _left_behind(harvest))
 
 
 def wait(stack: Stack, harvest: Harvest) -> Harvest:
@@ -99,7 +98,7 @@ def _left_behind(harvest: Harvest) -> list[str]:
     return [f"{line} {NEEDS_A_STACK}" for line in lines] if lines and not has_lasting_stack() else lines
 
 
-def report(outcome: Outcome, *, as_json: bool) -> NoReturn:
+def report(outcome: EndedHarvest, *, as_json: bool) -> NoReturn:
     harvest, left = outcome
     for warning in harvest.warnings:
         if warning not in harvest.error:

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from django.core.management.base import CommandParser
 
+from harvestsite.cli.base import say
 from harvestsite.core.text import count, one_line
-
-from .base import say
 
 
 def add_limit_argument(parser: CommandParser) -> None:

@@ -5,17 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NoReturn
 
-from datasets.indexing.waiting import wait_for_solr
+from datasets.outlets.indexing.waiting import wait_for_solr
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
+from harvestsite.cli import harvests
+from harvestsite.cli.base import exit_for, print_json, say
+from harvestsite.cli.followers import wait_for_followers
+from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.core.text import count
 from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
-
-from . import harvests
-from .base import exit_for, print_json, say
-from .followers import wait_for_followers
-from .progress import Progress
 
 
 def run(sources: Callable[[], Iterable[Source]], start: Callable[[Source], Harvest], *, as_json: bool) -> NoReturn:

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from datasets.readable import indented
+from datasets.records.readable import indented
 from harvesting.status import COUNTS
+from harvestsite.cli.base import say
 from harvestsite.core.text import count, one_line, printable
-
-from .base import say
 
 DIFF_LINES = 25
 

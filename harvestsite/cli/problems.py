@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from datasets.indexing.backlog import lagging_indexes
-from harvesting import problems
-from harvestsite.core import mail
+from datasets.outlets.indexing.backlog import lagging_indexes
+from harvesting.review import problems
+from harvestsite.cli.base import say
 from harvestsite.core.text import count, printable, some_of
+from harvestsite.core.work import mail
 from harvestsite.health import check_health, standstill
 from queues.models import Batch, StoredObject
 from queues.models.states import BatchState
-
-from .base import say
 
 WAYS_OUT = {
     "stalled": "`harvestsite up` or `harvestsite harvest {0}` takes it up, and `cancel {0}` ends it.",

@@ -5,9 +5,8 @@ import time
 from types import TracebackType
 from typing import Any, Self
 
+from harvestsite.cli.base import say
 from harvestsite.core.text import one_line
-
-from .base import say
 
 PLAIN_SECONDS = 5
 

@@ -7,7 +7,7 @@ from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management.base import CommandParser
 
-from .base import Command, say
+from harvestsite.cli.base import Command, say
 
 
 class RoleCommand(Command):

@@ -10,7 +10,7 @@ from django.core.management.base import CommandParser
 from datasets.models import Dataset
 from harvesting.configuration.drafts import COLUMNS, OPTIONS, option_help
 from harvesting.models import Source
-from harvesting.sources import PROTOCOLS
+from harvesting.protocols import PROTOCOLS
 from harvestsite.core.errors import InvalidInput, NotFound
 from harvestsite.core.text import one_line, printable
 

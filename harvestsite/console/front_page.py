@@ -6,16 +6,16 @@ from django.contrib import admin
 from django.db.models import Count, Model, QuerySet, Sum
 from django.http import HttpRequest
 
-from datasets.indexing.backlog import lagging_indexes
 from datasets.models import Dataset, DatasetState
-from harvesting import problems
+from datasets.outlets.indexing.backlog import lagging_indexes
 from harvesting.admin.actions import review_buttons
 from harvesting.admin.remedies import remedies
-from harvesting.problems import Problem
-from harvestsite.core import mail
-from harvestsite.core.admin.base import ConsoleAdmin
+from harvesting.review import problems
+from harvesting.review.problems import Problem
 from harvestsite.core.models import Mail
 from harvestsite.core.text import some_of
+from harvestsite.core.web.admin.base import ConsoleAdmin
+from harvestsite.core.work import mail
 from harvestsite.health import check_health, standstill
 from queues.models import Batch, StoredObject
 from queues.models.states import ENDED, BatchState

@@ -13,7 +13,7 @@ from django.urls import NoReverseMatch, reverse
 from unfold.admin import ModelAdmin
 from unfold.sites import UnfoldAdminSite
 
-from harvestsite.core.logins import remember_browser
+from harvestsite.core.web.logins import remember_browser
 
 MENU = {
     "Harvest": [

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.conf import settings
 
-from .errors import Misconfigured
+from harvestsite.core.errors import Misconfigured
 
 
 def _cipher() -> Any:

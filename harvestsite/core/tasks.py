@@ -1,5 +1,5 @@
-from . import mail, ticks
-from .messages import Queue, task
+from harvestsite.core.work import mail, ticks
+from harvestsite.core.work.messages import Queue, task
 
 
 @task(Queue.CONTROL)

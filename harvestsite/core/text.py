@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from .errors import InvalidInput
+from harvestsite.core.errors import InvalidInput
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _ADDRESS = re.compile(r" \(https?://\S+\)")

@@ -5,8 +5,8 @@ import re
 from datetime import UTC, datetime
 from xml.sax.saxutils import escape
 
-from .catalogue import entry
-from .server import Reply, Request, Server
+from harvestsite.demo.catalogue import entry
+from harvestsite.demo.server import DemoRequest, Reply, Server
 
 SIGNS = {"=": operator.eq, ">": operator.gt, "<": operator.lt}
 
@@ -54,7 +54,7 @@ class AdlibSource(Server):
             ]
         return found
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: DemoRequest) -> Reply:
         query = request.query
         with self.lock:
             found = self.matching(query.get("search", ""))

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from xml.sax.saxutils import escape
 
-from .catalogue import entry
-from .server import Reply, Request, Server
+from harvestsite.demo.catalogue import entry
+from harvestsite.demo.server import DemoRequest, Reply, Server
 
 
 def dump_item(number: int, words: int = 20) -> str:
@@ -26,7 +26,7 @@ class FileSource(Server):
         super().__init__(latency)
         self.files = files
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: DemoRequest) -> Reply:
         name = request.path.lstrip("/")
         if (content := self.files.get(name)) is None:
             return Reply(status=404)

@@ -4,8 +4,8 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
-from .catalogue import entry
-from .server import Reply, Request, Server
+from harvestsite.demo.catalogue import entry
+from harvestsite.demo.server import DemoRequest, Reply, Server
 
 
 class HoldingsSource(Server):
@@ -38,7 +38,7 @@ class HoldingsSource(Server):
         self.snapshot, self.polls_left, self.snapshots = list(self.rows), polls, self.snapshots + 1
         self.created = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3]
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: DemoRequest) -> Reply:
         route = request.path.removeprefix(f"/rm/rmaccounts/{self.customer}/")
         with self.lock:
             if (key := request.headers.get("x-api-key")) != self.key:

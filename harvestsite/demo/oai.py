@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from xml.sax.saxutils import escape
 
-from .catalogue import entry
-from .server import Reply, Request, Server
+from harvestsite.demo.catalogue import entry
+from harvestsite.demo.server import DemoRequest, Reply, Server
 
 OAI = "http://www.openarchives.org/OAI/2.0/"
 DC = f'xmlns:oai_dc="{OAI}oai_dc/" xmlns:dc="http://purl.org/dc/elements/1.1/"'
@@ -84,7 +84,7 @@ class OaiSource(Server):
         item = self.items[identifier]
         return b"<record>%b%b</record>" % (item.header, item.metadata)
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: DemoRequest) -> Reply:
         query, verb = request.query, request.query.get("verb", "")
         if description := self._describe(verb):
             return self.wrap(f"<{verb}>{description}</{verb}>".encode())

@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 
 @dataclass
-class Request:
+class DemoRequest:
     method: str
     path: str
     query: dict[str, str]
@@ -30,7 +30,7 @@ class Reply:
     """The ids of the records whose content is in the body."""
 
 
-Fault = Callable[[Request, Reply], Reply | None]
+Fault = Callable[[DemoRequest, Reply], Reply | None]
 
 
 class Server:
@@ -40,17 +40,17 @@ class Server:
         self.latency, self.address = latency, address
         self.fault: Fault | None = None
         """Sees each reply before it is sent, and may give another."""
-        self.requests: list[Request] = []
+        self.requests: list[DemoRequest] = []
         self.open = self.most_open = 0
         self.lock = threading.RLock()
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: DemoRequest) -> Reply:
         raise NotImplementedError
 
     def break_on(self, record: object, damage: Callable[[Reply], Reply], times: float = float("inf")) -> None:
         """Damage the next replies that carry this record."""
 
-        def fault(request: Request, reply: Reply) -> Reply | None:
+        def fault(request: DemoRequest, reply: Reply) -> Reply | None:
             nonlocal times
             if record not in reply.carries or times <= 0:
                 return None
@@ -59,7 +59,7 @@ class Server:
 
         self.fault = fault
 
-    def respond(self, request: Request) -> Reply:
+    def respond(self, request: DemoRequest) -> Reply:
         with self.lock:
             self.requests.append(request)
             self.open += 1
@@ -86,7 +86,7 @@ class Server:
 
 class _Listener(ThreadingHTTPServer):
     request_queue_size = 128
-    respond: Callable[[Request], Reply]
+    respond: Callable[[DemoRequest], Reply]
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -103,7 +103,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         url, headers = urlsplit(self.path), {name.lower(): value for name, value in self.headers.items()}
         sent = self.rfile.read(int(headers.get("content-length", 0)))
-        reply = self.server.respond(Request(self.command, unquote(url.path), dict(parse_qsl(url.query)), headers, sent))
+        reply = self.server.respond(
+            DemoRequest(self.command, unquote(url.path), dict(parse_qsl(url.query)), headers, sent)
+        )
         body = reply.body
         framing = {"Content-Length": str(len(body))} if isinstance(body, bytes) else {"Connection": "close"}
         self.send_response_only(reply.status)

@@ -12,18 +12,17 @@ from django.db import connection
 from datasets.models import DatasetState
 from harvesting import controls, status
 from harvesting.configuration.saving import configure
-from harvesting.deriving import inputs, versions
-from harvesting.deriving.wishes import Wishes
 from harvesting.models import Harvest, Source
+from harvesting.producers.derived import inputs, versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvestsite.cli.base import say
 from harvestsite.core.errors import Conflict, NotFound
+from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.deposit import submit_sample_deposit
-
-from .adlib import AdlibSource
-from .files import FileSource, dump
-from .holdings import HoldingsSource
-from .oai import OaiSource
-from .server import Reply
+from harvestsite.demo.files import FileSource, dump
+from harvestsite.demo.holdings import HoldingsSource
+from harvestsite.demo.oai import OaiSource
+from harvestsite.demo.server import Reply
 
 LATENCY = 0.15
 SUSPECT, HUB = "sample-suspect", "sample-hub"
@@ -100,8 +99,10 @@ def _harvest_stubs(server: OaiSource) -> None:
 def _derive() -> Harvest:
     """It waits for the inputs that are still being harvested, and holds back the suspect one's stubs."""
     names = ["sample-repository", "sample-museum", SUSPECT]
-    wishes = Wishes(names, id_template="oai:sample-hub:{dataset}:{id}", stylesheet=versions.shipped("mods"))
-    return controls.derive(HUB, wishes, {"title": "Three sources as one, in MODS"}, actor="demo")
+    change = DerivedSettingsChange(
+        names, id_template="oai:sample-hub:{dataset}:{id}", stylesheet=versions.shipped("mods")
+    )
+    return controls.derive(HUB, change, {"title": "Three sources as one, in MODS"}, actor="demo")
 
 
 def _narrate(ids: list[int]) -> None:

@@ -6,19 +6,19 @@ API_APPS = ["rest_framework", "rest_framework.authtoken", "drf_spectacular", "dr
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
-        "harvestsite.core.api.access.BasicAuthentication",
-        "harvestsite.core.api.access.TokenAuthentication",
+        "harvestsite.core.web.api.access.BasicAuthentication",
+        "harvestsite.core.web.api.access.TokenAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
-    "DEFAULT_PERMISSION_CLASSES": ["harvestsite.core.api.access.HasNeededPermissions"],
-    "DEFAULT_PARSER_CLASSES": ["harvestsite.core.api.media.JsonParser"],
+    "DEFAULT_PERMISSION_CLASSES": ["harvestsite.core.web.api.access.HasNeededPermissions"],
+    "DEFAULT_PARSER_CLASSES": ["harvestsite.core.web.api.media.JsonParser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "harvestsite.core.api.media.AnyAccept",
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "harvestsite.core.web.api.media.AnyAccept",
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
-    "DEFAULT_PAGINATION_CLASS": "harvestsite.core.api.paging.KeysetPagination",
-    "DEFAULT_SCHEMA_CLASS": "harvestsite.core.api.schema.Schema",
+    "DEFAULT_PAGINATION_CLASS": "harvestsite.core.web.api.paging.KeysetPagination",
+    "DEFAULT_SCHEMA_CLASS": "harvestsite.core.web.api.schema.ApiSchema",
     "DEFAULT_METADATA_CLASS": None,
-    "EXCEPTION_HANDLER": "harvestsite.core.api.errors.reply_to",
+    "EXCEPTION_HANDLER": "harvestsite.core.web.api.errors.reply_to",
     "SCHEMA_COERCE_PATH_PK": True,
 }
 

@@ -36,7 +36,7 @@ PRIVATE_REDIS_SOCKET = None if _url else _socket()
 REDIS_URL = _url or f"unix://{PRIVATE_REDIS_SOCKET}"
 
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://").replace("?db=", "?virtual_host=")
-CELERY_RESULT_BACKEND = "harvestsite.core.chords:ChordCounter+" + CELERY_BROKER_URL.removeprefix("redis+")
+CELERY_RESULT_BACKEND = "harvestsite.core.adapters.celery:ChordCounter+" + CELERY_BROKER_URL.removeprefix("redis+")
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CHANNEL_ERROR_RETRY = True
@@ -67,6 +67,6 @@ CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_WORKER_ENABLE_PREFETCH_COUNT_REDUCTION = False
 CELERY_WORKER_PROC_ALIVE_TIMEOUT = 60
 CELERY_TASK_DEFAULT_QUEUE = "control"
-CELERY_TASK_ROUTES = ["harvestsite.core.messages.route"]
+CELERY_TASK_ROUTES = ["harvestsite.core.work.messages.route"]
 CELERY_BEAT_SCHEDULER = "harvestsite.stack.beat:TickScheduler"
 CELERY_DB_REUSE_MAX = 100_000

@@ -1,18 +1,18 @@
-"""Wrong logins, which `harvestsite.core.logins` counts."""
+"""Wrong logins, which `harvestsite.core.web.logins` counts."""
 
 from datetime import timedelta
 
 from . import environment as env
 
-AUTHENTICATION_BACKENDS = ["harvestsite.core.logins.Backend", "django.contrib.auth.backends.ModelBackend"]
+AUTHENTICATION_BACKENDS = ["harvestsite.core.web.logins.LockoutBackend", "django.contrib.auth.backends.ModelBackend"]
 AXES_FAILURE_LIMIT = env.integer("LOGIN_ATTEMPTS", 5, least=1)
 AXES_COOLOFF_TIME = timedelta(seconds=env.number("LOGIN_PAUSE_SECONDS", 120, least=1))
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False  # or a script with an old password would never be let in again
 AXES_RESET_ON_SUCCESS = True
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
-AXES_HANDLER = "harvestsite.core.logins.Handler"
-AXES_USERNAME_CALLABLE = "harvestsite.core.logins.counted_as"
-AXES_CLIENT_IP_CALLABLE = "harvestsite.core.logins.address_of"
-AXES_LOCKOUT_CALLABLE = "harvestsite.core.logins.refusal"
+AXES_HANDLER = "harvestsite.core.web.logins.Handler"
+AXES_USERNAME_CALLABLE = "harvestsite.core.web.logins.counted_as"
+AXES_CLIENT_IP_CALLABLE = "harvestsite.core.web.logins.address_of"
+AXES_LOCKOUT_CALLABLE = "harvestsite.core.web.logins.refusal"
 AXES_DISABLE_ACCESS_LOG = True
 AXES_ENABLE_ADMIN = AXES_VERBOSE = False

@@ -12,7 +12,7 @@ if LOG_LEVEL not in logging.getLevelNamesMapping():
 LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
-    "filters": {"context": {"()": "harvestsite.core.logs.ContextFilter"}},
+    "filters": {"context": {"()": "harvestsite.core.work.logs.ContextFilter"}},
     "formatters": {"line": {"format": "%(asctime)s %(levelname)s %(name)s%(context)s %(message)s"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line", "filters": ["context"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},  # at INFO, httpx would log URLs with their credentials

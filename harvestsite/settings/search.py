@@ -8,7 +8,7 @@ from . import environment as env
 
 SOLR_URL = os.environ.get("SOLR_URL", "").strip() or env.text("SOLR_URL")
 if SOLR_URL:
-    from datasets.indexing.solr.address import read_address
+    from datasets.outlets.solr.address import read_address
     from harvestsite.core.errors import InvalidInput
 
     try:

@@ -9,7 +9,7 @@ from django_celery_beat.schedulers import DatabaseScheduler
 
 from harvestsite.core import tasks
 from harvestsite.core.db.stalls import end_stalled_sessions
-from harvestsite.core.messages import DATABASE_AWAY
+from harvestsite.core.work.messages import DATABASE_AWAY
 
 
 class TickScheduler(DatabaseScheduler):  # type: ignore[misc]

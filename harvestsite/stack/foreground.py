@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from .private_redis import using_redis
-from .supervisor import Role, Supervisor
+from harvestsite.stack.private_redis import using_redis
+from harvestsite.stack.supervisor import Role, Supervisor
 
 GRACE_SECONDS = 5
 

@@ -8,12 +8,11 @@ from django.conf import settings
 from django.db import connection
 from django.utils import timezone
 
-from harvestsite.core import broker, mail
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.messages import DATABASE_AWAY
-
-from .private_redis import Redis, using_redis
-from .service import Service
+from harvestsite.core.work import broker, mail
+from harvestsite.core.work.messages import DATABASE_AWAY
+from harvestsite.stack.private_redis import Redis, using_redis
+from harvestsite.stack.service import Service
 
 POLL_SECONDS = 0.1
 DATABASE_PATIENCE_SECONDS = 120

@@ -6,7 +6,7 @@ import resource
 import sys
 from contextlib import suppress
 
-from harvestsite.core.threads import sharing
+from harvestsite.core.work.threads import sharing
 
 DATABASE_CONNECTIONS = 12
 """For a node's pages together. With 8 slots, the control worker, beat and the lease renewers, a node then has 24."""

@@ -8,7 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
-from .service import Service
+from harvestsite.stack.service import Service
 
 PR_SET_PDEATHSIG = 1
 

@@ -15,11 +15,11 @@ from django.conf import settings
 from kombu.transport import virtual
 
 from harvestsite.celery import app
-from harvestsite.core import leases, messages, tasks
-from harvestsite.core.messages import Queue
-
-from . import page_processes
-from .supervisor import Role
+from harvestsite.core import tasks
+from harvestsite.core.work import leases, messages
+from harvestsite.core.work.messages import Queue
+from harvestsite.stack import page_processes
+from harvestsite.stack.supervisor import Role
 
 CONTROL_SLOTS = 2
 
@@ -84,6 +84,6 @@ def _beat() -> None:
 
 
 def web(host: str, port: int) -> dict[str, Role]:
-    from . import web_server
+    from harvestsite.stack import web_server
 
     return {"web": partial(web_server.serve, web_server.listen(host, port))}

@@ -12,9 +12,8 @@ from django.db import connection
 
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import Conflict
-
-from .home import private_folder
-from .locks import holding
+from harvestsite.stack.home import private_folder
+from harvestsite.stack.locks import holding
 
 MIGRATION_LOCK = 0x48617276
 

@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 from typing import IO
 
-from .home import private_folder
-from .locks import holding, is_free, try_holding
+from harvestsite.stack.home import private_folder
+from harvestsite.stack.locks import holding, is_free, try_holding
 
 PACKAGES = Path(__file__).resolve().parents[2]
 LONGEST_LOG = 10 * 1024**2

@@ -16,9 +16,9 @@ from django.conf import settings
 from django.db import Error, connections
 from redis import RedisError
 
-from harvestsite.core import broker, leases, messages, tasks
-
-from . import page_processes
+from harvestsite.core import tasks
+from harvestsite.core.work import broker, leases, messages
+from harvestsite.stack import page_processes
 
 logger = logging.getLogger(__name__)
 Role = Callable[[], None]

@@ -5,16 +5,16 @@ import os
 import django
 from django.conf import settings
 
-from .service import Service
-from .startup import starting_up
+from harvestsite.stack.service import Service
+from harvestsite.stack.startup import starting_up
 
 
 def main() -> None:
     with starting_up():
         django.setup()
-        from . import roles
-        from .private_redis import Redis
-        from .supervisor import Supervisor
+        from harvestsite.stack import roles
+        from harvestsite.stack.private_redis import Redis
+        from harvestsite.stack.supervisor import Supervisor
 
     redis = Redis()
     redis.keep()

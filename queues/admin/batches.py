@@ -10,10 +10,10 @@ from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.actions import Action
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count, one_line
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.actions import Action
 from queues import controls
 from queues.admin.depositors import DepositAdmin, own_profiles
 from queues.admin.submit_form import SubmitForm

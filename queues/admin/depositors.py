@@ -6,8 +6,8 @@ from typing import Any
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from harvestsite.core.admin.actions import Action
-from harvestsite.core.admin.base import ConsoleAdmin
+from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.base import ConsoleAdmin
 from queues.models import Profile
 
 

@@ -6,9 +6,9 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.actions import Action
 from harvestsite.core.text import count, one_line
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.actions import Action
 from queues import controls
 from queues.admin.depositors import DepositAdmin
 from queues.models import Job

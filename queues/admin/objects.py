@@ -12,10 +12,10 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
 
 from datasets.models import Record
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.actions import Action
-from harvestsite.core.admin.base import require
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.base import require
 from queues.admin.depositors import DepositAdmin, own_profiles
 from queues.models import StoredFile, StoredObject, Version
 from queues.objects import downloads, fixity, inventory, timeline, withdrawal

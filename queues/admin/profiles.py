@@ -9,9 +9,9 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 
 from datasets.models import Dataset
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.actions import Action
-from harvestsite.core.admin.base import ThemedAdmin
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.base import ThemedAdmin
 from queues import controls
 from queues.admin.depositors import DepositAdmin
 from queues.models import Profile

@@ -3,7 +3,7 @@ from typing import Any
 from django.db.models import QuerySet
 from rest_framework import mixins
 
-from harvestsite.core.api.views import ViewSet
+from harvestsite.core.web.api.views import ViewSet
 from queues.api.scope import visible_profiles
 
 

@@ -12,11 +12,11 @@ from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from harvestsite.core.api.filters import choice_filter
-from harvestsite.core.api.paging import DEFAULT_LIMIT, keyset_page
-from harvestsite.core.api.serializers import read
-from harvestsite.core.api.views import NAME
 from harvestsite.core.errors import InvalidInput, NotFound
+from harvestsite.core.web.api.filters import choice_filter
+from harvestsite.core.web.api.paging import DEFAULT_LIMIT, keyset_page
+from harvestsite.core.web.api.serializers import read
+from harvestsite.core.web.api.views import NAME
 from queues import controls
 from queues.api.base import ScopedViewSet
 from queues.api.serializers import (

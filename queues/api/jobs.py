@@ -4,8 +4,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from harvestsite.core.api.filters import choice_filter
-from harvestsite.core.api.views import NAME
+from harvestsite.core.web.api.filters import choice_filter
+from harvestsite.core.web.api.views import NAME
 from queues import controls
 from queues.api.base import ReadableViewSet
 from queues.api.serializers import JobSerializer, TransitionSerializer

@@ -12,9 +12,9 @@ from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from harvestsite.core.api.media import accept_chunked
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
 from harvestsite.core.text import one_line, printable, some_of
+from harvestsite.core.web.api.media import accept_chunked
 from queues.formats.description import ELEMENTS
 from queues.formats.replies import MEDIA_TYPES, Reply, content_type
 from queues.intake.uploads import too_large

@@ -7,7 +7,7 @@ from django.urls import reverse
 from rest_framework import serializers
 from rest_framework.serializers import BooleanField, CharField, DateTimeField, IntegerField
 
-from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
 from queues.models import StoredObject
 
 Serializer = serializers.Serializer[Any]

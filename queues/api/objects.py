@@ -12,9 +12,9 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from harvestsite.core.api.schema import FILE
-from harvestsite.core.api.serializers import read
 from harvestsite.core.errors import NotFound, blaming
+from harvestsite.core.web.api.schema import FILE
+from harvestsite.core.web.api.serializers import read
 from queues.api.base import ReadableViewSet, ScopedViewSet
 from queues.api.object_serializers import (
     DownloadQuery,

@@ -9,10 +9,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from datasets.models import Dataset
-from harvestsite.core.api.serializers import Strict, read, texts
-from harvestsite.core.api.views import NAME
 from harvestsite.core.errors import Conflict
-from harvestsite.core.http import origin_of
+from harvestsite.core.reading.http import origin_of
+from harvestsite.core.web.api.serializers import Strict, read, texts
+from harvestsite.core.web.api.views import NAME
 from queues import controls
 from queues.api.base import ReadableViewSet
 from queues.models import Profile

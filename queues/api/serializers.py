@@ -5,7 +5,7 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, IntegerField
 
-from harvestsite.core.api.serializers import Strict, TextOrNull, optional_text, texts
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
 from queues import controls
 from queues.models import Batch, Job, Operation, PayloadType, ResponseType
 from queues.models.states import BatchState, JobState

@@ -2,7 +2,7 @@
 
 import re
 
-from harvestsite.core.http.credentials import HIDDEN
+from harvestsite.core.reading.http.credentials import HIDDEN
 
 _LOGIN = re.compile(r"(?<=//)[^/\s]*@")
 _QUERY_IN_TEXT = re.compile(r"""\?[^\s=?]*=(?:\S*[^\s'").,])?""")

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import parse_qsl, quote, unquote, urlencode
 
-from harvestsite.core.http import Credentials
+from harvestsite.core.reading.http import Credentials
 
 
 def split_secrets(url: str) -> tuple[str, dict[str, str]]:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote_to_bytes, urlsplit
 
-from harvestsite.core.decoding import glance
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import PathSet, decode_name, safe_path
+from harvestsite.core.reading.decoding import glance
+from harvestsite.core.reading.paths import PathSet, decode_name, safe_path
 from queues.formats import addresses
 from queues.formats.digests import Digest
 from queues.formats.identifiers import parse_ark, parse_local_ids
@@ -38,7 +38,7 @@ _SIZE = re.compile(r"(\d{1,18})(?:[.,]00?)?|(\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,
 
 
 @dataclass(frozen=True)
-class Row:
+class ManifestLine:
     line: int
     url: str
     name: str
@@ -58,7 +58,7 @@ class Row:
 class Manifest:
     payload_type: str
     version: str
-    rows: list[Row]
+    rows: list[ManifestLine]
 
 
 def begins_as_checkm(start: bytes) -> bool:
@@ -80,7 +80,7 @@ def parse(raw: bytes, max_rows: int = 200_000) -> Manifest:
         raise InvalidInput(f"Line {last}: a manifest begins with #%checkm_0.7. Any other file needs the type file.")
     profile, ended = "", False
     fields: tuple[str, ...] = ()
-    rows: list[Row] = []
+    rows: list[ManifestLine] = []
     paths = PathSet()
     for last, cells in lines:
         keyword = cells[0][2:].strip().lower() if cells[0].startswith("#%") else None
@@ -164,7 +164,7 @@ def _fields(cells: list[str]) -> tuple[str, ...]:
     return fields
 
 
-def _row(line: int, cells: list[str], profile: str, fields: tuple[str, ...]) -> Row:
+def _row(line: int, cells: list[str], profile: str, fields: tuple[str, ...]) -> ManifestLine:
     if not profile:
         raise InvalidInput("A #%profile line must come before the rows.")
     if profile == OBJECT_PROFILE:
@@ -176,10 +176,10 @@ def _row(line: int, cells: list[str], profile: str, fields: tuple[str, ...]) -> 
         url = values.get("fileurl", "")
         # With the columns out of step, an address may stand in any of them.
         name = addresses.hidden_in(_text(values.get("filename", ""))) or addresses.shown(url)
-        return Row(line, url, name, error=f"Line {line}: {addresses.hidden_in(str(error))}")
+        return ManifestLine(line, url, name, error=f"Line {line}: {addresses.hidden_in(str(error))}")
 
 
-def _read_row(line: int, cells: list[str], fields: tuple[str, ...]) -> Row:
+def _read_row(line: int, cells: list[str], fields: tuple[str, ...]) -> ManifestLine:
     if fields[0] == "fileurl" and not cells[0] and "://" in cells[1]:
         cells = cells[1:]  # a spare pipe in front
     if len(cells) > len(fields):
@@ -192,7 +192,7 @@ def _read_row(line: int, cells: list[str], fields: tuple[str, ...]) -> Row:
     name_in_url = _name_in(url)
     if not (values["filename"] or name_in_url):
         raise InvalidInput(f"The URL {addresses.shown(url)!r} does not end in a file name, so the row must give one.")
-    return Row(
+    return ManifestLine(
         line=line,
         url=url,
         name=safe_path(values["filename"] or name_in_url),

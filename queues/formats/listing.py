@@ -11,7 +11,7 @@ _TYPES = mimetypes.MimeTypes()  # Python's own table, so that every host gives t
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedFile:
     path: str
     sha512: str
     size: int
@@ -23,13 +23,13 @@ def guess_mime_type(path: str) -> str:
     return "application/octet-stream" if packing or not mime_type else mime_type
 
 
-def write(files: Iterable[Listed]) -> bytes:
+def write(files: Iterable[ListedFile]) -> bytes:
     rows = ((quote(file.path), "sha512", file.sha512, file.size, "", file.path, file.mime_type) for file in files)
     return checkm.write(checkm.OBJECT_PROFILE, rows)
 
 
-def read(raw: bytes) -> dict[str, Listed]:
+def read(raw: bytes) -> dict[str, ListedFile]:
     """By path, which is taken from the URL column: only there is every character escaped."""
     rows = ([cell.strip() for cell in line.decode().split("|")] for line in raw.splitlines() if line[:1] != b"#")
-    files = (Listed(unquote(row[0]), row[2], int(row[3]), row[6]) for row in rows)
+    files = (ListedFile(unquote(row[0]), row[2], int(row[3]), row[6]) for row in rows)
     return {file.path: file for file in files}

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from harvestsite.core import xml
-from harvestsite.core.decoding import Undecodable
 from harvestsite.core.errors import InvalidInput, RemoteError
-from harvestsite.core.xml.decoding import unmended
+from harvestsite.core.reading import xml
+from harvestsite.core.reading.decoding import Undecodable
+from harvestsite.core.reading.xml.decoding import unmended
 from queues.formats.description import ELEMENTS, Description
 
 _REFINEMENTS = {

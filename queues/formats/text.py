@@ -2,8 +2,8 @@
 
 import re
 
-from harvestsite.core import decoding
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading import decoding
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 

@@ -8,16 +8,16 @@ from typing import IO
 
 from django.conf import settings
 
-from harvestsite.core import compression
-from harvestsite.core.archives import member_path
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
-from harvestsite.core.paths import PathSet, decode_name, safe_path
+from harvestsite.core.reading import compression
+from harvestsite.core.reading.archives import member_path
+from harvestsite.core.reading.paths import PathSet, decode_name, safe_path
 from harvestsite.core.text import some_of
 from harvestsite.core.zipstream import zipped_files
 from queues.storage import durable
 
 
-class Folder:
+class DepositFolder:
     """Listed and checked at once, so that a folder that cannot be stored is refused before any of it is copied."""
 
     def __init__(self, root: Path) -> None:

@@ -8,8 +8,8 @@ from django.utils import timezone
 
 from harvestsite.core.db.orm import run_sql
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
-from harvestsite.core.leases import Lease, claim
 from harvestsite.core.text import count, printable
+from harvestsite.core.work.leases import Lease, claim
 from queues.formats import checkm
 from queues.formats.digests import Digest, Hasher
 from queues.jobs import dispatch, finisher, transitions
@@ -108,7 +108,7 @@ def _row_jobs(batch: Batch) -> list[Job]:
     return [_row_job(row, manifest) for row in manifest.rows]
 
 
-def _row_job(row: checkm.Row, manifest: checkm.Manifest) -> Job:
+def _row_job(row: checkm.ManifestLine, manifest: checkm.Manifest) -> Job:
     job = Job(
         payload_type=ROW_TYPES[manifest.payload_type],
         payload_version=manifest.version,

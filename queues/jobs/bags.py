@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 from django.conf import settings
 
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import PathSet
+from harvestsite.core.reading.paths import PathSet
 from harvestsite.core.text import some_of
 from queues.formats.bagit.names import find_bags
 from queues.formats.bagit.verifying import Bag
-from queues.formats.checkm import Row
+from queues.formats.checkm import ManifestLine
 from queues.formats.description import Description
 from queues.storage import durable
 from queues.storage.workspace import WorkingFile, Workspace
@@ -34,9 +34,11 @@ class Bags:
         limits = settings.INGEST_MAX_MANIFEST_BYTES, LINES_PER_FILE * settings.INGEST_MAX_FILES
         self.bags = [Bag(folder, contents, *limits) for folder, contents in self.contents.items()]
 
-    def holes(self) -> list[Row]:
+    def holes(self) -> list[ManifestLine]:
         """What must be fetched to make them complete."""
-        rows = [Row(0, hole.url, bag.folder + hole.path, hole.digest) for bag in self.bags for hole in bag.holes()]
+        rows = [
+            ManifestLine(0, hole.url, bag.folder + hole.path, hole.digest) for bag in self.bags for hole in bag.holes()
+        ]
         if len(self.paths) + len(rows) > settings.INGEST_MAX_FILES:
             raise InvalidInput("With what fetch.txt lists, it has more files than HARVESTSITE_MAX_FILES allows.")
         paths = PathSet()

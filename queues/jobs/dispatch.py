@@ -18,10 +18,10 @@ from django.db import connection, transaction
 from django.db.models import Max
 from django.utils import timezone
 
-from harvestsite.core import broker
 from harvestsite.core.db import rows
-from harvestsite.core.messages import publish, publish_successor, publish_wave
-from queues import prompts
+from harvestsite.core.work import broker
+from harvestsite.core.work.messages import publish, publish_successor, publish_wave
+from queues import lazy_tasks
 from queues.models import Job, Profile
 from queues.models.profile import LAST_PRIORITY
 
@@ -57,19 +57,19 @@ def start_overdue() -> None:
 
 
 def prompt_jobs(batch_id: str, job_ids: Iterable[str]) -> None:
-    publish_wave(prompts.run_job_step, list(job_ids), prompts.report_batch.si(batch_id))
+    publish_wave(lazy_tasks.run_job_step, list(job_ids), lazy_tasks.report_batch.si(batch_id))
 
 
 def prompt_next_step(job: Job) -> None:
-    publish_successor(prompts.run_job_step, job.pk, prompts.report_batch.si(job.batch_id))
+    publish_successor(lazy_tasks.run_job_step, job.pk, lazy_tasks.report_batch.si(job.batch_id))
 
 
 def prompt_batch(batch_id: str) -> None:
-    publish(prompts.make_jobs, batch_id)
+    publish(lazy_tasks.make_jobs, batch_id)
 
 
 def fill_slots_after(seconds: float) -> None:
-    publish(prompts.fill_slots, countdown=seconds)
+    publish(lazy_tasks.fill_slots, countdown=seconds)
 
 
 # These two run at the end of every job, so they are plain SQL: the ORM would take longer than the database.

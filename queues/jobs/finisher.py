@@ -5,8 +5,8 @@ from django.db.models import F, Q, QuerySet
 
 from datasets.models import Dataset
 from datasets.signals import records_settled
-from harvestsite.core.mail import send_mail
 from harvestsite.core.text import count, one_line
+from harvestsite.core.work.mail import send_mail
 from queues.jobs import transitions
 from queues.jobs.transitions import WORKER
 from queues.models import Batch, Job

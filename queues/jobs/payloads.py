@@ -8,11 +8,11 @@ from pathlib import Path
 
 from django.conf import settings
 
-from harvestsite.core.archives import Archive, Limits
 from harvestsite.core.errors import InvalidInput, Refused, RemoteError
-from harvestsite.core.files import path_under
-from harvestsite.core.http.configured import depositor_client
-from harvestsite.core.leases import Lease
+from harvestsite.core.reading.archives import Archive, ArchiveLimits
+from harvestsite.core.reading.files import path_under
+from harvestsite.core.reading.http.configured import depositor_client
+from harvestsite.core.work.leases import Lease
 from queues.formats import addresses, checkm
 from queues.formats.digests import Digest
 from queues.jobs.transitions import confirm
@@ -33,7 +33,7 @@ def read_manifest(path: Path, stated_type: str) -> checkm.Manifest:
     return manifest
 
 
-def size_of(row: checkm.Row) -> int:
+def size_of(row: checkm.ManifestLine) -> int:
     """The size that the row or its server states, or 0 if neither does."""
     if row.size is not None:
         return row.size
@@ -54,7 +54,7 @@ class Payload:
         self.workspace.drop_unfinished(lambda: confirm(lease))
         self.fetched = self.workspace.noted()
         self.written = sum(file.size for file in self.fetched.values())
-        self._rows: list[checkm.Row] = []
+        self._rows: list[checkm.ManifestLine] = []
 
     def own_file(self) -> WorkingFile:
         """The one file that the job names: the deposit itself, an archive or a manifest."""
@@ -64,7 +64,7 @@ class Payload:
             return WorkingFile(job.payload_filename, job.batch.payload_sha512, job.payload_size or 0)
         return self.fetch(own_row(job))
 
-    def manifest_rows(self) -> list[checkm.Row]:
+    def manifest_rows(self) -> list[checkm.ManifestLine]:
         if not self._rows:
             with self.opened() as path:
                 self._rows = read_manifest(path, PayloadType.OBJECT_MANIFEST).rows
@@ -80,7 +80,7 @@ class Payload:
             path.unlink(missing_ok=True)
             raise InvalidInput(f"{self.job.payload_filename}: {error}") from None
 
-    def fetch(self, row: checkm.Row) -> WorkingFile:
+    def fetch(self, row: checkm.ManifestLine) -> WorkingFile:
         """Downloads a file, unless an earlier attempt has."""
         key = f"{row.name}|{row.url}|{row.digest and row.digest.value}|{row.size}|{row.mime_type}"
         if key not in self.fetched:
@@ -110,13 +110,15 @@ class Payload:
 
 
 def archive_at(path: Path) -> Archive:
-    limits = Limits(settings.INGEST_MAX_OBJECT_BYTES, settings.INGEST_MAX_FILES, settings.INGEST_MAX_UNPACK_RATIO)
+    limits = ArchiveLimits(
+        settings.INGEST_MAX_OBJECT_BYTES, settings.INGEST_MAX_FILES, settings.INGEST_MAX_UNPACK_RATIO
+    )
     return Archive(path, limits, settings.INGEST_ARCHIVE_NAME_ENCODING)
 
 
-def own_row(job: Job) -> checkm.Row:
+def own_row(job: Job) -> checkm.ManifestLine:
     digest = Digest.parse(job.digest_type, job.digest_value)
-    return checkm.Row(job.position, job.whole_url, job.payload_filename, digest, job.payload_size)
+    return checkm.ManifestLine(job.position, job.whole_url, job.payload_filename, digest, job.payload_size)
 
 
 @contextmanager
@@ -131,7 +133,7 @@ def _secrets_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _content(row: checkm.Row) -> Iterator[Iterator[bytes]]:
+def _content(row: checkm.ManifestLine) -> Iterator[Iterator[bytes]]:
     if _is_local(row.url):
         yield durable.file_chunks(_local_file(row.url))
         return

@@ -10,11 +10,11 @@ from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
 
-from harvestsite.core import backoff
 from harvestsite.core.errors import Busy, HarvestsiteError, Temporary
-from harvestsite.core.leases import Lease, LeaseLost, claim
-from harvestsite.core.messages import DATABASE_AWAY
 from harvestsite.core.text import count, one_line
+from harvestsite.core.work import backoff
+from harvestsite.core.work.leases import Lease, LeaseLost, claim
+from harvestsite.core.work.messages import DATABASE_AWAY
 from queues.jobs import dispatch
 from queues.jobs.steps import downloading, estimating, notify, pending, processing, provisioning, recording, turns
 from queues.jobs.steps.outcomes import Done, Wait

@@ -7,8 +7,8 @@ from django.utils import timezone
 
 from harvestsite.core.db import rows
 from harvestsite.core.errors import Conflict
-from harvestsite.core.leases import Lease
 from harvestsite.core.text import printable
+from harvestsite.core.work.leases import Lease
 from queues.models import Batch, Job, Transition
 from queues.models.states import BATCHES, JOBS, BatchState, JobState
 

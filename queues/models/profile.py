@@ -10,7 +10,7 @@ from django.db import models
 from datasets.models.dataset import validate_name
 from harvestsite.core import encryption
 from harvestsite.core.errors import HarvestsiteError, Misconfigured
-from harvestsite.core.http import origin_of
+from harvestsite.core.reading.http import origin_of
 from queues.formats.callbacks import split_secrets
 from queues.formats.identifiers import DEFAULT_SHOULDER, TEST_SHOULDER, parse_shoulder, without_hyphens
 

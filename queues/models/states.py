@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from django.db.models import TextChoices
 
-from harvestsite.core.states import Machine
+from harvestsite.core.work.states import Machine
 
 State = TypeVar("State", bound=TextChoices)
 BY_PERSON, BY_WORKER = True, False

@@ -3,11 +3,11 @@
 from django.utils import timezone
 
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
-from harvestsite.core.paths import PathSet, safe_path, spelling
+from harvestsite.core.reading.paths import PathSet, safe_path, spelling
 from harvestsite.core.text import some_of
 from queues.formats import anvl, listing
 from queues.formats.description import UNASSIGNED, Description
-from queues.formats.listing import Listed, guess_mime_type
+from queues.formats.listing import ListedFile, guess_mime_type
 from queues.formats.text import read_lines
 from queues.models import Job, Operation
 from queues.models.inventory import store
@@ -36,7 +36,7 @@ _LARGEST = {
 def compose(
     job: Job, description: Description, workspace: Workspace, files: list[WorkingFile], current: Inventory | None
 ) -> dict[str, Content]:
-    kept: list[Listed] = []
+    kept: list[ListedFile] = []
     if job.operation == Operation.UPDATE:
         deletions = _deletions(workspace, files)
         if deletions and current is None:
@@ -49,13 +49,13 @@ def compose(
         if not source.exists() or source.stat().st_size != file.size:
             raise HarvestsiteError(f"The working copy of {file.path!r} is missing or changed. Submit it again.")
         contents[path] = Content(file.sha512, source)
-        listed.append(Listed(path, file.sha512, file.size, file.mime_type or guess_mime_type(path)))
+        listed.append(ListedFile(path, file.sha512, file.size, file.mime_type or guess_mime_type(path)))
     system = {ERC: description.erc(), DUBLIN_CORE: description.dublin_core(), INGEST: _ingest_facts(job, description)}
     if empty := _empty_folders(job, workspace, listed, current):
         system[empty_folders.LIST] = empty_folders.write(empty)
     for path, raw in system.items():
         contents[path] = Content.of(raw)
-        listed.append(Listed(path, contents[path].sha512, len(raw), guess_mime_type(path)))
+        listed.append(ListedFile(path, contents[path].sha512, len(raw), guess_mime_type(path)))
     return contents | {MANIFEST: Content.of(listing.write(listed))}
 
 
@@ -74,7 +74,7 @@ def _deletions(workspace: Workspace, files: list[WorkingFile]) -> list[str]:
         raise InvalidInput(f"{DELETE_LIST}: {error}") from None
 
 
-def _kept(current: Inventory, deletions: list[str], files: list[WorkingFile]) -> list[Listed]:
+def _kept(current: Inventory, deletions: list[str], files: list[WorkingFile]) -> list[ListedFile]:
     """The depositor's files of the current version that are neither deleted nor replaced."""
     before = listing.read(store().read(current, current.head, MANIFEST))
     old = {spelling(path.removeprefix(PRODUCER)): file for path, file in before.items() if path.startswith(PRODUCER)}
@@ -88,14 +88,14 @@ def _kept(current: Inventory, deletions: list[str], files: list[WorkingFile]) ->
     return [file for path, file in old.items() if path not in gone]
 
 
-def _empty_folders(job: Job, workspace: Workspace, files: list[Listed], current: Inventory | None) -> list[str]:
+def _empty_folders(job: Job, workspace: Workspace, files: list[ListedFile], current: Inventory | None) -> list[str]:
     folders = workspace.empty_folders()
     if job.operation == Operation.UPDATE and current and empty_folders.LIST in current.files(current.head):
         folders += empty_folders.read(store().read(current, current.head, empty_folders.LIST))
     return empty_folders.among(folders, (file.path.removeprefix(PRODUCER) for file in files))
 
 
-def _named(line: str, old: dict[str, Listed]) -> str | None:
+def _named(line: str, old: dict[str, ListedFile]) -> str | None:
     if spelling(line) in old:
         return spelling(line)
     path = spelling(safe_path(line.strip()))

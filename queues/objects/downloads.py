@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from django.http import StreamingHttpResponse
 
-from harvestsite.core.admin.downloads import attachment
+from harvestsite.core.web.admin.downloads import attachment
 from queues.models import StoredFile, StoredObject
-from queues.objects.retrieval import Copy, Source, checked_chunks
+from queues.objects.retrieval import Copy, FileLocation, checked_chunks
 
 READ_BEFORE_REPLYING = 8 * 1024**2
 
@@ -15,7 +15,7 @@ READ_BEFORE_REPLYING = 8 * 1024**2
 def of_file(file: StoredFile) -> StreamingHttpResponse:
     """Its stated type is not passed on, so that no browser runs a deposit."""
     stored = file.version.stored_object
-    chunks = checked_chunks(stored, stored.path, Source(file.path, file.size, file.sha512, file.content_path))
+    chunks = checked_chunks(stored, stored.path, FileLocation(file.path, file.size, file.sha512, file.content_path))
     response = attachment(_begun(chunks), file.name.rstrip("\r"), "application/octet-stream")
     response["Content-Length"], response["ETag"] = file.size, f'"{file.sha512}"'
     return response

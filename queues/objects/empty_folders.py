@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from harvestsite.core.paths import spelling
+from harvestsite.core.reading.paths import spelling
 
 LIST = "system/empty-folders.txt"
 

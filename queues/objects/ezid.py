@@ -5,8 +5,8 @@ from urllib.parse import quote
 from django.conf import settings
 
 from harvestsite.core.errors import Misconfigured, Refused
-from harvestsite.core.http import Credentials
-from harvestsite.core.http.configured import operator_client
+from harvestsite.core.reading.http import Credentials
+from harvestsite.core.reading.http.configured import operator_client
 from harvestsite.core.text import one_line
 from queues.formats import anvl
 from queues.formats.description import Description

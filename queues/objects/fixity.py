@@ -8,10 +8,10 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from harvestsite.core.leases import claim
-from harvestsite.core.messages import publish, take_due
 from harvestsite.core.text import one_line, some_of
-from queues import prompts
+from harvestsite.core.work.leases import claim
+from harvestsite.core.work.messages import publish, take_due
+from queues import lazy_tasks
 from queues.models import Job, ObjectEvent, StoredFile, StoredObject
 from queues.models.inventory import store
 from queues.models.states import JobState
@@ -98,7 +98,7 @@ def start_checks() -> None:
     running = StoredObject.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
     with transaction.atomic():
         for object_id in take_due(StoredObject.objects.order_by("due_at"), CHECKS_AT_ONCE - running):
-            publish(prompts.check_fixity, object_id)
+            publish(lazy_tasks.check_fixity, object_id)
 
 
 def run_requested_check(object_id: int) -> None:

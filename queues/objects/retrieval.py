@@ -14,7 +14,7 @@ from harvestsite.core.zipstream import zipped_files
 from queues.formats.bagit.tags import PAYLOAD
 from queues.formats.bagit.writing import tag_files
 from queues.formats.description import Description
-from queues.formats.listing import Listed
+from queues.formats.listing import ListedFile
 from queues.models import StoredObject
 from queues.objects import empty_folders, fixity, inventory
 from queues.objects.composition import ERC, PRODUCER
@@ -24,7 +24,7 @@ from queues.storage.ocfl import DamagedObject
 _CHUNKS_AHEAD = 8
 
 
-class Source(NamedTuple):
+class FileLocation(NamedTuple):
     """The columns of a `StoredFile` that reading it takes."""
 
     path: str
@@ -33,7 +33,7 @@ class Source(NamedTuple):
     content_path: str
 
 
-class Entry(NamedTuple):
+class VersionFile(NamedTuple):
     path: str
     """With a closing slash, an empty folder."""
     size: int
@@ -57,7 +57,7 @@ class Copy:
         self.stored, self.is_bag, self.folder = stored, bag, stored.path
         self.version = stored.head if version is None else version
         # All at once, so that a slow reader holds nothing open in the database.
-        files = [Source(*row) for row in inventory.list_files(stored, version).values_list(*Source._fields)]
+        files = [FileLocation(*row) for row in inventory.list_files(stored, version).values_list(*FileLocation._fields)]
         self.files = [file for file in files if file.path.startswith(PRODUCER)]
         self.size, self._bytes_read, self._report = sum(file.size for file in self.files), 0, report
         self._system = {file.path: file for file in files if not file.path.startswith(PRODUCER)}
@@ -94,26 +94,26 @@ class Copy:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
-    def _entries(self) -> Iterator[Entry]:
+    def _entries(self) -> Iterator[VersionFile]:
         for file in self.files:  # what can be known at once should not end an hour's download
             _check_size(self.stored, self.folder, file)
         if self.is_bag:
-            payload = [Listed(file.path.removeprefix(PRODUCER), file.sha512, file.size, "") for file in self.files]
+            payload = [ListedFile(file.path.removeprefix(PRODUCER), file.sha512, file.size, "") for file in self.files]
             description = Description.from_erc(self._read(ERC))
             for name, raw in tag_files(payload, description, self.version).items():
-                yield Entry(name, len(raw), [raw])
+                yield VersionFile(name, len(raw), [raw])
             if not payload:
-                yield Entry(PAYLOAD, 0, [])
+                yield VersionFile(PAYLOAD, 0, [])
         for file in self.files:
-            yield Entry(PAYLOAD * self.is_bag + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
+            yield VersionFile(PAYLOAD * self.is_bag + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
         if empty_folders.LIST in self._system:
             for folder in empty_folders.read(self._read(empty_folders.LIST)):
-                yield Entry(f"{PAYLOAD * self.is_bag}{folder}/", 0, [])
+                yield VersionFile(f"{PAYLOAD * self.is_bag}{folder}/", 0, [])
 
     def _read(self, path: str) -> bytes:
         return b"".join(checked_chunks(self.stored, self.folder, self._system[path]))
 
-    def _counted(self, file: Source) -> Iterator[bytes]:
+    def _counted(self, file: FileLocation) -> Iterator[bytes]:
         for chunk in checked_chunks(self.stored, self.folder, file):
             self._bytes_read += len(chunk)
             if self._report:
@@ -121,7 +121,7 @@ class Copy:
             yield chunk
 
 
-def checked_chunks(stored: StoredObject, folder: Path, file: Source) -> Iterator[bytes]:
+def checked_chunks(stored: StoredObject, folder: Path, file: FileLocation) -> Iterator[bytes]:
     """The last chunk comes only once the digest is known to be right, so a damaged file never arrives whole."""
     _check_size(stored, folder, file)
     sha512, held = hashlib.sha512(), b""
@@ -150,7 +150,7 @@ def _hashed(chunks: Iterator[bytes], update: Callable[[bytes], None]) -> Iterato
             yield chunk
 
 
-def _check_size(stored: StoredObject, folder: Path, file: Source) -> None:
+def _check_size(stored: StoredObject, folder: Path, file: FileLocation) -> None:
     try:
         size = (folder / file.content_path).stat().st_size
     except OSError as error:
@@ -159,7 +159,7 @@ def _check_size(stored: StoredObject, folder: Path, file: Source) -> None:
         raise _damage(stored, file)
 
 
-def _damage(stored: StoredObject, file: Source, error: OSError | None = None) -> DamagedObject:
+def _damage(stored: StoredObject, file: FileLocation, error: OSError | None = None) -> DamagedObject:
     fixity.note_damage(stored, fixity.problem_with(file.content_path, error))
     what = f"cannot be read from storage: {error.strerror}" if error else "has changed in storage"
     return DamagedObject(f"{file.path!r} of {stored} {what}. Restore it from a backup, or deposit it again.")

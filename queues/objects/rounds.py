@@ -8,10 +8,10 @@ from django.db import transaction
 from django.db.models import Count, Sum
 from django.utils import timezone
 
-from harvestsite.core.mail import send_mail
 from harvestsite.core.models import Heartbeat
 from harvestsite.core.text import count
-from harvestsite.core.ticks import is_time_for
+from harvestsite.core.work.mail import send_mail
+from harvestsite.core.work.ticks import is_time_for
 from queues.models import ObjectEvent, Profile, StoredFile, StoredObject
 from queues.models.inventory import KNOWN_SOUND_AT
 from queues.models.profile import split_addresses

@@ -7,11 +7,11 @@ from django.db import transaction
 from django.utils import timezone
 
 from datasets import withholding
-from datasets.contradictions import Sighting
-from datasets.incoming import Incoming, pack
 from datasets.models import Dataset, Ground
+from datasets.records.incoming import Incoming, pack
 from datasets.signals import records_settled
-from datasets.store import store as store_records
+from datasets.storing.contradictions import HarvestContext
+from datasets.storing.store import store as store_records
 from datasets.withholding.controls import WITHDRAWN
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable
@@ -61,7 +61,7 @@ def _locked(stored: StoredObject) -> Iterator[Dataset]:
 def _save(stored: StoredObject, dataset: Dataset, record: bytes | None, event: ObjectEvent) -> None:
     stored.save(update_fields=["withdrawn_at", "withdrawal_reason"])
     stored.events.add(event, bulk=False)
-    store_records(dataset, pack([Incoming(str(stored), record, f"{event.at:%Y-%m-%dT%H:%M:%SZ}")]), Sighting())
+    store_records(dataset, pack([Incoming(str(stored), record, f"{event.at:%Y-%m-%dT%H:%M:%SZ}")]), HarvestContext())
     transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=dataset.pk))
 
 

@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import pytest
 from django.contrib.auth.models import User
 
-from datasets.indexing.waiting import catch_up
 from datasets.models import Dataset, Index, SkippedRecord
-from harvesting.failed_records import replies
+from datasets.outlets.indexing.waiting import catch_up
+from harvesting.engine.failed_records import replies
 from harvesting.models import FailedRecord, FailedReply, Page, Source
 from harvestsite.core.errors import Temporary
-from harvestsite.core.http import Credentials
+from harvestsite.core.reading.http import Credentials
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource
 from queues.jobs import dispatch

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from datasets.models import Dataset
-from harvesting.sources import PROTOCOLS
+from harvesting.protocols import PROTOCOLS
 from queues.submission import profile_named
 from tests.datasets.records import put
 from tests.support.http import Reply

@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from tests.api.clients import account
-from tests.harvesting.deriving.hub import RULES, put, sheet_text
+from tests.harvesting.producers.derived.hub import RULES, put, sheet_text
 
 
 def upload(name, text):

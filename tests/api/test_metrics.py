@@ -3,7 +3,7 @@ from unittest import mock
 import fakeredis
 from prometheus_client.parser import text_string_to_metric_families
 
-from harvestsite.core import broker
+from harvestsite.core.work import broker
 from tests.datasets.records import numbered, put
 from tests.support.http import Reply
 

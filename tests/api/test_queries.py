@@ -3,8 +3,8 @@ import io
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from datasets.indexing.waiting import catch_up
 from datasets.models import Dataset, SkippedRecord
+from datasets.outlets.indexing.waiting import catch_up
 from queues.models import Profile, StoredObject
 from queues.submission import profile_named, submit
 from tests.datasets.records import numbered, put

@@ -4,8 +4,8 @@ import random
 import pytest
 
 from datasets.api import reading
-from datasets.indexing.waiting import catch_up
 from datasets.models import Dataset
+from datasets.outlets.indexing.waiting import catch_up
 from tests.datasets.records import numbered, put
 from tests.support.http import Reply, Scripted
 

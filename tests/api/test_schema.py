@@ -17,9 +17,9 @@ from django.core.management import call_command
 from django.db import close_old_connections, transaction
 from hypothesis import strategies as st
 
-from harvestsite.core.http import transports
+from harvestsite.core.reading.http import transports
+from harvestsite.demo.server import DemoRequest
 from tests.api.openapi import CONFORMANCE, schema
-from tests.support.http import Request
 from tests.support.site import ROOT
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))
@@ -52,7 +52,7 @@ def no_network(world, oai, monkeypatch):
     attempts = []
 
     def answer(request):
-        reply = oai.answer(Request("GET", oai.path, dict(request.url.params), {}))
+        reply = oai.answer(DemoRequest("GET", oai.path, dict(request.url.params), {}))
         return httpx.Response(reply.status, stream=httpx.ByteStream(reply.body))
 
     def refuse(*args, **kwargs):

@@ -15,10 +15,9 @@ import threading
 import time
 from collections import Counter
 
+from tests.benchmarks.harvest import INSTANT, scythe, with_defaults
+from tests.benchmarks.sources import repository
 from tests.support.site import ROOT, Site
-
-from .harvest import INSTANT, scythe, with_defaults
-from .sources import repository
 
 PAGE = "Claiming the page, and handing its connection on"
 
@@ -30,9 +29,9 @@ def run_with_timers():
 
     os.environ["DJANGO_SETTINGS_MODULE"] = "harvestsite.settings"
     django.setup()
-    from harvesting.paging import runner
+    from harvesting.engine import runner
     from harvestsite.cli import main
-    from harvestsite.core.http import Client
+    from harvestsite.core.reading.http import Client
 
     thread, log = threading.local(), os.open("cpu.jsonl", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
 

@@ -8,7 +8,7 @@ import threading
 import time
 from urllib.parse import parse_qsl, urlsplit
 
-from harvestsite.demo.server import Request
+from harvestsite.demo.server import DemoRequest
 
 ENDINGS = (asyncio.IncompleteReadError, asyncio.CancelledError, ConnectionError)
 
@@ -22,7 +22,7 @@ class Crowd:
 
     @functools.cache  # noqa: B019
     def reply_to(self, target):
-        body = self.source.answer(Request("GET", "/oai", dict(parse_qsl(urlsplit(target).query)), {})).body
+        body = self.source.answer(DemoRequest("GET", "/oai", dict(parse_qsl(urlsplit(target).query)), {})).body
         return b"HTTP/1.1 200 OK\r\nContent-Type: text/xml\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body)
 
     async def converse(self, reader, writer):

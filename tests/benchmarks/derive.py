@@ -21,12 +21,11 @@ from pathlib import Path
 from lxml import etree
 
 from harvestsite.demo.oai import OaiSource
+from tests.benchmarks.figures import spread
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.history import WITHOUT_INDEX
+from tests.benchmarks.sources import peak_memory, timed
 from tests.support.site import Site
-
-from .figures import spread
-from .harvest import with_defaults
-from .history import WITHOUT_INDEX
-from .sources import peak_memory, timed
 
 LOAD = """
 import json

@@ -33,11 +33,10 @@ import xlsxwriter
 import zstandard
 
 from harvestsite.demo.catalogue import entry
+from tests.benchmarks.figures import spread
+from tests.benchmarks.harvest import with_defaults
 from tests.support.files import marc, write_ods
 from tests.support.site import ROOT, Site
-
-from .figures import spread
-from .harvest import with_defaults
 
 MOST_MEGABYTES, BLOCK = 300, 1000
 MARK = "@@@@@@"

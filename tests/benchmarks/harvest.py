@@ -14,10 +14,9 @@ import tempfile
 from typing import NamedTuple
 
 from harvestsite.demo.oai import scattered
+from tests.benchmarks.figures import spread
+from tests.benchmarks.sources import lumpy, one_second, repository, timed
 from tests.support.site import QUICK, Site
-
-from .figures import spread
-from .sources import lumpy, one_second, repository, timed
 
 SCYTHE = """
 import sys

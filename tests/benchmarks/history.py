@@ -15,11 +15,10 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.sources import peak_memory, repository, timed
 from tests.support.site import ROOT, Site
-
-from .figures import report
-from .harvest import with_defaults
-from .sources import peak_memory, repository, timed
 
 WITHOUT_INDEX = """
 from datetime import timedelta

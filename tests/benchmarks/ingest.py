@@ -19,11 +19,10 @@ import time
 
 import psutil
 
+from tests.benchmarks.figures import report
 from tests.queues.payloads import bag, manifest, zipped
 from tests.support.http import Reply, Scripted
 from tests.support.site import Site
-
-from .figures import report
 
 MB = 1024**2
 BLOCK = os.urandom(MB)

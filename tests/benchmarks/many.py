@@ -15,14 +15,13 @@ import httpx
 import psutil
 
 from harvestsite.demo.oai import OaiSource
+from tests.benchmarks.crowd import Crowd
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.history import WITHOUT_INDEX, beside_a_writer
+from tests.benchmarks.scale import START
+from tests.benchmarks.sources import peak_memory, repository
 from tests.support.site import Site, wait_for
-
-from .crowd import Crowd
-from .figures import report
-from .harvest import with_defaults
-from .history import WITHOUT_INDEX, beside_a_writer
-from .scale import START
-from .sources import peak_memory, repository
 
 AWAIT_ALL = """
 import time

@@ -16,12 +16,11 @@ from pathlib import Path
 
 import httpx
 
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.history import WITHOUT_INDEX
+from tests.benchmarks.sources import timed
 from tests.support.site import Site, free_port, wait_for
-
-from .figures import report
-from .harvest import with_defaults
-from .history import WITHOUT_INDEX
-from .sources import timed
 
 START = 1_577_836_800
 """2020-01-01."""

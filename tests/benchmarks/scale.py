@@ -13,12 +13,11 @@ import time
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.files import dump_item
 from harvestsite.demo.oai import OaiSource
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.sources import peak_memory, repository, timed
 from tests.support.http import Reply, Scripted
 from tests.support.site import Site, wait_for
-
-from .figures import report
-from .harvest import with_defaults
-from .sources import peak_memory, repository, timed
 
 
 def startup(options):

@@ -15,14 +15,13 @@ import statistics
 
 import django
 
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.search_corpus import WORDS, empty_the_index, indexed, stored
+from tests.benchmarks.search_large import large
+from tests.benchmarks.search_solr import harvest, solr
+from tests.benchmarks.sources import timed
 from tests.support.site import Site
-
-from .figures import report
-from .harvest import with_defaults
-from .search_corpus import WORDS, empty_the_index, indexed, stored
-from .search_large import large
-from .search_solr import harvest, solr
-from .sources import timed
 
 
 def build(site, count, length, rounds):
@@ -40,7 +39,7 @@ def build(site, count, length, rounds):
 def queries(site, count, length):
     from django.db import connection
 
-    from datasets.search.results import search
+    from datasets.outlets.search.results import search
 
     first, last = indexed(stored(count, length))
     if connection.vendor == "postgresql":

@@ -38,8 +38,8 @@ def in_batches(items, size):
 
 def stored(count, length, names=("first", "last")):
     """Datasets that each hold an equal run of the records. Those that an earlier part stored are used again."""
-    from datasets.incoming import Incoming
     from datasets.models import Dataset
+    from datasets.records.incoming import Incoming
     from tests.support.storing import save_records
 
     if not Dataset.objects.exists():
@@ -51,7 +51,7 @@ def stored(count, length, names=("first", "last")):
 
 
 def indexed(datasets):
-    from datasets.indexing.waiting import catch_up
+    from datasets.outlets.indexing.waiting import catch_up
 
     catch_up(datasets)
     return datasets

@@ -7,9 +7,9 @@ import resource
 import subprocess
 import sys
 
-from .figures import report
-from .search_corpus import WORDS, empty_the_index
-from .sources import timed
+from tests.benchmarks.figures import report
+from tests.benchmarks.search_corpus import WORDS, empty_the_index
+from tests.benchmarks.sources import timed
 
 
 def large_records():
@@ -58,9 +58,9 @@ def capped(site, *arguments):
 
 
 def large(site, count, length, rounds):
-    from datasets.incoming import Incoming
     from datasets.models import Dataset
-    from datasets.search.results import search
+    from datasets.outlets.search.results import search
+    from datasets.records.incoming import Incoming
     from tests.support.storing import save_records
 
     def once():

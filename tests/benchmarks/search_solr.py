@@ -7,13 +7,12 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
+from tests.benchmarks.figures import report
+from tests.benchmarks.search_corpus import in_batches, indexed, records, stored
+from tests.benchmarks.sources import timed
 from tests.solr.server import SolrServer
 from tests.support.http import Reply, Scripted
 from tests.support.site import wait_for
-
-from .figures import report
-from .search_corpus import in_batches, indexed, records, stored
-from .sources import timed
 
 PAGE = 500
 
@@ -69,8 +68,8 @@ def oai_source(count, length):
 def harvest(site, count, length):
     from django.utils import timezone
 
-    from datasets.indexing.status import statuses
     from datasets.models import Dataset, Index
+    from datasets.outlets.indexing.status import statuses
 
     def block(urls):
         """A row that stays leased keeps its lane taken: that is the only way to have no indexing."""

@@ -13,12 +13,11 @@ import threading
 import time
 from datetime import UTC, datetime
 
+from tests.benchmarks.figures import report
+from tests.benchmarks.harvest import with_defaults
+from tests.benchmarks.history import WITHOUT_INDEX
+from tests.benchmarks.sources import peak_memory, repository, timed
 from tests.support.site import Site
-
-from .figures import report
-from .harvest import with_defaults
-from .history import WITHOUT_INDEX
-from .sources import peak_memory, repository, timed
 
 MOST_MEGABYTES = 200
 DROPPED, BACKDATED = 37, 300

@@ -8,11 +8,10 @@ import os
 import shutil
 from urllib.parse import urlsplit
 
+from tests.benchmarks.figures import spread
+from tests.benchmarks.sources import timed
 from tests.support.releases import RELEASES, running_release
 from tests.support.site import Site, create_database, drop_database
-
-from .figures import spread
-from .sources import timed
 
 FILL = """
 from datasets.incoming import Incoming

@@ -5,7 +5,7 @@ from django.test import Client
 
 from tests.console.routes import routes  # noqa: F401
 from tests.harvesting.conftest import harvest  # noqa: F401
-from tests.harvesting.deriving.conftest import hub  # noqa: F401
+from tests.harvesting.producers.derived.conftest import hub  # noqa: F401
 from tests.queues.conftest import ingest  # noqa: F401
 
 

@@ -6,13 +6,13 @@ from django.db import connection, transaction
 from django.db.models import F, OuterRef, Subquery
 from django.utils import timezone
 
-from datasets.incoming import Incoming
-from datasets.indexing import targets
-from datasets.mapping.preview import fields_of
+from datasets.fields.preview import fields_of
 from datasets.models import Dataset, Index
-from datasets.search import backend
-from datasets.search.entries import Entry
-from datasets.search.indexed import indexed_words
+from datasets.outlets.indexing import targets
+from datasets.outlets.search import backend
+from datasets.outlets.search.entries import IndexedRecord
+from datasets.outlets.search.indexed import indexed_words
+from datasets.records.incoming import Incoming
 from harvesting.models import FailedRecord, Harvest, Origin, Source
 from harvestsite.core.models import Mail
 from harvestsite.demo.catalogue import entry
@@ -112,7 +112,7 @@ def _records(dataset, count):
                 [f"-{done:09}".encode(), f"-{done:09}", done, originals[0].pk, originals[: count - done][-1].pk],
             )
     rows = list(dataset.records.order_by("change").values_list("pk", flat=True))
-    entries = [Entry(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)]
+    entries = [IndexedRecord(pk, dataset.pk, 40, words[n % ORIGINALS]) for n, pk in enumerate(rows)]
     with transaction.atomic():
         store.add(entries)
     dataset.record_count = dataset.last_change = len(rows)

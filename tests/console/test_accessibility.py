@@ -10,13 +10,12 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from datasets.publishing.controls import publish
-from harvesting.deriving import versions
+from datasets.outlets.oai.controls import publish
+from harvesting.producers.derived import versions
 from harvestsite.demo.oai import OaiSource
+from tests.console.browser import chromium
 from tests.harvesting.damage import always, status
-from tests.harvesting.deriving.hub import put
-
-from .browser import chromium
+from tests.harvesting.producers.derived.hub import put
 
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}

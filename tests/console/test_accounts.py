@@ -3,7 +3,7 @@ from django.contrib.auth.models import Group, Permission, User
 from django.test import Client
 from rest_framework.authtoken.models import Token
 
-from .pages import text
+from tests.console.pages import text
 
 
 def test_a_token_is_shown_once_and_works_until_it_is_revoked(staff):

@@ -4,9 +4,8 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from datasets.models import Record
-
-from . import crowd
-from .pages import text, tree
+from tests.console import crowd
+from tests.console.pages import text, tree
 
 
 def test_pages_make_as_many_queries_for_many_rows_as_for_few(console, staff):

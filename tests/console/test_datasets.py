@@ -4,20 +4,19 @@ from datetime import UTC, datetime
 import pytest
 
 from datasets.models import Dataset, Index
-from harvesting.configuration import credentials
 from harvesting.models import Source
-from harvesting.sources import PROTOCOLS, OaiPmh
-from harvesting.sources.options import Option
+from harvesting.producers.remote import credentials
+from harvesting.protocols import PROTOCOLS, OaiPmh
+from harvesting.protocols.options import Option
 from harvesting.templatetags.wording import plain
-from harvestsite.core.admin.markup import url_of
+from harvestsite.core.web.admin.markup import url_of
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource
 from queues.submission import profile_named
+from tests.console.pages import bulk, download, form_values, said, text, tree
 from tests.datasets.records import numbered, put
 from tests.harvesting.damage import status
 from tests.support.http import Reply, Scripted
-
-from .pages import bulk, download, form_values, said, text, tree
 
 ADD = "/admin/datasets/dataset/add/"
 URL = "http://127.0.0.1:9/oai"

@@ -5,14 +5,13 @@ import zipfile
 
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from harvestsite.core.admin.markup import url_of
+from harvestsite.core.web.admin.markup import url_of
 from queues import controls
 from queues.models import Batch, Profile, StoredFile, StoredObject, Transition
 from queues.objects import fixity
 from queues.submission import profile_named, submit
+from tests.console.pages import bulk, download, form_values, said, text, tree
 from tests.queues.payloads import Files, bag, manifest, zipped
-
-from .pages import bulk, download, form_values, said, text, tree
 
 SUBMIT = "/admin/queues/batch/add/"
 

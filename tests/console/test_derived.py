@@ -2,10 +2,9 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.deriving import versions
-from tests.harvesting.deriving.hub import RULES, put, sheet, sheet_text
-
-from .pages import form_values, said, text, tree
+from harvesting.producers.derived import versions
+from tests.console.pages import form_values, said, text, tree
+from tests.harvesting.producers.derived.hub import RULES, put, sheet, sheet_text
 
 MARKUP = "&lt;img src=x&gt;"
 

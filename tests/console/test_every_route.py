@@ -11,9 +11,8 @@ from django.test.utils import CaptureQueriesContext
 
 from datasets.models import Dataset
 from queues.models import Job
-
-from .pages import bulk, said, text, tree
-from .routes import MARKUP
+from tests.console.pages import bulk, said, text, tree
+from tests.console.routes import MARKUP
 
 FOR_ALL_STAFF = {"index", "logout", "password_change", "password_change_done", "jsi18n", "search", "app_list"}
 

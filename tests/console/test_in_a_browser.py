@@ -8,13 +8,12 @@ from playwright.sync_api import expect
 
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
+from tests.console.browser import chromium, log_in
 from tests.harvesting.damage import always, status
-from tests.harvesting.deriving.hub import RULES, sheet_text
 from tests.harvesting.history.stubs import gut
+from tests.harvesting.producers.derived.hub import RULES, sheet_text
 from tests.queues.payloads import Files, manifest
 from tests.support.site import Site
-
-from .browser import chromium, log_in
 
 pytestmark = pytest.mark.e2e
 PATIENCE_MS = 90_000

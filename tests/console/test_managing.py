@@ -4,13 +4,12 @@ from django.db import OperationalError
 
 from datasets.models import Dataset
 from harvesting.models import FailedRecord, Source
-from harvestsite.core import disks
+from harvestsite.core.work import disks
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
+from tests.console.pages import bulk, download, form_values, said, text, tree
 from tests.harvesting.damage import always, status, swap
-from tests.harvesting.sources.test_discovery import Repository
-
-from .pages import bulk, download, form_values, said, text, tree
+from tests.harvesting.protocols.test_discovery import Repository
 
 
 def follow(console, reply, label):

@@ -1,8 +1,7 @@
 from django.test import Client
 
+from tests.console.pages import form_values, text, tree
 from tests.datasets.records import put
-
-from .pages import form_values, text, tree
 
 
 def test_a_dataset_is_published_and_stopped_on_its_tab(staff):

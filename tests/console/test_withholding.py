@@ -1,14 +1,13 @@
 from datasets.models import Dataset
 from harvesting.admin.actions import HARVEST
-from harvesting.failed_records import replies
+from harvesting.engine.failed_records import replies
 from harvesting.models import Page
 from harvestsite.core.errors import Temporary
-from harvestsite.core.http import Credentials
+from harvestsite.core.reading.http import Credentials
 from harvestsite.demo.oai import OaiSource
 from tests.api.clients import account
+from tests.console.pages import said, text, tree
 from tests.datasets.records import put
-
-from .pages import said, text, tree
 
 SEES = ("datasets.view_dataset", "datasets.view_record")
 

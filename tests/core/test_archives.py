@@ -12,12 +12,12 @@ from contextlib import suppress
 import pytest
 import zstandard
 
-from harvestsite.core.archives import Archive, BadArchive, Limits
+from harvestsite.core.reading.archives import Archive, ArchiveLimits, BadArchive
 from harvestsite.core.zipstream import zipped_files
 from tests.support.damaged_archives import LOSSES
 from tests.support.files import deflate64, zipped_with
 
-ROOMY = Limits(max_bytes=10**9)
+ROOMY = ArchiveLimits(max_bytes=10**9)
 FILES = [("a.txt", b"first" * 300), ("sub/Résumé.txt", b"second" * 300), ("empty", b"")]
 
 
@@ -199,7 +199,7 @@ def test_latin1_tar_names_are_read(read):
 
 
 @every_format
-@pytest.mark.parametrize("limits", [Limits(max_bytes=2000), Limits(10**9, max_files=2)])
+@pytest.mark.parametrize("limits", [ArchiveLimits(max_bytes=2000), ArchiveLimits(10**9, max_files=2)])
 def test_limits_hold(read, pack, limits):
     with pytest.raises(BadArchive, match="limit"):
         read(pack(FILES), limits)
@@ -207,7 +207,7 @@ def test_limits_hold(read, pack, limits):
 
 def test_a_bomb_is_refused_by_its_ratio(read):
     with pytest.raises(BadArchive, match="zip bomb"):
-        read(zipped([("zeros", bytes(2_000_000))]), Limits(10**9, ratio_floor=1_000_000))
+        read(zipped([("zeros", bytes(2_000_000))]), ArchiveLimits(10**9, ratio_floor=1_000_000))
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
@@ -226,7 +226,7 @@ def test_deflate64_reaches_further_back_than_deflate(read):
 @pytest.mark.parametrize("kind", ["tar-xz", "tar-zstd", "zip-deflate64", "zip-zstd", "zip-xz"])
 def test_the_ratio_holds_for_every_packing(read, kind):
     with pytest.raises(BadArchive, match="zip bomb"):
-        read(PACKERS[kind]([("zeros", bytes(2_000_000))]), Limits(10**9, ratio_floor=1_000_000))
+        read(PACKERS[kind]([("zeros", bytes(2_000_000))]), ArchiveLimits(10**9, ratio_floor=1_000_000))
 
 
 def test_an_unreadable_method_is_named(read):

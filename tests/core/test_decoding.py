@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from harvestsite.core import decoding
+from harvestsite.core.reading import decoding
 
 
 def in_pieces(raw, dice):

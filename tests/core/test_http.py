@@ -9,8 +9,8 @@ import httpcore
 import pytest
 
 from harvestsite.core.errors import Busy, Misconfigured, Refused, Temporary, Unreachable
-from harvestsite.core.http import Barred, Client, Credentials, Manners, failures, transports
-from harvestsite.core.http.guard import Guard
+from harvestsite.core.reading.http import Barred, Client, ClientConfig, Credentials, failures, transports
+from harvestsite.core.reading.http.guard import Guard
 from tests.support.http import Reply, Scripted
 from tests.support.site import free_port
 
@@ -20,7 +20,7 @@ def test_it_says_who_it_is_accepts_gzip_and_keeps_the_connection(serve):
     with mock.patch.object(
         httpcore.SyncBackend, "connect_tcp", autospec=True, side_effect=httpcore.SyncBackend.connect_tcp
     ) as connect:
-        bodies = [Client(Manners(contact="me@example.org")).get(server.url).body for _ in range(3)]
+        bodies = [Client(ClientConfig(contact="me@example.org")).get(server.url).body for _ in range(3)]
     assert (bodies, connect.call_count) == ([b"hello"] * 3, 1)
     headers = server.requests[0].headers
     assert (headers["from"], headers["accept-encoding"]) == ("me@example.org", "gzip")
@@ -34,15 +34,15 @@ def test_five_redirects_are_followed_and_no_more(serve):
         return Reply(status=302, headers={"Location": f"/{left - 1}"}) if left else Reply(b"here")
 
     server = serve(Scripted(answer))
-    assert Client(Manners()).get(f"{server.url}/5").body == b"here"
+    assert Client(ClientConfig()).get(f"{server.url}/5").body == b"here"
     with pytest.raises(Refused, match="redirects"):
-        Client(Manners()).get(f"{server.url}/6")
+        Client(ClientConfig()).get(f"{server.url}/6")
 
 
 @pytest.mark.parametrize("headers", [{}, {"Location": "file:///nothing"}])
 def test_a_redirect_to_nowhere_is_not_retried(serve, headers):
     with pytest.raises(Refused):
-        Client(Manners()).get(serve(Scripted(lambda request: Reply(status=302, headers=headers))).url)
+        Client(ClientConfig()).get(serve(Scripted(lambda request: Reply(status=302, headers=headers))).url)
 
 
 def test_credentials_do_not_follow_a_redirect_to_another_origin(serve):
@@ -54,14 +54,14 @@ def test_credentials_do_not_follow_a_redirect_to_another_origin(serve):
             )
         )
     )
-    Client(Manners(), Credentials("me", "pw", {"x-api-key": "k"}, {"password": "pw"})).get(first.url)
+    Client(ClientConfig(), Credentials("me", "pw", {"x-api-key": "k"}, {"password": "pw"})).get(first.url)
     assert {"authorization", "x-api-key"} <= first.requests[0].headers.keys()
     assert not {"authorization", "x-api-key"} & other.requests[0].headers.keys()
     assert other.requests[0].query == {"a": "1"}
 
 
 @pytest.mark.parametrize(
-    ("reply", "manners", "error", "words"),
+    ("reply", "config", "error", "words"),
     [
         (lambda: Reply(repeat(b"x" * 1000, 10_000)), {"max_bytes": 5000}, Refused, "MAX_PAGE_MB"),
         (
@@ -75,18 +75,18 @@ def test_credentials_do_not_follow_a_redirect_to_another_origin(serve):
         (lambda: Reply(gzip.compress(b"x" * 99)[:-4], headers={"Content-Encoding": "gzip"}), {}, Temporary, "cut off"),
     ],
 )
-def test_limits_hold_while_streaming(serve, reply, manners, error, words):
+def test_limits_hold_while_streaming(serve, reply, config, error, words):
     with pytest.raises(error, match=words):
-        Client(Manners(**manners)).get(serve(Scripted(lambda request: reply())).url)
+        Client(ClientConfig(**config)).get(serve(Scripted(lambda request: reply())).url)
 
 
 def test_silence_and_a_refused_connection_are_told_apart(serve):
     server = serve(Scripted(lambda request: Reply()))
     server.latency = 1
     with pytest.raises(Temporary, match="sent nothing"):
-        Client(Manners(timeout=0.05)).get(server.url)
+        Client(ClientConfig(timeout=0.05)).get(server.url)
     with pytest.raises(Unreachable, match="Connection refused"):
-        Client(Manners()).get(f"http://127.0.0.1:{free_port()}/")
+        Client(ClientConfig()).get(f"http://127.0.0.1:{free_port()}/")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_the_proxy_variables_are_honoured(serve, monkeypatch):
     monkeypatch.setenv("http_proxy", proxy.url)
     monkeypatch.setenv("no_proxy", "")
     try:
-        assert Client(Manners()).get(f"http://127.0.0.1:{port}/").body == f"127.0.0.1:{port}".encode()
+        assert Client(ClientConfig()).get(f"http://127.0.0.1:{port}/").body == f"127.0.0.1:{port}".encode()
     finally:
         transports.proxy_for.cache_clear()
 
@@ -138,22 +138,22 @@ def test_which_addresses_are_allowed(address, for_depositor, for_operator):
 
 def test_a_depositor_reaches_no_private_address_even_over_a_connection_that_is_open(serve):
     server = serve(Scripted(lambda request: Reply()))
-    manners, url = Manners(resolver=lambda host, port: ["127.0.0.1"]), server.url.replace("127.0.0.1", "files.test")
-    Client(manners).get(url)
+    config, url = ClientConfig(resolver=lambda host, port: ["127.0.0.1"]), server.url.replace("127.0.0.1", "files.test")
+    Client(config).get(url)
     with pytest.raises(Misconfigured, match="private address"):
-        Client(manners, trusted=False).get(url)
+        Client(config, trusted=False).get(url)
     assert len(server.requests) == 1
 
 
 def test_a_public_source_cannot_redirect_into_the_private_network(serve):
     inner = serve(Scripted(lambda request: Reply(b"inside")))
     outer = serve(Scripted(lambda request: Reply(status=302, headers={"Location": inner.url})))
-    assert Client(Manners()).get(outer.url).body == b"inside"
+    assert Client(ClientConfig()).get(outer.url).body == b"inside"
     with (
-        mock.patch("harvestsite.core.http.client.is_public", return_value=True),
+        mock.patch("harvestsite.core.reading.http.client.is_public", return_value=True),
         pytest.raises(Misconfigured, match="private"),
     ):
-        Client(Manners()).get(outer.url)
+        Client(ClientConfig()).get(outer.url)
     assert len(inner.requests) == 1
 
 
@@ -174,7 +174,7 @@ def redirect(location, **headers):
 def test_a_redirect_loses_our_secret_and_keeps_the_other_sides(serve, query, kept):
     other = serve(Scripted(lambda request: Reply()))
     first = serve(Scripted(lambda request: redirect(f"{other.url}/?{query}")))
-    response = Client(Manners(), Credentials(query={"token": "our long/secret"})).get(first.url)
+    response = Client(ClientConfig(), Credentials(query={"token": "our long/secret"})).get(first.url)
     assert other.requests[0].query == kept
     assert "secret" not in response.url
 
@@ -182,7 +182,7 @@ def test_a_redirect_loses_our_secret_and_keeps_the_other_sides(serve, query, kep
 @pytest.mark.parametrize(("query", "token"), [("", "ours"), ("?token=ours", "ours"), ("?token=signed", "signed")])
 def test_a_redirect_within_the_origin_has_our_secret_unless_it_sets_its_own(serve, query, token):
     server = serve(Scripted(lambda request: redirect(f"/file{query}") if request.path == "/" else Reply()))
-    Client(Manners(), Credentials(query={"token": "ours"})).get(server.url)
+    Client(ClientConfig(), Credentials(query={"token": "ours"})).get(server.url)
     assert server.requests[1].query == {"token": token}
 
 
@@ -197,7 +197,7 @@ def test_cookies_are_kept_through_redirects_each_for_its_own_origin(serve):
             )
         )
     )
-    client = Client(Manners(), Credentials(headers={"Cookie": "session=old; theme=dark"}))
+    client = Client(ClientConfig(), Credentials(headers={"Cookie": "session=old; theme=dark"}))
     client.get(first.url), client.get(first.url)
     assert [request.headers.get("cookie") for request in other.requests] == [None, "sso=other"]
     assert first.requests[1].headers["cookie"] == "session=first-secret; theme=dark"
@@ -220,7 +220,7 @@ def test_cookies_are_kept_through_redirects_each_for_its_own_origin(serve):
 def test_a_cookie_is_replaced_taken_back_and_kept_to_its_path(serve, later, path, sent):
     lines = ["a=1", later, "c=3"]
     server = serve(Scripted(lambda request: Reply(headers={"Set-Cookie": lines.pop(0)})))
-    client = Client(Manners())
+    client = Client(ClientConfig())
     client.get(server.url), client.get(server.url), client.get(server.url + path)
     assert server.requests[2].headers.get("cookie") == sent
 
@@ -242,7 +242,7 @@ BOT_CHECK = b"<!doctype html><html><head><title>Making sure you&#39;re not a bot
     ],
 )
 def test_a_firewall_is_named_with_the_user_agent_to_admit(serve, reply):
-    server, client = serve(Scripted(lambda request: reply)), Client(Manners(contact="me@example.org"))
+    server, client = serve(Scripted(lambda request: reply)), Client(ClientConfig(contact="me@example.org"))
 
     def download():
         with client.stream("GET", server.url) as stream:
@@ -264,14 +264,14 @@ def test_a_firewall_is_named_with_the_user_agent_to_admit(serve, reply):
 )
 def test_an_ordinary_reply_is_not_taken_for_a_firewalls(serve, reply):
     server = serve(Scripted(lambda request: reply))
-    with Client(Manners()).stream("GET", server.url) as stream:
-        assert b"".join(stream.chunks()) == Client(Manners()).get(server.url).body == reply.body
+    with Client(ClientConfig()).stream("GET", server.url) as stream:
+        assert b"".join(stream.chunks()) == Client(ClientConfig()).get(server.url).body == reply.body
 
 
 def test_a_firewall_that_says_when_to_come_back_is_obeyed(serve):
     server = serve(Scripted(lambda request: Reply(b"", 429, {"cf-mitigated": "challenge", "Retry-After": "60"})))
     with pytest.raises(Busy, match="firewall") as caught:
-        Client(Manners()).get(server.url)
+        Client(ClientConfig()).get(server.url)
     assert caught.value.wait == 60
 
 

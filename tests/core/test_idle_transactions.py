@@ -4,7 +4,7 @@ import pytest
 from django.db import connection, transaction
 
 from harvestsite.core.db import rows
-from harvestsite.core.messages import DATABASE_AWAY
+from harvestsite.core.work.messages import DATABASE_AWAY
 
 
 def thaw_in_a_transaction():

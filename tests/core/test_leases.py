@@ -7,9 +7,9 @@ import pytest
 from django.db import transaction
 from django.utils import timezone
 
-from harvestsite.core import broker, leases, mail, ticks
-from harvestsite.core.messages import Queue
 from harvestsite.core.models import Mail
+from harvestsite.core.work import broker, leases, mail, ticks
+from harvestsite.core.work.messages import Queue
 from tests.support.site import wait_for
 
 HOUR_AGO = timezone.now() - timedelta(hours=1)

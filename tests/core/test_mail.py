@@ -4,8 +4,8 @@ import pytest
 from aiosmtpd.controller import Controller
 from django.utils import timezone
 
-from harvestsite.core import mail
 from harvestsite.core.models import Mail
+from harvestsite.core.work import mail
 from tests.support.site import free_port
 
 

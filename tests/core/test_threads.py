@@ -5,9 +5,9 @@ import pytest
 from django.db import connections
 
 from harvestsite.core.errors import Temporary
-from harvestsite.core.leases import LeaseLost
-from harvestsite.core.threads.bodies import SMALL, Room
-from harvestsite.core.threads.permits import Permits
+from harvestsite.core.work.leases import LeaseLost
+from harvestsite.core.work.threads.bodies import SMALL, Room
+from harvestsite.core.work.threads.permits import Permits
 from harvestsite.stack.page_processes import threads_of_each
 from tests.support.site import wait_for
 

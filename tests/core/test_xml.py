@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harvestsite.core import xml
 from harvestsite.core.errors import RemoteError
-from harvestsite.core.xml import boundaries, decoding, repairs, strays, surroundings
+from harvestsite.core.reading import xml
+from harvestsite.core.reading.xml import boundaries, decoding, repairs, strays, surroundings
 
 pytestmark = pytest.mark.once
 

@@ -4,8 +4,8 @@ from xml.sax.saxutils import escape
 
 from django.utils import timezone
 
-from datasets.incoming import Incoming
 from datasets.models import Dataset, Index
+from datasets.records.incoming import Incoming
 from datasets.signals import records_settled
 from tests.support.storing import save_records
 

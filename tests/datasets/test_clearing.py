@@ -1,9 +1,9 @@
 from django.utils import timezone
 
-from datasets import clearing
 from datasets.models import Catalogue, Record, RecordVersion, Remains
-from datasets.publishing.controls import publish
-from harvestsite.core.leases import MOST_CLAIMS
+from datasets.outlets.oai.controls import publish
+from datasets.storing import clearing
+from harvestsite.core.work.leases import MOST_CLAIMS
 from tests.datasets.records import numbered, put
 
 

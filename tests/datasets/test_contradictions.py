@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from datasets import store
-from datasets.contradictions import Sighting
-from datasets.datestamps import order
-from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
+from datasets.records.datestamps import order
+from datasets.records.incoming import Incoming, pack
+from datasets.storing import store
+from datasets.storing.contradictions import HarvestContext
 
 
 @pytest.mark.parametrize(
@@ -40,9 +40,9 @@ def test_the_latest_state_is_kept_in_any_order_and_paging():
     def check(states, page_size):
         dataset = Dataset.objects.create(name=f"d{next(names)}")
         records = [Incoming("a", b"<a>%d</a>" % year if lives else None, f"{year}-01-01") for year, lives in states]
-        sighting = Sighting(1, 5, 0, 2e9, can_ask=True)
+        context = HarvestContext(1, 5, 0, 2e9, can_ask=True)
         tallies = [
-            store.store(dataset, pack(records[start : start + page_size]), sighting)
+            store.store(dataset, pack(records[start : start + page_size]), context)
             for start in range(0, len(records), page_size)
         ]
         year, lives = max(states)

@@ -6,9 +6,9 @@ import zipfile
 import pytest
 from lxml import etree
 
-from datasets import export
-from datasets.incoming import Incoming
+from datasets.exporting import export
 from datasets.models import Dataset
+from datasets.records.incoming import Incoming
 from tests.support.storing import save_records
 
 XML, JSON = '<a xmlns="urn:a">é\u2028\n"x",&amp;</a>', '{"title": "<b> & c"}'

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 from django.urls import reverse
 
-from datasets import spreadsheets
-from datasets.export import export
-from datasets.incoming import Incoming
+from datasets.exporting import spreadsheets
+from datasets.exporting.export import export
+from datasets.records.incoming import Incoming
 from tests.datasets.records import numbered, put
 from tests.support.storing import save_records
 

@@ -3,10 +3,10 @@ from itertools import count
 from hypothesis import given
 from hypothesis import strategies as st
 
-from datasets import store
-from datasets.contradictions import Sighting
-from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
+from datasets.records.incoming import Incoming, pack
+from datasets.storing import store
+from datasets.storing.contradictions import HarvestContext
 from tests.support.storing import save_records
 
 WRITES = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from([b"<a/>", b"<b/>", None])), max_size=6)
@@ -43,8 +43,8 @@ def test_a_change_is_told_by_content_and_sets_never_by_the_datestamp(db):
 
 def test_burying_gives_each_tombstone_a_change_of_its_own(db):
     dataset = Dataset.objects.create(name="d")
-    store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), Sighting(1))
-    store.store(dataset, pack([Incoming("b", b"<a/>")]), Sighting(2))
+    store.store(dataset, pack(Incoming(name, b"<a/>") for name in "abc"), HarvestContext(1))
+    store.store(dataset, pack([Incoming("b", b"<a/>")]), HarvestContext(2))
     assert store.delete(dataset, store.absent(dataset, 2)) == 2
     assert list(dataset.records.order_by("change").values_list("identifier", "change", "deleted")) == [
         ("b", 2, False),

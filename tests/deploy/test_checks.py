@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from harvesting.configuration.saving import configure
 from harvestsite import checks
-from harvestsite.core import broker
+from harvestsite.core.work import broker
 from tests.support.site import free_port, on_server
 
 pytestmark = [pytest.mark.django_db, pytest.mark.once]

@@ -5,8 +5,8 @@ import subprocess
 import sys
 import time
 
-from . import saboteur, servers
-from .installation import Installation, stop_on_sigterm
+from tests.faults import saboteur, servers
+from tests.faults.installation import Installation, stop_on_sigterm
 
 # For each safeguard: the faults that it is there for, and how the suite must then fail.
 PROOFS = {
@@ -37,8 +37,7 @@ def run(options):
     nodes = {"DJANGO_SETTINGS_MODULE": "tests.faults.settings", saboteur.WITHOUT: options.without or ""}
     with Installation(**nodes) as installation:
         from harvestsite.health import check_health
-
-        from .suite import Suite
+        from tests.faults.suite import Suite
 
         for role in ["beat", *["worker"] * options.nodes]:
             installation.node(role).boot()

@@ -8,10 +8,9 @@ from harvestsite.demo.server import Reply, Server
 from queues.models import Batch, Profile
 from queues.models.inventory import store
 from queues.submission import profile_named, submit
+from tests.faults.audit import expect
 from tests.queues.payloads import manifest
 from tests.queues.stored import valid_files, versions_on_disk
-
-from .audit import expect
 
 NEW_OBJECTS, FILES = 4, 3
 JOB_STATES = ["pending", "estimating", "provisioning", "downloading", "processing", "recording", "notify", "completed"]

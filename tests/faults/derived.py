@@ -1,15 +1,14 @@
 """A derived dataset that follows a harvested one by itself, and gets a new crosswalk every other round."""
 
 from harvesting import controls
-from harvesting.deriving import inputs
-from harvesting.deriving.wishes import Wishes
 from harvesting.models import Source
-from harvesting.reports.flow import flow_of
+from harvesting.producers.derived import inputs
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvesting.review.reports.flow import flow_of
 from harvestsite.demo.files import FileSource
-from tests.harvesting.deriving.hub import SCHEMA, sheet, text_of
-
-from .audit import expect
-from .harvests import Download
+from tests.faults.audit import expect
+from tests.faults.harvests import Download
+from tests.harvesting.producers.derived.hub import SCHEMA, sheet, text_of
 
 NAME = "derived"
 STYLESHEET = sheet("$edition, .//title", '<xsl:param name="edition"/>')
@@ -26,8 +25,10 @@ class Derived(Download):
         super().end_round(patience)
         if self.rounds % 2:
             self.edition = self.rounds
-            wishes = Wishes([self.name], stylesheet=STYLESHEET, schemas=[SCHEMA], params={"edition": str(self.edition)})
-            self.installation.hand_in(lambda: controls.derive(NAME, wishes))
+            change = DerivedSettingsChange(
+                [self.name], stylesheet=STYLESHEET, schemas=[SCHEMA], params={"edition": str(self.edition)}
+            )
+            self.installation.hand_in(lambda: controls.derive(NAME, change))
         self.installation.wait(lambda: not inputs.busy([NAME]).exists(), f"{NAME} to follow", patience)
         self.installation.read(self.check_derived)
 

@@ -6,19 +6,18 @@ import time
 from dataclasses import dataclass
 from xml.sax.saxutils import escape
 
-from datasets.export import live_records
+from datasets.exporting.export import live_records
 from datasets.models import Dataset, DatasetState
 from harvesting import controls
 from harvesting.configuration.saving import configure
+from harvesting.engine.request import HarvestRequest
 from harvesting.models import Harvest
-from harvesting.starting import Request
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource, scattered
 from harvestsite.demo.server import Reply
-
-from .audit import expect
+from tests.faults.audit import expect
 
 EDITS = 6
 LATENCY = 0.25
@@ -56,7 +55,9 @@ class Harvests:
             self.edit()
         self.source.requests.clear()
         self.publish()
-        self.harvest = self.installation.hand_in(lambda: controls.start_harvest(self.row, Request(full=self.is_full)))
+        self.harvest = self.installation.hand_in(
+            lambda: controls.start_harvest(self.row, HarvestRequest(full=self.is_full))
+        )
 
     def end_round(self, patience):
         ended = Dataset.objects.filter(pk=self.row.pk, state__in=[DatasetState.IDLE, DatasetState.ERROR])

@@ -16,9 +16,8 @@ import django
 from django.core.management import call_command
 from django.db import InterfaceError, InternalError, OperationalError, connection
 
+from tests.faults import orders, servers
 from tests.support.site import ROOT, Site, clean_environment
-
-from . import orders, servers
 
 LEASE_SECONDS, TICK_SECONDS, SLOTS = 2, 1, 4
 

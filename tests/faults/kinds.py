@@ -7,12 +7,11 @@ import threading
 from collections import defaultdict
 from functools import partial
 
-from harvestsite.core import broker, leases
 from harvestsite.core.db.orm import run_sql
-
-from . import saboteur
-from .deposits import JOB_STATES
-from .installation import LEASE_SECONDS, TICK_SECONDS
+from harvestsite.core.work import broker, leases
+from tests.faults import saboteur
+from tests.faults.deposits import JOB_STATES
+from tests.faults.installation import LEASE_SECONDS, TICK_SECONDS
 
 
 class Faults:

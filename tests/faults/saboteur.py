@@ -13,7 +13,7 @@ import psycopg
 from celery import current_task, signals
 from kombu.transport import redis
 
-from .orders import VARIABLE, Orders
+from tests.faults.orders import VARIABLE, Orders
 
 WITHOUT = "FAULT_WITHOUT"
 DOUBLE, LOSE_CALLBACK, FILL_DISK, ROLL_CALL = "double", "lose-callback", "fill-disk", "roll-call"
@@ -46,7 +46,7 @@ def tamper_with_messages():
 def tamper_with_tasks(**_):
     from django.db.backends.base.base import BaseDatabaseWrapper
 
-    from harvestsite.core.leases import Lease
+    from harvestsite.core.work.leases import Lease
 
     make_lease, set_autocommit, commit = Lease.__init__, BaseDatabaseWrapper.set_autocommit, BaseDatabaseWrapper.commit
 
@@ -119,7 +119,7 @@ def _remove_lease_guard(**_):
 
 def _remove_requeue(**_):
     """The tick no longer frees rows whose lease expired or whose message was lost."""
-    from harvestsite.core import ticks
+    from harvestsite.core.work import ticks
 
     ticks.requeue.__code__ = (lambda model, *queues: 0).__code__  # the apps have imported it by name
 

@@ -7,8 +7,7 @@ from celery import signals
 
 from harvestsite.settings import *  # noqa: F403
 from harvestsite.settings import HOME
-
-from . import saboteur
+from tests.faults import saboteur
 
 socket.gethostname = lambda: HOME.parent.name  # a lease then says which node holds it
 saboteur.tamper_with_messages()

@@ -10,14 +10,13 @@ from django.db import connection
 
 from datasets.models import Record, SearchEntry
 from harvesting import tasks as harvest_tasks
-from harvestsite.core import leases, messages
 from harvestsite.core.models import Mail
+from harvestsite.core.work import leases, messages
 from harvestsite.health import check_health
-
-from . import audit, deposits, derived, harvests, saboteur
-from .audit import expect
-from .installation import SLOTS, Stopped
-from .kinds import Faults
+from tests.faults import audit, deposits, derived, harvests, saboteur
+from tests.faults.audit import expect
+from tests.faults.installation import SLOTS, Stopped
+from tests.faults.kinds import Faults
 
 
 class Suite:

@@ -9,9 +9,9 @@ from unittest.mock import patch
 
 from lxml import etree
 
-from harvestsite.core import xml
 from harvestsite.core.errors import InvalidInput, RemoteError
-from harvestsite.core.xml import decoding, repairs
+from harvestsite.core.reading import xml
+from harvestsite.core.reading.xml import decoding, repairs
 from queues.formats import checkm
 
 CHARSETS = ("", "ISO-8859-1", "windows-1251", "gbk")

@@ -2,8 +2,8 @@ import pytest
 
 from harvesting import controls
 from harvesting.configuration.saving import configure
+from harvesting.engine.request import HarvestRequest
 from harvesting.models import Source
-from harvesting.starting import Request
 from tests.support.site import wait_for
 
 
@@ -51,7 +51,7 @@ class Harvester:
         return self.finish()
 
     def full(self, **flags):
-        return self(request=Request(full=True, **flags))
+        return self(request=HarvestRequest(full=True, **flags))
 
     def records(self):
         return {record.identifier: record.content for record in self.dataset.records.live()}

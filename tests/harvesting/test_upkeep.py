@@ -7,8 +7,8 @@ from django.utils import timezone
 from harvesting import controls
 from harvesting.models import Harvest, Page, Source
 from harvestsite import health
-from harvestsite.core import broker, ticks
 from harvestsite.core.db import rows
+from harvestsite.core.work import broker, ticks
 from harvestsite.demo.oai import OaiSource
 
 

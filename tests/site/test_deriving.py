@@ -5,8 +5,8 @@ import zipfile
 import pytest
 
 from harvestsite.demo.oai import OaiSource
-from tests.harvesting.deriving.hub import HEAD, RULES, sheet_text, text_of
 from tests.harvesting.history.stubs import gut
+from tests.harvesting.producers.derived.hub import HEAD, RULES, sheet_text, text_of
 
 
 @pytest.mark.once

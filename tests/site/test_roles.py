@@ -17,7 +17,7 @@ def test_up_becomes_healthy_prints_a_login_once_and_leaves_nothing_behind(site):
 
 def test_beat_keeps_ticking_from_its_row_in_the_database(site):
     site.up()
-    code = "from harvestsite.core.ticks import last_tick; print(last_tick())"
+    code = "from harvestsite.core.work.ticks import last_tick; print(last_tick())"
     first = site.python(code)
     wait_for(lambda: site.python(code) != first, "another tick")
     assert site.python("from django_celery_beat.models import *; print(PeriodicTask.objects.get().name)") == "tick"

@@ -25,8 +25,8 @@ MISDEEDS = {
 
 @worker_init.connect
 def arm(**_):
-    from harvesting.paging import runner
-    from harvestsite.core import leases
+    from harvesting.engine import runner
+    from harvestsite.core.work import leases
 
     def pack(records, pack=runner.pack):
         for record in (records := list(records)):

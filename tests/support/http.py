@@ -1,8 +1,8 @@
 """A server on loopback that answers with a function."""
 
-from harvestsite.demo.server import Reply, Request, Server
+from harvestsite.demo.server import Reply, Server
 
-__all__ = ["Reply", "Request", "Scripted", "Server"]
+__all__ = ["Reply", "Scripted", "Server"]
 
 
 class Scripted(Server):

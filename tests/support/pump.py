@@ -12,7 +12,7 @@ import fakeredis
 from celery import Task
 
 from harvestsite.celery import app
-from harvestsite.core import broker, messages, ticks
+from harvestsite.core.work import broker, messages, ticks
 
 
 class Message(NamedTuple):

@@ -10,7 +10,7 @@ from lxml import etree
 
 from harvesting.crosswalks.child import wording
 from harvesting.crosswalks.child.plans import OUTSIDE, GrammarPlan, StylesheetPlan
-from harvesting.crosswalks.child.wording import Failed, Finding, Refused
+from harvesting.crosswalks.child.wording import CompileError, Failed, Finding
 
 Element = etree._Element
 
@@ -75,7 +75,7 @@ class LibxsltStylesheet:
             self.xslt = etree.XSLT(_read(plan["main"], parser), access_control=access)
         except (etree.XSLTParseError, etree.XMLSyntaxError, _Outside) as error:
             where, words = self._explained(getattr(error, "error_log", []), error)
-            raise Refused(f"{where}: {words}") from None
+            raise CompileError(f"{where}: {words}") from None
         names = {name.removeprefix("Q").removeprefix("{}"): value for name, value in plan["params"].items()}
         self.params: dict[str, Any] = {name: etree.XSLT.strparam(value) for name, value in names.items()}
 
@@ -127,7 +127,7 @@ class Grammar:
                 + wording.cleaned(e.message)
                 for e in error.error_log.filter_from_errors()
             ]
-            raise Refused("\n".join(listed[:10]) or f"{self.name}: {wording.cleaned(str(error))}") from None
+            raise CompileError("\n".join(listed[:10]) or f"{self.name}: {wording.cleaned(str(error))}") from None
 
     def problems(self, root: Element) -> list[Finding]:
         try:

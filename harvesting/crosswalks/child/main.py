@@ -12,7 +12,7 @@ from harvesting.crosswalks.child import confinement
 from harvesting.crosswalks.child.plans import LENGTH, OUT_OF_MEMORY, PLAN, REPLY, REQUEST, Plan, Reply
 from harvesting.crosswalks.child.records import Pipeline
 from harvesting.crosswalks.child.saxon import Saxon
-from harvesting.crosswalks.child.wording import Refused
+from harvesting.crosswalks.child.wording import CompileError
 
 _NO_LANDLOCK = (
     "This kernel has no Landlock, so only checks on the stylesheet keep it from reading files outside its bundle. "
@@ -36,7 +36,7 @@ def main(lifeline: int, errors: int, memory: int, landlock: int) -> None:
             while waiting:
                 content, problems, notes = pipeline.run(waiting.pop())
                 _send(replies, Reply.OUTCOME, content, (problems, notes) if problems or notes else None)
-    except Refused as refusal:
+    except CompileError as refusal:
         _send(replies, Reply.REFUSED, b"", str(refusal))
     except MemoryError:
         os._exit(OUT_OF_MEMORY)
@@ -63,7 +63,7 @@ def _start(errors: int, memory: int, landlock: bool) -> tuple[Pipeline, list[str
     if not (landlock and confinement.read_only_here()):
         warnings.append(_NO_LANDLOCK)
         for unguarded in filter(None, (stylesheet["unguarded"] for stylesheet in stylesheets)):
-            raise Refused(
+            raise CompileError(
                 f"{unguarded} could read files outside the bundle, and this kernel has no Landlock to prevent it. "
                 "Do without it, or run Linux 5.13 or later with Landlock enabled."
             )

@@ -21,7 +21,7 @@ def _compiled(plan: StylesheetPlan, saxon: Saxon | None, strict: bool = False) -
     return SaxonStylesheet(saxon, plan, strict) if saxon and plan["saxon"] else LibxsltStylesheet(plan)
 
 
-class Rules:
+class Schematron:
     """A Schematron schema."""
 
     def __init__(self, plan: RulesPlan, saxon: Saxon | None) -> None:
@@ -48,7 +48,7 @@ class Pipeline:
     def __init__(self, plan: Plan, saxon: Saxon | None) -> None:
         self.stylesheet = _compiled(plan["stylesheet"], saxon) if plan["stylesheet"] else None
         self.grammars = [Grammar(grammar) for grammar in plan["grammars"]]
-        self.rules = [Rules(rules, saxon) for rules in plan["rules"]]
+        self.rules = [Schematron(rules, saxon) for rules in plan["rules"]]
 
     def begin(self, documents: Sequence[bytes], share_tables: bool) -> list[Any]:
         return self.stylesheet.begin(documents, share_tables) if self.stylesheet else list(documents)

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from harvesting.crosswalks.child import wording
 from harvesting.crosswalks.child.plans import OVERRIDES, OWN, TABLES_TEMPLATE, StylesheetPlan, TablesPlan
-from harvesting.crosswalks.child.wording import Failed, Refused
+from harvesting.crosswalks.child.wording import CompileError, Failed
 
 _FEATURE = "http://saxon.sf.net/feature/"
 _PARSER_FEATURES = (
@@ -72,7 +72,7 @@ class SaxonStylesheet:
         except saxon.Error as error:
             errors = self._reports(str(error)) or self._reports(saxon.said())
             listed = [f"{where}: {words}" for where, _, words in errors[:10]]
-            raise Refused("\n".join(listed) or f"{self._main}: {wording.cleaned(str(error))}") from None
+            raise CompileError("\n".join(listed) or f"{self._main}: {wording.cleaned(str(error))}") from None
         saxon.said()
         self.current = self.executable
         self.tables: TablesPlan | None = plan["tables"]

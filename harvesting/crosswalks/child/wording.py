@@ -15,7 +15,7 @@ _OUTSIDE = re.compile(OUTSIDE + r"([\w%.~-]*[\w%~-])")
 _RESOLVER = re.compile(r"Q\{urn:harvestsite:crosswalk\}")
 
 
-class Refused(Exception):
+class CompileError(Exception):
     """Something does not compile."""
 
 

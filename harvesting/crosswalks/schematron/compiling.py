@@ -14,12 +14,12 @@ from lxml import etree
 from harvesting.crosswalks.child.plans import Check
 from harvesting.crosswalks.expressions import XSL, XSLT, expressions_in
 from harvesting.crosswalks.processors import is_newer
+from harvesting.crosswalks.resolvers import Resolver, place
 from harvesting.crosswalks.schematron.minimal import ISO, PLACE, SEVERITIES, minimal_schema
 from harvesting.crosswalks.schematron.reading import Reader, part_name
-from harvesting.crosswalks.shelves import Shelf, place
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading.xml import Element
 from harvestsite.core.text import one_line
-from harvestsite.core.xml import Element
 
 _SKELETON = Path(lxml.__file__).parent / "isoschematron/resources/xsl/iso-schematron-xslt1"
 _CHECK, _PART = "harvestsite-check", "harvestsite-part"
@@ -34,16 +34,16 @@ _NODE_TESTS = frozenset({"element", "attribute", "document-node", "item", "empty
 
 
 @dataclass
-class Rules:
+class CompiledSchema:
     root: Element
     checks: list[Check]
     places: dict[Element, str]
     """Where each element of the stylesheet came from."""
 
 
-def compile_rules(shelf: Shelf, modules: dict[str, Element], main: str) -> Rules | None:
+def compile_rules(resolver: Resolver, modules: dict[str, Element], main: str) -> CompiledSchema | None:
     """The rules of a Schematron schema, or those that an XSD or RELAX NG schema carries in it."""
-    schema, reader = modules[main], Reader(shelf, modules)
+    schema, reader = modules[main], Reader(resolver, modules)
     is_grammar = not part_name(schema)
     minimal = minimal_schema(reader, schema, reader.embedded() if is_grammar else list(reader.parts(schema)))
     checks = list(minimal.iter(ISO + "assert", ISO + "report"))
@@ -51,7 +51,7 @@ def compile_rules(shelf: Shelf, modules: dict[str, Element], main: str) -> Rules
         return None
     if not checks:
         raise InvalidInput(f"{place(schema)}: The schema has no active assert or report, so all would pass.")
-    rules = Rules(_empty_stylesheet(reader, schema), [], {})
+    rules = CompiledSchema(_empty_stylesheet(reader, schema), [], {})
     for check in checks:
         check.set("n", str(len(rules.checks)))
         rules.checks.append(Check(rule=_title(check), warns=_is_mild(check)))
@@ -92,7 +92,7 @@ def _empty_stylesheet(reader: Reader, schema: Element) -> Element:
     return root
 
 
-def _note_places(rules: Rules, of_schema: str) -> None:
+def _note_places(rules: CompiledSchema, of_schema: str) -> None:
     root = rules.root
     for element in root.iter(etree.Element):
         parent = element.getparent()
@@ -101,7 +101,7 @@ def _note_places(rules: Rules, of_schema: str) -> None:
     root[:0] = root.findall(XSL + "import")
 
 
-def _require_functions(rules: Rules, found: Element, is_grammar: bool) -> None:
+def _require_functions(rules: CompiledSchema, found: Element, is_grammar: bool) -> None:
     """XSLT 1.0 lets an unknown function pass until a record reaches it. Saxon refuses one that is named here."""
     test = next(found.iterancestors(XSL + "choose", XSL + "if"))
     calls = [call for each in expressions_in(test) for call in each.calls if call.direct and is_newer(call)]

@@ -12,10 +12,10 @@ from lxml import etree
 
 from harvesting.crosswalks.expressions import Expression, edited, is_xslt
 from harvesting.crosswalks.references import SCHEMATRON
+from harvesting.crosswalks.resolvers import place
 from harvesting.crosswalks.schematron.reading import Reader, part_name, required
-from harvesting.crosswalks.shelves import place
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.xml import Element
+from harvestsite.core.reading.xml import Element
 
 ISO = SCHEMATRON[0]
 PLACE = "harvestsite-place"

@@ -6,9 +6,9 @@ from lxml import etree
 
 from harvesting.crosswalks.expressions import Expression, expressions_in, is_xslt
 from harvesting.crosswalks.references import SCHEMATRON, included
-from harvesting.crosswalks.shelves import Shelf, place
+from harvesting.crosswalks.resolvers import Resolver, place
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 _PARTS = {
     "schema": {"title", "ns", "p", "let", "param", "phase", "pattern", "rules", "diagnostics", "properties"},
@@ -43,8 +43,8 @@ def required(element: Element, attribute: str) -> str:
 
 
 class Reader:
-    def __init__(self, shelf: Shelf, modules: dict[str, Element]) -> None:
-        self.shelf, self.modules = shelf, modules
+    def __init__(self, resolver: Resolver, modules: dict[str, Element]) -> None:
+        self.resolver, self.modules = resolver, modules
         self.every = [element for module in modules.values() for element in elements_of(module)]
         self.by_id = {(part_name(element), element.get("id")): element for element in self.every}
         self.variables = {element.get("name", "").strip() for element in self.every if part_name(element) == "let"}
@@ -86,7 +86,7 @@ class Reader:
     def target(self, element: Element) -> Element:
         if element.get("href") is None:
             return self.named("rule", element, "rule")
-        root = self.modules[included(self.shelf, element, "href") or ""]
+        root = self.modules[included(self.resolver, element, "href") or ""]
         wanted = element.get("href", "").partition("#")[2]
         found = next((e for e in root.iter(etree.Element) if e.get("id") == wanted), None) if wanted else root
         if found is None or not (part_name(found) or is_xslt(found)):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from harvestsite.core.xml import Element, local_name
+from harvestsite.core.reading.xml import Element, local_name
 
 SPACES = {"http://www.w3.org/XML/1998/namespace": "xml.xsd", "http://www.w3.org/1999/xlink": "xlink.xsd"}
 MAIN = "xml.xsd"

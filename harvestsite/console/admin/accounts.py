@@ -15,8 +15,8 @@ from django.urls import URLPattern, path, reverse
 from rest_framework.authtoken.models import Token
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.base import ThemedAdmin
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.base import ThemedAdmin
 
 UNUSED_PERMISSIONS = Q(
     content_type__app_label__in=["admin", "authtoken", "axes", "contenttypes", "django_celery_beat", "sessions"]

@@ -1,8 +1,8 @@
 from django.contrib import admin
 
-from harvestsite.core.admin import markup
-from harvestsite.core.admin.base import ConsoleAdmin
 from harvestsite.core.models import Mail
+from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin.base import ConsoleAdmin
 
 
 @admin.register(Mail)

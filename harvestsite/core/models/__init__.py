@@ -1,5 +1,5 @@
-from .heartbeat import Heartbeat
-from .leased import Leased
-from .mail import Mail
+from harvestsite.core.models.heartbeat import Heartbeat
+from harvestsite.core.models.leased import Leased
+from harvestsite.core.models.mail import Mail
 
 __all__ = ["Heartbeat", "Leased", "Mail"]

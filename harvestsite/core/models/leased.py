@@ -2,7 +2,7 @@ from django.db import models
 
 
 class Leased(models.Model):
-    """A row that workers take turns at. `harvestsite.core.leases` has the rules.
+    """A row that workers take turns at. `harvestsite.core.work.leases` has the rules.
 
     A subclass's Meta should inherit this one, and extend its indexes rather than replace them.
     """

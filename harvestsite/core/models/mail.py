@@ -1,6 +1,6 @@
 from django.db import models
 
-from .leased import Leased
+from harvestsite.core.models.leased import Leased
 
 
 class Mail(Leased):

@@ -2,7 +2,7 @@ from django import template
 from django.db.models import Model
 
 from harvestsite.core import text
-from harvestsite.core.admin import markup
+from harvestsite.core.web.admin import markup
 
 register = template.Library()
 register.filter(markup.badge)

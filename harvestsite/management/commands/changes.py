@@ -3,8 +3,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.history.changes import KINDS
-from harvesting.history import reports, spans
+from harvesting.history import spans
 from harvesting.models import Source
+from harvesting.review import harvest_changes
 from harvestsite.cli import base
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, printable
@@ -30,11 +31,14 @@ class Command(base.Command):
             raise InvalidInput("--limit must be from 1 to 100,000.")
         harvest = spans.numbered(Source.named(name).dataset, options["harvest"])
         if id is not None:
-            diff = reports.diff_of(harvest, id)
+            diff = harvest_changes.diff_of(harvest, id)
             base.print_json(diff) if json else _show_diff(diff)
             return
-        limit, sample = limit or (LISTED_AS_JSON if json else LISTED), None if options["exact"] else reports.SAMPLE
-        changes = reports.changes_of(harvest, options["kind"], options["cursor"], limit, sample=sample)
+        limit, sample = (
+            limit or (LISTED_AS_JSON if json else LISTED),
+            None if options["exact"] else harvest_changes.SAMPLE,
+        )
+        changes = harvest_changes.changes_of(harvest, options["kind"], options["cursor"], limit, sample=sample)
         base.print_json(changes) if json else _show(changes, options["kind"])
 
 

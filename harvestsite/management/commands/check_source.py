@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from harvesting.configuration.drafts import draft
-from harvesting.configuration.protocols import WrongAddress, check_source
-from harvesting.sources.base import Report
+from harvesting.producers.remote.connecting import WrongAddress, check_source
+from harvesting.protocols.base import Report
 from harvestsite.cli import base
 from harvestsite.cli.sources import add_source_arguments, read_source_arguments
 from harvestsite.core.text import one_line, printable

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 from django.utils import timezone
 
-from harvesting.deriving import versions, wishes
+from harvesting.producers.derived import derived_settings, versions
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.core.errors import InvalidInput
@@ -22,7 +22,7 @@ class Command(base.Command):
         self.add_json_argument(parser)
 
     def handle(self, *, name: str, output: Path | None, number: int | None, schema: int | None, **options: Any) -> None:
-        source = wishes.named(name)
+        source = derived_settings.named(name)
         in_force = source.options["crosswalk"]
         if output:
             bundle = versions.bundle_in(versions.rules_of(source.pk, in_force if number is None else number), schema)

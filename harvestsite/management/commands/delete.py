@@ -5,7 +5,7 @@ from django.db import transaction
 
 from datasets.models import Dataset
 from harvesting import controls
-from harvesting.deriving import inputs
+from harvesting.producers.derived import inputs
 from harvestsite.cli import base
 from harvestsite.core.text import count, some_of
 from harvestsite.stack.on_demand import has_lasting_stack

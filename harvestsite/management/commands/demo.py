@@ -5,9 +5,8 @@ from typing import Any
 from django.conf import settings
 
 from harvestsite.demo import tour
+from harvestsite.management.commands import up
 from harvestsite.stack.supervisor import Role
-
-from . import up
 
 
 class Command(up.Command):

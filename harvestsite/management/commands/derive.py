@@ -3,12 +3,13 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from harvesting import controls, previews
+from harvesting import controls
 from harvesting.configuration.drafts import DERIVED_COLUMNS
 from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.deriving import inputs, versions, wishes
-from harvesting.deriving.wishes import Wishes
+from harvesting.producers.derived import derived_settings, inputs, versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvesting.review import previews
 from harvestsite.cli import base, harvests, sources
 from harvestsite.cli.previews import show_preview, show_trial
 from harvestsite.cli.progress import Progress
@@ -61,13 +62,13 @@ class Command(base.Command):
     def handle(self, *, name: str, json: bool, **options: Any) -> None:
         if not options["preview"] and (options["limit"], options["id"]) != (None, None):
             raise InvalidInput("--limit and --id are for --preview. A run derives everything.")
-        asked = _wishes(options)
+        asked = _change(options)
         if options["preview"]:
             _preview(name, asked, options, as_json=json)
         changes = {key: options[key] for key in ("title", *DERIVED_COLUMNS) if options[key] is not None}
-        asked.setup_for(name, wishes.saved(name))  # a slip is named before any worker starts
+        asked.setup_for(name, derived_settings.saved(name))  # a slip is named before any worker starts
         with running_stack() as stack:
-            last = (source := wishes.saved(name)) and source.last_harvest
+            last = (source := derived_settings.saved(name)) and source.last_harvest
             harvest = controls.derive(
                 name, asked, changes, full=options["full"], actor=base.actor(), solr_url=options["solr"]
             )
@@ -79,14 +80,14 @@ class Command(base.Command):
         harvests.report(outcome, as_json=json)
 
 
-def _wishes(options: dict[str, Any]) -> Wishes:
+def _change(options: dict[str, Any]) -> DerivedSettingsChange:
     if options["main"] and not (options["xslt"] or options["schema"]):
         raise InvalidInput("--main names a file in the folder or zip that --xslt gives, or else --schema.")
     main = "" if options["xslt"] else options["main"]
     schemas = options["schema"] and [
-        gathering.from_path(Path(path).expanduser(), gathering.Kind.SCHEMA, main) for path in options["schema"]
+        gathering.from_path(Path(path).expanduser(), gathering.FileRole.SCHEMA, main) for path in options["schema"]
     ]
-    return Wishes(
+    return DerivedSettingsChange(
         inputs=options["input"],
         added_inputs=options["add_input"],
         removed_inputs=options["remove_input"],
@@ -95,7 +96,7 @@ def _wishes(options: dict[str, Any]) -> Wishes:
         stylesheet=None if options["xslt"] is None else _stylesheet(options["xslt"], options["main"]),
         drops_stylesheet=options["no_xslt"],
         schemas=schemas,
-        params=dict.fromkeys(options["no_param"]) | wishes.params_in(options["param"]),
+        params=dict.fromkeys(options["no_param"]) | derived_settings.params_in(options["param"]),
         envelope=options["envelope"],
     )
 
@@ -104,10 +105,10 @@ def _stylesheet(given: str, main: str) -> Bundle:
     """A folder called `mods` is as likely to hold records as a crosswalk, so it must be written as ./mods."""
     if given in versions.SHIPPED:
         return versions.shipped(given)
-    return gathering.from_path(Path(given).expanduser(), gathering.Kind.STYLESHEET, main)
+    return gathering.from_path(Path(given).expanduser(), gathering.FileRole.STYLESHEET, main)
 
 
-def _preview(name: str, asked: Wishes, options: dict[str, Any], *, as_json: bool) -> None:
+def _preview(name: str, asked: DerivedSettingsChange, options: dict[str, Any], *, as_json: bool) -> None:
     if options["id"] is not None:
         tried = previews.trial_as_json(*previews.trial(name, asked, options["id"]))
         base.print_json(tried) if as_json else show_trial(tried)

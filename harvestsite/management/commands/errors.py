@@ -3,8 +3,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from harvesting.failed_records.error_files import errors_txt, errors_zip
 from harvesting.models import Source
+from harvesting.review.error_files import errors_txt, errors_zip
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.core.errors import Conflict

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from datasets.export import FORMATS, export
+from datasets.exporting.export import FORMATS, export
 from datasets.models import Dataset
 from harvesting.history import spans
 from harvestsite.cli import base

@@ -5,13 +5,14 @@ from typing import Any, NoReturn
 from django.core.management.base import CommandParser
 from django.db import transaction
 
-from datasets.indexing.controls import set_solr_url
+from datasets.outlets.indexing.controls import set_solr_url
 from harvesting import controls
-from harvesting.configuration import saving, sets, timetable
+from harvesting.configuration import saving, sets
+from harvesting.engine import timetable
+from harvesting.engine.request import HarvestRequest
 from harvesting.models import Source
-from harvesting.sources import derived
-from harvesting.sources.replies import take_parameters
-from harvesting.starting import Request
+from harvesting.protocols import derived
+from harvesting.protocols.replies import take_parameters
 from harvestsite.cli import base, harvests, many_harvests
 from harvestsite.cli.sources import (
     SWITCH,
@@ -86,7 +87,7 @@ class Command(base.Command):
             raise InvalidInput(f"{saved} is a dataset already, so --name has no use. Give an address to make another.")
         if options["no_schedule"]:
             changes = {"every": "", "crontab": ""} | changes
-        request = Request(options["full"], options["allow_deletions"], *_bounds(options, changes))
+        request = HarvestRequest(options["full"], options["allow_deletions"], *_bounds(options, changes))
         if options["each_set"]:
             if saved or options["set"]:
                 raise InvalidInput("--each-set takes a repository's address, and no --set.")
@@ -106,11 +107,11 @@ class Command(base.Command):
         if any(options[name] != value for name, value in unset.items() if name in options.keys() - WITH_ALL):
             raise InvalidInput("--all takes only --full and --json. `harvestsite sources set` changes many settings.")
         sources = Source.objects.exclude(type=derived.TYPE).select_related("dataset")  # those follow by themselves
-        start = partial(controls.start_unattended, request=Request(options["full"]))
+        start = partial(controls.start_unattended, request=HarvestRequest(options["full"]))
         many_harvests.run(sources.all, start, as_json=options["json"])
 
 
-def _harvest_sets(changes: dict[str, Any], request: Request, options: dict[str, Any]) -> NoReturn:
+def _harvest_sets(changes: dict[str, Any], request: HarvestRequest, options: dict[str, Any]) -> NoReturn:
     titles = sets.matching(changes, options["each_set"])
 
     @transaction.atomic

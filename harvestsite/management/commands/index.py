@@ -7,12 +7,12 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 from django.db import transaction
 
-from datasets.indexing import controls, status, targets, waiting
-from datasets.indexing.solr.presets import PRESETS
-from datasets.mapping.fields import is_mapped
-from datasets.mapping.preview import preview
-from datasets.mapping.unmapped import no_map_notice
+from datasets.fields.fields import is_mapped
+from datasets.fields.preview import preview
+from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
+from datasets.outlets.indexing import controls, status, targets, waiting
+from datasets.outlets.solr.presets import PRESETS
 from harvestsite.cli import base
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress

@@ -10,11 +10,11 @@ from harvestsite.cli.base import ask, say
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.paths import decode_name
+from harvestsite.core.reading.paths import decode_name
 from harvestsite.core.text import printable
 from harvestsite.stack.on_demand import running_stack
 from queues.formats.description import parse_elements
-from queues.intake.folders import Folder
+from queues.intake.folders import DepositFolder
 from queues.models import PayloadType, Profile
 from queues.submission import profile_named, profiles_like, submit
 
@@ -50,7 +50,7 @@ class Command(BaseCommand):
             raise InvalidInput("Write --digest as ALG:HEX, such as sha256:9f86d0….")
         if path.is_dir() and (options["digest"] or options["type"] not in ("", PayloadType.CONTAINER)):
             raise InvalidInput(f"{path} is a folder, which takes no --digest and no other --type than container.")
-        elements, folder = parse_elements(options["dc"]), Folder(path) if path.is_dir() else None
+        elements, folder = parse_elements(options["dc"]), DepositFolder(path) if path.is_dir() else None
         path = path.resolve() if path.name in ("", "..") else path
         payload = folder.packed() if folder else _open(path)
         profile = _profile(options["profile"])

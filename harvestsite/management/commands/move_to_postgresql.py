@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from datasets.indexing import waiting
 from datasets.models import Dataset
+from datasets.outlets.indexing import waiting
 from harvestsite.backup.moving import embedded_database, move_to_postgresql
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress

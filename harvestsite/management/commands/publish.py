@@ -4,7 +4,7 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from datasets.publishing import catalogue, controls, status
+from datasets.outlets.oai import catalogue, controls, status
 from harvestsite.cli import base
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count

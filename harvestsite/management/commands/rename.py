@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting import renaming
+from harvesting.configuration import renaming
 from harvestsite.cli import base
 from harvestsite.cli.followers import pass_on
 from harvestsite.stack.private_redis import using_redis

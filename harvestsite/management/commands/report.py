@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting.reports.page import figures_of, page_of
+from harvesting.review.reports.page import figures_of, page_of
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.cli.progress import Progress

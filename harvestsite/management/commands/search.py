@@ -2,11 +2,11 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from datasets.indexing.waiting import catch_up
-from datasets.mapping.fields import is_mapped
-from datasets.mapping.unmapped import no_map_notice
+from datasets.fields.fields import is_mapped
+from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
-from datasets.search.results import Hit, search
+from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.search.results import Hit, search
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import InvalidInput

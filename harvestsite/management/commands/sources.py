@@ -10,8 +10,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting.settings_table import cells, files, importing, rows
-from harvesting.settings_table.cells import Row
+from harvesting.configuration.table import cells, files, importing, rows
+from harvesting.configuration.table.cells import Row
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.core.errors import InvalidInput, NotFound
@@ -51,7 +51,7 @@ class Command(base.Command):
         _report(outcome, options)
 
 
-def _unsaved(outcome: importing.Outcome, options: dict[str, Any]) -> int:
+def _unsaved(outcome: importing.ImportResult, options: dict[str, Any]) -> int:
     return len(outcome.added) if options["dry_run"] else 0
 
 
@@ -90,7 +90,7 @@ def _given(words: list[str]) -> list[Row]:
     return [given | {"name": name} for name in dict.fromkeys(names)]
 
 
-def _report(outcome: importing.Outcome, options: dict[str, Any]) -> None:
+def _report(outcome: importing.ImportResult, options: dict[str, Any]) -> None:
     if options["json"]:
         base.print_json({"state": "completed", "dry_run": options["dry_run"], **asdict(outcome)})
     else:

@@ -2,12 +2,12 @@ from typing import Any, NoReturn
 
 from django.core.management.base import CommandParser
 
-from datasets.mapping.unmapped import no_map_notice
+from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvesting import status
-from harvesting.deriving import inputs
 from harvesting.history import checkpoints, suspects
 from harvesting.models import Source
+from harvesting.producers.derived import inputs
 from harvestsite.cli import base, harvests
 from harvestsite.core.text import count, printable
 from harvestsite.core.times import when

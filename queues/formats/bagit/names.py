@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 
-from harvestsite.core.paths import spelling
+from harvestsite.core.reading.paths import spelling
 from queues.formats.bagit.tags import DECLARATION, INFO, PAYLOAD, Flaw, decode_path
 
 MANIFEST = re.compile(r"(tag)?manifest-([\w-]{1,30})\.txt", re.IGNORECASE)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from harvestsite.core import decoding
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading import decoding
 from harvestsite.core.text import one_line
 from queues.formats.text import read_lines
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from harvestsite.core.archives import member_path
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading.archives import member_path
 from harvestsite.core.text import count, one_line
 from queues.formats.bagit import tags
 from queues.formats.bagit.names import MANIFEST, Names, tidied

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from harvestsite.core.version import VERSION
 from queues.formats.bagit.tags import DECLARATION, INFO, PAYLOAD, encode_path
 from queues.formats.description import Description
-from queues.formats.listing import Listed
+from queues.formats.listing import ListedFile
 
 
-def tag_files(payload: Sequence[Listed], description: Description, version: int) -> dict[str, bytes]:
+def tag_files(payload: Sequence[ListedFile], description: Description, version: int) -> dict[str, bytes]:
     """By name. The paths of the payload are below data/."""
     info = [
         ("Bagging-Date", f"{datetime.now(UTC):%Y-%m-%d}"),

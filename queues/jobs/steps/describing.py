@@ -14,14 +14,14 @@ from queues.storage.workspace import WorkingFile, Workspace
 
 
 @dataclass(frozen=True)
-class Said:
+class DescribedDeposit:
     description: Description
     warnings: list[str]
     ids_from_bag: tuple[str, ...]
     """If only they say which object it is."""
 
 
-def describe(job: Job, workspace: Workspace, files: list[WorkingFile]) -> Said:
+def describe(job: Job, workspace: Workspace, files: list[WorkingFile]) -> DescribedDeposit:
     form = Description.from_elements((name, value) for name, each in job.batch.dublin_core.items() for value in each)
     stated = Description(job.creator, job.title, job.date, job.ark, tuple(job.local_ids)).over(form)
     description, warnings = _with_erc(replace(stated, elements=form.elements), workspace, files), []
@@ -38,7 +38,7 @@ def describe(job: Job, workspace: Workspace, files: list[WorkingFile]) -> Said:
         warnings.append(f"The bag's identifier {'; '.join(bag.local_ids)} is another object's, and was left out.")
         bag = replace(bag, local_ids=())
     is_named = description.ark and job.stored_object_id is None  # later attempts have the ARK from the first
-    return Said(description.over(bag), warnings, () if is_named else bag.local_ids)
+    return DescribedDeposit(description.over(bag), warnings, () if is_named else bag.local_ids)
 
 
 def _with_erc(stated: Description, workspace: Workspace, files: list[WorkingFile]) -> Description:

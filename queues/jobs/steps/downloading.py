@@ -1,10 +1,10 @@
 from django.utils import timezone
 
-from harvestsite.core.archives import BadArchive
 from harvestsite.core.errors import Busy, HarvestsiteError, RemoteError, Temporary
-from harvestsite.core.leases import Lease
+from harvestsite.core.reading.archives import BadArchive
 from harvestsite.core.text import count, one_line, some_of
-from queues.formats.checkm import Row
+from harvestsite.core.work.leases import Lease
+from queues.formats.checkm import ManifestLine
 from queues.jobs.bags import Bags
 from queues.jobs.payloads import Payload, archive_at
 from queues.jobs.steps.outcomes import Done
@@ -71,7 +71,7 @@ def _gather(payload: Payload) -> list[WorkingFile]:
     return _unpack(payload) if job.payload_type == PayloadType.CONTAINER else [own]
 
 
-def _fetch_all(payload: Payload, rows: list[Row]) -> list[WorkingFile]:
+def _fetch_all(payload: Payload, rows: list[ManifestLine]) -> list[WorkingFile]:
     before = len(payload.fetched)
     files, errors = for_each(payload.fetch, rows)
     if errors:

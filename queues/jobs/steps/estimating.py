@@ -1,5 +1,5 @@
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.leases import Lease
+from harvestsite.core.work.leases import Lease
 from queues.jobs.payloads import Payload, archive_at, own_row, size_of
 from queues.jobs.steps import turns
 from queues.jobs.steps.outcomes import Done

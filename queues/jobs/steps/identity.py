@@ -4,7 +4,7 @@ from django.db import IntegrityError, transaction
 
 from harvestsite.core.db import rows
 from harvestsite.core.errors import InvalidInput
-from harvestsite.core.leases import Lease
+from harvestsite.core.work.leases import Lease
 from queues.formats import identifiers
 from queues.formats.description import Description
 from queues.jobs.steps.outcomes import Wait

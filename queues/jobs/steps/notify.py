@@ -3,8 +3,8 @@ import re
 from django.utils import timezone
 
 from harvestsite.core.errors import RemoteError
-from harvestsite.core.http.configured import operator_client
-from harvestsite.core.leases import Lease
+from harvestsite.core.reading.http.configured import operator_client
+from harvestsite.core.work.leases import Lease
 from queues.formats import callbacks
 from queues.formats.description import UNASSIGNED
 from queues.formats.replies import Reply, content_type

@@ -1,4 +1,4 @@
-from harvestsite.core.leases import Lease
+from harvestsite.core.work.leases import Lease
 from queues.jobs.steps.outcomes import Done, Wait
 from queues.models import Job, Profile
 from queues.models.states import JobState

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.leases import Lease
 from harvestsite.core.text import printable, some_of
+from harvestsite.core.work.leases import Lease
 from queues.formats.description import Description
 from queues.formats.identifiers import TEST_SHOULDER
 from queues.jobs.steps import turns
-from queues.jobs.steps.describing import Said, describe
+from queues.jobs.steps.describing import DescribedDeposit, describe
 from queues.jobs.steps.identity import acquire_object
 from queues.jobs.steps.outcomes import Done
 from queues.jobs.transitions import confirm
@@ -97,7 +97,7 @@ def _earlier_description(stored: StoredObject, current: Inventory) -> tuple[Desc
     return Description.from_system_files(erc, record), []
 
 
-def _surprises(job: Job, said: Said, version: int) -> list[str]:
+def _surprises(job: Job, said: DescribedDeposit, version: int) -> list[str]:
     is_named = said.description.ark or said.description.local_ids
     if version == 1 and job.operation == Operation.UPDATE and is_named:
         return ["There was no such object to update, so it was added."]

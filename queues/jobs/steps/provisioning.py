@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from harvestsite.core.db import rows
 from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.leases import Lease
+from harvestsite.core.work.leases import Lease
 from queues.jobs.steps.outcomes import Done, Wait
 from queues.models import Job
 from queues.models.states import JobState

@@ -3,13 +3,13 @@
 from datetime import datetime
 from typing import cast
 
-from datasets.contradictions import Sighting
-from datasets.incoming import Incoming, pack
 from datasets.models import Dataset
-from datasets.store import store as store_records
+from datasets.records.incoming import Incoming, pack
+from datasets.storing.contradictions import HarvestContext
+from datasets.storing.store import store as store_records
 from harvestsite.core.db import rows
-from harvestsite.core.leases import Lease
 from harvestsite.core.text import count
+from harvestsite.core.work.leases import Lease
 from queues.formats import listing
 from queues.jobs.steps.outcomes import Done
 from queues.models import Job, StoredFile, StoredObject, Version
@@ -26,7 +26,7 @@ def record(lease: Lease[Job]) -> Done:
     inventory = store().inventory(job.ark, number)
     manifest = store().read(inventory, number, MANIFEST)
     listed = listing.read(manifest)
-    listed[MANIFEST] = listing.Listed(MANIFEST, "", len(manifest), "text/plain")
+    listed[MANIFEST] = listing.ListedFile(MANIFEST, "", len(manifest), "text/plain")
     created = inventory.data["versions"][f"v{number}"]["created"]
     version = Version(
         stored_object_id=cast(int, job.stored_object_id),
@@ -59,7 +59,7 @@ def record(lease: Lease[Job]) -> Done:
         if (stored := rows.get(StoredObject, lock=True, id=job.stored_object_id)).head < number:
             rows.update(StoredObject, {"head": number, "title": job.title}, id=job.stored_object_id)
             if not stored.withdrawn_at:
-                store_records(dataset, records, Sighting())
+                store_records(dataset, records, HarvestContext())
         if stored.withdrawn_at:
             lease.update(warnings=job.with_warnings([STAYS_WITHDRAWN]))
 

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from harvestsite.core.errors import Conflict
-from harvestsite.core.leases import Lease
+from harvestsite.core.work.leases import Lease
 from queues.formats.description import Description
 from queues.formats.identifiers import without_hyphens
 from queues.jobs import dispatch, line

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from datasets.export import export, live_records
+from datasets.exporting.export import export, live_records
 from datasets.history import diffs
 from datasets.history.changes import Span
 from datasets.history.damage import damage_in
 from datasets.history.elements import ElementChange, elements_of
 from datasets.history.outline import outline_of
 from datasets.history.states import State
-from datasets.incoming import Incoming, pack
 from datasets.models import Dataset, RecordVersion
+from datasets.records.incoming import Incoming, pack
 from tests.support.storing import save_records
 
 

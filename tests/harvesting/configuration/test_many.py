@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import time_machine
 
-from harvesting.configuration import sets, spreading
+from harvesting.configuration import sets
 from harvesting.configuration.saving import configure
+from harvesting.engine import spreading
 from harvesting.models import Source
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.oai import OaiSource

@@ -4,11 +4,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.core import serializers
 
-from datasets.incoming import Incoming
 from datasets.models import Dataset
-from harvesting.configuration import credentials, saving, timetable
-from harvesting.failed_records.error_files import errors_txt, errors_zip
+from datasets.records.incoming import Incoming
+from harvesting.configuration import saving
+from harvesting.engine import timetable
 from harvesting.models import Attempt, FailedRecord, Harvest, Page, Source
+from harvesting.producers.remote import credentials
+from harvesting.review.error_files import errors_txt, errors_zip
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.models import Mail
 from harvestsite.demo.adlib import AdlibSource

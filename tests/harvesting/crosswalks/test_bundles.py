@@ -5,7 +5,7 @@ import pytest
 
 from harvesting.crosswalks import bundles
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.crosswalks.gathering import Kind, from_files, from_path, from_upload
+from harvesting.crosswalks.gathering import FileRole, from_files, from_path, from_upload
 from harvesting.crosswalks.recipes import Recipe
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.crosswalks.making import RNG, SCH, XS, bundle, encoded, module, stylesheet, value, write
@@ -36,9 +36,9 @@ def test_a_packed_bundle_is_always_the_same_and_can_be_uploaded_again(tmp_path):
     made = Bundle("x/b.xsl", encoded({"x/b.xsl": PLAIN, "x/a.xsl": PLAIN, "x/é.txt": b"\0\xff"}))
     assert made.pack() == Bundle(made.main, dict(sorted(made.files.items()))).pack()
     assert Bundle.unpack(made.pack()) == made
-    assert from_upload("it.zip", io.BytesIO(made.pack()), Kind.STYLESHEET) == made
+    assert from_upload("it.zip", io.BytesIO(made.pack()), FileRole.STYLESHEET) == made
     zipfile.ZipFile(io.BytesIO(made.pack())).extractall(tmp_path)
-    assert from_path(tmp_path, Kind.STYLESHEET) == made
+    assert from_path(tmp_path, FileRole.STYLESHEET) == made
 
 
 @pytest.mark.parametrize("name", ["../up.xsl", "/top.xsl", "main.xsl/inside", "", "harvestsite-main.txt"])
@@ -48,7 +48,7 @@ def test_a_file_cannot_have_an_unsafe_name(name):
 
 
 def test_files_can_be_given_by_name_and_taken_out_again():
-    made = from_files(encoded({"./a.xsl": including("lib/b.xsl"), "lib\\b.xsl": PLAIN}), Kind.STYLESHEET)
+    made = from_files(encoded({"./a.xsl": including("lib/b.xsl"), "lib\\b.xsl": PLAIN}), FileRole.STYLESHEET)
     assert (made.main, list(made.without("lib/b.xsl").files)) == ("a.xsl", ["a.xsl"])
     with pytest.raises(InvalidInput, match="is the main file"):
         made.without("a.xsl")
@@ -80,7 +80,7 @@ def test_a_main_file_brings_what_it_names_and_nothing_else(tmp_path):
         **dict.fromkeys(["one/named.xml", "one/tables/by-param.xml", "one/by-text.txt", "one/by-url.json"], "<a/>"),
     }
     write(tmp_path / "all", wanted | {"one/private.xml": "<a/>", "shared/unused.xsl": PLAIN, "../codes.xml": "<a/>"})
-    made = from_path(tmp_path / "all/one/main.xsl", Kind.STYLESHEET)
+    made = from_path(tmp_path / "all/one/main.xsl", FileRole.STYLESHEET)
     assert made.main == "all/one/main.xsl"
     assert set(made.files) == {"codes.xml", *(f"all/{name}" for name in wanted)}
 
@@ -92,7 +92,7 @@ def test_a_main_file_brings_what_it_names_and_nothing_else(tmp_path):
 def test_a_collection_brings_its_folder(tmp_path, href, taken):
     write(tmp_path, dict.fromkeys(["t/a.xml", "t/b.txt", "t/.hidden", "t/u/c.xml", "top.xml", "key.txt"], "<a/>"))
     write(tmp_path, {"main.xsl": stylesheet(value(f"collection('{href}')"))})
-    assert set(from_path(tmp_path / "main.xsl", Kind.STYLESHEET).files) == {"main.xsl", *taken}
+    assert set(from_path(tmp_path / "main.xsl", FileRole.STYLESHEET).files) == {"main.xsl", *taken}
 
 
 def test_a_stylesheet_cannot_take_private_files_along(tmp_path):
@@ -100,7 +100,7 @@ def test_a_stylesheet_cannot_take_private_files_along(tmp_path):
     (tmp_path / "x/link.txt").symlink_to(tmp_path / "key.txt")
 
     def gathered(text):
-        return from_path(write(tmp_path, {"x/main.xsl": text}) / "x/main.xsl", Kind.STYLESHEET)
+        return from_path(write(tmp_path, {"x/main.xsl": text}) / "x/main.xsl", FileRole.STYLESHEET)
 
     for href in ("../key.txt", ".env", "link.txt"):
         with pytest.raises(InvalidInput, match=f"line 1: {href} is hidden or lies outside"):
@@ -110,7 +110,7 @@ def test_a_stylesheet_cannot_take_private_files_along(tmp_path):
             gathered(f'<!DOCTYPE x [<!ENTITY e SYSTEM "{href}">]>' + stylesheet("&e;"))
     for path in (tmp_path / "key.txt", tmp_path / "x/beside.txt"):
         assert list(gathered(stylesheet(value(f"unparsed-text('{path.as_uri()}')"))).files) == ["main.xsl"]
-    assert set(from_path(tmp_path / "x", Kind.STYLESHEET).files) == {"main.xsl", "beside.txt"}
+    assert set(from_path(tmp_path / "x", FileRole.STYLESHEET).files) == {"main.xsl", "beside.txt"}
 
 
 @pytest.mark.parametrize("href", ["gone.xsl", "http://example.invalid/gone.xsl", "http://example.invalid/main.xsl"])
@@ -118,25 +118,25 @@ def test_a_missing_include_is_refused_with_its_name(tmp_path, href):
     write(tmp_path, {"main.xsl": "\n" + including(href)})
     for path in (tmp_path, tmp_path / "main.xsl"):
         with pytest.raises(InvalidInput, match=f"main.xsl, line 2: {href} is not in the bundle"):
-            from_path(path, Kind.STYLESHEET)
+            from_path(path, FileRole.STYLESHEET)
 
 
 def test_a_folder_and_its_zip_are_one_bundle_whose_main_file_no_other_includes(tmp_path):
     files = {"a.xsl": module(""), "z.xsl": including("A.xsl"), "data/t.xml": "<t/>", "notes.txt": "<"}
     litter = {".DS_Store": "", "data/Thumbs.db": "", ".git/config": "", "._z.xsl": "\0"}
     packed = zipped({f"mine/{name}": text for name, text in (files | litter).items()} | {"__MACOSX/mine/._a.xsl": ""})
-    assert from_path(write(tmp_path, files | litter), Kind.STYLESHEET) == Bundle("z.xsl", encoded(files))
-    assert from_upload("mine.zip", packed, Kind.STYLESHEET) == Bundle("z.xsl", encoded(files))
+    assert from_path(write(tmp_path, files | litter), FileRole.STYLESHEET) == Bundle("z.xsl", encoded(files))
+    assert from_upload("mine.zip", packed, FileRole.STYLESHEET) == Bundle("z.xsl", encoded(files))
 
 
 def test_of_several_main_files_one_must_be_named(tmp_path):
     write(tmp_path, {"x/a.xsl": including("c.xsl"), "x/b.xsl": including("c.xsl"), "x/c.xsl": PLAIN})
     with pytest.raises(InvalidInput, match=r"--main: x/a.xsl, x/b.xsl\.$"):
-        from_path(tmp_path, Kind.STYLESHEET)
+        from_path(tmp_path, FileRole.STYLESHEET)
     for name in ("x/b.xsl", "b.xsl", "x\\b.xsl", str(tmp_path / "x/b.xsl")):
-        assert from_path(tmp_path, Kind.STYLESHEET, name).main == "x/b.xsl"
+        assert from_path(tmp_path, FileRole.STYLESHEET, name).main == "x/b.xsl"
     with pytest.raises(InvalidInput, match=r"no file named d.xsl"):
-        from_path(tmp_path, Kind.STYLESHEET, "d.xsl")
+        from_path(tmp_path, FileRole.STYLESHEET, "d.xsl")
 
 
 def test_schemas_bring_their_parts(tmp_path):
@@ -152,20 +152,20 @@ def test_schemas_bring_their_parts(tmp_path):
         "t.xml": "<t/>",
     }
     write(tmp_path, files)
-    found = [set(from_path(tmp_path / name, Kind.SCHEMA).files) for name in ("a.xsd", "a.rng", "a.sch")]
+    found = [set(from_path(tmp_path / name, FileRole.SCHEMA).files) for name in ("a.xsd", "a.rng", "a.sch")]
     assert found == [{"a.xsd", "b.xsd"}, {"a.rng", "b.rng"}, {"a.sch", "b.sch", "t.xml"}]
 
 
 @pytest.mark.parametrize(
     ("name", "content", "kind", "words"),
     [
-        ("a.xsl", "", Kind.STYLESHEET, "a.xsl, line 1: This is not well-formed XML"),
-        ("a.xsl", "<html/>", Kind.STYLESHEET, "not an XSLT stylesheet. Its root is <html>"),
-        ("a.xsl", PLAIN, Kind.SCHEMA, "not an XSD, RELAX NG or Schematron schema"),
-        ("a.rnc", "element a { text }", Kind.SCHEMA, "compact syntax.*trang"),
-        ("a.zip", zipped({"a.txt": ""}).read(), Kind.STYLESHEET, "a.zip has no stylesheet"),
-        ("a.zip", zipped({"a.xsl": PLAIN}).read()[:-30], Kind.STYLESHEET, "damaged"),
-        ("a.zip", zipped({"../a.xsl": PLAIN}).read(), Kind.STYLESHEET, "leads outside"),
+        ("a.xsl", "", FileRole.STYLESHEET, "a.xsl, line 1: This is not well-formed XML"),
+        ("a.xsl", "<html/>", FileRole.STYLESHEET, "not an XSLT stylesheet. Its root is <html>"),
+        ("a.xsl", PLAIN, FileRole.SCHEMA, "not an XSD, RELAX NG or Schematron schema"),
+        ("a.rnc", "element a { text }", FileRole.SCHEMA, "compact syntax.*trang"),
+        ("a.zip", zipped({"a.txt": ""}).read(), FileRole.STYLESHEET, "a.zip has no stylesheet"),
+        ("a.zip", zipped({"a.xsl": PLAIN}).read()[:-30], FileRole.STYLESHEET, "damaged"),
+        ("a.zip", zipped({"../a.xsl": PLAIN}).read(), FileRole.STYLESHEET, "leads outside"),
     ],
 )
 def test_what_cannot_be_used_is_refused_with_the_cause(name, content, kind, words):
@@ -175,7 +175,7 @@ def test_what_cannot_be_used_is_refused_with_the_cause(name, content, kind, word
 
 def test_a_path_that_does_not_exist_is_refused(tmp_path):
     with pytest.raises(InvalidInput, match=r"gone.xsl cannot be read: No such file"):
-        from_path(tmp_path / "gone.xsl", Kind.STYLESHEET)
+        from_path(tmp_path / "gone.xsl", FileRole.STYLESHEET)
 
 
 def test_an_upload_is_refused_as_soon_as_it_passes_the_limit(monkeypatch):
@@ -185,10 +185,10 @@ def test_an_upload_is_refused_as_soon_as_it_passes_the_limit(monkeypatch):
 
     monkeypatch.setattr(bundles, "MAX_BYTES", 2 << 20)
     with pytest.raises(InvalidInput, match="limit of 2 MiB"):
-        from_upload("a.xsl", Endless(), Kind.STYLESHEET)
+        from_upload("a.xsl", Endless(), FileRole.STYLESHEET)
 
 
 def test_a_folder_with_too_many_files_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(bundles, "MAX_FILES", 2)
     with pytest.raises(InvalidInput, match="limit of 2 files"):
-        from_path(write(tmp_path, dict.fromkeys(["a.xsl", "b", "c"], PLAIN)), Kind.STYLESHEET)
+        from_path(write(tmp_path, dict.fromkeys(["a.xsl", "b", "c"], PLAIN)), FileRole.STYLESHEET)

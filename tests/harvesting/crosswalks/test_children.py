@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from harvesting.crosswalks import children, engine, pool
-from harvesting.crosswalks.recipes import Outcome
+from harvesting.crosswalks.recipes import Transformed
 from tests.harvesting.crosswalks.making import output, recipe, run, stylesheet, value
 from tests.support.site import wait_for
 
@@ -41,7 +41,7 @@ def records(*texts):
 
 def test_an_endless_template_fails_only_its_record():
     before, hung, after = run(recipe(MOODY), *records(1, "hang", 3), seconds=1)
-    assert (before, after) == (Outcome(b"<r>1</r>"), Outcome(b"<r>3</r>"))
+    assert (before, after) == (Transformed(b"<r>1</r>"), Transformed(b"<r>3</r>"))
     assert "longer than 1 s" in hung.problems[0].message
     assert len(running()) == 1
 
@@ -49,7 +49,7 @@ def test_an_endless_template_fails_only_its_record():
 def test_a_memory_hog_fails_only_its_record(monkeypatch):
     monkeypatch.setattr(children, "MAX_MEMORY", 300 << 20)
     hog, after = run(recipe(MOODY), *records("hog", 2))
-    assert (hog.problems[0].rule, after) == ("The memory limit was reached", Outcome(b"<r>2</r>"))
+    assert (hog.problems[0].rule, after) == ("The memory limit was reached", Transformed(b"<r>2</r>"))
 
 
 @pytest.mark.usefixtures("either_processor")
@@ -57,7 +57,7 @@ def test_endless_nesting_fails_only_its_record():
     nest = '<xsl:template match="r[. = 1]"><a><xsl:apply-templates select="."/></a></xsl:template>'
     deep, flat = run(recipe(stylesheet("<o><xsl:apply-templates/></o>", nest, "1.0")), *records(1, 2))
     assert deep.problems[0].message.startswith("main.xsl, line 1: ")
-    assert flat == Outcome(b"<o>2</o>")
+    assert flat == Transformed(b"<o>2</o>")
 
 
 def test_a_stylesheet_that_always_hangs_is_given_up(monkeypatch):
@@ -78,7 +78,7 @@ def test_a_record_whose_child_is_killed_gets_a_second_try_and_no_third():
     crashed, after = engine.run(recipe(MOODY), [b"<r>hang</r>", b"<r/>"], 60, kill)
     assert len(killed) == 2
     assert "signal 9" in crashed.problems[0].message
-    assert after == Outcome(b"<r/>")
+    assert after == Transformed(b"<r/>")
 
 
 def test_cancelling_ends_the_child():

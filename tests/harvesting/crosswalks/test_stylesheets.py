@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import pytest
 
 from harvesting.crosswalks import engine
-from harvesting.crosswalks.recipes import Outcome, Problem, Recipe
+from harvesting.crosswalks.recipes import Recipe, Transformed, Violation
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.crosswalks.making import XSLT, bundle, module, output, problem, recipe, run, stylesheet, value
 
@@ -16,7 +16,7 @@ def old(body, top=""):
 
 
 def test_without_anything_to_do_documents_pass_unchanged():
-    assert run(Recipe(None), "<a/>") == [Outcome(b"<a/>")]
+    assert run(Recipe(None), "<a/>") == [Transformed(b"<a/>")]
 
 
 @pytest.mark.usefixtures("either_processor")
@@ -24,9 +24,9 @@ def test_each_kind_of_output_has_its_outcome():
     body = '<xsl:copy-of select="r/node()"/>'
     kinds = ["<a>é</a>", "", " ", "<!--only-->", "<?p?><a/><!--c-->", "<a/><b/>", "words", "<a/>more", "<a"]
     one, none, blank, comment, framed, two, text, tail, broken = run(recipe(old(body)), *(f"<r>{k}</r>" for k in kinds))
-    assert one == Outcome("<a>é</a>".encode())
-    assert none == blank == comment == Outcome(None)
-    assert framed == Outcome(b"<a/>")
+    assert one == Transformed("<a>é</a>".encode())
+    assert none == blank == comment == Transformed(None)
+    assert framed == Transformed(b"<a/>")
     assert "2 root elements" in two.problems[0].message
     assert '"words"' in text.problems[0].message
     assert all("--envelope" in outcome.problems[0].message for outcome in (two, text, tail))
@@ -58,9 +58,9 @@ def test_a_message_warns_and_one_that_terminates_fails_only_its_record():
         <xsl:if test="r = 2"><xsl:message
            terminate="yes">No <xsl:value-of select="r"/>.</xsl:message></xsl:if><o/>"""
     first, second, third = run(recipe(old(body)), "<r>1</r>", "<r>2</r>", "<r>3</r>")
-    assert first == Outcome(b"<o/>", (), (Problem("xsl:message", "Saw 1"),))
-    assert second.problems == (Problem("main.xsl, line 3: stopped by xsl:message", "No 2. (main.xsl, line 3)"),)
-    assert third.warnings == (Problem("xsl:message", "Saw 3"),)
+    assert first == Transformed(b"<o/>", (), (Violation("xsl:message", "Saw 1"),))
+    assert second.problems == (Violation("main.xsl, line 3: stopped by xsl:message", "No 2. (main.xsl, line 3)"),)
+    assert third.warnings == (Violation("xsl:message", "Saw 3"),)
 
 
 def test_a_dynamic_error_names_the_file_and_line_as_they_were_written():

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from harvesting.crosswalks import children, engine, references, tables
 from harvesting.crosswalks.expressions import expressions, literal, tokens
-from harvesting.crosswalks.references import Kind
-from harvesting.crosswalks.shelves import BundleShelf
+from harvesting.crosswalks.references import FileRole
+from harvesting.crosswalks.resolvers import BundleResolver
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.crosswalks.making import bundle, module, recipe, run, stylesheet, value, write
 
@@ -196,7 +196,7 @@ def test_an_endless_table_that_no_record_needs_fails_none(monkeypatch):
 
 def shared(top, xpath="$t"):
     made = bundle(stylesheet(value(xpath), top), FILES)
-    roots = list(references.modules(BundleShelf(made), made.main, Kind.STYLESHEET).values())
+    roots = list(references.modules(BundleResolver(made), made.main, FileRole.STYLESHEET).values())
     found = tables.find(roots, [each for root in roots for each in expressions(root)], ())
     return {name.removeprefix("Q{}") for name in found.names} if found else set()
 

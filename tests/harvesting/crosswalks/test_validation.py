@@ -4,7 +4,7 @@ import pytest
 from lxml import etree, isoschematron
 
 from harvesting.crosswalks import engine
-from harvesting.crosswalks.recipes import Outcome, Problem, Recipe
+from harvesting.crosswalks.recipes import Recipe, Transformed, Violation
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.crosswalks.making import RNG, SCH, XS, XSLT, bundle, module, problem, run, stylesheet, validating
 
@@ -43,7 +43,7 @@ def binding(request):
 def test_a_grammar_fails_invalid_records_under_rules_without_their_values(schema):
     documents = ["<r> <n>1</n></r>", "<r><n>one</n></r>", "<r><n>it's two</n></r>", "<r><m/></r>"]
     good, one, two, other = run(validating(schema, {"Köln 1%/n.rng": RELAX_PART}, "Köln 1%/#1.xml"), *documents)
-    assert good == Outcome(b"<r> <n>1</n></r>")
+    assert good == Transformed(b"<r> <n>1</n></r>")
     assert one.content == b"<r><n>one</n></r>"
     assert "'one'" in one.problems[0].message
     assert one.problems[0].rule == two.problems[0].rule != other.problems[0].rule
@@ -53,8 +53,8 @@ def test_the_output_is_what_is_validated_and_by_every_schema():
     rules = schematron(rule('<assert test="n &gt; 5">Too small.</assert>'))
     made = Recipe(bundle(stylesheet('<xsl:copy-of select="*/r"/>')), (bundle(XSD), bundle(rules)))
     good, small, both, none = run(made, *(f"<x><r><n>{n}</n></r></x>" for n in ("9", "1", "1.5")), "<x/>")
-    assert (good, none) == (Outcome(b"<r><n>9</n></r>"), Outcome(None))
-    assert small == Outcome(b"<r><n>1</n></r>", (Problem("Too small.", "Too small."),))
+    assert (good, none) == (Transformed(b"<r><n>9</n></r>"), Transformed(None))
+    assert small == Transformed(b"<r><n>1</n></r>", (Violation("Too small.", "Too small."),))
     assert len(both.problems) == 2
 
 
@@ -90,10 +90,10 @@ def test_schematron_says_its_own_words_under_one_rule(binding):
         <diagnostics><diagnostic id="d">First: <value-of select="i:a[1]"/></diagnostic></diagnostics>"""
     records = ['<r xmlns="urn:i"><a/></r>', '<r xmlns="urn:i" id="1" old=""><a>x</a><a/></r>']
     warned, failed = run(validating(schematron(schema, binding)), *records)
-    assert warned == Outcome(records[0].encode(), (), (Problem("No id.", "No id."),))
+    assert warned == Transformed(records[0].encode(), (), (Violation("No id.", "No id."),))
     assert failed.problems == (
-        Problem("… has …, not one.", "r has 2, not one. First: x"),
-        Problem("i:r must not satisfy @old", "i:r must not satisfy @old"),
+        Violation("… has …, not one.", "r has 2, not one. First: x"),
+        Violation("i:r must not satisfy @old", "i:r must not satisfy @old"),
     )
 
 
@@ -161,7 +161,7 @@ def test_a_rule_inside_a_grammar_that_calls_an_unknown_function_says_that_it_was
     checks = '<assert test="theirOwn(.)"/><assert test="exists(@a)">No a.</assert>'
     note = f"<xs:annotation {SCH}><xs:appinfo>{rule(checks, 'n')}</xs:appinfo></xs:annotation>"
     [outcome] = run(validating(XSD.replace('name="r">', f'name="r">{note}')), "<r><n>1</n></r>")
-    assert outcome.problems == (Problem("No a.", "No a."),)
+    assert outcome.problems == (Violation("No a.", "No a."),)
     assert outcome.warnings[0].message == "schema.xml, line 1: not run, as it calls an unknown function"
 
 

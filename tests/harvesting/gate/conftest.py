@@ -1,10 +1,14 @@
 import pytest
 
-from datasets.publishing.controls import publish
+from datasets.outlets.oai.controls import publish
 from harvestsite.demo.oai import OaiSource
-from tests.datasets.indexing.conftest import core, proxy, solr  # noqa: F401
-from tests.datasets.publishing.clients import Follower, Oai
-from tests.harvesting.deriving.hub import Hub
+from tests.datasets.outlets.indexing.conftest import (
+    core,  # noqa: F401
+    proxy,  # noqa: F401
+    solr,  # noqa: F401
+)
+from tests.datasets.outlets.oai.clients import Follower, Oai
+from tests.harvesting.producers.derived.hub import Hub
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import re
 
 from lxml import etree
 
-from datasets import aside
-from datasets.incoming import unpack
 from datasets.models import Dataset
+from datasets.records import aside
+from datasets.records.incoming import unpack
 from harvesting.models import Attempt
 
 

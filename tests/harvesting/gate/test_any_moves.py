@@ -20,27 +20,27 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from datasets import withholding
 from datasets.gate.view import View
-from datasets.incoming import Incoming
 from datasets.models import Dataset
-from datasets.publishing import controls as publishing
-from datasets.publishing import stamps
-from harvesting import controls, renaming
+from datasets.outlets.oai import controls as publishing
+from datasets.outlets.oai import stamps
+from datasets.records.incoming import Incoming
+from harvesting import controls
+from harvesting.configuration import renaming
 from harvesting.configuration.saving import configure
 from harvesting.crosswalks.bundles import Bundle
-from harvesting.deriving import protocol, versions
-from harvesting.deriving.wishes import Wishes
-from harvesting.history import restoring
+from harvesting.engine.request import HarvestRequest
 from harvesting.models import Page
-from harvesting.starting import Request
-from harvestsite.core import ticks
+from harvesting.producers import restoring
+from harvesting.producers.derived import producer, versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvestsite.core.errors import Conflict
+from harvestsite.core.work import ticks
 from harvestsite.demo.oai import DC, OaiSource
 from harvestsite.demo.server import Reply
-from tests.datasets.publishing.clients import Follower, Oai
+from tests.datasets.outlets.oai.clients import Follower, Oai
+from tests.harvesting.gate.model import Model, root_of
 from tests.harvesting.history.stubs import rewrite
 from tests.support.storing import save_records
-
-from .model import Model, root_of
 
 RECORDS = 24
 STYLESHEET = """<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform" {}>
@@ -86,7 +86,7 @@ class Chain(RuleBasedStateMachine):
         content = f"<oai_dc:dc {DC}><dc:title>Other {{}}</dc:title></oai_dc:dc>"
         save_records(self.other.pk, [Incoming(source.id(n), content.format(n).encode()) for n in (90, 91)])
         for name, of_input in (("hub", "d"), ("out", "hub")):
-            controls.derive(name, Wishes([of_input]))
+            controls.derive(name, DerivedSettingsChange([of_input]))
             pump.run()
         self.models = [Model(Dataset.named(name)) for name in ("d", "hub", "out")]
         self.clients = []
@@ -129,11 +129,11 @@ class Chain(RuleBasedStateMachine):
             action()
         self.go_on(steps)
 
-    def derive(self, level, steps, **wishes):
-        self.attempt(lambda: controls.derive(self.models[level].dataset.name, Wishes(**wishes)), steps)
+    def derive(self, level, steps, **change):
+        self.attempt(lambda: controls.derive(self.models[level].dataset.name, DerivedSettingsChange(**change)), steps)
 
     def harvest(self, steps, full):
-        self.attempt(lambda: controls.start_harvest(self.models[0].dataset.source, Request(full=full)), steps)
+        self.attempt(lambda: controls.start_harvest(self.models[0].dataset.source, HarvestRequest(full=full)), steps)
 
     @rule(numbers=few | many, odd=few, deleted=st.just(set()) | few, steps=steps, full=st.booleans())
     def harvest_edits(self, numbers, odd, deleted, steps, full):
@@ -293,7 +293,7 @@ def test_only_the_last_sound_state_leaves_less_what_is_withheld(pump, serve, mon
     django.OAI_PAGE_SIZE, django.OAI_REQUESTS_PER_SECOND = 11, 0
     seconds = itertools.count(int(time.time()))
     monkeypatch.setattr(stamps, "now", lambda: next(seconds))  # so that no increment overlaps the last by chance
-    monkeypatch.setattr(protocol, "PAGE_RECORDS", 12)
+    monkeypatch.setattr(producer, "PAGE_RECORDS", 12)
     monkeypatch.setattr(restoring, "PAGE_RECORDS", 12)
     source = serve(OaiSource(0, words=5))
     source.page_size = 8

@@ -5,23 +5,24 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from datasets.indexing import controls as indexing
-from datasets.indexing import status as index_status
 from datasets.models import RecordVersion
-from datasets.publishing.controls import publish
-from datasets.search.results import search
-from harvesting import controls, previews, problems, status
-from harvesting.deriving import versions
-from harvesting.deriving.wishes import Wishes
+from datasets.outlets.indexing import controls as indexing
+from datasets.outlets.indexing import status as index_status
+from datasets.outlets.oai.controls import publish
+from datasets.outlets.search.results import search
+from harvesting import controls, status
+from harvesting.engine import deletions
+from harvesting.engine.request import HarvestRequest
 from harvesting.history import spans
-from harvesting.lifecycle import deletions
-from harvesting.starting import Request
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvesting.review import previews, problems
 from harvestsite.core.errors import Conflict
 from harvestsite.demo.oai import OaiSource
-from tests.datasets.publishing.clients import Follower, Oai
+from tests.datasets.outlets.oai.clients import Follower, Oai
 from tests.datasets.records import settle
-from tests.harvesting.deriving.hub import SCHEMA, put, sheet
 from tests.harvesting.history.stubs import gut, stub
+from tests.harvesting.producers.derived.hub import SCHEMA, put, sheet
 
 ID = OaiSource.id
 
@@ -74,11 +75,11 @@ def test_damage_cannot_leave_in_parts(source, harvest, client):
 def test_an_increment_does_not_release_what_a_cancelled_full_harvest_stored(source, harvest, client):
     before, sound = dict(client()), dict(source.items)
     source.items |= {name: item._replace(metadata=stub(item.metadata)) for name, item in sound.items()}
-    cancel_after(harvest, 10, Request(full=True))
+    cancel_after(harvest, 10, HarvestRequest(full=True))
     source.items |= sound
 
     until = timezone.now() - timedelta(days=9000)
-    assert (harvest(request=Request(until=until)).state, harvest.dataset.is_holding) == ("completed", True)
+    assert (harvest(request=HarvestRequest(until=until)).state, harvest.dataset.is_holding) == ("completed", True)
     result = harvest()
 
     assert (result.is_full, result.changed, harvest.dataset.is_holding, client()) == (True, 10, False, before)
@@ -177,7 +178,7 @@ def test_a_kept_version_must_pass_the_present_schemas(hub):
     hub("a")
     put("a", turned="BAD now")
 
-    foretold = previews.preview("hub", Wishes(schemas=[SCHEMA]))
+    foretold = previews.preview("hub", DerivedSettingsChange(schemas=[SCHEMA]))
     run = hub(schemas=[SCHEMA])
 
     assert (hub.titles(), set(hub.failed())) == ({"good": "Fine", "turned": "Fine at first"}, {"bad", "turned"})
@@ -190,7 +191,7 @@ def test_a_change_of_an_inputs_fields_is_followed_with_its_deletions(hub, pump):
     put("a", two=None)
 
     indexing.set_custom_fields(dataset, {"publisher": "'Leiden'"})
-    assert previews.preview("hub", Wishes())["changed"] == 1
+    assert previews.preview("hub", DerivedSettingsChange())["changed"] == 1
     pump.run()
 
     assert ["Leiden" in text for text in hub.titles().values()] == [True]
@@ -200,7 +201,7 @@ def test_a_change_of_an_inputs_fields_is_followed_with_its_deletions(hub, pump):
 def test_a_large_deletion_takes_several_transactions_and_leaves_as_one(source, harvest, client, monkeypatch):
     monkeypatch.setattr(deletions, "DELETED_AT_ONCE", 12)
     source.drop(*range(30))
-    harvest.start(request=Request(allow_deletions=True))
+    harvest.start(request=HarvestRequest(allow_deletions=True))
 
     harvest.pump.run(until=lambda: harvest.last.deleted)
     assert (harvest.last.deleted, harvest.last.is_running, len(client())) == (12, True, 100)

@@ -5,24 +5,25 @@ from io import BytesIO
 
 import pytest
 
-from datasets import public_ids
-from datasets.incoming import Incoming
-from datasets.indexing import controls as indexing
 from datasets.models import Dataset, Withholding
-from datasets.publishing.controls import publish
-from datasets.search.results import search
+from datasets.outlets.indexing import controls as indexing
+from datasets.outlets.oai.controls import publish
+from datasets.outlets.search.results import search
+from datasets.records import public_ids
+from datasets.records.incoming import Incoming
 from datasets.withholding import lift, takedowns, withhold
-from harvesting import controls, renaming
-from harvesting.failed_records.error_files import errors_txt, errors_zip
-from harvesting.paging import runner
-from harvesting.reports.flow import flow_of
-from harvesting.reports.page import figures_of
+from harvesting import controls
+from harvesting.configuration import renaming
+from harvesting.engine import runner
+from harvesting.review.error_files import errors_txt, errors_zip
+from harvesting.review.reports.flow import flow_of
+from harvesting.review.reports.page import figures_of
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.oai import OaiSource
 from harvestsite.demo.server import Reply
 from tests.datasets.records import dublin_core, settle
-from tests.harvesting.deriving.hub import SCHEMA, put, sheet
 from tests.harvesting.history.stubs import gut, rewrite
+from tests.harvesting.producers.derived.hub import SCHEMA, put, sheet
 from tests.support.storing import save_records
 
 ID = OaiSource.id

@@ -7,9 +7,8 @@ from harvesting import controls, status
 from harvesting.models import Source
 from harvestsite.core.errors import Conflict
 from harvestsite.demo.oai import OaiSource
-
-from .. import damage
-from .stubs import gut, rewrite
+from tests.harvesting import damage
+from tests.harvesting.history.stubs import gut, rewrite
 
 
 @pytest.fixture

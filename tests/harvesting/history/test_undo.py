@@ -4,19 +4,20 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from datasets.export import live_records
+from datasets.exporting.export import live_records
 from datasets.models import RecordVersion
-from datasets.search.results import search
+from datasets.outlets.search.results import search
 from harvesting import controls, status, upkeep
-from harvesting.configuration import credentials
-from harvesting.history import reports, restoring, spans
+from harvesting.engine.request import HarvestRequest
+from harvesting.history import spans
 from harvesting.models import Harvest, Source
-from harvesting.starting import Request
+from harvesting.producers import restoring
+from harvesting.producers.remote import credentials
+from harvesting.review import harvest_changes
 from harvestsite.core.errors import Conflict, NotFound
 from harvestsite.demo.oai import OaiSource
-
-from .. import damage
-from .stubs import gut
+from tests.harvesting import damage
+from tests.harvesting.history.stubs import gut
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def as_of(harvest, number):
 def listed(harvest, number, kind=""):
     found, cursor = [], ""
     while True:
-        page, cursor = reports.changed_records(spans.numbered(harvest.dataset, number), kind, cursor, 3)
+        page, cursor = harvest_changes.changed_records(spans.numbered(harvest.dataset, number), kind, cursor, 3)
         found += [(change.identifier, change.kind) for change in page]
         if not cursor:
             return sorted(found)
@@ -69,7 +70,7 @@ def test_after_any_harvests_failures_and_undos_every_earlier_state_is_exact(harv
             controls.undo(harvest.source, goal)
         else:
             source.drop(*[n for n in dice.sample(range(50), 2) if source.id(n) in source.items])
-            harvest.start(request=Request(full=deed != "increment", allow_deletions=deed == "full"))
+            harvest.start(request=HarvestRequest(full=deed != "increment", allow_deletions=deed == "full"))
         if deed in ("cancel", "half an undo"):
             harvest.pump.run(until=lambda: harvest.last.pages_done >= 2)
             if harvest.last.is_running:
@@ -96,7 +97,7 @@ def test_an_undo_is_ordinary_changes_with_counts_datestamps_and_the_mark(harvest
     source.put(30, deleted=True)
     source.put(99, "Newcomer")
     assert harvest().suspect
-    plan = reports.undo_plan(spans.numbered(harvest.dataset))
+    plan = harvest_changes.undo_plan(spans.numbered(harvest.dataset))
     assert (plan["restored"], plan["brought_back"], plan["removed"]) == (20, 1, 1)
     harvest.pump.tick()
     assert search("Database").total == 20

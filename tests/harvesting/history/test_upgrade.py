@@ -1,8 +1,7 @@
 import pytest
 
 from harvestsite.demo.oai import OaiSource
-
-from .stubs import gut
+from tests.harvesting.history.stubs import gut
 
 pytestmark = pytest.mark.once
 

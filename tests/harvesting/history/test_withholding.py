@@ -6,14 +6,16 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from datasets.export import live_records
+from datasets.exporting.export import live_records
 from datasets.models import Dataset, Record, WithheldVersion
-from datasets.search.results import search
+from datasets.outlets.search.results import search
 from datasets.withholding import lift, withhold
 from harvesting import controls
-from harvesting.history import reports, restoring, spans
+from harvesting.engine.request import HarvestRequest
+from harvesting.history import spans
 from harvesting.models import Source
-from harvesting.starting import Request
+from harvesting.producers import restoring
+from harvesting.review import harvest_changes
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.oai import OaiSource
@@ -114,7 +116,7 @@ def test_an_undo_keeps_it_out_and_takes_back_what_was_kept_aside(harvest, source
     harvest()
     withhold(harvest.dataset, [ID(3), ID(100)])
     lift(harvest.dataset, [ID(2)])
-    plan = reports.undo_plan(spans.numbered(harvest.dataset, 2))
+    plan = harvest_changes.undo_plan(spans.numbered(harvest.dataset, 2))
 
     assert undo(harvest, 2).state == "completed"
 
@@ -159,7 +161,7 @@ def test_once_all_is_lifted_the_dataset_is_as_one_from_which_nothing_was_withhel
             for number in chance.sample(range(36), 12):
                 source.put(number, f"Step {step} of {number}", deleted=chance.random() < 0.2)
             source.drop(int(chance.choice(sorted(source.items)).split(":")[-1]))
-            assert harvest(request=Request(allow_deletions=True)).state == "completed"
+            assert harvest(request=HarvestRequest(allow_deletions=True)).state == "completed"
             states.append(at_source())
         assert harvest.ids() == states[-1].keys() - withheld
         assert harvest.dataset.record_count == len(harvest.ids())

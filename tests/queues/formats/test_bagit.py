@@ -9,7 +9,7 @@ from queues.formats.bagit.names import find_bags
 from queues.formats.bagit.verifying import Bag
 from queues.formats.bagit.writing import tag_files
 from queues.formats.description import Description
-from queues.formats.listing import Listed
+from queues.formats.listing import ListedFile
 from tests.queues.payloads import bag
 
 pytestmark = pytest.mark.once
@@ -187,7 +187,7 @@ def test_bags_are_told_from_plain_folders(paths, bags):
 )
 def test_a_written_bag_verifies_until_any_file_is_changed_or_removed(payload, data):
     payload = {path: raw + path.encode() for path, raw in payload.items()}  # so that no file stands in for another
-    listed = [Listed(path, hashlib.sha512(raw).hexdigest(), len(raw), "") for path, raw in payload.items()]
+    listed = [ListedFile(path, hashlib.sha512(raw).hexdigest(), len(raw), "") for path, raw in payload.items()]
     files = tag_files(listed, Description(title="Two\nlines", ark="ark:/1/a"), 1)
     files |= {f"data/{path}": raw for path, raw in payload.items()}
     assert warnings_of(files) == []

@@ -24,7 +24,7 @@ def rows(*lines, **options):
 
 def test_an_object_row_has_seven_columns():
     (row,) = rows(f"http://files.test/x%20y | MD-5 | {MD5.upper()} | 3 | 2020-01-01 | sub/a%20b%7Cc%41 | image/tiff")
-    assert row == checkm.Row(3, "http://files.test/x%20y", "sub/a b|c%41", Digest("md5", MD5), 3, "image/tiff")
+    assert row == checkm.ManifestLine(3, "http://files.test/x%20y", "sub/a b|c%41", Digest("md5", MD5), 3, "image/tiff")
 
 
 def test_a_batch_row_describes_its_object():

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from harvestsite.core.errors import HarvestsiteError
-from queues.intake.folders import Folder
+from queues.intake.folders import DepositFolder
 from queues.submission import profile_named, profiles_like, submit
 from tests.queues.stored import valid_files
 
@@ -21,7 +21,7 @@ def test_a_folders_files_are_stored_and_what_is_special_is_said(ingest, shelf):
     (shelf / "empty").mkdir()
     for name in (b".hidden", b"caf\xe9", b"Icon\r", b"x\\y"):
         (shelf / os.fsdecode(name)).write_bytes(b"")
-    folder = Folder(shelf)
+    folder = DepositFolder(shelf)
     batch = submit(ingest.profile, folder.packed(), "shelf", payload_type="container", warnings=folder.warnings)
     ingest.finish()
     job = batch.jobs.get()
@@ -47,17 +47,17 @@ def test_a_folder_that_cannot_be_stored_is_refused_by_name(shelf, settings, spoi
     settings.INGEST_MAX_UPLOAD_BYTES, settings.INGEST_MAX_FILES = 100, 2
     spoil(shelf)
     with pytest.raises(HarvestsiteError, match=message):
-        Folder(shelf)
+        DepositFolder(shelf)
 
 
 def test_a_folder_may_not_hold_the_working_folder(ingest, tmp_path):
     with pytest.raises(HarvestsiteError, match="own folders"):
-        Folder(tmp_path)
+        DepositFolder(tmp_path)
 
 
 @pytest.mark.parametrize("change", [lambda file: file.write_bytes(b"longer"), lambda file: file.unlink()])
 def test_a_file_that_changes_meanwhile_leaves_nothing(ingest, shelf, settings, change):
-    folder = Folder(shelf)
+    folder = DepositFolder(shelf)
     change(shelf / "sub/a")
     with pytest.raises(HarvestsiteError, match="sub/a"):
         submit(ingest.profile, folder.packed(), "shelf", payload_type="container")

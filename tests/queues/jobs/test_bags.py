@@ -3,9 +3,9 @@ from dataclasses import replace
 import bagit
 import pytest
 
-from harvestsite.core.http import configured
+from harvestsite.core.reading.http import configured
 from queues import controls
-from queues.intake.folders import Folder
+from queues.intake.folders import DepositFolder
 from queues.models import StoredObject
 from queues.storage.workspace import Workspace
 from queues.submission import submit
@@ -36,7 +36,7 @@ def test_a_folder_that_the_bagit_library_made_verifies(ingest, tmp_path):
     for name in ("100%.txt", "a%25b", "Icon\r", "é"):
         (root / name).write_bytes(name.encode())
     bagit.make_bag(str(root), {"External-Description": "A long title " * 9}, checksums=["md5", "sha256"])
-    batch = submit(ingest.profile, Folder(root).packed(), "bag", payload_type="container")
+    batch = submit(ingest.profile, DepositFolder(root).packed(), "bag", payload_type="container")
     ingest.finish()
     job = batch.jobs.get()
     assert (job.state, job.warnings, job.title) == ("completed", [], ("A long title " * 9).strip())
@@ -97,8 +97,8 @@ def test_a_wrong_fetched_file_fails_by_name_and_is_fetched_anew(ingest, server):
 
 def test_fetching_goes_through_the_address_guard(ingest, server, settings, monkeypatch):
     settings.ALLOWED_NETWORKS = []
-    manners = replace(configured._manners(), resolver=lambda host, port: ["127.0.0.1"])
-    monkeypatch.setattr(configured, "_manners", lambda: manners)
+    config = replace(configured._config(), resolver=lambda host, port: ["127.0.0.1"])
+    monkeypatch.setattr(configured, "_config", lambda: config)
     assert (
         "private address"
         in ingest.job(zipped(holey(server.url.replace("127.0.0.1", "files.test"))), "b.zip").error_message

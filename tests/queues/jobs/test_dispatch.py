@@ -46,7 +46,7 @@ def needing(ingest, gigabytes):
 
 def try_gate(ingest, job):
     Job.objects.filter(pk=job.pk).update(due_at=timezone.now())
-    dispatch.prompts.run_job_step.run(job.pk)
+    dispatch.lazy_tasks.run_job_step.run(job.pk)
     ingest.pump.messages.clear()
     job.refresh_from_db()
     Job.objects.filter(pk=job.pk).update(due_at=timezone.now() + timedelta(hours=1))

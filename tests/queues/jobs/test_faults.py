@@ -8,7 +8,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from harvestsite.core.leases import MOST_CLAIMS
+from harvestsite.core.work.leases import MOST_CLAIMS
 from queues import controls, upkeep
 from queues.jobs import runner
 from queues.models import Batch, Job, StoredObject, Version

@@ -7,7 +7,7 @@ from harvesting.models import Source
 from harvestsite.core.errors import Conflict, InvalidInput
 from queues.objects import fixity, timeline
 from queues.objects.withdrawal import reinstate, withdraw
-from tests.harvesting.deriving.hub import Hub
+from tests.harvesting.producers.derived.hub import Hub
 from tests.queues.stored import valid_files
 
 

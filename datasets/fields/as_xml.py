@@ -1,0 +1,42 @@
+"""A record's mapped fields as XML, and the crosswalks of ours that take that."""
+
+import threading
+from pathlib import Path
+
+from lxml import etree
+
+from datasets.fields.fields import LINK_FIELDS, Element, Fields
+from datasets.fields.tree import NOT_IN_XML
+from datasets.records.uris import as_uri
+
+CROSSWALKS = {name: Path(__file__).with_name("crosswalks") / f"{name}.xsl" for name in ("oai_dc", "mods")}
+
+
+def fields_document(fields: Fields, identifier: str) -> bytes:
+    """`<fields id="…">` in UTF-8, with an element for each value. Links are valid URIs, since schemas ask for that."""
+    return etree.tostring(_tree(fields, identifier), encoding="utf-8")
+
+
+def _tree(fields: Fields, identifier: str) -> Element:
+    root = etree.Element("fields", id=NOT_IN_XML.sub(" ", identifier))
+    for name, values in fields.items():
+        for value in filter(None, map(as_uri, values)) if name in LINK_FIELDS else values:
+            etree.SubElement(root, name).text = NOT_IN_XML.sub(" ", value)
+    return root
+
+
+class _Compiled(threading.local):
+    """lxml copies a stylesheet at every use by a thread that did not compile it."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, etree.XSLT] = {}
+
+
+_compiled = _Compiled()
+
+
+def crosswalked(name: str, fields: Fields, identifier: str) -> bytes:
+    """By one of `CROSSWALKS`, in this process. In UTF-8, without a declaration."""
+    if name not in _compiled.by_name:
+        _compiled.by_name[name] = etree.XSLT(etree.parse(CROSSWALKS[name]))
+    return etree.tostring(_compiled.by_name[name](_tree(fields, identifier)).getroot(), encoding="utf-8")

@@ -1,0 +1,18 @@
+"""Indexes that are behind, in one query. `indexing.status` has the exact counts, which means reading records."""
+
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+
+from datasets.models import Index, SkippedRecord
+from datasets.outlets.indexing.pending import END
+
+
+def lagging_indexes() -> QuerySet[Index]:
+    """Each with `lag`, the most changes that can be waiting, and `has_skips`. Those that need a person come first."""
+    skips = SkippedRecord.objects.filter(index=OuterRef("pk"), change=F("record__change"), record__deleted=False)
+    return (
+        Index.objects.filter(dataset__isnull=False)
+        .annotate(lag=END - F("position"), has_skips=Exists(skips))
+        .filter(Q(lag__gt=0) | Q(has_skips=True))
+        .select_related("dataset")
+        .order_by("-paused", "-failures", "-lag", "pk")
+    )

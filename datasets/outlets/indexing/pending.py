@@ -1,0 +1,89 @@
+"""Reads the records that an index has yet to take, and notes how far it has come."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from django.db.models import Case, F, When
+
+from datasets.gate.view import OutgoingRecord, Present, View
+from datasets.models import Dataset, Index, Record, SkippedRecord
+from harvestsite.core.text import one_line
+
+BATCH_RECORDS = 1000
+BATCH_BYTES = 8 * 1024**2
+"""Unpacked. A batch of large records ends early, to bound memory and the size of a request."""
+RETRIES = 250
+END = Case(When(target=Index.Target.SOLR, then=F("dataset__last_position")), default=F("dataset__last_change"))
+"""`view_for(...).end`, for a query of indexes."""
+
+
+def view_for(target: str, dataset: Dataset) -> View:
+    """Solr gets what leaves the dataset. The built-in index is for review, so it has held changes too."""
+    return View.of(dataset) if target == Index.Target.SOLR else Present.of(dataset)
+
+
+def current_view(index: Index) -> View:
+    dataset = Dataset.objects.filter(pk=index.dataset_number).only("last_change", "last_position", "shifts").first()
+    return view_for(index.target, dataset or Dataset(pk=index.dataset_number))
+
+
+@dataclass
+class IndexProgress:
+    """What a run has read, and which of it was refused."""
+
+    position: int
+    left: int = 0
+    """Changes beyond the position, when it last moved."""
+    record_ids: list[int] = field(default_factory=list)
+    refused: dict[int, tuple[int, str]] = field(default_factory=dict)
+
+    def refuse(self, entry: OutgoingRecord, message: str) -> None:
+        rows = Record.objects.filter(pk=entry.record_id).values_list("change", flat=True)
+        change = entry.state.change if entry.state else rows.first() or 0
+        self.refused[entry.record_id] = (max(change, self.refused.get(entry.record_id, (0,))[0]), message)
+
+
+def batches(index: Index, progress: IndexProgress, most: int) -> Iterator[list[OutgoingRecord]]:
+    """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
+    if retries := list(index.skipped.filter(retry=True).order_by("record").values_list("record", flat=True)[:RETRIES]):
+        yield _retried(index, progress, retries)
+    while progress.position < (view := current_view(index)).end:
+        entries, progress.position = view.batch(progress.position, most, BATCH_BYTES)
+        progress.left = view.end - progress.position
+        progress.record_ids += [entry.record_id for entry in entries]
+        if entries:
+            yield entries
+
+
+def _retried(index: Index, progress: IndexProgress, record_ids: list[int]) -> list[OutgoingRecord]:
+    """Those that have changed since are left to come in their turn."""
+    entries, room = [], BATCH_BYTES
+    for entry in current_view(index).entries(record_ids):
+        if entry.position <= index.position:
+            entries.append(entry)
+            room -= entry.size
+        if room <= 0:
+            record_ids = [pk for pk in record_ids if pk <= entry.record_id]
+            break
+    progress.record_ids += record_ids
+    return entries
+
+
+def advance(index: Index, progress: IndexProgress) -> bool:
+    """In a transaction: mark what was read as done. False if the index was reset or moved on meanwhile."""
+    start = {"id": index.pk, "generation": index.generation, "position": index.position}
+    if not Index.objects.filter(**start).update(position=progress.position):
+        return False
+    index.position = progress.position
+    if index.skipped.exists():
+        _forget_skips(index, progress.record_ids)
+    SkippedRecord.objects.bulk_create(
+        SkippedRecord(index=index, record_id=record_id, change=change, message=one_line(message, 1000))
+        for record_id, (change, message) in progress.refused.items()
+    )
+    return True
+
+
+def _forget_skips(index: Index, record_ids: Sequence[int]) -> None:
+    for start in range(0, len(record_ids), BATCH_RECORDS):
+        index.skipped.filter(record_id__in=record_ids[start : start + BATCH_RECORDS]).delete()

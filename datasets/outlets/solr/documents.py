@@ -1,0 +1,82 @@
+"""A record as a Solr document, in the dynamic fields of the `_default` schema."""
+
+import re
+from collections.abc import Container
+from datetime import UTC, datetime
+
+from datasets.fields.fields import FIELD_NAMES, LINK_FIELDS, Fields
+from datasets.records.public_ids import LONGEST_TERM
+
+SUFFIXES = {
+    "title": ("_txt",),
+    "description": ("_txt",),
+    "rights": ("_txt",),
+    "text": ("_t",),
+    "date": ("_ss",),
+    "type": ("_ss",),
+    "language": ("_ss",),
+    "identifier": ("_ss",),
+    "link": ("_ss",),
+    "thumbnail": ("_ss",),
+}
+SEARCHED_AND_FACETED = ("_txt", "_ss")
+OPTIONAL = ("link_ss", "thumbnail_ss", "publishDateRange")
+"""A core that declares its fields one by one, or an older VuFind's, may lack these. It gets its documents without."""
+OWN_SUFFIX = re.compile(r"_(?:(?P<one>s|t|dt|i|l|f|d|b)|ss|txt|dts|is|ls|fs|ds|bs)$")
+ISO_DATE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?!\d)|(\d{4})-(\d\d)(?![\d-])", re.ASCII)
+YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)", re.ASCII)
+
+Document = dict[str, str | list[str]]
+
+
+def solr_fields(fields: Fields, custom: Container[str] = ()) -> Document:
+    document: Document = {}
+    for name, values in fields.items():
+        if name not in FIELD_NAMES and (own := OWN_SUFFIX.search(name)):
+            if typed := _typed(own[0], values):
+                document[name] = typed[0] if own["one"] else typed
+            continue
+        is_added = name in LINK_FIELDS and name in custom  # as it was before these two were built in
+        for suffix in SEARCHED_AND_FACETED if is_added else SUFFIXES.get(name, SEARCHED_AND_FACETED):
+            typed = _typed(suffix, values)
+            document[name + suffix] = typed[0] if suffix == "_t" else typed
+    if "date_dt" not in fields and (first := next(filter(None, map(timestamp, fields.get("date", ()))), None)):
+        document["date_dt"] = first
+    return document
+
+
+def _typed(suffix: str, values: list[str]) -> list[str]:
+    if suffix in ("_s", "_ss"):
+        return [term(value) for value in values]
+    if suffix == "_t":
+        return [" ".join(values)]
+    if suffix in ("_dt", "_dts"):
+        return list(filter(None, map(timestamp, values)))
+    return values
+
+
+def term(value: str) -> str:
+    """Cut to the length that a string field takes."""
+    return value if len(value) <= LONGEST_TERM // 4 else value.encode()[:LONGEST_TERM].decode(errors="ignore")
+
+
+def timestamp(text: str) -> str | None:
+    """The first moment of a date as catalogues write it, such as "2011-06", "c1927" or "[between 1868 and 1912]"."""
+    try:
+        if len(text) > 10 and text[10] in "T ":
+            moment = datetime.fromisoformat(text)
+            return _written(moment.astimezone(UTC) if moment.tzinfo else moment)
+    except (ValueError, OverflowError):
+        pass
+    candidates = [[int(part) for part in day.groups() if part]] if (day := ISO_DATE.match(text)) else []
+    for parts in candidates + [[int(year)] for year in YEAR.findall(text)[:1]]:
+        year, month, day_of_month = [*parts, 1, 1][:3]
+        try:
+            return _written(datetime(year, month, day_of_month, tzinfo=UTC))
+        except ValueError:
+            continue
+    return None
+
+
+def _written(moment: datetime) -> str:
+    return f"{moment.isoformat(timespec='seconds')[:19]}Z"

@@ -1,9 +1,0 @@
-"""The tasks, for the modules that send their messages. tasks.py imports those modules, so they cannot import it."""
-
-from harvestsite.core.messages import task_named
-
-run_index = task_named("datasets.tasks.run_index")
-align_indexes = task_named("datasets.tasks.align_indexes")
-clear_remains = task_named("datasets.tasks.clear_remains")
-extend_catalogue = task_named("datasets.tasks.extend_catalogue")
-pass_on_takedowns = task_named("datasets.tasks.pass_on_takedowns")

@@ -1,0 +1,103 @@
+"""Finds a record by any identifier under which it leaves: its own, a published one, Solr's, or that of a copy."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from django.db.models import QuerySet
+
+from datasets.models import Dataset, Publication, Record
+from datasets.records import bulk, public_ids
+from datasets.records.incoming import key_of
+from datasets.screening import fingerprints, lineage
+from harvestsite.core.db.parts import in_parts
+
+
+def resolve(dataset: Dataset, names: Sequence[str]) -> dict[str, list[str]]:
+    """For each name that is known, the dataset's own identifiers for it. One that it has itself means only that."""
+    keys = {key_of(dataset.pk, name): name for name in names}
+    found = {keys[key]: [keys[key]] for key in {*bulk.find(list(keys)), *bulk.withheld_among(list(keys))}}
+    if not (others := [name for name in names if name not in found]):
+        return found
+    tracer = lineage.Lineage()
+    for outlet in _with_publications().filter(pk__in=[dataset.pk, *lineage.downstream_of(dataset.pk)]):
+        for name, identifier, sets in _records_named(outlet, others):
+            for origin in tracer.origins(outlet.pk, identifier, sets):
+                if (
+                    origin.dataset_id == dataset.pk
+                    and origin.identifier not in found.get(name, ())
+                    and _is_known(origin.key)
+                ):
+                    found.setdefault(name, []).append(origin.identifier)
+    if dataset.has_inputs:
+        found |= {name: copies for name in others if name not in found and (copies := _copies_of(dataset, name))}
+    return found
+
+
+def _copies_of(dataset: Dataset, name: str) -> list[str]:
+    """By the id in an input, which a published record's provenance shows. Nothing if several inputs have that id."""
+    tracer, by_original = lineage.Lineage(), defaultdict(set)
+    originals = [lineage.Ancestor(name, (each,)) for each in lineage.upstream_of(dataset.pk)]
+    keys = {key_of(dataset.pk, identifier): identifier for identifier in lineage.possible_copies(originals)[dataset.pk]}
+    for identifier, states in fingerprints.sets_of(dataset, keys).items():
+        origins = [origin for sets in states for origin in tracer.origins(dataset.pk, identifier, sets)]
+        if named := [origin.dataset_id for origin in origins if origin.identifier == name]:
+            by_original[named[-1]].add(identifier)
+    return sorted(*by_original.values()) if len(by_original) == 1 else []
+
+
+def foreseen(dataset: Dataset, name: str) -> list[str]:
+    """The identifiers that a record which has yet to arrive may have, if it is to leave under that name."""
+    readings = _readings(dataset, name)
+    for outlet in _with_publications().filter(pk__in=lineage.downstream_of(dataset.pk)):
+        for identifier in {name, *_readings(outlet, name)}:
+            origins = lineage.Lineage().origins(outlet.pk, identifier)
+            readings += [origin.identifier for origin in origins if origin.dataset_id == dataset.pk]
+    return [each for each in dict.fromkeys(readings) if each != name] or [name]
+
+
+def records_known_as(name: str, dataset: Dataset | None = None) -> list[Record]:
+    """For a search: the live records that have that identifier, or leave under it."""
+    if dataset:
+        keys = [key_of(dataset.pk, identifier) for identifier in resolve(dataset, [name]).get(name, ())]
+    else:
+        datasets = _with_publications()
+        keys = [key_of(each.pk, own) for each in datasets for own in _readings(each, name) + _hashed(each, [name])]
+    return [record for some in in_parts(keys) for record in Record.objects.live().filter(key__in=some)]
+
+
+def _with_publications() -> QuerySet[Dataset]:
+    return Dataset.objects.select_related("publication")
+
+
+def _is_known(key: bytes) -> bool:
+    return bool(bulk.find([key]) or bulk.withheld_among([key]))
+
+
+def _records_named(outlet: Dataset, names: Sequence[str]) -> Iterator[tuple[str, str, list[str]]]:
+    """Each name with the identifier and the sets of a record of that dataset which it stands for."""
+    meant = [(name, identifier) for name in names for identifier in [name, *_readings(outlet, name)]]
+    meant += [(public_ids.path_safe_id(outlet.name, identifier), identifier) for identifier in _hashed(outlet, names)]
+    for some in in_parts(meant):
+        keys = {key_of(outlet.pk, identifier): identifier for _, identifier in some}
+        stored = fingerprints.sets_of(outlet, keys)
+        for key in bulk.withheld_among(list(keys)):  # it may have been withheld in advance
+            stored.setdefault(keys[key], [[]])
+        yield from ((name, identifier, sets) for name, identifier in some for sets in stored.get(identifier, ()))
+
+
+def _readings(dataset: Dataset, name: str) -> list[str]:
+    """The identifiers that the dataset's repository or its Solr would make that name of."""
+    publication: Publication | None = getattr(dataset, "publication", None)
+    templates = [publication.id_template, *publication.former_templates] if publication else []
+    readings = [public_ids.stored_id(name, template) for template in templates]
+    if name.startswith(prefix := public_ids.document_id(dataset.name, "")):
+        readings.append(name.removeprefix(prefix))
+    return list(filter(None, readings))
+
+
+def _hashed(dataset: Dataset, names: Sequence[str]) -> list[str]:
+    """The identifiers that a Solr preset makes those names of. A digest has no way back, so it tries them all."""
+    if not (wanted := {name for name in names if public_ids.is_path_safe_id(dataset.name, name)}):
+        return []
+    identifiers = dataset.records.values_list("identifier", flat=True).iterator()
+    return [each for each in identifiers if public_ids.path_safe_id(dataset.name, each) in wanted]

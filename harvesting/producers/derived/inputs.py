@@ -1,0 +1,141 @@
+"""A derived dataset's inputs: which they may be, and how far each can be trusted just now."""
+
+from collections.abc import Sequence
+
+from django.db.models import F, Prefetch, Q, QuerySet
+
+from datasets.models import Dataset, DatasetState
+from datasets.screening import lineage
+from harvesting.models import Harvest, Input, Origin, Source
+from harvesting.producers.derived import versions
+from harvesting.producers.derived.ids import IdTemplate
+from harvesting.producers.derived.snapshots import Snapshot
+from harvesting.protocols import derived
+from harvestsite.core.db.orm import save_fields
+from harvestsite.core.errors import InvalidInput, NotFound
+
+IN_FIRST_HARVEST = Q(state=DatasetState.HARVESTING, source__last_harvest__first_change=0)
+
+
+def checked(name: str, inputs: Sequence[str]) -> list[Dataset]:
+    """The datasets with those names, if the named one may be derived from them."""
+    if not inputs:
+        raise InvalidInput("A derived dataset needs at least one input: --input DATASET.", field="inputs")
+    if name in inputs:
+        raise InvalidInput(f"{name} cannot be its own input.", field="inputs")
+    found = Dataset.objects.in_bulk(inputs, field_name="name")
+    try:
+        datasets = [found.get(each) or Dataset.named(each) for each in sorted(set(inputs))]
+    except NotFound as error:
+        raise InvalidInput(str(error), field="inputs") from None
+    for follower, path in downstream_of(name).items():
+        if follower in inputs:
+            circle = " → ".join([*path, name])
+            raise InvalidInput(f"{follower} is derived from {name}, so that makes a circle: {circle}.", field="inputs")
+    return datasets
+
+
+def downstream_of(name: str) -> dict[str, list[str]]:
+    """The datasets that are derived from that one, directly or not, each with the way to it."""
+    paths, last = {name: [name]}, [name]
+    while last:
+        links = Input.objects.filter(dataset__name__in=last).values_list("dataset__name", "source__dataset__name")
+        further = {to: [*paths[start], to] for start, to in links if to not in paths}
+        paths, last = paths | further, list(further)
+    del paths[name]
+    return paths
+
+
+def lock() -> Origin:
+    """Before `checked` and `save`, or two people could each add half of a circle. The caller holds its dataset."""
+    return Origin.locked(Origin.objects.get_or_create(name=derived.ORIGIN)[0].pk)
+
+
+def save(source: Source, datasets: Sequence[Dataset]) -> None:
+    source.options = source.options | {"inputs": ", ".join(dataset.name for dataset in datasets)}
+    source.inputs.exclude(dataset__in=datasets).delete()
+    Input.objects.bulk_create([Input(source=source, dataset=each) for each in datasets], ignore_conflicts=True)
+
+
+def after_undo(source: Source, undo: Harvest) -> None:
+    """Its settings are back. What was left out or warned of is not kept in history, so the next run reads all."""
+    try:
+        lock()
+        save(source, checked(source.dataset.name, source.input_names))
+    except InvalidInput as error:
+        save(source, list(Dataset.objects.filter(followers__source=source)))
+        save_fields(undo, warnings=[*undo.warnings, f"The inputs stay as they were before the undo. {error}"])
+    save_fields(source, mark=None, options=source.options)
+    source.inputs.update(offered=-1)
+    source.dataset.remarks.all().delete()
+
+
+def snapshots(names: Sequence[str]) -> list[Snapshot]:
+    """What has left each input. One query, so one moment."""
+    return [Snapshot(*row) for row in Dataset.objects.filter(name__in=names).values_list("pk", "name", "last_position")]
+
+
+def note_namings(source: Source, snapshots: Sequence[Snapshot]) -> None:
+    """Before a run stores anything under them, so that a takedown finds all that it stores."""
+    ids = IdTemplate(source.options["id_template"])
+    namings = [(each.dataset_id, each.name, *ids.around(each.name)) for each in snapshots]
+    lineage.note_namings(source.dataset, namings)
+
+
+def offer_again(dataset_id: int) -> None:
+    """Its fields have changed, so the crosswalks that read those are due."""
+    for row in Input.objects.filter(dataset=dataset_id).exclude(offered=None).select_related("source"):
+        if versions.in_force(row.source).recipe.wants_fields:
+            Input.objects.filter(pk=row.pk).update(offered=-1)
+
+
+def held() -> QuerySet[Dataset]:
+    """The datasets that are waited for."""
+    is_held = Q(state=DatasetState.HARVESTING) | Q(sound_change__isnull=False)
+    return Dataset.objects.filter(is_held).select_related("source__suspect_harvest")
+
+
+def _held_inputs() -> QuerySet[Input]:
+    found = Input.objects.filter(dataset__in=held().values("pk"))
+    return found.select_related("dataset__source__suspect_harvest").order_by("dataset__name")
+
+
+def with_waits(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
+    """So that `waits` makes no query for each."""
+    return datasets.prefetch_related(Prefetch("source__inputs", _held_inputs(), to_attr="held_inputs"))
+
+
+def waits(source: Source) -> list[str]:
+    """A sentence for each input whose newest changes are held back."""
+    if not source.is_derived:
+        return []
+    found = source.held_inputs if hasattr(source, "held_inputs") else _held_inputs().filter(source=source)
+    return [wait_for(each.dataset) for each in found]
+
+
+def wait_for(dataset: Dataset) -> str:
+    if suspect := dataset.source.suspect_harvest:
+        return f"It waits for {dataset}, whose harvest {suspect.number} is suspect, until that is accepted or undone."
+    if dataset.state == DatasetState.HARVESTING:
+        return f"It waits for {dataset}, which is being harvested."
+    return f"It waits for {dataset}, where a harvest was cut short, until another ends well or that is accepted."
+
+
+def is_behind(source: Source) -> bool:
+    """Whether an input has changed since the last run began."""
+    return source.inputs.filter(offered__lt=F("dataset__last_position")).exists()
+
+
+def due() -> QuerySet[Input]:
+    """Those with changes that no run has been offered, for a dataset that is free to run.
+
+    A first harvest's records leave as they come, but following them would take a run for each page.
+    """
+    is_free = Q(source__dataset__state=DatasetState.IDLE, source__is_resting=False)
+    behind = Input.objects.filter(is_free, offered__lt=F("dataset__last_position"))
+    return behind.exclude(dataset__in=Dataset.objects.filter(IN_FIRST_HARVEST).values("pk"))
+
+
+def busy(names: Sequence[str]) -> QuerySet[Dataset]:
+    """Those of the derived datasets that are running or about to. One query, or the step between could be missed."""
+    return Dataset.objects.filter(Q(state=DatasetState.HARVESTING) | Q(pk__in=due().values("source")), name__in=names)

@@ -1,0 +1,273 @@
+"""Reads a list page by page, and again if the evidence says that something was missed."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from datasets.records.incoming import Incoming
+from harvesting.protocols import dotted
+from harvesting.protocols.base import Protocol, Report
+from harvesting.protocols.json_api import addresses, links, review, walk
+from harvesting.protocols.json_api.addresses import Options, Paging, check_name
+from harvesting.protocols.json_api.replies import Reply, digest_of
+from harvesting.protocols.json_api.walk import End, Place, Seen
+from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP, Option
+from harvesting.protocols.replies import clock_of
+from harvesting.protocols.web import Web
+from harvesting.steps import LIST, Item, PageLog, Rank, Reading, Step, Verdict
+from harvestsite.core.errors import Busy, InvalidInput, Misconfigured, Refused, RemoteError
+from harvestsite.core.text import count, printable, some_of
+
+ACCEPT = "application/json, */*;q=0.1"
+FIRST_PASS = "pass 1"
+MOST_SKIPPED = 2
+"""Pages in a row. More is a limit or an outage rather than a bad record."""
+
+
+class JsonApi(Protocol):
+    label = "JSON API"
+    declared = (
+        Option("record_path", "Record path", "Where a reply has its records, such as hits.hits.", selects=True),
+        Option("id_path", "Id path", "Where a record has its id, such as metadata.doi.", "id", selects=True),
+        Option("total_path", "Total path", "Where a reply has the list's size, such as hits.total or header:X-Total."),
+        Option("next_path", "Next path", "Paging by link: where a reply has it. The Link header needs no setting."),
+        Option("page_param", "Page parameter", "Paging by number: the parameter, such as page.", validate=check_name),
+        Option(
+            "offset_param", "Offset parameter", "Paging by offset: the parameter, such as start.", validate=check_name
+        ),
+        Option(
+            "cursor_param", "Cursor parameter", "Paging by cursor: the parameter that takes it.", validate=check_name
+        ),
+        Option("cursor_path", "Cursor path", "Paging by cursor: where a reply has the next one."),
+        Option(
+            "since_param",
+            "Since parameter",
+            "For increments: the parameter that takes a date, such as since or fq=modified:[{} TO *].",
+            validate=addresses.check_since,
+        ),
+        Option(
+            "since_format",
+            "Since format",
+            "How that date is written: also YYYY-MM-DD, unix or unix-ms.",
+            "YYYY-MM-DDThh:mm:ssZ",
+            validate=addresses.check_since_format,
+        ),
+        OVERLAP,
+        IGNORE_COUNTS,
+    )
+    has_recovery = False
+
+    @classmethod
+    def check_options(cls, options: Options) -> None:
+        Paging.of(options)
+
+    def check(self) -> Report:
+        paging = Paging.of(self.options)
+        reading = self.read(self._step("check", Place("")))
+        items = list(reading.items)
+        report = Report(total=reading.total, warnings=reading.warnings)
+        report.sample = next((item for item in items if isinstance(item, Incoming)), None)
+        report.details = {"paging": paging.name.lower(), "first page": count(len(items), "record")}
+        for _ in range(2):  # page 1 may be the first page again
+            if reading.follow:
+                reading = self.read(reading.follow[0])
+            if "end" in reading.notes or reading.notes["records"]:
+                break
+        is_all = report.total is not None and report.total <= len(items)
+        if not is_all and (trouble := self._paging_trouble(reading, len(items), report.total)):
+            report.warnings.append(trouble)
+        if report.total is None:
+            hint = "" if self.options["total_path"] else " Set --total-path."
+            report.warnings.append(f"No total is known, so a list that ends early may go unnoticed.{hint}")
+        if len({item.identifier for item in items}) < len(items):
+            report.warnings.append(f"Not every record has an id of its own at {self.options['id_path']!r}.")
+        if self.options["since_param"]:
+            self._check_since(report)
+        return report
+
+    def _paging_trouble(self, reading: Reading, first: int, total: int | None) -> str:
+        end, detail = reading.notes.get("end"), reading.notes.get("detail")
+        if end == End.REPEATED:
+            return f"The second page repeats the first. Check {Paging.of(self.options).flag}."
+        if end == End.JUMPED:
+            return f"The total jumps {detail} on the second page, which may have lost the search."
+        if end in (End.REFUSED, End.LIMITED):
+            return f"The second page cannot be had: {detail}"
+        if end == End.UNFOLLOWED or (end and total and not reading.follow and reading.notes["offset"] < total):
+            flags = "--next-path, --page-param, --offset-param or --cursor-param"
+            return f"The list has more than the {count(first, 'record')} of its first page. Check {flags}."
+        return ""
+
+    def _check_since(self, report: Report) -> None:
+        """Nothing has changed since the day after tomorrow, unless the server pays no heed."""
+        future = datetime.fromisoformat(self.facts["started"]) + timedelta(days=3)
+        reply = self._ask(addresses.first_address(self.url, self.options, future))
+        if reply.records(may_lack_list=True):
+            report.warnings.append("The server seems to ignore the date. Check --since-param and --since-format.")
+
+    def begin(self) -> list[Step]:
+        if self.scope.until or (self.scope.start and not self.options["since_param"]):
+            raise InvalidInput(
+                "A source of type json takes --from only with --since-param, and --until not at all. "
+                "Other bounds can be part of its URL.",
+                field="until" if self.scope.until else "from",
+            )
+        return [self._step(FIRST_PASS, Place(""))]
+
+    def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
+        paging, place, notes = Paging.of(self.options), _place_of(step), step.position.get("notes", {})
+        place = replace(place, url=place.url or self._first_address)
+        try:
+            place, reply = self._ask_with_search(place, is_repeat=is_repeat)
+        except Refused as error:
+            if not (place.index and (end := walk.end_by(error))):
+                raise
+            detail = printable(self.http.credentials.hide(str(error))).removesuffix(" Check the address.")
+            return Reading(error.url, notes={"records": 0} | _ending(end, detail, place.is_past_short))
+        place, items = self._items(reply, place)
+        if paging is Paging.CURSOR and not place.index and items and reply.total(place.total_path) != len(items):
+            reply = self._with_cursor(reply, place)
+            place, items = self._items(reply, place)
+        total = reply.total(place.total_path)
+        believed = None if self.options["ignore_counts"] else total
+        if walk.has_jumped(place, believed):
+            detail = f"from {place.total:,} to {believed:,}"
+            return Reading(reply.url, notes={"records": 0} | _ending(End.JUMPED, detail, place.is_past_short))
+        seen = Seen(len(items), digest_of(items), believed, self._next_url(reply, place, paging), reply.sign_of_more())
+        outcome = walk.after(place, seen, paging, self.options, self.connections if step.chain == FIRST_PASS else 1)
+        items = [] if seen.digest == place.previous else items
+        reading = Reading(reply.url, items, warnings=reply.document.repairs)
+        reading.notes = notes | {"records": len(items), "total": total}
+        if (lost := self._dropped(place)) and not links.may_hold_the_search(self._first_address, place.url):
+            names = some_of(links.names_of(lost))
+            reading.warnings.append(f"The source's next links leave out {names} of the search, which was put back.")
+        if isinstance(outcome, End):
+            detail = seen.sign if outcome is End.UNFOLLOWED else printable(self.http.credentials.hide(reply.url))
+            is_past_short = len(items) < place.stride if items else place.is_past_short
+            reading.notes |= _ending(outcome, detail, is_past_short) | {"offset": place.offset + len(items)}
+        else:
+            reading.follow = [self._step(step.chain, following) for following in outcome]
+        # Some servers keep one cursor and move on with every request, answered or not.
+        does_move = place.does_move or seen.next_url not in ("", place.url)
+        if is_repeat and place.index and not (paging.is_numbered or does_move):
+            reading.notes["may_have_skipped"] = True
+        if not place.index:
+            self.facts.setdefault("started", clock_of(reply.document.response).isoformat())
+            reading.facts, reading.total = {"started": self.facts["started"]}, total
+            reading.total_pages = walk.pages_of(replace(place, total=total, stride=len(items))) or None
+            reading.phase = "Reading the list again" if notes else "Listing records"
+        return reading
+
+    def rescue(self, step: Step, error: RemoteError) -> Reading | None:
+        """Only a numbered page can be passed over."""
+        place, paging = _place_of(step), Paging.of(self.options)
+        if not (self.continue_on_error and paging.is_numbered and place.total and place.skipped < MOST_SKIPPED):
+            return None
+        following = walk.onwards(place, replace(place, skipped=place.skipped + 1), paging, self.options)
+        follow = [] if isinstance(following, End) else [self._step(step.chain, each) for each in following]
+        return Reading(follow=follow, is_skipped=True)
+
+    def probe(self, step: Step) -> None:
+        self._web.probe()
+
+    def review(self, log: PageLog) -> list[Step] | Verdict:
+        if log.skipped:
+            gap = f"{count(log.skipped, 'page')} stayed bad, and will be asked for again."
+            return Verdict(None, [gap], wants_retry=True)
+        passes = review.passes_in(log)
+        finding = review.judge(passes, log, self.options)
+        if finding.wants_pass:
+            step = self._step(f"pass {len(passes) + 1}", Place(""))
+            step.position["notes"] = {
+                "met_before": log.entries,
+                "repeated_before": log.repeated,
+            }
+            return [step]
+        if finding.gap:
+            return Verdict(None, [finding.gap])
+        # An empty mark makes the next harvest a full one.
+        return Verdict({"started": self.facts["started"]} if self.options["since_param"] else {})
+
+    @property
+    def _web(self) -> Web:
+        return Web.of(self, ACCEPT)
+
+    def _ask(self, url: str) -> Reply:
+        return Reply(self._web.fetch(url), self.options)
+
+    @property
+    def _first_address(self) -> str:
+        return addresses.first_address(self.url, self.options, self._since())
+
+    def _dropped(self, place: Place) -> list[str]:
+        is_link = place.index and Paging.of(self.options) is Paging.LINK and not place.takes_bare_links
+        return links.dropped(self._first_address, place.url) if is_link else []
+
+    def _ask_with_search(self, place: Place, *, is_repeat: bool) -> tuple[Place, Reply]:
+        """What a next link drops is put back. The second page shows if the link has a token that wants to be alone."""
+        if not (lost := self._dropped(place)):
+            return place, self._ask(place.url)
+        whole = links.with_dropped(place.url, lost)
+        if place.index > 1 or not links.may_hold_the_search(self._first_address, place.url):
+            return place, self._ask(whole)
+        try:
+            reply = self._ask(whole)
+            items = self._items(reply, place)[1]
+            if items and digest_of(items) != place.previous:
+                return place, reply
+        except RemoteError as error:
+            is_refusal = isinstance(error, Refused | Misconfigured) or (is_repeat and error.raw)
+            if isinstance(error, Busy) or not is_refusal:
+                raise
+        return replace(place, takes_bare_links=True), self._ask(place.url)
+
+    def _with_cursor(self, first: Reply, place: Place) -> Reply:
+        """Solr and the servers built on it give a cursor only when asked with the cursor *."""
+        name = self.options["cursor_param"]
+        if not first.cursor() and addresses.value_of(place.url, name) is None:
+            with suppress(Refused):
+                if (reply := self._ask(addresses.with_value(place.url, name, "*"))).cursor():
+                    return reply
+        return first
+
+    def _since(self) -> datetime | None:
+        if self.scope.start or not (self.scope.mark and self.options["since_param"]):
+            return self.scope.start
+        return addresses.start_of_increment(datetime.fromisoformat(self.scope.mark["started"]), self.options)
+
+    def _step(self, chain: str, place: Place) -> Step:
+        origin = self._web.foreign_origin(place.url) if place.url else ""
+        return Step(LIST, chain, place.index, place.as_json(), Rank.PAGE if place.lanes > 1 else Rank.CHAIN, 0, origin)
+
+    def _items(self, reply: Reply, place: Place) -> tuple[Place, list[Item]]:
+        """The first page also shows whether the paths are right, and where the total stands."""
+        is_first = not place.index
+        is_empty = reply.total(place.total_path or reply.total_path(0)) == 0
+        records = reply.records(may_lack_list=is_empty or place.is_past_total or place.is_past_short)
+        is_new = is_first and not self.scope.has_succeeded  # settings that have worked before are not at fault
+        if records is None:
+            raise reply.no_list(is_first=is_new)
+        items = reply.items(records, place.offset // (place.stride or 1) + 1)
+        if is_new and items and not any(item.identifier for item in items):
+            offered = some_of(dotted.paths_to((str, int), records[0])) or "none, since they are not objects"
+            message = f"The records have no id at {self.options['id_path']!r}."
+            raise Misconfigured(f"{message} Set --id-path to one of: {offered}.", url=reply.url)
+        return replace(place, total_path=reply.total_path(len(items))) if is_first else place, items
+
+    def _next_url(self, reply: Reply, place: Place, paging: Paging) -> str:
+        if paging is Paging.CURSOR:
+            cursor = reply.cursor()
+            return cursor and addresses.with_value(place.url, self.options[paging], cursor)
+        offered = (self._web.link(reply.url, link) for link in reply.next_links() if paging is Paging.LINK)
+        link = next(filter(None, offered), "")
+        # A server behind a proxy does not know that it is reached by https.
+        secure = "https" + link.removeprefix("http")
+        return secure if link.startswith("http:") and not self._web.foreign_origin(secure) else link
+
+
+def _place_of(step: Step) -> Place:
+    return Place(**{name: value for name, value in step.position.items() if name != "notes"})
+
+
+def _ending(end: End, detail: str, is_past_short: bool) -> dict[str, object]:
+    return {"end": end.value, "detail": detail, "is_past_short": is_past_short}

@@ -1,0 +1,1 @@
+"""What a person looks at after a harvest: its changes, problems, error files, reports and previews."""

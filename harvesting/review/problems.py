@@ -1,0 +1,84 @@
+"""The datasets that need a person, for the overview and `status --problems`. One server and cause make a group."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from datasets.models import Dataset, DatasetState
+from harvesting import status
+from harvesting.models import FailedRecord, HarvestState
+from harvesting.protocols import derived
+from harvestsite.core.text import without_address
+
+SUSPECT = Q(source__suspect_harvest__isnull=False)
+RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=derived.TYPE)
+IDLE = Q(state=DatasetState.IDLE)
+RESTING = IDLE & Q(source__is_resting=True) & RUNS_BY_ITSELF
+HELD = IDLE & Q(sound_change__isnull=False) & ~SUSPECT
+_UNACKNOWLEDGED = Exists(FailedRecord.objects.filter(dataset=OuterRef("pk"), acknowledged_at=None))
+INCOMPLETE = IDLE & Q(source__last_harvest__state=HarvestState.INCOMPLETE)
+INCOMPLETE &= Q(source__last_harvest__lacks_only_failed=False) | Q(_UNACKNOWLEDGED)
+NEVER_SUCCEEDED = IDLE & Q(
+    last_success_at=None, source__last_harvest__state__in=[HarvestState.FAILED, HarvestState.CANCELLED]
+)
+
+
+class ProblemKind(NamedTuple):
+    condition: Q
+    column: str
+    """Where its message is."""
+    otherwise: str = ""
+
+
+KINDS = {
+    "suspect": ProblemKind(SUSPECT, "source__suspect_harvest__damage"),
+    "error": ProblemKind(Q(state=DatasetState.ERROR), "source__error"),
+    "retrying": ProblemKind(Q(state=DatasetState.RETRYING), "source__error"),
+    "never_succeeded": ProblemKind(NEVER_SUCCEEDED, "source__last_harvest__error", "Its first harvest was cancelled."),
+    "held": ProblemKind(HELD, "", status.HELD),
+    "incomplete": ProblemKind(INCOMPLETE, "source__last_harvest__error"),
+    "resting": ProblemKind(RESTING, "", "It rests after an undo, and does not run by itself."),
+}
+"""The gravest first."""
+GROUPED = ("error", "retrying", "never_succeeded", "incomplete")
+ANY = Q(*(kind.condition for kind in KINDS.values()), _connector=Q.OR)
+
+
+@dataclass
+class Problem:
+    kind: str
+    server: str
+    message: str
+    """That of its first dataset."""
+    datasets: dict[int, str] = field(default_factory=dict)
+    """Their names by their ids, in the order of the names."""
+
+
+def of_kind(name: str) -> list[Problem]:
+    """The largest first. It takes one query, however many there are."""
+    kind, found = KINDS[name], dict[object, Problem]()
+    columns = ("pk", "name", "source__last_harvest__origin__name", *filter(None, [kind.column]))
+    for pk, dataset, origin, *said in Dataset.objects.filter(kind.condition).order_by("name").values_list(*columns):
+        message, server = "".join(said) or kind.otherwise, origin if str(origin).startswith("http") else ""
+        key = (server, _cause(message)) if server and name in GROUPED else pk
+        found.setdefault(key, Problem(name, server, message)).datasets[pk] = dataset
+    return sorted(found.values(), key=lambda problem: -len(problem.datasets))
+
+
+def everything() -> Iterator[Problem]:
+    for name in KINDS:
+        yield from of_kind(name)
+
+
+def alike(dataset_id: int) -> QuerySet[Dataset]:
+    """That dataset's group."""
+    groups = (problem.datasets for name in GROUPED for problem in of_kind(name))
+    return Dataset.objects.filter(pk__in=next((group for group in groups if dataset_id in group), []))
+
+
+def _cause(message: str) -> str:
+    """Its first sentence. What follows is advice, or counts attempts."""
+    return re.split(r"(?<=\.) (?=[A-Z])", without_address(message), maxsplit=1)[0]

@@ -1,5 +1,0 @@
-"""AdLib / Axiell WebAPI."""
-
-from harvesting.sources.adlib.protocol import Adlib
-
-__all__ = ["Adlib"]

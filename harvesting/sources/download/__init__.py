@@ -1,5 +1,0 @@
-"""A file or a folder of records, in any of the usual formats and packings."""
-
-from harvesting.sources.download.protocol import Download
-
-__all__ = ["Download"]

@@ -1,5 +1,0 @@
-"""Web APIs that list records as JSON."""
-
-from harvesting.sources.json_api.protocol import JsonApi
-
-__all__ = ["JsonApi"]

@@ -1,0 +1,1 @@
+"""Reading what others supply: `http`, `xml`, `archives`, compressed streams, text and file names."""

@@ -1,0 +1,1 @@
+"""What the apps' console pages and API routes share, and logging in."""

@@ -1,0 +1,100 @@
+"""The outbox. A mail that cannot be sent is retried, and never changes the outcome that it reports."""
+
+import logging
+from collections.abc import Iterable
+from datetime import timedelta
+from smtplib import SMTPRecipientsRefused
+
+from django.conf import settings
+from django.core.mail import EmailMessage, get_connection
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from harvestsite.core import lazy_tasks
+from harvestsite.core.models import Mail
+from harvestsite.core.text import one_line, printable
+from harvestsite.core.work import backoff
+from harvestsite.core.work.leases import claim
+from harvestsite.core.work.messages import Queue, publish, take_due
+from harvestsite.core.work.ticks import is_time_for, requeue
+
+logger = logging.getLogger(__name__)
+GIVE_UP_AFTER = timedelta(days=7)
+KEEP_FOR = timedelta(days=90)
+
+
+def send_mail(subject: str, body: str, recipients: Iterable[str] = ()) -> Mail:
+    """Put a mail in the outbox, as part of the caller's transaction. Without recipients it goes to the operators."""
+    now = timezone.now()
+    mail = Mail.objects.create(
+        subject=one_line(subject, 200),
+        body=printable(body),
+        recipients=list(dict.fromkeys(one_line(address) for address in recipients)) or settings.OPERATOR_MAIL,
+        due_at=now,
+        queued_at=now,
+    )
+    publish(lazy_tasks.deliver_mail, mail.pk)
+    return mail
+
+
+def deliver(mail_id: int) -> None:
+    with claim(Mail, mail_id) as lease:
+        if lease is None:
+            return
+        mail, now = lease.row, timezone.now()
+        if lease.keeps_killing_workers:
+            lease.release(error="Every worker that tried to send this mail died.")
+            return
+        if error := _send(mail):
+            logger.warning("Could not send the mail %r: %s", mail.subject, error)
+            again = now + timedelta(seconds=backoff.pause(mail.failures + 1, settings.PAGE_RETRY_SECONDS))
+            due_at = again if now - mail.created_at < GIVE_UP_AFTER else None
+            lease.release(due_at=due_at, failures=mail.failures + 1, error=error, delivered=mail.delivered)
+        else:
+            lease.release(
+                sent_at=now, error="", delivered=mail.delivered, is_filed=".filebased." in settings.EMAIL_BACKEND
+            )
+
+
+def _send(mail: Mail) -> str:
+    """Adds to `delivered`, and gives what went wrong.
+
+    Each recipient gets a message of their own, since Django says nothing when a server takes only some of them.
+    """
+    waiting = [address for address in mail.recipients if address not in mail.delivered]
+    envelopes = [[address] for address in waiting] if ".smtp." in settings.EMAIL_BACKEND else [waiting]
+    refusals, headers = [], {"To": ", ".join(mail.recipients)}
+    try:
+        with get_connection() as connection:
+            for envelope in envelopes:
+                try:
+                    subject = f"[Harvestsite] {mail.subject}"
+                    EmailMessage(subject, mail.body, to=envelope, headers=headers, connection=connection).send()
+                    mail.delivered += envelope
+                except SMTPRecipientsRefused as error:
+                    code, words = next(iter(error.recipients.values()))
+                    refusals.append(f"The mail server refused {envelope[0]}: {code} {words.decode(errors='replace')}.")
+                except ValueError as error:
+                    refusals.append(f"{error}.")
+    except OSError as error:
+        refusals += [] if set(waiting) <= set(mail.delivered) else [str(error) or type(error).__name__]
+    return one_line(" ".join(refusals), 2000)
+
+
+def unsent() -> QuerySet[Mail]:
+    """Those that someone has not got, until a week after they were given up."""
+    return Mail.objects.filter(sent_at=None, created_at__gt=timezone.now() - 2 * GIVE_UP_AFTER).exclude(error="")
+
+
+def advance_outbox() -> None:
+    requeue(Mail, Queue.MAIL)
+    queued = Mail.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
+    for mail_id in take_due(Mail.objects.order_by("due_at"), 50 - queued):
+        publish(lazy_tasks.deliver_mail, mail_id)
+    if is_time_for("prune mail", timedelta(hours=1)):
+        Mail.objects.filter(due_at=None, created_at__lt=timezone.now() - KEEP_FOR).delete()
+
+
+def has_unsent_mail() -> bool:
+    """Mail that has not had its first try yet."""
+    return Mail.objects.filter(due_at__isnull=False, failures=0).exists()
