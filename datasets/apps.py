@@ -3,6 +3,7 @@ from typing import Any
 from django.apps import AppConfig
 from django.db.models.signals import post_delete, pre_delete
 
+from datasets import outlets
 from datasets.signals import records_settled
 
 SETTLING_SECONDS = 1
@@ -16,16 +17,14 @@ def index_soon(dataset_id: int, **_: Any) -> None:
     dispatch.dispatch(delay=SETTLING_SECONDS)
 
 
-def stamp_changes(dataset_id: int, **_: Any) -> None:
-    from datasets.outlets.oai import upkeep
+def tell_outlets(dataset_id: int, **_: Any) -> None:
+    for outlet in outlets.every().values():
+        outlet.follow(dataset_id)
 
-    upkeep.follow(dataset_id)
 
-
-def hold_publication(instance: Any, **_: Any) -> None:
-    from datasets.outlets.oai import upkeep
-
-    upkeep.hold(instance.pk)
+def warn_outlets(instance: Any, **_: Any) -> None:
+    for outlet in outlets.every().values():
+        outlet.before_deletion(instance.pk)
 
 
 def clear_records(instance: Any, **_: Any) -> None:
@@ -39,6 +38,6 @@ class DatasetsConfig(AppConfig):
 
     def ready(self) -> None:
         records_settled.connect(index_soon)
-        records_settled.connect(stamp_changes)
-        pre_delete.connect(hold_publication, self.get_model("Dataset"))
+        records_settled.connect(tell_outlets)
+        pre_delete.connect(warn_outlets, self.get_model("Dataset"))
         post_delete.connect(clear_records, self.get_model("Dataset"))

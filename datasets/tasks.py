@@ -1,9 +1,8 @@
 from contextlib import suppress
 
-from datasets import upkeep
+from datasets import outlets, upkeep
 from datasets.outlets.indexing import runner
 from datasets.outlets.oai import catalogue
-from datasets.outlets.oai import upkeep as publishing
 from datasets.storing import clearing
 from datasets.withholding import takedowns
 from harvestsite.core.errors import NotFound
@@ -27,8 +26,8 @@ def align_indexes() -> None:
 
 
 @task(Queue.INDEX)
-def clear_remains(remains_id: int) -> None:
-    clearing.clear(remains_id)
+def clear_deleted_dataset(deleted_id: int) -> None:
+    clearing.clear(deleted_id)
 
 
 @ticks.on_tick
@@ -42,8 +41,9 @@ def extend_catalogue(catalogue_id: int) -> None:
 
 
 @ticks.on_tick
-def advance_publications() -> None:
-    publishing.follow_all()
+def advance_outlets() -> None:
+    for outlet in outlets.every().values():
+        outlet.tick()
 
 
 @task(Queue.INDEX)

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from datasets import lazy_tasks
-from datasets.models import Index, Remains
+from datasets.models import DeletedDataset, Index
 from datasets.outlets.indexing import dispatch, targets
 from datasets.withholding import takedowns
 from harvestsite.core.work.leases import unfinished
@@ -24,9 +24,11 @@ def advance_indexes() -> None:
 
 
 def advance_clearing() -> None:
-    requeue(Remains, Queue.INDEX)
-    for pk in take_due(Remains.objects.all(), 1 - unfinished(Remains).filter(queued_at__isnull=False).count()):
-        publish(lazy_tasks.clear_remains, pk)
+    requeue(DeletedDataset, Queue.INDEX)
+    for pk in take_due(
+        DeletedDataset.objects.all(), 1 - unfinished(DeletedDataset).filter(queued_at__isnull=False).count()
+    ):
+        publish(lazy_tasks.clear_deleted_dataset, pk)
 
 
 def advance_takedowns() -> None:

@@ -9,20 +9,19 @@ from django.db.models import ProtectedError
 from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
-from datasets.outlets.indexing.controls import set_solr_url
 from datasets.signals import records_settled
 from harvesting.configuration import derived
 from harvesting.engine import attempts, dispatch, outcomes
 from harvesting.engine.request import HarvestRequest
-from harvesting.history import suspects
-from harvesting.models import Harvest, HarvestState, Origin, Source, Trigger
-from harvesting.producers import undoing
+from harvesting.history import spans, suspects
+from harvesting.models import Harvest, HarvestState, Pool, Source, Trigger
 from harvesting.producers.derived import versions
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvesting.producers.derived.versions import Rules
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, NotFound
-from harvestsite.core.text import advised, count, some_of
+from harvestsite.core.notices import Notice, command
+from harvestsite.core.text import count, some_of
 from harvestsite.core.times import when
 
 STATE_WORDS = {
@@ -52,6 +51,10 @@ def start_harvest(source: Source, request: HarvestRequest | None = None, *, join
     """Start one, or resume what is unfinished. A running harvest is joined, or without `join` is a conflict."""
     at_rest = [] if join else [DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR]
     with locked(source, *at_rest, otherwise="another harvest cannot start") as source:
+        last = source.last_harvest
+        if last and last.is_running and last.is_undo:
+            remedy = command(f"`harvestsite undo {source}` waits for its end.")
+            raise Conflict(f"{source} is in the middle of an undo.", remedy)
         return attempts.start(source, request or HarvestRequest(), Trigger.PERSON)
 
 
@@ -59,7 +62,7 @@ def start_unattended(source: Source, request: HarvestRequest) -> Harvest:
     """One of many, as a schedule would start it: this overrules neither a server's wait nor a person."""
     with locked(source) as source:
         if source.dataset.state == DatasetState.ERROR:
-            raise Conflict(f"It has a blocking error. {source.error}")
+            raise Conflict(Notice.of(source.error or "").prefaced("It has a blocking error."))
         if source.is_resting:
             raise Conflict("It rests after an undo.")
         wait = source.last_harvest.not_before if source.last_harvest and source.retry_at else None
@@ -76,7 +79,6 @@ def derive(
     full: bool = False,
     must_be_new: bool = False,
     actor: str = "",
-    solr_url: str | None = None,
 ) -> Harvest:
     """Make or change a derived dataset, and start a run. `changes` are as for `configure`.
 
@@ -85,11 +87,9 @@ def derive(
     warnings = derived.check(name, change)
     with transaction.atomic():
         source = derived.save(name, change, changes or {}, actor=actor, must_be_new=must_be_new, stop=_cancel)
-        if solr_url is not None:
-            set_solr_url(source.dataset, solr_url)
         harvest = start_harvest(source, HarvestRequest(full=full))
         if warnings:
-            save_fields(harvest, warnings=Harvest.locked(harvest.pk).warnings + warnings)
+            save_fields(harvest, warnings=Harvest.locked(harvest.pk).warnings + list(map(Notice, warnings)))
         return harvest
 
 
@@ -105,13 +105,11 @@ def retry_now(source: Source) -> Harvest:
 
 
 def retry(source: Source, trigger: Trigger) -> Harvest:
-    """Of a source that the caller has locked: the same harvest again, with the bounds that it had."""
-    if (last := source.last_harvest) and last.is_undo:
-        if attempts.can_resume(last):
-            return undoing.resume(source, last, trigger)
-        return undoing.start(source, last.undoes, "")
+    """Start the last harvest of a locked source again, with the bounds that it had."""
     request = HarvestRequest.of(source.last_harvest) if source.last_harvest else HarvestRequest()
-    return attempts.start(source, request if source.protocol.has_increments else HarvestRequest(request.full), trigger)
+    if not source.has_increments:
+        request = HarvestRequest(request.full, undoes=request.undoes)
+    return attempts.start(source, request, trigger)
 
 
 def retry_failed_records(source: Source) -> Harvest:
@@ -120,9 +118,9 @@ def retry_failed_records(source: Source) -> Harvest:
         failed = source.dataset.failed_records
         if not failed.exists():
             raise Conflict(f"{source} has no failed records.")
-        if source.protocol.has_increments and failed.filter(is_clash=True).exists():  # only the whole list shows both
+        if source.has_increments and failed.filter(is_clash=True).exists():  # only the whole list shows both
             return attempts.start(source, HarvestRequest(full=True), Trigger.PERSON)
-        singly = source.protocol.has_recovery and not failed.filter(identifier="").exists()
+        singly = source.has_recovery and not failed.filter(identifier="").exists()
         return attempts.start(source, HarvestRequest(only_failed=singly), Trigger.PERSON)
 
 
@@ -151,8 +149,8 @@ def stop_retrying(source: Source) -> None:
             raise Conflict(f"{source} {STATE_WORDS[DatasetState(source.dataset.state)]}, so it is not being retried.")
         if source.dataset.state == DatasetState.HARVESTING:
             _cancel(source)
-            save_fields(source, failures=failures)
-        outcomes.block(source, advised(error, f"Retrying was stopped after {count(failures, 'attempt')}."))
+            save_fields(source, failures=failures, error=error)
+        outcomes.block(source, f"Retrying was stopped after {count(failures, 'attempt')}.")
 
 
 def clear_error(source: Source) -> None:
@@ -180,7 +178,11 @@ def accept(source: Source, *, actor: str = "") -> list[Harvest]:
 def undo(source: Source, number: int | None = None, *, actor: str = "") -> Harvest:
     """Start returning the dataset to how it stood before that harvest, by default the last that changed something."""
     with locked(source) as source:
-        return undoing.start(source, number, actor)
+        last = source.last_harvest
+        if last and last.is_running and not (last.is_undo and number in (None, last.undoes)):
+            raise Conflict(f"{source} is being harvested.", attempts.wait_or_cancel(source))
+        request = HarvestRequest(undoes=spans.goal_of_undo(source, number).number, actor=actor)
+        return attempts.start(source, request, Trigger.PERSON)
 
 
 def cancel(source: Source) -> Harvest:
@@ -191,9 +193,9 @@ def cancel(source: Source) -> Harvest:
 
 def _cancel(source: Source) -> Harvest:
     running = source.dataset.harvests.get(state=HarvestState.RUNNING)
-    origin, harvest = Origin.locked(running.origin_id), Harvest.locked(running.pk)
+    pool, harvest = Pool.locked(running.pool_id), Harvest.locked(running.pk)
     outcomes.end(source, harvest, HarvestState.CANCELLED)
-    dispatch.dispatch(origin)
+    dispatch.dispatch(pool)
     return harvest
 
 

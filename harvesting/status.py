@@ -8,8 +8,10 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from datasets.models import Dataset, DatasetState
-from harvesting.models import Harvest, Source
+from harvesting.history import suspects
+from harvesting.models import Harvest, HarvestState, Source
 from harvesting.producers.derived import inputs
+from harvestsite.core.notices import COMMAND_LINE, Door, Notice, worded
 from harvestsite.core.text import count, duration
 
 COUNTS = ("added", "changed", "unchanged", "deleted", "failed")
@@ -19,10 +21,10 @@ RELATED = ("source__last_harvest", "source__suspect_harvest")
 
 def with_status(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
     """With all that `status_of` reads, so that it makes no query for each."""
-    return inputs.with_waits(datasets.select_related(*RELATED))
+    return inputs.prefetched(datasets.select_related(*RELATED))
 
 
-def progress_of(harvest: Harvest) -> dict[str, Any]:
+def progress_of(harvest: Harvest, door: Door = COMMAND_LINE) -> dict[str, Any]:
     """`rate` is records a second in the present attempt. It and `seconds_left` are None where they are not known."""
     done = harvest.distinct + harvest.failed + harvest.left_out
     elapsed = ((harvest.finished_at or timezone.now()) - harvest.resumed_at).total_seconds()
@@ -39,7 +41,7 @@ def progress_of(harvest: Harvest) -> dict[str, Any]:
         "failed": harvest.failed,
         "recoveries_submitted": harvest.recoveries_submitted,
         "recoveries_processed": harvest.recoveries_processed,
-        "trouble": harvest.trouble or None,
+        "trouble": worded(harvest.trouble, door) or None,
     }
 
 
@@ -63,14 +65,23 @@ def progress_line(harvest: Harvest) -> str:
     return f"{harvest.phase}: {', '.join(parts)}"
 
 
-def summary_of(harvest: Harvest) -> dict[str, Any]:
+def warnings_of(harvest: Harvest) -> list[Notice]:
+    """The harvest's warnings, and that it is suspect if it is."""
+    if not harvest.suspect:
+        return harvest.warnings
+    return [*harvest.warnings, Notice(f"This harvest is suspect. {harvest.suspect}", (suspects.ways_out(harvest),))]
+
+
+def summary_of(harvest: Harvest, door: Door = COMMAND_LINE) -> dict[str, Any]:
+    # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.
+    gaps = [harvest.error] if harvest.state == HarvestState.INCOMPLETE else []
     return {
         "dataset": harvest.dataset.name,
         "state": harvest.state,
         **{name: getattr(harvest, name) for name in COUNTS},
         "left_out": harvest.left_out,
-        "warnings": harvest.warnings,
-        "error": harvest.error or None,
+        "warnings": [worded(warning, door) for warning in [*warnings_of(harvest), *gaps]],
+        "error": worded(harvest.error, door) or None,
         "suspect": harvest.suspect or None,
         "suggestion": harvest.suggestion,
         "number": harvest.number,
@@ -79,7 +90,7 @@ def summary_of(harvest: Harvest) -> dict[str, Any]:
         "full": harvest.is_full,
         "started_at": harvest.started_at,
         "finished_at": harvest.finished_at,
-        "progress": progress_of(harvest),
+        "progress": progress_of(harvest, door),
     }
 
 
@@ -88,17 +99,18 @@ def counts_line(harvest: Harvest) -> str:
     return ", ".join(f"{getattr(harvest, name):,} {name}" for name in COUNTS) + left_out
 
 
-def retry_of(source: Source) -> dict[str, Any] | None:
+def retry_of(source: Source, door: Door = COMMAND_LINE) -> dict[str, Any] | None:
     """None unless the dataset is in retry mode."""
     if source.dataset.state != DatasetState.RETRYING or source.retry_at is None:
         return None
     minutes = max(math.ceil((source.retry_at - timezone.now()).total_seconds() / 60), 0)
+    unit = "minute" if minutes == 1 else "minutes"
     return {
         "attempt": source.failures,
         "next_at": source.retry_at,
-        "message": f"Harvest failed, next retry in {minutes} minute{'s' * (minutes != 1)} (attempt #{source.failures})",
+        "message": f"Harvest failed, next retry in {minutes} {unit} (attempt #{source.failures})",
         "last_attempt_at": source.last_attempt_at,
-        "error": source.error,
+        "error": worded(source.error, door),
     }
 
 
@@ -123,7 +135,7 @@ def held_line(source: Source) -> str:
     return f"{HELD} `harvestsite accept {source}` passes it on now."
 
 
-def status_of(dataset: Dataset) -> dict[str, Any]:
+def status_of(dataset: Dataset, door: Door = COMMAND_LINE) -> dict[str, Any]:
     source: Source | None = getattr(dataset, "source", None)
     last = source.last_harvest if source else None
     suspect = source.suspect_harvest if source else None
@@ -133,9 +145,9 @@ def status_of(dataset: Dataset) -> dict[str, Any]:
         "dataset": dataset.name,
         "state": dataset.state,
         "records": dataset.record_count,
-        "retry": retry_of(source) if source else None,
-        "last_harvest": summary_of(last) if last else None,
-        "error": (source and source.error) or None,
+        "retry": retry_of(source, door) if source else None,
+        "last_harvest": summary_of(last, door) if last else None,
+        "error": worded(source.error if source else None, door) or None,
         "suspect": suspect.suspect if suspect else None,
         "suspect_harvest": suspect.number if suspect else None,
         "held": dataset.is_holding,

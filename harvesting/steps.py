@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from datasets.records.incoming import Incoming
 from harvestsite.core.errors import Refused
+from harvestsite.core.notices import Notice, Words
 
 Json = dict[str, Any]
 LIST = "list"
@@ -90,17 +91,44 @@ class Step:
 
 
 @dataclass
+class Notes:
+    """What is kept with a page for the review. The engine writes these two, and a protocol's subclass adds its own."""
+
+    twins: list[str] = field(default_factory=list)
+    """The identifiers for which the source's list has more than one entry."""
+    came_twice: bool = False
+    """An identifier came in two forms, which only another reading of the list can explain."""
+
+
+@dataclass
+class ListNotes(Notes):
+    """The notes of a protocol whose identifiers can be listed and compared with the copy."""
+
+    size: int | None = None
+    """The size that the page announces for its list."""
+    listed: int | None = None
+    """On an audit's last page: how many entries the list had."""
+    unfollowed: bool = False
+    """The server named a next page, and then refused it."""
+    ended_abruptly: bool = False
+    missing: int = 0
+    """The page's identifiers that the harvest had not met. This and the rest are written by the comparison."""
+    wanted: int = 0
+    """Records that an audit must fetch."""
+    news: int = 0
+    """Those of them that the increment should have given."""
+    page_size: int = 0
+
+
+@dataclass
 class Reading:
     """What one step yields. `follow`, `facts`, `phase` and the totals are saved before `items` is touched."""
 
     url: str = ""
     items: Iterable[Item] = ()
     follow: list[Step] = field(default_factory=list)
-    facts: Json = field(default_factory=dict)
-    """For the later steps of this harvest."""
-    notes: Json = field(default_factory=dict)
-    """Kept with the page, for `review`."""
-    warnings: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+    warnings: Sequence[Notice | Words] = ()
     phase: str = ""
     total: int | None = None
     total_pages: int | None = None
@@ -111,57 +139,74 @@ class Reading:
     headers: list[Incoming] = field(default_factory=list)
     """What the source lists, with empty content, or None if deleted. Those that the harvest lacks get recoveries."""
 
+    # The rest is set by the producer, not by a protocol.
+    facts: Json = field(default_factory=dict)
+    """The fields of the protocol's facts that this step has changed."""
+    findings: bytes | None = None
+    """How an audit's page fits the copy."""
+    can_ask: bool = False
+    """A record that contradicts the copy can be asked for by name."""
+    is_final: bool = False
+    """Its records replace the copy's, whatever else the harvest has met."""
+
+    def warn(self, *warnings: Notice | Words) -> None:
+        self.warnings = [*self.warnings, *warnings]
+
+
+N = TypeVar("N", bound=Notes)
+
 
 @dataclass(frozen=True)
-class Noted:
-    kind: str
-    chain: str
-    notes: Json
-
-
-@dataclass(frozen=True)
-class PageLog:
+class PageLog(Generic[N]):
     """What the rows say once no page is left."""
 
-    pages: Sequence[Noted]
-    """All but the recoveries without notes, oldest first."""
+    pages: Sequence[tuple[str, N]]
+    """The chain and the notes of each page, oldest first. Recoveries without notes are left out."""
     distinct: int
     """Identifiers met, those of tombstones and failed records included."""
     repeated: int
     unidentified: int
     """Failed records without an identifier."""
     skipped: int
-    twins: int = 0
-    """Entries beyond the first that the source's own list has for one identifier, such as an old tombstone."""
     clashes: int = 0
     """Records that failed because a different one has their identifier."""
 
     @property
+    def notes(self) -> list[N]:
+        return [notes for _, notes in self.pages]
+
+    @property
     def entries(self) -> int:
-        """What the harvest has met, counted as the source counts."""
-        return self.distinct + self.unidentified + self.twins + self.clashes
+        """What the harvest has met, counted as the source counts. That includes an old tombstone beside its record."""
+        twins = {identifier for notes in self.notes for identifier in notes.twins}
+        return self.distinct + self.unidentified + len(twins) + self.clashes
 
     def has(self, chain: str) -> bool:
-        return any(page.chain == chain for page in self.pages)
-
-    def noted(self, name: str) -> list[Any]:
-        return [page.notes[name] for page in self.pages if page.notes.get(name) is not None]
+        return any(name == chain for name, _ in self.pages)
 
 
 @dataclass
 class Verdict:
+    """A producer's judgement of a harvest that has no page left."""
+
     mark: Json | None
     """Where the next harvest starts. None leaves the mark where it is."""
-    gaps: list[str] = field(default_factory=list)
+    gaps: list[Notice | str] = field(default_factory=list)
     """What is known or suspected to be missing. Any makes the harvest incomplete, and stops deletion by absence."""
     doubt: str = ""
     """Why absence proves nothing, although nothing is known to be missing. It completes "… because"."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice | str] = field(default_factory=list)
     wants_retry: bool = False
     is_stale: bool = False
     """A retry must start over."""
     is_unchanged: bool = False
     """The source said so, and sent nothing."""
+    is_exact: bool = False
+    """Absence is proof, so the records that a full harvest has not met are deleted however many they are."""
+    is_fresh: bool = True
+    """The harvest has looked for news, and so counts as the dataset's last success."""
+    reason_for_full: str = ""
+    """If set, a full harvest follows at once, with this as its warning."""
 
 
 class Gone(Refused):

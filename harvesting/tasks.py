@@ -25,8 +25,8 @@ def advance_harvest(harvest_id: int) -> None:
 
 
 @task(Queue.CONTROL)
-def wake_origin(origin_id: int) -> None:
-    dispatch.wake(origin_id)
+def wake_pool(pool_id: int) -> None:
+    dispatch.wake(pool_id)
 
 
 @task(Queue.HARVEST)

@@ -37,7 +37,7 @@ def advance_harvests() -> None:
     _do_or_prompt(
         list(finisher.waiting_for_it().values_list("pk", flat=True)), finisher.advance, lazy_tasks.advance_harvest
     )
-    _do_or_prompt(pools.with_idle_connections(), dispatch.wake, lazy_tasks.wake_origin)
+    _do_or_prompt(pools.with_idle_connections(), dispatch.wake, lazy_tasks.wake_pool)
 
 
 def _do_or_prompt(ids: list[int], act: Callable[[int], None], prompt: "AnyTask") -> None:

@@ -15,7 +15,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from datasets.models import Dataset, DatasetState, Index, SkippedRecord
-from datasets.outlets.indexing import pending, targets
+from datasets.outlets.indexing import targets
+from datasets.outlets.indexing.outlet import index_outlets
 from harvesting.models import FailedRecord, Source
 from harvesting.status import COUNTS
 from harvestsite.core.models import Mail
@@ -30,7 +31,8 @@ MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 PARTS = ("database", "redis", "beat", "workers", "queue", "disk")
 COLUMNS = (
     *("name", "state", "record_count", "last_change", "last_position", "shifts"),
-    *("last_success_at", "solr_url", "custom_fields"),
+    *("last_success_at", "custom_fields"),
+    *(setting.name for outlet in index_outlets().values() for setting in outlet.settings),
     *(f"source__{name}" for name in ("harvest_count", "failures", "retry_at", "suspect_harvest", "is_resting")),
     *(f"source__last_harvest__{name}" for name in ("state", "started_at", "finished_at", *COUNTS)),
 )
@@ -140,7 +142,7 @@ def _indexes(datasets: list[Dataset]) -> Iterator[Metric]:
         for target, wanted in targets.wanted(dataset).items():
             row, key = rows.get((dataset.pk, target)), (dataset.name, target)
             index = row if row and targets.holds(row, wanted) else Index()  # the tick has yet to make or reset it
-            behind[key] = max(pending.view_for(target, dataset).end - index.position, 0)
+            behind[key] = max(index_outlets()[target].view(dataset).end - index.position, 0)
             failures[key], skipped[key] = index.failures, skips.get(index.pk, 0)
     labels = ("dataset", "target")
     yield _metric("index_lag_changes", "Changes that the index has yet to pass.", behind, *labels)

@@ -1,21 +1,34 @@
-"""A dataset's index page: counts, skipped records, its Solr core and its XPath fields."""
+"""A dataset's index page: counts, skipped records, its XPath fields, and the settings of Solr and its like."""
 
+from copy import copy
 from typing import Any
 
+from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern
 
-from datasets.admin.index_forms import FieldsForm, SolrForm
-from datasets.fields.preview import preview
+from datasets import configuration
+from datasets.fields.preview import preview, validate_fields
 from datasets.fields.unmapped import unmapped_names
 from datasets.models import Dataset
-from datasets.outlets.indexing import controls, status
+from datasets.outlets.indexing import status
+from datasets.outlets.indexing.outlet import index_outlets
+from datasets.outlets.solr.outlet import SolrOutlet
+from harvestsite.core.declarations.forms import SettingsForm, refuse
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
+from harvestsite.core.web.admin.wording import plain
+
+
+class FieldsForm(SettingsForm):
+    def __init__(self, dataset: Dataset, data: Any) -> None:
+        super().__init__([configuration.XPATHS], {"xpaths": dataset.custom_fields}, data)
+        self.fields["identifier"] = forms.CharField(
+            label="Record to preview", required=False, help_text="Its identifier. Blank: the one that changed last."
+        )
 
 
 class IndexPages(ConsoleAdmin):
@@ -31,17 +44,17 @@ class IndexPages(ConsoleAdmin):
         dataset: Dataset = self.row_or_404(request, object_id)
         if request.method == "POST":
             require(request, "datasets.change_dataset")
-        solr = SolrForm(dataset, request.POST if "solr_url" in request.POST else None)
-        fields = FieldsForm(dataset, request.POST if "xpaths" in request.POST else None)
-        if solr.is_valid():
-            url, preset, names, commits_itself = solr.cleaned_data.values()
-            with transaction.atomic():
-                controls.set_solr_url(dataset, url)
-                controls.set_solr_options(dataset, commits=not commits_itself, preset=preset, names=names)
-            return self._saved(request, dataset, "Saved the Solr core.")
-        if fields.is_valid():
-            controls.set_custom_fields(dataset, fields.cleaned_data["xpaths"])
-            return self._saved(request, dataset, "Saved the XPath fields.")
+        fields_form = FieldsForm(dataset, request.POST if "xpaths" in request.POST else None)
+        if self._save(request, dataset, fields_form, "Saved the XPath fields."):
+            return redirect(request.path)
+        outlet_forms = []
+        for outlet in index_outlets().values():
+            is_sent = any(setting.name in request.POST for setting in outlet.settings)
+            form = SettingsForm(outlet.settings, outlet.values(dataset), request.POST if is_sent else None)
+            if self._save(request, dataset, form, f"Saved the {outlet.label} settings."):
+                return redirect(request.path)
+            if outlet.settings:
+                outlet_forms.append((outlet, form))
         statuses, names = status.statuses(dataset), unmapped_names(dataset)
         offered = {"reindex"}
         offered |= {"retry_skipped" for each in statuses if each.skipped}
@@ -54,26 +67,33 @@ class IndexPages(ConsoleAdmin):
             is_unmapped=names is not None,
             unmapped_names=names,
             page=Paginator(status.skipped_records(dataset), 25).get_page(request.GET.get("page")),
-            solr_form=solr,
-            fields_form=fields,
+            outlet_forms=outlet_forms,
+            fields_form=fields_form,
             buttons=self.buttons(request, dataset, offered),
         )
 
-    def _saved(self, request: HttpRequest, dataset: Dataset, message: str) -> HttpResponse:
+    def _save(self, request: HttpRequest, dataset: Dataset, form: SettingsForm, message: str) -> bool:
+        """False if the form was not sent, or is refused and shows why."""
+        if not form.is_valid():
+            return False
+        try:
+            configuration.configure(copy(dataset), form.changes)  # the page must not show what was refused as saved
+        except HarvestsiteError as error:
+            refuse(form, error)
+            return False
         self.log_change(request, dataset, message)
         messages.success(request, message)
-        return redirect(request.path)
+        return True
 
     def check_solr_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.change_dataset")
-        form = SolrForm(dataset := self.row_or_404(request, object_id), request.POST)
+        dataset, form = self.row_or_404(request, object_id), SettingsForm(SolrOutlet.settings, {}, request.POST)
         context: dict[str, Any] = {"error": first_error(form)}
         if form.is_valid():
-            dataset.solr_preset, dataset.solr_names = form.cleaned_data["preset"], form.cleaned_data["names"]
             try:
-                context["check"] = controls.check_solr(dataset, form.cleaned_data["solr_url"])
+                context["check"] = SolrOutlet().check(dataset, form.changes)
             except HarvestsiteError as error:
-                context["error"] = str(error)
+                context["error"] = plain(error)
         return render(request, "datasets/solr_check.html", context)
 
     def preview_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -83,10 +103,10 @@ class IndexPages(ConsoleAdmin):
         form = FieldsForm(dataset, request.POST)
         context: dict[str, Any] = {"error": first_error(form)}
         if form.is_valid():
-            xpaths = form.cleaned_data["xpaths"]
             try:
+                xpaths = validate_fields(dataset, form.cleaned_data["xpaths"])
                 record, fields = preview(dataset, xpaths, form.cleaned_data["identifier"])
                 context |= {"record": record, "fields": list(fields.items()), "empty": xpaths.keys() - fields.keys()}
             except HarvestsiteError as error:
-                context["error"] = str(error)
+                context["error"] = plain(error)
         return render(request, "datasets/preview.html", context)

@@ -9,21 +9,18 @@ from django.urls import URLPattern
 from datasets.admin.tabs import Tab, add_tab
 from datasets.models import Dataset
 from datasets.outlets.oai import controls, status
+from datasets.outlets.oai.outlet import ID_TEMPLATE, PREFIX
+from harvestsite.core.declarations.forms import form_field
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.web.admin.base import ConsoleAdmin, require
+from harvestsite.core.web.admin.wording import plain
 
 add_tab(Tab("Publish", "publication"))
 
 
 class PublishForm(forms.Form):
-    prefix = forms.CharField(  # type: ignore[assignment]
-        required=False, help_text="For the stored format. Blank: as it is, or at first its source's or its usual one."
-    )
-    id_template = forms.CharField(
-        label="Identifier template",
-        required=False,
-        help_text="For identifiers that are no URIs. If it changes, clients are told that the old ones are deleted.",
-    )
+    prefix = form_field(PREFIX)  # type: ignore[assignment]
+    id_template = form_field(ID_TEMPLATE)
     resend = forms.BooleanField(label="Send every record again", required=False, help_text="As after a restore.")
 
 
@@ -50,7 +47,7 @@ class PublicationPages(ConsoleAdmin):
                 messages.success(request, f"{dataset} is public.")
                 return redirect(request.path)
             except InvalidInput as error:
-                form.add_error(error.field, str(error))
+                form.add_error(error.field, plain(error))
         address = status.address_of(dataset, status.site_url(request))
         context = {"status": now, "address": address, "form": form, "buttons": ()}
         return self.render(request, "datasets/publication.html", dataset, **context)

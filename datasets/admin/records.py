@@ -13,11 +13,12 @@ from django.urls import URLPattern
 from datasets.admin.versions import versions_context
 from datasets.admin.withheld import RECORD_ACTIONS
 from datasets.fields.preview import fields_of
-from datasets.models import Dataset, Index, Record, Remains
+from datasets.fields.readable import laid_out
+from datasets.models import Dataset, DeletedDataset, Record
 from datasets.outlets.indexing import status
+from datasets.outlets.indexing.outlet import index_outlets
 from datasets.outlets.search.results import MOST_RESULTS, Hit, search
 from datasets.records.incoming import unpack
-from datasets.records.readable import laid_out
 from datasets.withholding.status import withholding_of
 from harvestsite.core.web.admin.base import ConsoleAdmin, first_error
 from harvestsite.core.web.admin.downloads import attachment
@@ -63,7 +64,7 @@ class RecordAdmin(ConsoleAdmin):
             "fields": list(fields.items()),
             "withholding": withholding_of(row),
             "source": laid_out(unpack(row.packed)),
-            "states": [(Index.Target(target).label, state) for target, state in status.record_states(row).items()],
+            "states": [(index_outlets()[target].label, state) for target, state in status.record_states(row).items()],
         }
 
     def content_view(self, request: HttpRequest, object_id: str) -> StreamingHttpResponse:
@@ -91,7 +92,7 @@ def _search(text: str, dataset: Dataset | None, offset: int) -> dict[str, Any]:
 
 
 def _newest(dataset: Dataset | None, before: int | None) -> dict[str, Any]:
-    of_all = Record.objects.exclude(dataset_id__in=Remains.objects.values("dataset_number"))
+    of_all = Record.objects.exclude(dataset_id__in=DeletedDataset.objects.values("dataset_number"))
     records, key = (dataset.records.all(), "change") if dataset else (of_all.prefetch_related("dataset"), "id")
     if before is not None:
         records = records.filter(**{f"{key}__lt": before})

@@ -15,6 +15,7 @@ from datasets.withholding.status import PERMISSION, withholding_of, withholdings
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.web.admin.actions import Action
 from harvestsite.core.web.admin.base import ConsoleAdmin, require
+from harvestsite.core.web.admin.wording import plain
 
 PER_PAGE = 50
 add_tab(Tab("Withheld", "withheld", "datasets.view_record"))
@@ -83,7 +84,7 @@ class WithheldPages(ConsoleAdmin):
                 try:
                     messages.success(request, withholding.lift(dataset, identifiers, actor=actor).message)
                 except InvalidInput as error:
-                    messages.error(request, str(error))
+                    messages.error(request, plain(error))
             else:
                 messages.error(request, "That record is no longer withheld.")
             return redirect(request.get_full_path())
@@ -96,6 +97,6 @@ class WithheldPages(ConsoleAdmin):
                 )
                 return redirect(request.path)
             except InvalidInput as error:
-                form.add_error(error.field, str(error))
+                form.add_error(error.field, plain(error))
         page = Paginator(withholdings_of(dataset), PER_PAGE).get_page(request.GET.get("page"))
         return self.render(request, "datasets/withheld.html", dataset, page=page, form=form, buttons=())

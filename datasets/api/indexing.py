@@ -8,6 +8,7 @@ from datasets.api.base import DatasetRoutes
 from datasets.fields.preview import preview
 from datasets.models import Dataset
 from datasets.outlets.indexing import controls, status
+from datasets.outlets.solr.outlet import SolrOutlet
 from harvestsite.core.errors import blaming
 from harvestsite.core.web.api.serializers import read
 from harvestsite.core.web.api.views import ViewSet
@@ -95,4 +96,6 @@ def _indexes(dataset: Dataset, code: int) -> Response:
 def _check_solr(dataset: Dataset | None, request: Request) -> Response:
     url = read(serializers.SolrUrlSerializer, request.data).get("url", "")
     with blaming("url"):
-        return Response(serializers.SolrCheckSerializer(controls.check_solr(dataset, url)).data)
+        return Response(
+            serializers.SolrCheckSerializer(SolrOutlet().check(dataset or Dataset(), {"solr_url": url})).data
+        )

@@ -8,12 +8,14 @@ from datasets.api.base import DatasetRoutes
 from datasets.api.serializers import Serializer
 from datasets.models import Dataset
 from datasets.outlets.oai import controls, status
-from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, read, texts
+from datasets.outlets.oai.outlet import ID_TEMPLATE, PREFIX
+from harvestsite.core.declarations.serializers import api_field
+from harvestsite.core.web.api.serializers import Strict, TextOrNull, read, texts
 
 
 class PublishSerializer(Strict):
-    prefix = optional_text("For the stored format. Default: as it is, or at first its source's or its usual one.")
-    id_template = optional_text("For identifiers that are no URIs, such as oai:example.org:{dataset}/{id}.")
+    prefix = api_field(PREFIX)
+    id_template = api_field(ID_TEMPLATE)
     resend = serializers.BooleanField(default=False, help_text="Date every record now, so that clients get all again.")
 
 

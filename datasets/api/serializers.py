@@ -3,9 +3,9 @@ from typing import Any
 from rest_framework import serializers
 
 from datasets.exporting.export import FORMATS
-from datasets.models import Index
+from datasets.outlets.indexing.outlet import index_outlets
 from datasets.outlets.search.results import MOST_RESULTS
-from harvestsite.core.web.api.serializers import Strict, optional_text, texts
+from harvestsite.core.web.api.serializers import NoticeText, Strict, optional_text, texts
 
 Serializer = serializers.Serializer[Any]
 
@@ -106,14 +106,14 @@ class SearchResultsSerializer(Serializer):
 
 class IndexSerializer(Serializer):
     dataset = serializers.CharField()
-    target = serializers.ChoiceField(Index.Target.values)
+    target = serializers.ChoiceField(list(index_outlets()))
     url = serializers.CharField()
     state = serializers.ChoiceField(["current", "indexing", "retrying", "paused"])
     indexed = serializers.IntegerField()
     pending = serializers.IntegerField()
     skipped = serializers.IntegerField()
     pending_deletions = serializers.IntegerField()
-    message = serializers.CharField(help_text="Why it is retrying or paused.")
+    message = NoticeText(source="error", help_text="Why it is retrying or paused.")
     failures = serializers.IntegerField()
     next_attempt_at = serializers.DateTimeField(allow_null=True)
 
@@ -125,13 +125,13 @@ class IndexesSerializer(Serializer):
 class SkippedRecordSerializer(Serializer):
     dataset = serializers.CharField(source="index.dataset_name")
     id = serializers.CharField(source="record.identifier")
-    target = serializers.ChoiceField(Index.Target.values, source="index.target")
+    target = serializers.ChoiceField(list(index_outlets()), source="index.target")
     error = serializers.CharField(source="message")
     skipped_at = serializers.DateTimeField()
 
 
 class TargetSerializer(Strict):
-    target = serializers.ChoiceField(Index.Target.values, required=False, help_text="Default: both.")
+    target = serializers.ChoiceField(list(index_outlets()), required=False, help_text="Default: all.")
 
 
 class SolrUrlSerializer(Strict):

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
+from datasets.db import bulk
+from datasets.db.sized import rows_within
 from datasets.exporting import spreadsheets
 from datasets.exporting.spreadsheets import Warn, csv_line
 from datasets.fields.columns import Columns
 from datasets.fields.unmapped import no_map_notice
 from datasets.history.states import State, replaced_states, require_known
 from datasets.models import Dataset, Record
-from datasets.records import bulk
 from datasets.records.incoming import key_of, unpack_about
-from datasets.records.sized import rows_within
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
 from harvestsite.core.zipstream import entry_name, zipped

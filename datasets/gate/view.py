@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Self
 import zstandard
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
+from datasets.db import aside
+from datasets.db.sized import packed_if_small
 from datasets.history.states import State, changed_between, versions_at
 from datasets.models import Dataset, Placeholder, Record, RecordVersion, Withholding
-from datasets.records import aside
-from datasets.records.sized import packed_if_small
 from harvestsite.core.db.parts import in_parts
 from harvestsite.core.errors import Conflict
 

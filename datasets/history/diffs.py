@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from datasets.fields.readable import indented
 from datasets.history.states import State
-from datasets.records.readable import indented
 
 MOST_MATCHED = 4_000_000
 """Lines times lines. Matching takes that long at worst, so a larger stretch is shown as replaced whole."""

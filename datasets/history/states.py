@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
+from datasets.db import aside
 from datasets.models import Dataset, Record, RecordVersion, WithheldVersion, Withholding
-from datasets.records import aside
 from datasets.records.incoming import Incoming, unpack, unpack_about
 from harvestsite.core.errors import Conflict
 

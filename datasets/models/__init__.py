@@ -1,17 +1,18 @@
 from datasets.models.dataset import Dataset, DatasetState
+from datasets.models.deleted_dataset import DeletedDataset
 from datasets.models.gate import Placeholder
 from datasets.models.history import LogLine, RecordVersion
 from datasets.models.indexing import Index, SearchEntry, SkippedRecord
 from datasets.models.lineage import Naming
 from datasets.models.publishing import Catalogue, Publication, PublishedSet, SetMember, Stamp
 from datasets.models.record import Record
-from datasets.models.remains import Remains
 from datasets.models.withholding import Fingerprint, Ground, WithheldVersion, Withholding
 
 __all__ = [
     "Catalogue",
     "Dataset",
     "DatasetState",
+    "DeletedDataset",
     "Fingerprint",
     "Ground",
     "Index",
@@ -22,7 +23,6 @@ __all__ = [
     "PublishedSet",
     "Record",
     "RecordVersion",
-    "Remains",
     "SearchEntry",
     "SetMember",
     "SkippedRecord",

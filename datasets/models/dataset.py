@@ -5,6 +5,7 @@ from django.db import models
 
 from harvestsite.core.db import rows
 from harvestsite.core.errors import NotFound
+from harvestsite.core.notices import command
 from harvestsite.core.text import one_line, printable
 
 validate_name = RegexValidator(
@@ -75,5 +76,5 @@ class Dataset(models.Model):
         if dataset := cls.objects.filter(name=printable(name)).first():
             return dataset
         near = difflib.get_close_matches(name, cls.objects.values_list("name", flat=True), 1)
-        hint = f"Did you mean {near[0]!r}?" if near else "`harvestsite status` lists them."
-        raise NotFound(f"No dataset is named {one_line(name)!r}. {hint}")
+        hint = f"Did you mean {near[0]!r}?" if near else command("`harvestsite status` lists them.")
+        raise NotFound(f"No dataset is named {one_line(name)!r}.", hint)

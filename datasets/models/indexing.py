@@ -6,20 +6,18 @@ from typing import Any
 from django.db import models
 from django.utils import timezone
 
+from harvestsite.core.db.fields import typed_json
 from harvestsite.core.models import Leased
+from harvestsite.core.notices import Notice
 
 
 class Index(Leased):
-    """One dataset in the built-in index or in Solr. It outlives the dataset until its entries have been removed."""
-
-    class Target(models.TextChoices):
-        BUILT_IN = "built_in", "Built-in search"
-        SOLR = "solr", "Solr"
+    """One dataset in an outlet that is sent every change. It outlives the dataset until its entries are gone."""
 
     dataset = models.ForeignKey("datasets.Dataset", models.SET_NULL, null=True, related_name="indexes")
     dataset_number = models.BigIntegerField(help_text="The dataset's id, kept for when it is gone.")
     dataset_name = models.TextField(help_text="The name in the ids of the documents.")
-    target = models.CharField(max_length=10, choices=Target)
+    target = models.CharField(max_length=30, help_text="The outlet's name.")
     token = models.UUIDField(default=uuid.uuid4, help_text="In every document, so that they can all be removed.")
     url = models.TextField(blank=True)
     credentials = models.TextField(blank=True, editable=False, help_text="Encrypted.")
@@ -33,7 +31,7 @@ class Index(Leased):
     paused = models.BooleanField(default=False, help_text="The last failure needs a change of settings or schema.")
     failures = models.PositiveIntegerField(default=0, help_text="Runs that failed in a row.")
     crashes = models.PositiveIntegerField(default=0, help_text="Those of them that Solr answered with 500.")
-    message = models.TextField(blank=True)
+    error: Notice | None = typed_json(Notice, null=True)
     not_before = models.DateTimeField(null=True)
 
     class Meta(Leased.Meta):

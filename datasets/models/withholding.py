@@ -62,7 +62,7 @@ class Fingerprint(models.Model):
 
 
 class WithheldVersion(models.Model):
-    """What a withheld record would have been in the dataset. Written only by `datasets.records.aside`.
+    """What a withheld record would have been in the dataset. Written only by `datasets.db.aside`.
 
     It holds for a range of change numbers as a `RecordVersion` does, so that an undo can take these back too.
     """

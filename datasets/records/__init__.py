@@ -1,1 +1,1 @@
-"""A record as it arrives and as it is kept: packing, keys, datestamps, and the statements that write its row."""
+"""A record as a value, with no database: its packing, its key, its datestamp and its public identifiers."""

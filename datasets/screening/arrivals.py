@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from django.db.models import Exists, OuterRef
 
+from datasets.db import aside, bulk
 from datasets.models import Dataset, Fingerprint, Ground, Record, Withholding
-from datasets.records import aside, bulk
 from datasets.records.incoming import Incoming, key_of, unpack
 from datasets.screening import fingerprints
 from datasets.screening.fingerprints import MOST_SHARING, Likeness

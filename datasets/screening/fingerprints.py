@@ -9,13 +9,13 @@ from typing import NamedTuple
 from django.db.models import Q
 from django.db.models.functions import Coalesce
 
+from datasets.db import aside
+from datasets.db.sized import rows_within
 from datasets.fields.mapper import Mapper
 from datasets.history.outline import outline_of
 from datasets.history.states import states_at, withheld_states
 from datasets.models import Dataset, Fingerprint, Ground, Record, WithheldVersion, Withholding
-from datasets.records import aside
 from datasets.records.incoming import unpack
-from datasets.records.sized import rows_within
 from datasets.screening.lineage import Ancestor, Lineage
 from harvestsite.core.db.parts import PART, in_parts
 from harvestsite.core.errors import InvalidInput

@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from datasets import lazy_tasks
-from datasets.models import Record, RecordVersion, Remains, SetMember
+from datasets.models import DeletedDataset, Record, RecordVersion, SetMember
 from harvestsite.core.work.leases import claim
 from harvestsite.core.work.messages import publish
 
@@ -21,12 +21,13 @@ def begin(dataset_id: int) -> None:
     if _delete_some(dataset_id):
         now = timezone.now()
         publish(
-            lazy_tasks.clear_remains, Remains.objects.create(dataset_number=dataset_id, due_at=now, queued_at=now).pk
+            lazy_tasks.clear_deleted_dataset,
+            DeletedDataset.objects.create(dataset_number=dataset_id, due_at=now, queued_at=now).pk,
         )
 
 
-def clear(remains_id: int) -> None:
-    with claim(Remains, remains_id) as lease:
+def clear(deleted_id: int) -> None:
+    with claim(DeletedDataset, deleted_id) as lease:
         if lease is None:
             return
         if lease.keeps_killing_workers:
@@ -42,7 +43,7 @@ def clear(remains_id: int) -> None:
                     return
                 if time.monotonic() > deadline:
                     lease.release(due_at=timezone.now(), queued_at=timezone.now())
-                    publish(lazy_tasks.clear_remains, remains_id)
+                    publish(lazy_tasks.clear_deleted_dataset, deleted_id)
                     return
             time.sleep(REST_SECONDS)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from datasets.records.bulk import StoredRow
+from datasets.db.bulk import StoredRow
 from datasets.records.datestamps import DAY_LENGTH, moment, order
 from datasets.records.incoming import File, Packed
 

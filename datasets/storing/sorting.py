@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
+from datasets.db.bulk import StoredRow
 from datasets.models import Dataset
-from datasets.records.bulk import StoredRow
 from datasets.records.datestamps import order
 from datasets.records.incoming import Incoming, Packed, key_of
 from datasets.storing import contradictions

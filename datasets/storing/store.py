@@ -6,11 +6,11 @@ from functools import partial
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from datasets.db import aside, bulk
+from datasets.db.bulk import StoredRow
 from datasets.gate import holding
 from datasets.models import Dataset, Ground, Record, Withholding
 from datasets.models.history import BY_WITHHOLDING
-from datasets.records import aside, bulk
-from datasets.records.bulk import StoredRow
 from datasets.records.incoming import Packed, key_of, unpack
 from datasets.screening import arrivals
 from datasets.signals import records_withheld

@@ -2,7 +2,8 @@ from collections.abc import Sequence
 
 from django import template
 
-from datasets.models import Dataset
+from datasets import outlets
+from datasets.models import Dataset, Index
 
 register = template.Library()
 
@@ -12,3 +13,8 @@ def added_tabs(context: template.Context, dataset: Dataset) -> Sequence[object]:
     from datasets.admin import tabs  # the theme loads every template library while it is itself being imported
 
     return tabs.tabs_for(context["request"], dataset)
+
+
+@register.filter
+def outlet_label(index: Index) -> str:
+    return outlets.every()[index.target].label

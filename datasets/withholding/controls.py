@@ -5,21 +5,21 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
-from django.db import connection
-
+from datasets import outlets
 from datasets.models import Dataset, Fingerprint, Ground, Withholding
-from datasets.outlets.indexing.targets import solr_url_of
-from datasets.outlets.solr import sending
+from datasets.outlets import aliases
 from datasets.records.incoming import key_of
 from datasets.screening import lineage
 from datasets.storing import store
-from datasets.withholding import aliases, takedowns
+from datasets.withholding import takedowns
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.db.parts import in_parts
-from harvestsite.core.errors import HarvestsiteError, InvalidInput, NotFound
+from harvestsite.core.errors import InvalidInput, NotFound
+from harvestsite.core.notices import Phrase, command, phrase
 from harvestsite.core.text import count, one_line, printable, some_of
 
 LONGEST_REASON = 2000
+IN_ADVANCE = phrase("To keep out what has yet to arrive, withhold it in advance ({in_advance}).")
 WITHDRAWN = "The object is withdrawn."
 
 
@@ -33,7 +33,7 @@ class WithholdingResult:
     derived: list[str] = field(default_factory=list)
     """The derived datasets in which their copies are withheld, or no longer are."""
     pending: list[str] = field(default_factory=list)
-    """The Solr cores that could not be told of a withholding yet."""
+    """The addresses of the outlets, such as Solr cores, that could not be told of a withholding yet."""
     message: str = ""
 
 
@@ -51,8 +51,7 @@ def withhold(
     An identifier that the dataset has never had is taken for a slip, unless `in_advance`.
     """
     outcome, reason = WithholdingResult(), _tidy(reason)
-    hint = "To keep out what has yet to arrive, withhold it in advance (--in-advance)."
-    keys = _keys(dataset, identifiers, "" if in_advance else hint)
+    keys = _keys(dataset, identifiers, None if in_advance else IN_ADVANCE)
     with takedowns.locked(dataset.pk) as fresh:
         earlier = _withholdings(keys)
         for withholding in earlier:
@@ -71,8 +70,9 @@ def withhold(
     takedowns.pass_on(dataset.pk)
     reached = _by_dataset(takedowns.with_effects([*earlier, *new]))
     outcome.derived = sorted(each.name for each in reached if each != dataset)
-    outcome.pending = sorted({solr_url_of(each) for each in reached if not _tell_solr(each, reached[each])})
-    outcome.message = _say_withheld(dataset, outcome, reached.get(dataset, []))
+    pending = _tell_outlets(reached)
+    outcome.pending = sorted(pending)
+    outcome.message = _say_withheld(dataset, outcome, reached.get(dataset, []), pending)
     dataset.refresh_from_db()  # a caller that goes on to store with it must not number changes from the old values
     return outcome
 
@@ -88,20 +88,20 @@ def _confirm(withholding: Withholding, reason: str, actor: str, ground: Ground) 
     withholding.save()
 
 
-def _tell_solr(dataset: Dataset, withholdings: Sequence[Withholding]) -> bool:
-    """False if the dataset has a Solr that may still show them. Its index gets to them in its turn."""
-    if not solr_url_of(dataset):
-        return True
-    if connection.in_atomic_block:  # the caller may yet roll back
-        return False
-    try:
-        sending.delete_now(dataset, [withholding.identifier for withholding in withholdings])
-    except HarvestsiteError:
-        return False
-    return True
+def _tell_outlets(reached: dict[Dataset, list[Withholding]]) -> dict[str, str]:
+    """Have the outlets remove the records now. Gives the label of each that could not, by its address."""
+    pending = {}
+    for dataset, withholdings in reached.items():
+        for outlet in outlets.every().values():
+            address = outlet.take_down(dataset, [withholding.identifier for withholding in withholdings])
+            if address:
+                pending[address] = outlet.label
+    return pending
 
 
-def _say_withheld(dataset: Dataset, outcome: WithholdingResult, here: Sequence[Withholding]) -> str:
+def _say_withheld(
+    dataset: Dataset, outcome: WithholdingResult, here: Sequence[Withholding], pending: dict[str, str]
+) -> str:
     said = [f"Withheld {count(len(outcome.done), 'record')} from {dataset}."]
     if absent := len(outcome.done) - outcome.records:
         said.append(f"Not in it now, and kept out from now on: {absent:,}.")
@@ -111,8 +111,8 @@ def _say_withheld(dataset: Dataset, outcome: WithholdingResult, here: Sequence[W
         said.append(f"Withheld too, for the same content or link: {some_of(lookalikes)}.")
     if outcome.derived:
         said.append(f"Also gone from {some_of(outcome.derived)}.")
-    if outcome.pending:
-        said.append(f"Pending in Solr at {', '.join(outcome.pending)}, which is told as soon as it answers.")
+    for address in outcome.pending:
+        said.append(f"Pending in {pending[address]} at {address}, which is told as soon as it answers.")
     return " ".join(said)
 
 
@@ -124,7 +124,7 @@ def lift(
     What was withheld because of them is lifted too.
     """
     outcome, reason = WithholdingResult(), _tidy(reason)
-    keys = _keys(dataset, identifiers, f"`harvestsite withhold {dataset}` lists what is withheld.")
+    keys = _keys(dataset, identifiers, command(f"`harvestsite withhold {dataset}` lists what is withheld."))
     with ExitStack() as locks:
         chain = [locks.enter_context(takedowns.locked(dataset.pk))]
         for pk in sorted(lineage.downstream_of(dataset.pk)):
@@ -192,7 +192,7 @@ def _tidy(reason: str) -> str:
     return reason
 
 
-def _keys(dataset: Dataset, identifiers: Iterable[str], hint_if_unknown: str) -> dict[bytes, str]:
+def _keys(dataset: Dataset, identifiers: Iterable[str], hint_if_unknown: Phrase | None) -> dict[bytes, str]:
     """The records' own identifiers, by key. Without a hint, the dataset need not have had them."""
     if not (given := list(dict.fromkeys(identifiers))):
         raise InvalidInput("Name at least one identifier.", field="ids")
@@ -201,8 +201,8 @@ def _keys(dataset: Dataset, identifiers: Iterable[str], hint_if_unknown: str) ->
             raise InvalidInput(f"{one_line(name)!r} cannot be an identifier.", field="ids")
     found = aliases.resolve(dataset, given)
     if hint_if_unknown and (unknown := [repr(name) for name in given if name not in found]):
-        message = f"{dataset} has no record {some_of(unknown)}, so nothing was changed. {hint_if_unknown}"
-        raise InvalidInput(message, field="ids")
+        message = f"{dataset} has no record {some_of(unknown)}, so nothing was changed."
+        raise InvalidInput(message, hint_if_unknown, field="ids")
     own = [each for name in given for each in found.get(name) or aliases.foreseen(dataset, name)]
     return {key_of(dataset.pk, identifier): identifier for identifier in own}
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, QuerySet, Subquery
 
+from datasets.db import aside
 from datasets.models import Dataset, Record, Withholding
-from datasets.records import aside
 
 PERMISSION = "datasets.withhold_record"
 NOT_FOR_YOU = "The record is withheld. Only those who may withhold records can read its earlier versions."

@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from django.db import transaction
 from django.db.models import Exists, OuterRef
 
+from datasets.db import aside, bulk
 from datasets.gate.view import was_live
 from datasets.history.states import changed_between, versions_at
 from datasets.models import Dataset, Ground, RecordVersion, Withholding
-from datasets.records import aside, bulk
 from datasets.records.incoming import key_of, unpack
 from datasets.screening import arrivals, fingerprints, lineage
 from datasets.signals import records_settled, records_withheld

@@ -19,6 +19,7 @@ from harvesting.review import harvest_changes, problems
 from harvestsite.core.errors import Conflict, InvalidInput, NotFound
 from harvestsite.core.web.admin.actions import Action, Button
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import plain
 
 RUN = "harvesting.run_harvest"
 AT_REST = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
@@ -40,7 +41,7 @@ class HarvestForm(forms.Form):
         try:
             return timetable.bound(text, is_end=name == "until") if text else None
         except InvalidInput as error:
-            raise forms.ValidationError(str(error)) from None
+            raise forms.ValidationError(plain(error)) from None
 
     def clean_start(self) -> datetime | None:
         return self._bound("start")

@@ -15,6 +15,7 @@ from harvesting.review import harvest_changes
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.web.admin.downloads import attachment
+from harvestsite.core.web.admin.wording import plain
 
 PER_PAGE, SAMPLE = 50, 500
 
@@ -43,7 +44,7 @@ class ChangePages(ConsoleAdmin):
         try:
             records, following = harvest_changes.changed_records(harvest, kind, cursor, PER_PAGE)
         except InvalidInput as error:
-            raise BadRequest(str(error)) from None
+            raise BadRequest(plain(error)) from None
         span = spans.span_of(harvest)
         return self.render(
             request,

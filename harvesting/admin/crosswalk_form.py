@@ -74,7 +74,7 @@ class CrosswalkForm(forms.Form):
             upload, main = values[name], "" if name == "schema" and values["xslt"] else values["main"]
             return gathering.from_upload(upload.name, upload.file, kind, main) if upload else None
         except InvalidInput as error:
-            raise InvalidInput(str(error), field=name) from None
+            raise InvalidInput(error.notice, field=name) from None
 
     def _start(self) -> Bundle | None:
         start = self.cleaned_data["start"]

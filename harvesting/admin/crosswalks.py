@@ -12,12 +12,11 @@ from django.urls import URLPattern
 
 from datasets.admin.tabs import Tab, add_tab
 from datasets.admin.versions import MOST_ROWS
+from datasets.fields.readable import laid_out
 from datasets.history import diffs
-from datasets.records.readable import laid_out
 from harvesting import controls
 from harvesting.admin.actions import RUN, is_derived
 from harvesting.admin.crosswalk_form import CrosswalkForm
-from harvesting.admin.derived_form import refuse
 from harvesting.models import Source
 from harvesting.producers.derived import versions
 from harvesting.producers.derived.derived_settings import CHANGE_CROSSWALK, DerivedSettingsChange
@@ -25,11 +24,12 @@ from harvesting.producers.derived.editing import file_named, files_of
 from harvesting.producers.derived.versions import Rules
 from harvesting.review import previews
 from harvesting.steps import RemarkKind
-from harvesting.templatetags.wording import plain
+from harvestsite.core.declarations.forms import refuse
 from harvestsite.core.errors import HarvestsiteError, NotFound
 from harvestsite.core.web.admin.base import ConsoleAdmin, require
 from harvestsite.core.web.admin.downloads import attachment
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import plain
 
 VERSIONS_A_PAGE = 10
 add_tab(Tab("Crosswalk", "crosswalk", shown=is_derived))
@@ -102,7 +102,7 @@ class CrosswalkPages(ConsoleAdmin):
             how: dict[str, Any] = {"full": True, "cursor": cursor, "seconds": previews.REQUEST_SECONDS}
             context = {"preview": previews.preview(source.dataset.name, asked, **how)}
         except HarvestsiteError as error:
-            return render(request, "harvesting/derived/preview.html", {"refusal": plain(str(error))})
+            return render(request, "harvesting/derived/preview.html", {"refusal": plain(error)})
         return render(request, "harvesting/derived/preview.html", context)
 
     def bundle_view(self, request: HttpRequest, object_id: str) -> StreamingHttpResponse:
@@ -137,7 +137,7 @@ def _act(request: HttpRequest, source: Source, form: CrosswalkForm, rules: Rules
             base = _number(pressed["use"]) if "use" in pressed else rules
             controls.derive(source.dataset.name, DerivedSettingsChange(base=base), actor=actor)
         except HarvestsiteError as error:
-            messages.error(request, f"Nothing was applied. {plain(str(error))}")
+            messages.error(request, f"Nothing was applied. {plain(error)}")
         else:
             if "apply" in pressed:
                 controls.save_draft(source, None, actor=actor)
@@ -157,9 +157,9 @@ def _trial(source: Source, rules: Rules, request: HttpRequest) -> dict[str, Any]
             source.dataset.name, DerivedSettingsChange(base=rules), record, takes_next=takes_next
         )
     except NotFound as error:
-        return {"no_record": str(error)}
+        return {"no_record": plain(error)}
     except HarvestsiteError as error:
-        return {"refusal": plain(str(error))}
+        return {"refusal": plain(error)}
     rows = diffs.side_by_side(trial.before, trial.after) if trial.outcome == "changed" else iter(())
     return {
         "trial": trial,

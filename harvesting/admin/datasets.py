@@ -21,7 +21,7 @@ from harvesting.admin.remedies import remedies
 from harvesting.admin.reports import ReportPages
 from harvesting.engine.failed_records import replies
 from harvesting.history.checkpoints import pending_warnings
-from harvesting.models import HarvestState
+from harvesting.models import HarvestState, options_of
 from harvesting.producers.derived import inputs
 from harvesting.review import problems
 from harvesting.status import RELATED, next_harvest_of
@@ -127,8 +127,8 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
             "source": source,
             "options": [
                 (o.label, "Yes" if options[o.name] is True else options[o.name])
-                for o in source.protocol.declared
-                if o.selects and o.name != "inputs"
+                for o in options_of(source.type)
+                if o.selects
             ]
             if source
             else [],

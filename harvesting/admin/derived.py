@@ -11,10 +11,11 @@ from django.urls import URLPattern
 from datasets.models import Dataset
 from harvesting import controls
 from harvesting.admin.actions import RUN, source_of
-from harvesting.admin.derived_form import DerivedForm, refuse
+from harvesting.admin.derived_form import DerivedForm
 from harvesting.admin.sources import SourcePages
 from harvesting.configuration import derived
 from harvesting.producers.derived.derived_settings import CHANGE_CROSSWALK
+from harvestsite.core.declarations.forms import refuse
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.web.admin.base import require
 from harvestsite.core.web.admin.markup import url_of

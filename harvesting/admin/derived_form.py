@@ -5,18 +5,11 @@ from typing import Any
 from django import forms
 
 from datasets.models import Dataset
-from harvesting.admin.source_form import column_field, column_values
-from harvesting.configuration.drafts import DERIVED_COLUMNS
+from harvesting.configuration.source_settings import RUNNING_DERIVED
 from harvesting.models import Source
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvesting.producers.derived.inputs import downstream_of
-from harvesting.templatetags.wording import plain
-from harvestsite.core.errors import HarvestsiteError, InvalidInput
-
-
-def refuse(form: forms.Form, error: HarvestsiteError) -> None:
-    name = error.field if isinstance(error, InvalidInput) else ""
-    form.add_error(name if name in form.fields else None, plain(str(error)))
+from harvestsite.core.declarations.forms import form_field, values_in
 
 
 class DerivedForm(forms.Form):
@@ -37,10 +30,10 @@ class DerivedForm(forms.Form):
         names = Dataset.objects.exclude(name__in=barred).values_list("name", flat=True)
         offer: Any = self.fields["inputs"]
         offer.choices = [(name, name) for name in sorted(names, key=lambda name: name not in chosen)]
-        self.fields |= {name: column_field(name) for name in DERIVED_COLUMNS}
+        self.fields |= {setting.name: form_field(setting) for setting in RUNNING_DERIVED}
         if saved:
             del self.fields["name"]
-            self.initial = {name: getattr(saved, name) for name in DERIVED_COLUMNS}
+            self.initial = {setting.name: getattr(saved, setting.name) for setting in RUNNING_DERIVED}
             self.initial |= {
                 "title": saved.dataset.title,
                 "inputs": chosen,
@@ -49,7 +42,7 @@ class DerivedForm(forms.Form):
 
     @property
     def columns(self) -> list[forms.BoundField]:
-        return [self[name] for name in DERIVED_COLUMNS]
+        return [self[setting.name] for setting in RUNNING_DERIVED]
 
     @property
     def change(self) -> DerivedSettingsChange:
@@ -57,4 +50,4 @@ class DerivedForm(forms.Form):
 
     @property
     def changes(self) -> dict[str, Any]:
-        return {"title": self.cleaned_data["title"]} | column_values(self.cleaned_data, DERIVED_COLUMNS)
+        return {"title": self.cleaned_data["title"]} | values_in(self, RUNNING_DERIVED)

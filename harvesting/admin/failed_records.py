@@ -7,8 +7,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.urls import URLPattern
 
+from datasets.fields.readable import MOST_CHARACTERS
 from datasets.models import Dataset
-from datasets.records.readable import MOST_CHARACTERS
 from harvesting import controls
 from harvesting.admin.actions import RETRY_FAILED, RUN
 from harvesting.models import FailedRecord, Source

@@ -67,7 +67,7 @@ class HarvestAdmin(ChangePages):
         return markup.live(harvest, "times", markup.two_lines(markup.when(harvest.started_at), took(harvest)))
 
     def page_context(self, request: HttpRequest, row: Harvest) -> dict[str, Any]:
-        troubled = row.pages.exclude(error="").exclude(kind=RECOVERY).order_by("id")
+        troubled = row.pages.filter(error__isnull=False).exclude(kind=RECOVERY).order_by("id")
         return {
             "buttons": () if row.suspect else self.buttons(request, row),
             "review_buttons": review_buttons(request, row.dataset, row) if row.suspect else [],
@@ -88,7 +88,7 @@ class HarvestAdmin(ChangePages):
         return attachment(lines, "errors.txt", "text/plain; charset=utf-8")
 
     def reply_view(self, request: HttpRequest, harvest_id: int, reply_id: int) -> StreamingHttpResponse:
-        require(request, "harvesting.view_failedrecord")
+        require(request, "harvesting.view_failedrecord")  # first, so that a 404 tells a stranger nothing
         reply = get_object_or_404(FailedReply, harvest=harvest_id, pk=reply_id)
         if not replies.may_read(request.user, reply.harvest.dataset):
             raise PermissionDenied

@@ -4,12 +4,15 @@ from typing import Any
 
 from django import forms
 
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset
 from harvesting import controls
 from harvesting.admin.actions import AT_REST
 from harvesting.configuration import renaming
-from harvesting.configuration.table import cells, importing
-from harvesting.models import Source
+from harvesting.configuration.source_settings import RUNNING
+from harvesting.configuration.table import importing
+from harvestsite.core.declarations.cells import from_cell
+from harvestsite.core.declarations.forms import refuse
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.web.admin.actions import Action
 
@@ -17,30 +20,30 @@ CHANGE = "datasets.change_dataset"
 DEFAULT = "default"
 
 
-class SettingsForm(forms.Form):
+class BulkSettingsForm(forms.Form):
     introduction = f"A blank field leaves each dataset's setting as it is. The word “{DEFAULT}” returns to the default."
 
     def __init__(self, data: Any = None) -> None:
         super().__init__(data)
-        for name in cells.RUNNING:
-            column: Any = Source._meta.get_field(name)
-            told = column.help_text.replace("Blank:", "Never:" if name == "audit_every" else "Default:")
-            shared: dict[str, Any] = {"label": column.verbose_name.capitalize(), "help_text": told, "required": False}
-            if isinstance(column.get_default(), bool):
+        self.settings = {setting.name: setting for setting in (*RUNNING, *dataset_settings.addresses())}
+        for name, setting in self.settings.items():
+            help_text = setting.explained(setting.blank_word.capitalize() or "Default")
+            shared: dict[str, Any] = {"label": setting.label, "help_text": help_text, "required": False}
+            if setting.kind is bool:
                 self.fields[name] = forms.ChoiceField(choices=[("", ""), ("yes", "Yes"), ("no", "No")], **shared)
             else:
                 self.fields[name] = forms.CharField(**shared)
-        self.fields["solr_url"] = forms.CharField(label="Solr core", required=False, help_text="Default: the site's.")
 
     def clean(self) -> dict[str, Any]:
+        """The cells to change, as the table of settings would have them."""
         given = {name: "" if text.lower() == DEFAULT else text for name, text in self.cleaned_data.items() if text}
         if not given:
             raise forms.ValidationError("Fill in at least one setting.")
         try:
-            for name in given.keys() & set(cells.RUNNING):
-                cells.column_value(name, given[name])
+            for name, text in given.items():
+                from_cell(self.settings[name], text)
         except InvalidInput as error:
-            self.add_error(error.field, str(error))
+            refuse(self, error)
         return {"given": given}
 
 
@@ -61,7 +64,7 @@ MANAGING = (
         importing.change,
         "Settings changed",
         wants_actor=True,
-        form=SettingsForm,
+        form=BulkSettingsForm,
         logs_itself=True,
     ),
     Action(

@@ -1,22 +1,17 @@
 """Where an error's way out is a setting, a link to that setting."""
 
-import re
-
 from django.http import HttpRequest
 
 from datasets.models import Dataset
 from harvesting.admin.actions import HARVEST_WITH, source_of
-from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS
+from harvesting.configuration.drafts import COLUMNS
+from harvesting.configuration.source_settings import RUNNING_DERIVED
 from harvesting.models import Source
-from harvesting.templatetags.wording import LABELS
 from harvestsite.core.web.admin.actions import Link
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import label_of
 
-FLAG = re.compile(r"(?<!\S)--(?:no-)?([a-z-]+)")
-IN_WORDS = {
-    "password": (re.compile("Check the credentials|[Ee]nter .*credentials"), "Enter the credentials"),
-    "url": (re.compile("Check the (address|host|spelling)|whether the address"), "Change the address"),
-}
+IN_WORDS = {"password": "Enter the credentials", "url": "Change the address"}
 MOST = 2
 
 
@@ -30,21 +25,24 @@ def remedies(request: HttpRequest, dataset: Dataset) -> list[Link]:
     if harvest.suggestion:
         what = "type" if harvest.suggestion["url"] == source.url else "address"
         return [Link(f"Use the suggested {what}", f"{settings}?remedy=suggestion")]
-    message = source.error or harvest.error
-    names = [flag.replace("-", "_") for flag in dict.fromkeys(FLAG.findall(message))]
-    labels = {name: label for name, (words, label) in IN_WORDS.items() if words.search(message)}
-    labels |= {name: _label(source, name) for name in names if name in _settings_of(source)}
-    links = [Link(label, f"{settings}?remedy={name}") for name, label in labels.items()]
+    error = source.error or harvest.error
+    names = error.settings if error else []
+    offered = [name for name in names if name in _settings_of(source)]
+    links = [Link(_label(source, name), f"{settings}?remedy={name}") for name in offered]
     if "allow_deletions" in names and request.user.has_perm(HARVEST_WITH.permission):
         links.append(Link("Harvest, allowing deletions", url_of(dataset, HARVEST_WITH.name)))
     return links[-MOST:]
 
 
 def _settings_of(source: Source) -> tuple[str, ...]:
-    return DERIVED_COLUMNS if source.is_derived else (*COLUMNS, *source.all_options)
+    if source.is_derived:
+        return tuple(setting.name for setting in RUNNING_DERIVED)
+    return (*COLUMNS, *source.all_options, *IN_WORDS)
 
 
 def _label(source: Source, name: str) -> str:
+    if name in IN_WORDS:
+        return IN_WORDS[name]
     value = source.all_options[name] if name in source.all_options else getattr(source, name)
     verb = "Turn off" if value is True else "Turn on" if value is False else "Change"
-    return f"{verb} “{LABELS['--' + name.replace('_', '-')]}”"
+    return f"{verb} “{label_of(name)}”"

@@ -1,50 +1,21 @@
-"""A dataset's settings. The fields come from the model and from what each protocol declares; `draft` judges them."""
+"""A dataset's settings. The fields come from their declarations; `draft` judges them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
 
 from datasets.models import Dataset
 from harvesting.configuration import drafts, saving, sets
+from harvesting.configuration.source_settings import RUNNING, SCHEDULE, SECTIONS
 from harvesting.models import Source
 from harvesting.producers.remote import credentials
 from harvesting.protocols import PROTOCOLS
-from harvesting.protocols.options import Option
-from harvesting.templatetags.wording import plain
+from harvestsite.core.declarations.forms import form_field, values_in
 from harvestsite.core.errors import HarvestsiteError, InvalidInput
+from harvestsite.core.web.admin.wording import plain
 
-SECTIONS = {
-    "Schedule": ("every", "crontab", "full_every", "audit_every"),
-    "Errors and politeness": ("continue_on_error", "error_threshold", "connections", "pause_seconds"),
-    "Retry mode": ("retry_interval_minutes", "retry_backoff", "max_attempts", "mail_after", "mail_to"),
-    "Credentials": (*credentials.NAMES, "forget_credentials"),
-}
-
-
-def option_field(option: Option) -> forms.Field:
-    """Blank stands for the default, so that an option in a pasted URL is not overruled by a field left alone."""
-    shared: dict[str, Any] = {"label": option.label, "help_text": option.help, "required": False}
-    if isinstance(option.default, bool):
-        return forms.BooleanField(initial=option.default, **shared)
-    field = forms.IntegerField(**shared) if isinstance(option.default, int) else forms.CharField(**shared)
-    field.widget.attrs["placeholder"] = "Required" if option.required else option.default
-    return field
-
-
-def column_field(name: str) -> forms.Field:
-    column: Any = Source._meta.get_field(name)
-    field: forms.Field = column.formfield()
-    field.required = name in ("url", "type")
-    if isinstance(field.widget, forms.Textarea):
-        field.widget = forms.TextInput()
-    return field
-
-
-def column_values(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """A blank number stands for the default."""
-    columns: dict[str, Any] = {name: Source._meta.get_field(name) for name in names}
-    return {name: column.get_default() if values[name] is None else values[name] for name, column in columns.items()}
+CREDENTIALS = (*credentials.NAMES, "forget_credentials")
 
 
 def fields_for(suggestion: dict[str, Any]) -> dict[str, Any]:
@@ -71,6 +42,14 @@ class TitleForm(forms.ModelForm):  # type: ignore[type-arg]
 
 
 class SourceForm(forms.Form):
+    type = forms.ChoiceField(
+        choices=[(name, protocol.label) for name, protocol in PROTOCOLS.items()], initial="oai-pmh"
+    )
+    url = forms.CharField(
+        label="URL",
+        widget=forms.TextInput({"class": "wide", "placeholder": "https://example.org/oai"}),
+        help_text="Paste any request to the source: its options and secrets are taken out of it.",
+    )
     name = forms.CharField(required=False, help_text="Blank: made from the address.")
     title = forms.CharField(required=False, help_text="A longer name, for people.")
     username = forms.CharField(required=False, widget=SecretInput, help_text="For Basic auth.")
@@ -82,13 +61,10 @@ class SourceForm(forms.Form):
     def __init__(self, saved: Source | None, data: Any = None) -> None:
         super().__init__(data)
         self.saved, self.is_offering = saved, False
-        self.fields |= {name: column_field(name) for name in drafts.COLUMNS}
-        types: Any = self.fields["type"]
-        types.choices = [(name, protocol.label) for name, protocol in PROTOCOLS.items()]
-        self.fields["url"].widget.attrs |= {"class": "wide", "placeholder": "https://example.org/oai"}
-        self.fields["url"].help_text = "Paste any request to the source: its options and secrets are taken out of it."
+        self.fields |= {setting.name: form_field(setting) for setting in RUNNING}
         for type, protocol in PROTOCOLS.items():
-            self.fields |= {f"{type}-{option.name}": option_field(option) for option in protocol.declared}
+            # Left blank, so that an option in a pasted URL is not overruled by a field that nobody touched.
+            self.fields |= {f"{type}-{each.name}": form_field(each, is_filled_in=False) for each in protocol.declared}
         if saved:
             del self.fields["name"]
             self.initial = {name: getattr(saved, name) for name in drafts.COLUMNS}
@@ -121,7 +97,7 @@ class SourceForm(forms.Form):
     @property
     def changes(self) -> dict[str, Any]:
         values = self.cleaned_data
-        changes = {"title": values["title"]} | column_values(values, drafts.COLUMNS)
+        changes = {name: values[name] for name in ("title", "type", "url")} | values_in(self, RUNNING)
         for option in PROTOCOLS[values["type"]].declared:
             if (field := f"{values['type']}-{option.name}") in self.changed_data:
                 changes[option.name] = values[field]
@@ -154,7 +130,7 @@ class SourceForm(forms.Form):
     def refuse(self, error: HarvestsiteError) -> None:
         name = error.field if isinstance(error, InvalidInput) else ""
         field = next((each for each in (f"{self['type'].value()}-{name}", name) if each in self.fields), None)
-        self.add_error(field, plain(str(error)))
+        self.add_error(field, plain(error))
 
     @property
     def dropped_secrets(self) -> bool:
@@ -166,12 +142,9 @@ class SourceForm(forms.Form):
             yield type, [self[f"{type}-{option.name}"] for option in protocol.declared]
 
     def sections(self) -> Iterator[tuple[str, list[forms.BoundField], bool]]:
-        """Each with whether it starts open. A column that no section names is still offered."""
-        placed = {"url", "type", *(name for names in SECTIONS.values() for name in names)}
-        others = tuple(name for name in drafts.COLUMNS if name not in placed)
-        for heading, names in (SECTIONS | {"Other settings": others}).items():
-            if fields := [self[name] for name in names if name in self.fields]:
-                needs_a_look = any(
-                    field.errors or (self.is_bound and field.name in self.changed_data) for field in fields
-                )
-                yield heading, fields, bool(self.saved) or heading == "Schedule" or needs_a_look
+        """Each section's heading and fields, and whether it starts open."""
+        names = {heading: [each.name for each in RUNNING if each.section == heading] for heading in SECTIONS}
+        for heading, listed in (names | {"Credentials": list(CREDENTIALS)}).items():
+            fields = [self[name] for name in listed if name in self.fields]
+            needs_a_look = any(field.errors or (self.is_bound and field.name in self.changed_data) for field in fields)
+            yield heading, fields, bool(self.saved) or heading == SCHEDULE or needs_a_look

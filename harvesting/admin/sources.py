@@ -9,19 +9,19 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, reverse
 
+from datasets.fields.readable import laid_out
 from datasets.models import Dataset
-from datasets.records.readable import laid_out
 from harvesting.admin.actions import HARVEST, source_of
 from harvesting.admin.source_form import SourceForm, TitleForm, fields_for
 from harvesting.engine.failed_records import replies
 from harvesting.models import Source
 from harvesting.producers.remote.connecting import check_source
 from harvesting.protocols.download.encodings import Choice, choices
-from harvesting.templatetags.wording import plain
 from harvestsite.core.errors import HarvestsiteError, WrongEncoding
 from harvestsite.core.text import some_of
 from harvestsite.core.web.admin.base import ConsoleAdmin, first_error, require
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import plain
 
 
 class SourcePages(ConsoleAdmin):
@@ -100,9 +100,9 @@ def _checked(source: Source) -> dict[str, Any]:
     try:
         report = check_source(source)
     except WrongEncoding as error:
-        return {"error": plain(str(error)), "encodings": choices(error.raw)}
+        return {"error": plain(error), "encodings": choices(error.raw)}
     except HarvestsiteError as error:
         found = getattr(error, "suggestion", None)
-        return {"error": plain(str(error)), "suggestion": found and json.dumps(fields_for(found))}
+        return {"error": plain(error), "suggestion": found and json.dumps(fields_for(found))}
     sample = report.sample and report.sample.content
     return {"source": source, "chosen": source.all_options, "report": report, "sample": sample and laid_out(sample)}

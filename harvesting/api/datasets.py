@@ -1,7 +1,5 @@
 """Datasets and their sources."""
 
-from typing import Any
-
 from django.db import transaction
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import mixins
@@ -9,9 +7,9 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from datasets import configuration as dataset_settings
 from datasets.api.base import DatasetRoutes
 from datasets.models import Dataset
-from datasets.outlets.indexing import controls as indexing
 from harvesting import controls
 from harvesting.api.fields import DatasetSerializer, SourceSerializer
 from harvesting.api.filters import DatasetFilter
@@ -22,7 +20,7 @@ from harvesting.producers.remote.connecting import check_source
 from harvesting.protocols.base import Report
 from harvesting.status import with_status
 from harvestsite.core.errors import Conflict, InvalidInput, RemoteError
-from harvestsite.core.text import printable
+from harvestsite.core.notices import API
 from harvestsite.core.web.api.serializers import read
 from harvestsite.core.web.api.views import ViewSet
 
@@ -41,7 +39,7 @@ def source_of(dataset: Dataset) -> Source:
     retrieve=extend_schema(description="A dataset's settings. Credentials are never in a reply."),
 )
 class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRoutes):
-    queryset = Dataset.objects.select_related("source").order_by("name")
+    queryset = Dataset.objects.select_related("source").prefetch_related("source__inputs").order_by("name")
     serializer_class = DatasetSerializer
     filterset_class = DatasetFilter
     needs = {
@@ -57,10 +55,8 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
     def create(self, request: Request) -> Response:
         """Add a dataset. It needs a `url`, and is not harvested until that is asked for or scheduled."""
         changes = read(DatasetSerializer, request.data)
-        name, of_indexes = changes.pop("name", ""), _take_indexing(changes)
-        with transaction.atomic():
-            source = saving.configure(name or saving.name_for(changes), changes, must_be_new=True)
-            indexing.configure(source.dataset, of_indexes)
+        name = changes.pop("name", "") or saving.name_for(changes)
+        source = saving.configure(name, changes, must_be_new=True)
         return Response(DatasetSerializer(source.dataset).data, 201)
 
     def partial_update(self, request: Request, name: str) -> Response:
@@ -68,13 +64,12 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         dataset, changes = self.get_object(), read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
             raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
-        of_indexes = _take_indexing(changes)
-        with transaction.atomic():
-            if changes.keys() == {"title"}:  # a dataset of deposits has one too
-                Dataset.objects.filter(pk=dataset.pk).update(title=printable(changes["title"]))
-            elif changes:
-                saving.configure(name, changes, actor=request.user.get_username())
-            indexing.configure(dataset, of_indexes)
+        if changes.keys() - {"title", *(setting.name for setting in dataset_settings.ordinary())}:
+            saving.configure(name, changes, actor=request.user.get_username())
+        else:  # a dataset of deposits has these too
+            with transaction.atomic():
+                saving.save_dataset(dataset, changes)
+                dataset_settings.configure(dataset, changes)
         return Response(DatasetSerializer(self.get_object()).data)
 
     def destroy(self, request: Request, name: str) -> Response:
@@ -119,15 +114,11 @@ class StatusViewSet(mixins.ListModelMixin, ViewSet):
     needs = {"list": VIEW}
 
 
-def _take_indexing(changes: dict[str, Any]) -> dict[str, Any]:
-    return {name: changes.pop(name) for name in indexing.SETTINGS if name in changes}
-
-
 def _check(saved: Source | None, request: Request) -> Response:
     source = drafts.draft(saved, read(SourceSerializer, request.data))
     try:
-        outcome = {"state": "completed", "error": None, "suggestion": None, **check_source(source).as_json()}
+        outcome = {"state": "completed", "error": None, "suggestion": None, **check_source(source).as_json(API)}
     except RemoteError as error:  # the check has run, and this is its answer
-        outcome = {"state": "failed", "error": str(error), **Report().as_json()}
+        outcome = {"state": "failed", "error": error.notice.worded(API), **Report().as_json()}
         outcome["suggestion"] = getattr(error, "suggestion", None)
     return Response(SourceCheckSerializer(outcome | {"type": source.type, "url": source.url}).data)

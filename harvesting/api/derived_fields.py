@@ -5,14 +5,16 @@ from typing import Any
 from django.core.files.uploadedfile import UploadedFile
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
-from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, FloatField, IntegerField
+from rest_framework.serializers import BooleanField, CharField, ChoiceField, DateTimeField, IntegerField
 
 from datasets.history.changes import KINDS
 from harvesting.api.serializers import HarvestSerializer
+from harvesting.configuration.source_settings import ERROR_THRESHOLD
 from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.producers.derived import versions
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange
+from harvestsite.core.declarations.serializers import api_field
 from harvestsite.core.errors import InvalidInput, blaming
 from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
 
@@ -95,7 +97,7 @@ def take_change(values: dict[str, Any]) -> DerivedSettingsChange:
 class DeriveSerializer(DerivedChangeSerializer):
     full = BooleanField(required=False, help_text="Derive every record again, not only what changed.")
     title = optional_text(max_length=300)
-    error_threshold = FloatField(required=False, min_value=0, max_value=100)
+    error_threshold = api_field(ERROR_THRESHOLD, min_value=0, max_value=100)
 
 
 class PreviewRequestSerializer(DerivedChangeSerializer):

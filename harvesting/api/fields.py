@@ -4,29 +4,15 @@ from typing import Any
 
 from rest_framework import serializers
 
-from datasets.api.serializers import xpath_fields
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset, DatasetState
-from datasets.outlets.solr.presets import PRESETS
-from harvesting.configuration.drafts import COLUMNS, DERIVED_COLUMNS, OPTIONS, option_help
+from harvesting.configuration.drafts import COLUMNS
+from harvesting.configuration.source_settings import OPTIONS, RUNNING, RUNNING_DERIVED
 from harvesting.history.checkpoints import pending_warnings
 from harvesting.models import Source
+from harvesting.models.source import protocol_choices
+from harvestsite.core.declarations.serializers import api_field
 from harvestsite.core.web.api.serializers import Strict, optional_text, texts
-
-
-class _Columns(serializers.ModelSerializer[Source]):
-    class Meta:
-        model = Source
-        fields = COLUMNS
-        extra_kwargs = {"url": {"required": False, "help_text": "Options and credentials in it are taken out."}}
-
-
-def _option_field(name: str) -> Any:
-    """Its limits and its default differ between the protocols, so the one that is chosen checks them."""
-    help_text = f"{option_help(name)} Null returns to the default."
-    if isinstance(OPTIONS[name].default, str):
-        return optional_text(help_text, allow_null=True)
-    kind = serializers.BooleanField if isinstance(OPTIONS[name].default, bool) else serializers.IntegerField
-    return kind(required=False, allow_null=True, help_text=help_text)
 
 
 def _credential_fields() -> dict[str, Any]:
@@ -41,9 +27,16 @@ def _credential_fields() -> dict[str, Any]:
 
 
 class SourceSerializer(Strict):
+    type = serializers.ChoiceField(protocol_choices(), required=False)
+    url = serializers.CharField(required=False, help_text="Options and credentials in it are taken out.")
+
     def get_fields(self) -> dict[str, Any]:
-        options = {name: _option_field(name) for name in OPTIONS}
-        return super().get_fields() | _Columns().get_fields() | options | _credential_fields()
+        running = {setting.name: api_field(setting) for setting in RUNNING}
+        options = {
+            name: api_field(each, help_text=f"{each.help} Null returns to the default.")
+            for name, each in OPTIONS.items()
+        }
+        return super().get_fields() | running | options | _credential_fields()
 
 
 class DerivedSettingsSerializer(serializers.Serializer[Any]):
@@ -64,30 +57,25 @@ class DatasetSerializer(SourceSerializer):
     last_success_at = serializers.DateTimeField(read_only=True, allow_null=True)
     has_credentials = serializers.BooleanField(read_only=True)
     warnings = texts(read_only=True, help_text="Changes to what chooses its records that no harvest has acted on yet.")
-    solr_url = optional_text("Blank: the installation's, if any. `user:password@` is taken out of it.")
-    solr_commits = serializers.BooleanField(required=False, help_text="False for a Solr that commits by itself.")
-    solr_preset = serializers.ChoiceField(
-        list(PRESETS), required=False, allow_blank=True, help_text="The field names. Blank: those of `_default`."
-    )
-    solr_names = serializers.DictField(
-        child=serializers.CharField(allow_blank=True),
-        required=False,
-        help_text="For a field, its names in Solr, separated by commas, in place of the preset's.",
-    )
-    xpaths = xpath_fields(required=False)
     derived = DerivedSettingsSerializer(read_only=True, allow_null=True, help_text="`derive` changes these.")
+
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {setting.name: api_field(setting) for setting in dataset_settings.ordinary()}
 
     def to_representation(self, instance: Dataset) -> dict[str, Any]:
         source: Source | None = getattr(instance, "source", None)
-        values = vars(instance) | {
-            "records": instance.record_count,
-            "warnings": pending_warnings(source) if source else [],
-            "derived": None,
-            "xpaths": instance.custom_fields,
-            "has_credentials": bool(source and source.encrypted_credentials),
-        }
+        values = (
+            vars(instance)
+            | dataset_settings.values_of(instance, dataset_settings.ordinary())
+            | {
+                "records": instance.record_count,
+                "warnings": pending_warnings(source) if source else [],
+                "derived": None,
+                "has_credentials": bool(source and source.encrypted_credentials),
+            }
+        )
         if source and source.is_derived:
-            values |= {name: getattr(source, name) for name in ("type", *DERIVED_COLUMNS)}
+            values |= {name: getattr(source, name) for name in ("type", *(each.name for each in RUNNING_DERIVED))}
             values["derived"] = source.all_options | {"inputs": source.input_names}
         elif source:
             values |= {name: getattr(source, name) for name in COLUMNS} | source.all_options

@@ -1,14 +1,14 @@
 from django_filters import rest_framework as filters
 
 from datasets.models import DatasetState
-from harvesting.models import HarvestState
-from harvesting.protocols import TYPES
+from harvesting.models import DERIVED, HarvestState
+from harvesting.protocols import PROTOCOLS
 from harvestsite.core.web.api.filters import IdFilter, choice_filter
 
 
 class DatasetFilter(filters.FilterSet):  # type: ignore[misc]
     state = choice_filter(DatasetState.values)
-    type = choice_filter(TYPES, "source__type")
+    type = choice_filter([*PROTOCOLS, DERIVED], "source__type")
 
 
 class HarvestFilter(filters.FilterSet):  # type: ignore[misc]

@@ -16,6 +16,7 @@ from harvesting.api import load_status
 from harvesting.api.serializers import LoadStatusSerializer
 from harvesting.models import Source
 from harvestsite.core.errors import InvalidInput, NotFound
+from harvestsite.core.notices import API, worded
 from harvestsite.core.text import one_line, some_of
 from harvestsite.core.web.api.views import ViewSet
 
@@ -82,7 +83,7 @@ class LoadingViewSet(ViewSet):
             sources = sorted(_all(), key=lambda source: source.pk)
             for source in sources:  # every dataset before any origin, as the order of locks is
                 Dataset.locked(source.pk)
-            for source in sorted(sources, key=lambda source: source.origin_name):
+            for source in sorted(sources, key=lambda source: source.origin):
                 controls.start_harvest(source, join=False)
         return Response(status=204)
 
@@ -151,5 +152,5 @@ def _attributes(source: Source) -> dict[str, Any]:
         }
     if named["name"] == load_status.FAILED:
         title = f"Load {harvest.state}"
-        attributes["errors"] = [{"title": title, "detail": harvest.error or "A person stopped it."}]
+        attributes["errors"] = [{"title": title, "detail": worded(harvest.error or "A person stopped it.", API)}]
     return attributes

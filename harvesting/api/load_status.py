@@ -1,7 +1,7 @@
 """A dataset's last harvest as one of FOLIO's five statuses."""
 
 from harvesting.models import HarvestState, Source
-from harvesting.protocols.holdings import BUILDING, LOADING, Holdings
+from harvesting.protocols.holdings import BUILDING, LOADING
 
 NOT_STARTED, STARTED, IN_PROGRESS, COMPLETED, FAILED = NAMES = (
     "Not Started",
@@ -20,6 +20,6 @@ def status_of(source: Source | None) -> dict[str, str]:
         return {"name": COMPLETED if harvest.state == HarvestState.COMPLETED else FAILED}
     if harvest.phase == "Starting" and not (harvest.pages_done or harvest.distinct):
         return {"name": STARTED}
-    if source.protocol is Holdings:  # its clients know only these two, and a retry has other phases
+    if source.type == "holdings":  # its clients know only these two, and a retry has other phases
         return {"name": IN_PROGRESS, "detail": BUILDING if harvest.total is None else LOADING}
     return {"name": IN_PROGRESS, "detail": harvest.phase}

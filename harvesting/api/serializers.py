@@ -11,7 +11,8 @@ from harvesting.api import load_status
 from harvesting.engine import timetable
 from harvesting.engine.request import HarvestRequest
 from harvesting.models import Harvest, HarvestState, Trigger
-from harvestsite.core.web.api.serializers import Strict, TextOrNull, optional_text, texts
+from harvestsite.core.notices import API
+from harvestsite.core.web.api.serializers import NoticeText, Strict, TextOrNull, optional_text, texts
 
 Serializer = serializers.Serializer[Any]
 
@@ -81,7 +82,7 @@ class HarvestSerializer(Serializer):
         return super().get_fields() | {"from": DateTimeField(source="start", allow_null=True)}
 
     def to_representation(self, instance: Harvest) -> dict[str, Any]:
-        return super().to_representation(vars(instance) | status.summary_of(instance))
+        return super().to_representation(vars(instance) | status.summary_of(instance, API))
 
 
 class AttemptSerializer(Serializer):
@@ -90,7 +91,7 @@ class AttemptSerializer(Serializer):
     state = ChoiceField(HarvestState.values)
     started_at = DateTimeField()
     finished_at = DateTimeField(allow_null=True)
-    error = TextOrNull()
+    error = NoticeText(allow_null=True)
 
 
 class RetrySerializer(Serializer):
@@ -132,7 +133,7 @@ class StatusSerializer(Serializer):
         source = getattr(instance, "source", None)
         last = source and source.last_harvest
         own = {"last_harvest": last, "status": load_status.status_of(source)}
-        return super().to_representation(status.status_of(instance) | own)
+        return super().to_representation(status.status_of(instance, API) | own)
 
 
 class FailedRecordSerializer(Serializer):
@@ -166,7 +167,7 @@ class FailedReplySerializer(Serializer):
     id = IntegerField()
     url = CharField()
     status = IntegerField(allow_null=True, help_text="Null unless the HTTP status was the fault.")
-    error = CharField()
+    error = NoticeText()
     size = IntegerField()
     line = IntegerField(allow_null=True, help_text="Of the fault, if that has a place.")
     before = CharField(help_text="The text up to the fault.")

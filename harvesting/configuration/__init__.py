@@ -1,4 +1,4 @@
-"""A source's settings: `drafts` checks them, `saving` stores them, `protocols` puts them to use.
+"""A dataset's source and its settings: `source_settings` declares them, `drafts` checks them, `saving` stores them.
 
-`derived` checks and stores what only a derived dataset has.
+`derived` stores what only a derived dataset has, and `table` has every dataset's settings as rows.
 """

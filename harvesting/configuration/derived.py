@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset
 from harvesting.configuration import drafts, saving
 from harvesting.history import checkpoints
-from harvesting.models import Source
+from harvesting.models import DERIVED, Source
 from harvesting.producers.derived import inputs, versions
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange, saved
-from harvesting.protocols import derived
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import printable
 
@@ -16,8 +16,8 @@ from harvestsite.core.text import printable
 def check(name: str, change: DerivedSettingsChange) -> list[str]:
     """Before any lock is taken, since a new crosswalk is compiled. Returns warnings."""
     source = saved(name)
-    setup = change.setup_for(name, source)
-    return [] if setup.has_rules_of(source) else setup.compile()
+    wanted = change.applied_to(name, source)
+    return [] if wanted.has_rules_of(source) else wanted.compile()
 
 
 def save(
@@ -38,28 +38,27 @@ def save(
         saving.refuse_deposits(dataset)
     dataset = saving.save_dataset(dataset or Dataset(name=name), changes)
     inputs.lock()
-    setup = change.setup_for(name, old)
-    starts_over = old and not setup.continues(old)
+    wanted = change.applied_to(name, old)
+    starts_over = old and not wanted.continues(old)
     if old:
         old.dataset = dataset
         if starts_over and old.last_harvest and old.last_harvest.is_running:
             stop(old)
-    source = drafts.draft(old or Source(dataset=dataset, type=derived.TYPE, audit_every=""), changes)
+    source = drafts.draft(old or Source(dataset=dataset, type=DERIVED, audit_every=""), changes)
     if not old:
         source.save()
-    version = versions.version_for(source, setup.rules, actor)
-    source.options = source.options | {"id_template": setup.ids.text, "crosswalk": version}
-    inputs.save(source, setup.inputs)
-    if old and old.selection != source.selection:
-        _note_change(old, source, actor)
+    before = source.selection
+    checkpoint = checkpoints.before_change(source) if source.harvest_count else None
+    version = versions.version_for(source, wanted.rules, actor)
+    source.options = source.options | {"id_template": wanted.ids.text, "crosswalk": version}
+    inputs.save(source, wanted.inputs)
+    if old and before != source.selection:
+        source.checkpoint = checkpoint
+        saving.log_changes(source, before, actor)
+        if source.harvest_count:  # a run that is under way does not have the new inputs
+            source.inputs.filter(offered=None).update(offered=-1)
     if starts_over:
         saving.forget_position(source)
     source.save()
+    dataset_settings.configure(dataset, changes, actor=actor)
     return source
-
-
-def _note_change(old: Source, source: Source, actor: str) -> None:
-    source.checkpoint = checkpoints.before_change(old, source) if old.harvest_count else None
-    source.dataset.log.create(actor=actor, text=" ".join(checkpoints.differences(old, source)))
-    if old.harvest_count:  # a run that is under way does not have the new inputs
-        source.inputs.filter(offered=None).update(offered=-1)

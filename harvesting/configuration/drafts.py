@@ -1,8 +1,6 @@
 """What a person typed, checked and turned into a source that is not saved yet."""
 
 import math
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
@@ -14,48 +12,32 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.utils import timezone
 
+from datasets import configuration as dataset_settings
+from harvesting.configuration.source_settings import OPTIONS, RUNNING, RUNNING_DERIVED
 from harvesting.engine import timetable
 from harvesting.models import Source
 from harvesting.producers.remote import credentials
 from harvesting.protocols import PROTOCOLS
 from harvestsite.core import encryption
 from harvestsite.core.errors import InvalidInput, Misconfigured
+from harvestsite.core.notices import command, phrase
 from harvestsite.core.reading import files
 from harvestsite.core.reading.http import origin_of
 from harvestsite.core.text import printable
 
-COLUMNS = tuple(
-    field.name for field in Source._meta.concrete_fields if field.editable and field.name not in ("dataset", "options")
-)
-DERIVED_COLUMNS = (
-    "error_threshold",
-    "retry_interval_minutes",
-    "retry_backoff",
-    "max_attempts",
-    "mail_after",
-    "mail_to",
-)
-"""Those that mean something where there is no server and no schedule."""
-OPTIONS = {option.name: option for protocol in PROTOCOLS.values() for option in protocol.declared}
+COLUMNS = ("type", "url", *(setting.name for setting in RUNNING))
+
 Changes = Mapping[str, Any]
-"""By name: any of COLUMNS, OPTIONS and `credentials.NAMES`, and `title`. What is not named stays as it is.
+"""By name: any of COLUMNS, OPTIONS, `credentials.NAMES` and the dataset's own. What is not named stays as it is.
 A blank option returns to its default, and a blank credential is removed. `url` may be a Path, from the command line."""
-
-
-def option_help(name: str) -> str:
-    """What the option means for each type that has it."""
-    types = defaultdict(list)
-    for type, protocol in PROTOCOLS.items():
-        for option in protocol.declared:
-            if option.name == name:
-                types[option.help].append(type)
-    return " ".join(f"{', '.join(names)}: {text}" for text, names in types.items())
 
 
 def draft(old: Source | None, changes: Changes) -> Source:
     """The source as it would be, validated and not saved."""
     source = copy(old) if old else Source()
-    if unknown := changes.keys() - {*COLUMNS, *OPTIONS, *credentials.NAMES, "title"}:
+    of_dataset = {"title", *(setting.name for setting in dataset_settings.declared())}
+    changes = {name: value for name, value in changes.items() if name not in of_dataset}
+    if unknown := changes.keys() - {*COLUMNS, *OPTIONS, *credentials.NAMES}:
         raise InvalidInput(f"There is no setting {min(unknown)!r}.")
     for name in changes.keys() & set(COLUMNS) - {"url"}:
         if isinstance(value := changes[name], float) and math.isnan(value):  # it would pass every bound
@@ -68,16 +50,12 @@ def draft(old: Source | None, changes: Changes) -> Source:
     else:
         _set_address(source, old, changes)
         _check_schedule(source, changes)
-    for address in mail_addresses(source):
+    for address in source.mail_addresses:
         try:
             validate_email(address)
         except ValidationError:
             raise InvalidInput(f"{address!r} is not a mail address.", field="mail_to") from None
     return source
-
-
-def mail_addresses(source: Source) -> list[str]:
-    return [address for address in re.split(r"[\s,;]+", source.mail_to) if address]
 
 
 @contextmanager
@@ -90,11 +68,12 @@ def as_invalid_input() -> Iterator[None]:
 
 
 def _check_derived(source: Source, changes: Changes) -> None:
-    for name in sorted(changes.keys() - {"title", *DERIVED_COLUMNS}):
+    for name in sorted(changes.keys() - {setting.name for setting in RUNNING_DERIVED}):
         if name not in COLUMNS or changes[name] != getattr(source, name):
             raise InvalidInput(
-                f"{source} is derived from other datasets and follows them, so it has no {name.replace('_', ' ')} to "
-                f"set. `harvestsite derive {source}` changes its settings.",
+                f"{source} is derived from other datasets and follows them, "
+                f"so it has no {name.replace('_', ' ')} to set.",
+                command(f"`harvestsite derive {source}` changes its settings."),
                 field=name,
             )
 
@@ -103,7 +82,7 @@ def _set_address(source: Source, old: Source | None, changes: Changes) -> None:
     """With what belongs to it: the protocol's options, and the credentials."""
     if source.is_derived:
         raise InvalidInput(
-            "A derived dataset has inputs, not an address: `harvestsite derive` makes one.", field="type"
+            "A derived dataset has inputs, not an address.", command("`harvestsite derive` makes one."), field="type"
         )
     source.options = dict(source.options) if old and old.type == source.type else {}
     pasted_options, secrets = _set_url(source, changes.get("url", source.url))
@@ -129,7 +108,7 @@ def _set_url(source: Source, given: str | Path) -> tuple[dict[str, Any], dict[st
         url, secrets = credentials.take_from_url(url)
     except (Misconfigured, ValueError) as error:
         raise InvalidInput(
-            str(error) if isinstance(error, Misconfigured) else "That is not a web address.", field="url"
+            error.notice if isinstance(error, Misconfigured) else "That is not a web address.", field="url"
         ) from None
     source.url, options = source.protocol.split_url(url)
     return options, secrets
@@ -143,20 +122,23 @@ def _set_options(source: Source, given: Changes) -> None:
                 type for type, protocol in PROTOCOLS.items() if any(o.name == name for o in protocol.declared)
             )
             raise InvalidInput(
-                f"{OPTIONS[name].flag} is for --type {types}, and this source is {source.type}.", field=name
+                phrase("{" + name + "} is for {type} {types}, and this source is {own}.", types=types, own=source.type),
+                field=name,
             )
     for name, option in declared.items():
         try:
             source.options[name] = option.clean(given.get(name, source.options.get(name)))
         except InvalidInput as error:
-            raise InvalidInput(str(error), field=name) from None
+            raise InvalidInput(error.notice, field=name) from None
         if option.required and not source.options[name]:
-            raise InvalidInput(f"A source of type {source.type} needs {option.flag}. {option.help}", field=name)
+            raise InvalidInput(
+                phrase("A source of type {own} needs {" + name + "}.", own=source.type), option.help, field=name
+            )
     source.protocol.check_options(source.options)
 
 
 def _set_credentials(source: Source, old: Source | None, given: Changes) -> None:
-    if old and old.origin_name != source.origin_name:
+    if old and old.origin != source.origin:
         source.encrypted_credentials = ""  # whoever may edit the URL must not get the password sent to them
     if given.keys() >= set(credentials.NAMES):  # all are replaced, so those that came in an earlier URL go too
         source.encrypted_credentials = ""
@@ -167,7 +149,11 @@ def _set_credentials(source: Source, old: Source | None, given: Changes) -> None
             kept = {}
         source.encrypted_credentials = encryption.encrypt({k: v for k, v in (kept | dict(given)).items() if v})
     if source.protocol.needs_api_key and not source.encrypted_credentials:
-        raise InvalidInput(f"A source of type {source.type} needs an API key: --api-key-env VARIABLE.", field="api_key")
+        raise InvalidInput(
+            f"A source of type {source.type} needs an API key.",
+            command("Give --api-key-env VARIABLE."),
+            field="api_key",
+        )
 
 
 def _check_schedule(source: Source, changes: Changes) -> None:

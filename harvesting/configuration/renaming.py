@@ -1,16 +1,14 @@
 """Giving a dataset another name, and all that carries its name."""
 
-from typing import Any
-
 from django.db import IntegrityError, transaction
 
-from datasets.models import Dataset, DatasetState, Index, Publication
+from datasets import outlets
+from datasets.models import Dataset, DatasetState
 from datasets.outlets.indexing import dispatch, targets
 from harvesting.configuration import saving
 from harvesting.configuration.drafts import as_invalid_input
-from harvesting.models import Harvest, Source
+from harvesting.models import Source
 from harvesting.producers.derived import inputs
-from harvesting.protocols import derived
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import Conflict, InvalidInput
 from harvestsite.core.text import printable, some_of
@@ -20,11 +18,7 @@ def consequences(dataset: Dataset) -> list[str]:
     """What others would notice of a new name."""
     followers = list(Source.objects.filter(inputs__dataset=dataset).select_related("dataset"))
     renumbered = [str(each) for each in followers if "{dataset}" in each.options["id_template"]]
-    said = []
-    if Publication.objects.filter(dataset=dataset, is_public=True).exists():
-        said.append(f"Its OAI-PMH address changes, and /oai/{dataset} stops answering. Its identifiers stay.")
-    if dataset.last_change and targets.solr_url_of(dataset):
-        said.append("Its Solr documents get new ids, so all are removed and sent again.")
+    said = [effect for outlet in outlets.every().values() for effect in outlet.effects_of_renaming(dataset)]
     if followers:
         said.append(f"It names sets in {some_of(map(str, followers))}, where everything is derived again.")
     if renumbered:
@@ -59,26 +53,13 @@ def _rename(dataset: Dataset, name: str, actor: str) -> None:
     if running := [each.name for each in (dataset, *followers) if each.state == DatasetState.HARVESTING]:
         raise Conflict(f"{some_of(running)} is being harvested or derived. Wait for the end, or cancel that.")
     save_fields(dataset, name=name)
-    dataset.indexes.filter(target=Index.Target.BUILT_IN).update(dataset_name=name)
+    dataset.indexes.filter(url="").update(dataset_name=name)
     targets.align(dataset.pk)
     dataset.log.create(actor=actor, text=f"Renamed from {old} to {name}.")
     for follower in followers:
         source = Source.objects.get(pk=follower.pk)
-        source.dataset, source.options = follower, _renamed(source.options, old, name)
-        if source.checkpoint:
-            source.checkpoint["options"] = _renamed(source.checkpoint["options"], old, name)
+        source.dataset = follower
         saving.forget_position(source)
         source.save()
         source.inputs.filter(dataset=dataset).exclude(offered=None).update(offered=-1)
         follower.log.create(actor=actor, text=f"Its input {old} was renamed to {name}.")
-    # An undo goes back to these inputs, which may no longer be inputs now.
-    runs = Harvest.objects.filter(origin__name=derived.ORIGIN, checkpoint__options__inputs__icontains=old)
-    for pk, kept in list(runs.values_list("pk", "checkpoint")):
-        if kept:
-            Harvest.objects.filter(pk=pk).update(checkpoint=kept | {"options": _renamed(kept["options"], old, name)})
-
-
-def _renamed(options: dict[str, Any], old: str, new: str) -> dict[str, Any]:
-    return options | {
-        "inputs": ", ".join(sorted(new if each == old else each for each in options["inputs"].split(", ")))
-    }

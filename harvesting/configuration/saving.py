@@ -7,12 +7,14 @@ from urllib.parse import urlsplit
 
 from django.db import IntegrityError, transaction
 
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset, DatasetState
 from harvesting.configuration.drafts import Changes, as_invalid_input, draft
 from harvesting.engine import spreading
 from harvesting.history import checkpoints
-from harvesting.models import NEVER_AUDITED, Source
+from harvesting.models import NEVER_AUDITED, Selection, Source, no_quirks
 from harvestsite.core.errors import Conflict, InvalidInput
+from harvestsite.core.notices import command
 from harvestsite.core.text import printable
 
 
@@ -31,13 +33,19 @@ def configure(name: str, changes: Changes, *, must_be_new: bool = False, actor: 
         source = draft(old, changes)
         source.dataset = save_dataset(dataset or Dataset(name=name), changes)
         if old and old.selection != source.selection:
-            source.checkpoint = checkpoints.before_change(old, source) if old.harvest_count else None
+            if old.harvest_count:
+                source.checkpoint = checkpoints.with_dropped_credentials(checkpoints.before_change(old), old, source)
             forget_position(source)
-            source.dataset.log.create(actor=actor, text=" ".join(checkpoints.differences(old, source)))
+            log_changes(source, old.selection, actor)
         if not old or (old.every, old.crontab) != (source.every, source.crontab):
             source.next_harvest_at = spreading.first_slot(source)
         source.save()
+        dataset_settings.configure(source.dataset, changes, actor=actor)
     return source
+
+
+def log_changes(source: Source, before: Selection, actor: str) -> None:
+    source.dataset.log.create(actor=actor, text=" ".join(checkpoints.changes_in_words(before, source.selection)))
 
 
 def refuse_deposits(dataset: Dataset) -> None:
@@ -71,10 +79,10 @@ def save_dataset(dataset: Dataset, changes: Changes) -> Dataset:
 def forget_position(source: Source) -> None:
     if source.dataset.state == DatasetState.HARVESTING:
         raise Conflict(
-            f"{source} is being harvested with other settings. Stop that first: `harvestsite cancel {source}`."
+            f"{source} is being harvested with other settings.",
+            command(f"Stop that first: `harvestsite cancel {source}`.", elsewhere="Stop that first."),
         )
-    source.mark, source.habits = None, {}
-    for name, value in NEVER_AUDITED.items():
+    for name, value in {"mark": None, **NEVER_AUDITED, **no_quirks()}.items():
         setattr(source, name, value)
     source.dataset.harvests.filter(is_resumable=True).update(is_resumable=False, encrypted_cookies="")
     source.dataset.failed_records.all().delete()

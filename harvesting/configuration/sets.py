@@ -11,6 +11,7 @@ from harvesting.configuration.drafts import Changes, draft
 from harvesting.models import Source
 from harvesting.producers.remote.connecting import check_source
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import one_line, some_of
 
 
@@ -18,8 +19,8 @@ def matching(changes: Changes, patterns: Sequence[str]) -> dict[str, str]:
     """Asks the repository. The names of the sets whose setSpec fits a pattern, by that setSpec."""
     report = check_source(_template(changes))
     offered = {entry["spec"]: entry["name"] for entry in report.sets}
-    if not offered or any("more sets" in warning for warning in report.warnings):
-        raise InvalidInput(" ".join(["The repository gives no whole list of sets.", *report.warnings]))
+    if not offered or not report.has_all_sets:
+        raise InvalidInput(Notice.joined(["The repository gives no whole list of sets.", *report.warnings]) or "")
     chosen: dict[str, str] = {}
     for pattern in patterns:
         specs = [pattern] if pattern in offered else [spec for spec in offered if fnmatchcase(spec, pattern)]

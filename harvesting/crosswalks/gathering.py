@@ -13,6 +13,7 @@ from harvesting.crosswalks.expressions import expressions
 from harvesting.crosswalks.references import FileRole
 from harvesting.crosswalks.resolvers import BundleResolver, DiskResolver, lies_in
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import Phrase, phrase
 from harvestsite.core.reading import archives
 from harvestsite.core.reading.compression import chunks_of
 from harvestsite.core.reading.paths import SYSTEM_FILES, PathSet, safe_path
@@ -100,12 +101,12 @@ def _from_files(files: dict[str, bytes], label: str, kind: FileRole, main: str) 
     if not candidates:
         raise InvalidInput(f"{label} has no {kind.value}, such as a file that ends in {kind.suffixes[0]}.")
     if len(candidates) > 1:
-        raise InvalidInput(f"{label} has several that could be the main {kind.value}. {_choose(candidates)}")
+        raise InvalidInput(f"{label} has several that could be the main {kind.value}.", _choose(candidates))
     return _linked(Bundle(candidates[0], files), kind)
 
 
-def _choose(names: list[str]) -> str:
-    return f"Name one with --main: {some_of(sorted(names), _MOST_LISTED)}."
+def _choose(names: list[str]) -> Phrase:
+    return phrase("Name one with {main}: {names}.", names=some_of(sorted(names), _MOST_LISTED))
 
 
 def _meant(main: str, files: dict[str, bytes], label: str) -> str:
@@ -117,7 +118,7 @@ def _meant(main: str, files: dict[str, bytes], label: str) -> str:
     if len(alike) == 1:
         return alike[0]
     raise InvalidInput(
-        f"{label} has {'several files' if alike else 'no file'} named {main[1:]}. {_choose(alike or [*files])}"
+        f"{label} has {'several files' if alike else 'no file'} named {main[1:]}.", _choose(alike or [*files])
     )
 
 
@@ -130,7 +131,7 @@ def _candidates(resolver: BundleResolver, kind: FileRole) -> list[str]:
                 roots[name] = resolver.parse(name)
             except InvalidInput as error:
                 if name.lower().endswith(kind.suffixes) and not name.lower().endswith(".rnc"):
-                    raise InvalidInput(f"{error} Mend it, or name another file with --main.") from None
+                    raise InvalidInput(error.notice, phrase("Mend it, or name another file with {main}.")) from None
     used = {
         resolver.locate(element.get(attribute, ""), name)
         for name, root in roots.items()

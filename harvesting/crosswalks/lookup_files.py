@@ -10,6 +10,7 @@ from harvesting.crosswalks import references
 from harvesting.crosswalks.expressions import XSL, Expression
 from harvesting.crosswalks.resolvers import DiskResolver, is_absolute, lies_in, name_of, place
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import phrase
 from harvestsite.core.reading.xml import Element
 
 _HOLDERS = (XSL + "variable", XSL + "param", XSL + "with-param")
@@ -25,8 +26,8 @@ def take(resolver: DiskResolver, modules: dict[str, Element], every: list[Expres
                 computing.append(expression)
             elif not _take(resolver, home, href, name_of(expression.element)):
                 raise InvalidInput(
-                    f"{place(expression.element)}: {href} is hidden or lies outside {home}. "
-                    "Move it there, or give a folder that holds both and name the main file with --main."
+                    f"{place(expression.element)}: {href} is hidden or lies outside {home}.",
+                    phrase("Move it there, or give a folder that holds both and name the main file with {main}."),
                 )
         for call, folder in references.collections(expression):
             for path in _listed(Path(folder), references.named_by(call) or "", home) if folder else ():

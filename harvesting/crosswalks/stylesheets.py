@@ -11,6 +11,7 @@ from harvesting.crosswalks.expressions import FUNCTIONS, XSL, Expression, expres
 from harvesting.crosswalks.folders import LaidOut
 from harvesting.crosswalks.resolvers import is_absolute, name_of, place
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import command
 from harvestsite.core.reading.xml import Element
 from harvestsite.core.text import some_of
 
@@ -97,7 +98,10 @@ class Stylesheet:
                 if Expression(param, "select", "").is_static:
                     static.add(full)
             elif param.get("required", "").strip() in ("yes", "true", "1") and self._is_only(param):
-                raise InvalidInput(f"{self.place(param)}: The parameter {name} is required. Give --param {name}=VALUE.")
+                raise InvalidInput(
+                    f"{self.place(param)}: The parameter {name} is required.",
+                    command(f"Give --param {name}=VALUE.", elsewhere="Give it in {params}."),
+                )
         names = sorted({param.get("name", "").strip() for param in declared})
         for name in sorted(params.keys() - names):
             known = f"It has {some_of(names)}." if names else "It has none."

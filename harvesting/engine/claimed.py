@@ -1,21 +1,21 @@
-"""A page while one worker holds it, with its harvest, its source and its protocol."""
+"""A page while one worker holds it, and what can be done with it then."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from typing import Any
 
 from django.db import transaction
 
-from harvesting.engine import dispatch
-from harvesting.models import Harvest, Origin, Page, Source
-from harvesting.producers.remote import credentials
-from harvesting.producers.remote.connecting import protocol_for
-from harvesting.protocols.base import Protocol
-from harvesting.steps import Reading
+from harvesting.engine import dispatch, politeness
+from harvesting.engine.failed_records import replies
+from harvesting.models import Harvest, Page, Pool
+from harvesting.steps import Reading, Stale
+from harvestsite.core import encryption
 from harvestsite.core.db.orm import save_fields
-from harvestsite.core.errors import HarvestsiteError
-from harvestsite.core.text import printable
+from harvestsite.core.errors import Misconfigured, RemoteError
+from harvestsite.core.notices import Notice, Words
+from harvestsite.core.reading.http import Cookies, Credentials
 from harvestsite.core.work.leases import Lease
 
 MOST_WARNINGS = 50
@@ -25,73 +25,85 @@ MOST_WARNINGS = 50
 class ClaimedPage:
     lease: Lease[Page]
     harvest: Harvest
-    source: Source
+    secrets: Credentials = field(default_factory=Credentials)
+    """Those that the page's requests carry. They are kept out of all that is stored."""
 
     @property
     def page(self) -> Page:
         return self.lease.row
 
     @property
-    def origin_id(self) -> int:
-        return self.page.other_origin or self.harvest.origin_id
+    def pool_id(self) -> int:
+        return self.page.other_pool or self.harvest.pool_id
 
-    @cached_property
-    def protocol(self) -> Protocol:
-        protocol = protocol_for(self.source, self.harvest)
-        protocol.limits = replace(protocol.limits, check_wanted=self.lease.check)
-        return protocol
-
-    def plain(self, text: object) -> str:
-        """Fit to store and show: printable, and without the source's secrets."""
-        try:
-            return printable(self.protocol.http.credentials.hide(str(text)))
-        except HarvestsiteError:  # they could not be decrypted, so no request has carried them
-            return printable(str(text))
-
-    @property
-    def can_be_spared(self) -> bool:
-        try:
-            return self.protocol.can_spare(self.page.step)
-        except HarvestsiteError:
-            return False
+    def safe(self, said: Notice | Words) -> Notice:
+        """The notice as it may be stored and shown."""
+        return Notice.of(said).cleaned(self.secrets.made_safe)
 
     def lock_harvest(self) -> Harvest:
         self.harvest = Harvest.locked(self.harvest.pk)
         return self.harvest
 
     @contextmanager
-    def at_origin(self, *, join: bool = True) -> Iterator[Origin]:
-        """A transaction that holds the origin, and ends by handing its free connections on."""
+    def at_pool(self, *, join: bool = True) -> Iterator[Pool]:
+        """A transaction that holds the pool, and ends by handing its free slots on."""
         with transaction.atomic():
-            origin = Origin.locked(self.origin_id)
-            if (
-                self.page.other_origin
-            ):  # a cancel holds only the harvest's own origin, and must see the pages added here
+            pool = Pool.locked(self.pool_id)
+            if self.page.other_pool:  # a cancel holds only the harvest's own pool, and must see the pages added here
                 self.lock_harvest()
             self._keep_cookies()
-            yield origin
-            dispatch.dispatch(origin, join=join)
+            yield pool
+            dispatch.dispatch(pool, join=join)
 
     def _keep_cookies(self) -> None:
-        """Before the next page starts, which may be on another host. Only the news, as pages run side by side."""
-        if "protocol" in vars(self) and (news := self.protocol.http.credentials.cookies.news):
-            harvest = self.lock_harvest()
-            save_fields(harvest, encrypted_cookies=credentials.with_cookies(harvest.encrypted_cookies, news))
+        """Save them before the next page starts, perhaps on another host. Only the news, as pages run side by side."""
+        news = self.secrets.cookies.news
+        if news:
+            jar = Cookies(self.lock_harvest().cookies)
+            jar.update(news)
+            save_fields(self.harvest, encrypted_cookies=encryption.encrypt(jar.values))
             news.clear()
 
     def follow(self, reading: Reading) -> None:
-        """Save what later pages need, then those pages. The caller holds the origin, and guards with the lease."""
-        news = {"phase": reading.phase or None, "total": reading.total, "total_pages": reading.total_pages}
-        news = {name: value for name, value in news.items() if value not in (None, getattr(self.harvest, name))}
+        """Save what later pages need, then those pages. The caller holds the pool, and guards with the lease."""
+        progress = {"phase": reading.phase or None, "total": reading.total, "total_pages": reading.total_pages}
+        news = {name: value for name, value in progress.items() if value not in (None, getattr(self.harvest, name))}
         if news or reading.facts:
-            harvest = self.lock_harvest()
-            save_fields(harvest, facts=harvest.facts | reading.facts, **news)
-        dispatch.add_pages(self.harvest, reading.follow, self.origin_id)
+            self.lock_harvest()
+            save_fields(self.harvest, facts=self.facts_with(reading), **news)
+        dispatch.add_pages(self.harvest, reading.follow, self.pool_id)
 
-    def warnings_with(self, reading: Reading) -> list[str]:
-        """The locked harvest's warnings and the reading's. One that many pages share stands once."""
-        warnings = list(self.harvest.warnings)
-        for text in map(self.plain, reading.warnings):
-            if len(warnings) < MOST_WARNINGS and not any(known.startswith(text) for known in warnings):
-                warnings.append(f"{text} First at {self.plain(reading.url)}" if reading.url else text)
+    def facts_with(self, reading: Reading) -> dict[str, Any]:
+        """The locked harvest's facts and the reading's. A dict keeps the keys that other pages have added meanwhile."""
+        facts = dict(self.harvest.facts)
+        for name, value in reading.facts.items():
+            facts[name] = facts.get(name, {}) | value if isinstance(value, dict) else value
+        return facts
+
+    def add_warnings(self, reading: Reading) -> list[Notice]:
+        """Add the reading's to the locked harvest's, for the caller to save. One that many pages share stands once."""
+        warnings = self.harvest.warnings
+        place = f"First at {self.secrets.made_safe(reading.url)}" if reading.url else ""
+        for warning in map(self.safe, reading.warnings):
+            is_known = any((known.cause, known.url) == (warning.cause, warning.url) for known in warnings)
+            if not is_known and len(warnings) < MOST_WARNINGS:
+                warnings.append(warning.advised(place))
         return warnings
+
+    def halt(
+        self, notice: Notice, *, cause: RemoteError | None = None, is_blocking: bool = False, **changes: Any
+    ) -> None:
+        """Start no more pages. The finisher fails the harvest once those under way have been stored."""
+        notice = self.safe(notice)
+        with self.at_pool() as pool:
+            harvest = self.lock_harvest()
+            # The page stays pending, so that a retry resumes here.
+            self.lease.release(url=self.secrets.made_safe(cause.url if cause else ""), error=notice)
+            if not harvest.error:
+                changes |= {"error": notice, "is_blocking": is_blocking or isinstance(cause, Misconfigured)}
+            if isinstance(cause, Stale):
+                changes["is_resumable"] = False
+            save_fields(harvest, **changes)
+            if cause:
+                replies.keep(self.page, cause, self.secrets)
+                politeness.note_failure(pool, cause)

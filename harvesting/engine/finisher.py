@@ -4,35 +4,27 @@ It trusts only the rows, under the dataset's lock, so it may come early, twice o
 """
 
 import logging
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import cache, partial
 
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from datasets.models import Dataset, Record
+from datasets.models import Dataset
 from harvesting import lazy_tasks
 from harvesting.engine import attempts, deletions, dispatch, outcomes, politeness
-from harvesting.engine.failed_records import clashes, filing
-from harvesting.models import NEVER_AUDITED, Harvest, HarvestState, Origin, Page, PageState, Source, Trigger, Visit
-from harvesting.producers import undoing
-from harvesting.producers.derived import remarks
-from harvesting.producers.remote.audits import expectation, sampling
-from harvesting.producers.remote.audits.course import Audit
-from harvesting.producers.remote.connecting import protocol_for
-from harvesting.protocols.base import Protocol
-from harvesting.steps import RECOVERY, Noted, PageLog, Step, Verdict
+from harvesting.engine.failed_records import filing
+from harvesting.engine.producer import Producer, producer_of
+from harvesting.models import Harvest, HarvestState, Page, Pool, Source, Trigger, Visit
+from harvesting.steps import Verdict
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.notices import Notice, command
 from harvestsite.core.text import count
 from harvestsite.core.times import when
 from harvestsite.core.work.logs import log_context
 from harvestsite.core.work.messages import DATABASE_AWAY, publish
 
 logger = logging.getLogger(__name__)
-EMPTY = "The source gave no records at all. If it has some, check the address, and any set or search."
 
 
 def waiting_for_it() -> QuerySet[Harvest]:
@@ -41,20 +33,19 @@ def waiting_for_it() -> QuerySet[Harvest]:
     threshold = F("dataset__source__error_threshold")
     may_breach = Q(failed__gt=0, dataset__source__error_threshold__gt=0)
     may_breach &= Q(failed__gte=threshold * (F("distinct") + F("failed")) / 100)
-    closed = Origin.objects.filter(not_before__gt=timezone.now() + politeness.LONGEST_WAIT)
-    is_shut_out = Q(origin__in=closed) | Q(pk__in=Visit.objects.filter(origin__in=closed).values("harvest"))
+    closed = Pool.objects.filter(not_before__gt=timezone.now() + politeness.LONGEST_WAIT)
+    is_shut_out = Q(pool__in=closed) | Q(pk__in=Visit.objects.filter(pool__in=closed).values("harvest"))
     running = Harvest.objects.filter(state=HarvestState.RUNNING).order_by("id")
-    return running.filter(~has_pages | ~Q(error="") | may_breach | is_shut_out)
+    return running.filter(~has_pages | Q(error__isnull=False) | may_breach | is_shut_out)
 
 
 def advance(harvest_id: int) -> None:
-    keys = (
-        Harvest.objects.filter(pk=harvest_id, state=HarvestState.RUNNING).values_list("dataset_id", "origin_id").first()
-    )
+    running = Harvest.objects.filter(pk=harvest_id, state=HarvestState.RUNNING)
+    keys = running.values_list("dataset_id", "pool_id").first()
     if keys is None:
         return
     with transaction.atomic():
-        dataset, origin, harvest = Dataset.locked(keys[0]), Origin.locked(keys[1]), Harvest.locked(harvest_id)
+        dataset, pool, harvest = Dataset.locked(keys[0]), Pool.locked(keys[1]), Harvest.locked(harvest_id)
         if not harvest.is_running:
             return
         source = Source.objects.get(pk=dataset.pk)
@@ -62,143 +53,89 @@ def advance(harvest_id: int) -> None:
         with log_context(dataset=dataset.name, harvest=harvest.number):
             try:
                 with transaction.atomic():
-                    _advance(source, origin, harvest)
+                    _advance(source, pool, harvest)
             except DATABASE_AWAY:
                 raise
             except Exception as error:  # or every tick would meet it again, and the harvest would never end
                 logger.exception("The harvest could not be finished")
-                message = str(error) if isinstance(error, HarvestsiteError) else f"Harvestsite itself failed: {error!r}"
-                save_fields(Harvest.locked(harvest_id), error=message, is_blocking=True)
-        dispatch.dispatch(origin)
+                save_fields(Harvest.locked(harvest_id), error=_notice_of(error), is_blocking=True)
+        dispatch.dispatch(pool)
 
 
-def _advance(source: Source, origin: Origin, harvest: Harvest) -> None:
+def _notice_of(error: Exception) -> Notice:
+    if isinstance(error, HarvestsiteError):
+        return error.notice
+    return Notice(f"Harvestsite itself failed: {error!r}", code="InternalError")
+
+
+def _advance(source: Source, pool: Pool, harvest: Harvest) -> None:
     unfinished = harvest.pages.filter(due_at__isnull=False)
-    if not harvest.error and (breach := filing.threshold_breach(harvest, source.error_threshold)):
-        save_fields(harvest, error=breach)
     has_pages = unfinished.exists()
-    if not harvest.error and has_pages and (closed := politeness.shutting_out(harvest, origin)):
-        message = f"{closed} has asked to be left alone until {when(closed.not_before)}."
-        save_fields(harvest, error=message, not_before=closed.not_before)
+    if not harvest.error:
+        _halt_if_hopeless(source, pool, harvest, has_pages=has_pages)
     if harvest.error:
         if not unfinished.exclude(lease_token="").exists():
             outcomes.end(source, harvest, HarvestState.FAILED)
+    elif not has_pages:
+        producer = producer_of(source, harvest)
+        verdict = producer.review()
+        if verdict:
+            _finish(producer, verdict)
+
+
+def _halt_if_hopeless(source: Source, pool: Pool, harvest: Harvest, *, has_pages: bool) -> None:
+    """Give the harvest an error if too many records have failed, or if its pages would have to wait too long."""
+    breach = filing.threshold_breach(harvest, source.error_threshold)
+    if breach:
+        save_fields(harvest, error=breach)
         return
-    if has_pages:
-        return
-    if harvest.is_undo:
-        undoing.finish(source, harvest)
-        return
-    protocol = protocol_for(source, harvest, for_requests=False)
-    log = cache(partial(_page_log, harvest))
-    if harvest.verdict is None:
-        result = Verdict(None) if harvest.only_failed else protocol.review(log())
-        if not isinstance(result, Verdict):
-            _add_new(harvest, result)
-            return
-        save_fields(harvest, verdict=asdict(result))
-        if _retry_failed_records(protocol, harvest, result):
-            return
-    verdict, reason_for_full = Verdict(**harvest.verdict), ""
-    if Audit.applies(source, harvest):
-        audit = Audit(source, harvest, protocol)
-        if steps := audit.next_steps():
-            _add_new(harvest, steps)
-            return
-        audit.conclude(verdict)
-        reason_for_full = audit.reason_for_full
-    if (habits := protocol.learned() | sampling.Memory.of(source).as_json()) != source.habits:
-        save_fields(source, habits=habits)
-    _finish(source, harvest, verdict, log)
-    if reason_for_full and not verdict.wants_retry:
-        trigger = Trigger(harvest.attempts.get(number=harvest.attempt).trigger)
-        attempts.start_over(source, harvest, trigger, [reason_for_full])
+    closed = politeness.shutting_out(harvest, pool) if has_pages else None
+    if closed:
+        error = Notice(f"{closed} has asked to be left alone until {when(closed.not_before)}.", code="Busy")
+        save_fields(harvest, error=error, not_before=closed.not_before)
 
 
-def _add_new(harvest: Harvest, steps: list[Step]) -> None:
-    if not dispatch.add_pages(harvest, steps):
-        raise RuntimeError(f"the review asked again for {steps[0].chain}")
-
-
-def _page_log(harvest: Harvest) -> PageLog:
-    pages = harvest.pages.exclude(Q(kind=RECOVERY) & Q(notes={})).order_by("id")
-    noted = list(pages.values_list("kind", "chain", "notes", "repeated", "state"))
-    identified = harvest.failed_records.exclude(identifier="").filter(is_clash=False)
-    also_stored = Record.objects.filter(key__in=identified.values("key"), seen_in=harvest.number)
-    known = identified.count() if harvest.failed else 0
-    clashing = clashes.of(harvest).count() if harvest.failed else 0
-    return PageLog(
-        pages=[Noted(kind, chain, notes) for kind, chain, notes, _, _ in noted],
-        distinct=harvest.distinct + known - (also_stored.count() if known else 0),
-        repeated=sum(repeated for _, chain, _, repeated, _ in noted if chain != "verify"),
-        unidentified=harvest.failed - known - clashing,
-        skipped=sum(state == PageState.SKIPPED for *_, state in noted),
-        twins=len({name for _, _, notes, _, _ in noted for name in notes.get("twins", ())}),
-        clashes=clashing,
-    )
-
-
-def _retry_failed_records(protocol: Protocol, harvest: Harvest, verdict: Verdict) -> bool:
-    """Ask again for the records that failed in earlier harvests, and that this one has not come across."""
-    if not harvest.had_failed_records:
-        return False
-    earlier = harvest.dataset.failed_records.exclude(harvest=harvest)
-    if harvest.is_full and (protocol.is_exact or not (verdict.gaps or verdict.doubt or verdict.is_unchanged)):
-        earlier.delete()  # the source no longer lists them
-        return False
-    if protocol.is_exact and not harvest.only_failed:
-        filing.carry_over(harvest)
-        return False
-    if verdict.mark and not harvest.is_bounded:  # these had held the mark back, so this harvest has passed their place
-        earlier.filter(Q(identifier="") if protocol.has_recovery else Q(identifier="") | Q(is_clash=True)).delete()
-    named = earlier.exclude(identifier="").filter(is_clash=False)
-    steps = protocol.recoveries_for(named.values_list("identifier", "header"))
-    if not dispatch.add_pages(harvest, steps):
-        return False
-    save_fields(harvest, phase="Retrying failed records")
-    return True
-
-
-def _is_empty(source: Source, harvest: Harvest) -> bool:
-    return not (harvest.distinct or harvest.records_before or source.protocol.is_exact)
-
-
-def _finish(source: Source, harvest: Harvest, verdict: Verdict, log: Callable[[], PageLog]) -> None:
-    gaps, warnings = list(verdict.gaps), harvest.warnings + verdict.warnings
-    if harvest.had_failed_records and not harvest.is_full:
-        clashes.carry_over(harvest)
-    is_unexplained = bool(harvest.failed) and harvest.failed_records.filter(identifier="").exists()
-    if harvest.failed:
-        gaps.append(f"{count(harvest.failed, 'record')} failed; `harvestsite errors {source}` says why.")
-    may_move_mark = not (harvest.is_bounded or is_unexplained or (harvest.failed and not source.protocol.has_recovery))
+def _finish(producer: Producer, verdict: Verdict) -> None:
+    source, harvest = producer.source, producer.harvest
+    absence = deletions.Absence()
     if verdict.is_unchanged:
         save_fields(harvest, unchanged=source.dataset.record_count)
     elif harvest.is_full:
-        absent, now = deletions.absent_records(harvest), timezone.now()
-        unlisted = absent.count() if harvest.records_before else 0
-        if objection := deletions.objection(source, harvest, verdict, unlisted, is_unexplained=is_unexplained):
-            gaps.append(objection)
-            may_move_mark &= bool(verdict.gaps or harvest.failed or verdict.doubt)  # else a person is to decide
-        elif unlisted and deletions.delete_some(harvest, absent) < unlisted:
+        absence = deletions.delete_absent(harvest, verdict)
+        if absence.is_unfinished:
             publish(lazy_tasks.advance_harvest, harvest.pk)
             return
-        deletions.drop_withheld(source, harvest, verdict, is_refused=bool(objection) or is_unexplained)
-        if source.protocol.is_exact:
-            remarks.drop_earlier(harvest)
-        elif not verdict.gaps:  # it has seen the whole list, as a sweep does
-            save_fields(source, **NEVER_AUDITED | {"unlisted": unlisted if objection else 0, "audited_at": now})
-            expectation.settle(source, log().entries)
-        elif sampling.Memory.of(source).hides_edits:  # or a gap that stays would make every harvest a full one
-            save_fields(source, audited_at=now)
-        if _is_empty(source, harvest) and not gaps:
-            warnings.append(EMPTY)
-            may_move_mark &= not source.protocol.has_increments  # what it hid for now may be dated before the mark
-    if verdict.mark is not None and may_move_mark:
+        producer.after_deletions(verdict, absence.kept)
+    if _may_move_mark(harvest, verdict, absence):
         save_fields(source, mark=verdict.mark, increments=0 if harvest.is_full else source.increments + 1)
-    # What is missing stands among the warnings too, for programs that read `error` only when a harvest failed.
-    warnings, is_resumable = list(dict.fromkeys(warnings)) + gaps, verdict.wants_retry and not verdict.is_stale
-    save_fields(harvest, error=" ".join(gaps), warnings=warnings, is_resumable=is_resumable)
-    if harvest.failed and len(gaps) == 1:
-        save_fields(harvest, lacks_only_failed=True)
-    state = HarvestState.INCOMPLETE if gaps else HarvestState.COMPLETED
-    outcomes.end(source, harvest, state, wants_retry=verdict.wants_retry)
+    _save_findings(harvest, verdict, absence)
+    outcomes.end(source, harvest, HarvestState.INCOMPLETE if harvest.error else HarvestState.COMPLETED, verdict)
+    if verdict.reason_for_full and not verdict.wants_retry:
+        trigger = Trigger(harvest.attempts.get(number=harvest.attempt).trigger)
+        attempts.start_over(source, harvest, trigger, verdict.reason_for_full)
+
+
+def _may_move_mark(harvest: Harvest, verdict: Verdict, absence: deletions.Absence) -> bool:
+    """Whether the next harvest may start where this one ended, without passing over anything."""
+    if verdict.mark is None or harvest.is_bounded or filing.has_nameless(harvest):
+        return False
+    is_for_a_person = absence.objection and not (verdict.gaps or verdict.doubt or harvest.failed)
+    return not is_for_a_person
+
+
+def _save_findings(harvest: Harvest, verdict: Verdict, absence: deletions.Absence) -> None:
+    """Save the verdict's warnings, and all that is missing as the harvest's error."""
+    gaps = list(verdict.gaps)
+    if harvest.failed:
+        where = command(f"`harvestsite errors {harvest.dataset}` says why.")
+        gaps.append(Notice(f"{count(harvest.failed, 'record')} failed.", (where,)))
+    if absence.objection:
+        gaps.append(absence.objection)
+    new = [warning for warning in map(Notice.of, verdict.warnings) if warning not in harvest.warnings]
+    save_fields(
+        harvest,
+        error=Notice.joined(gaps),
+        warnings=harvest.warnings + new,
+        lacks_only_failed=bool(harvest.failed) and len(gaps) == 1,
+        is_resumable=verdict.wants_retry and not verdict.is_stale,
+    )

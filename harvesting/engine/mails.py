@@ -2,9 +2,9 @@
 
 from django.conf import settings
 
-from harvesting.configuration.drafts import mail_addresses
 from harvesting.history import suspects
 from harvesting.models import Harvest, HarvestState, Source
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count
 from harvestsite.core.work.mail import send_mail
 
@@ -31,10 +31,12 @@ def incomplete(source: Source, harvest: Harvest) -> None:
 
 
 def suspect(source: Source, harvest: Harvest) -> None:
-    _send(source, "is suspect", harvest.suspect, f"Nothing of it has been passed on. {suspects.ways_out(harvest)}")
+    _send(source, "is suspect", harvest.suspect, Notice("Its changes are held back.", (suspects.ways_out(harvest),)))
 
 
-def _send(source: Source, news: str, *paragraphs: str) -> None:
+def _send(source: Source, news: str, *paragraphs: object) -> None:
     link = f"\nConsole: {settings.PUBLIC_URL}/admin/" if settings.PUBLIC_URL else ""
     about = f"Dataset: {source}\nSource:  {source.address}{link}"
-    send_mail(f"The harvest of {source} {news}", "\n\n".join([*paragraphs, about]) + "\n", mail_addresses(source))
+    send_mail(
+        f"The harvest of {source} {news}", "\n\n".join([*map(str, paragraphs), about]) + "\n", source.mail_addresses
+    )

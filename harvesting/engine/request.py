@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from harvesting.models import Harvest, Source
+from harvesting.models import Harvest, ProducerName, Source
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import phrase
 
 
 @dataclass(frozen=True)
@@ -17,21 +18,36 @@ class HarvestRequest:
     start: datetime | None = None
     until: datetime | None = None
     only_failed: bool = False
+    undoes: int | None = None
+    """The number of the harvest that the dataset is to go back before."""
+    actor: str = ""
+    """Who asks, for the dataset's log."""
 
     @classmethod
     def of(cls, harvest: Harvest) -> "HarvestRequest":
-        return cls(harvest.is_forced, harvest.allow_deletions, harvest.start, harvest.until, harvest.only_failed)
-
-    def is_met_by(self, harvest: Harvest) -> bool:
-        is_full_enough = harvest.is_full or not (self.full or self.allow_deletions) or harvest.is_bounded
-        return is_full_enough and (self.start, self.until, self.only_failed) == (
+        """The request that the harvest was started with."""
+        return cls(
+            harvest.is_forced,
+            harvest.allow_deletions,
             harvest.start,
             harvest.until,
             harvest.only_failed,
+            harvest.undoes,
         )
 
+    def producer_for(self, source: Source) -> ProducerName:
+        if self.undoes is not None:
+            return ProducerName.UNDO
+        return ProducerName.DERIVED if source.is_derived else ProducerName.REMOTE
+
+    def is_met_by(self, harvest: Harvest) -> bool:
+        is_full_enough = harvest.is_full or harvest.is_bounded or not (self.full or self.allow_deletions)
+        has_same_bounds = (self.start, self.until) == (harvest.start, harvest.until)
+        has_same_task = (self.only_failed, self.undoes) == (harvest.only_failed, harvest.undoes)
+        return is_full_enough and has_same_bounds and has_same_task
+
     def check(self, source: Source) -> None:
-        if (self.start or self.until) and (source.is_derived or not source.protocol.has_increments):
+        if (self.start or self.until) and not (source.url and source.has_increments):
             raise InvalidInput(f"A source of type {source.type} cannot be bounded by dates.", field="from")
         if self.start and self.until and self.start > self.until:
-            raise InvalidInput("--from is later than --until.", field="until")
+            raise InvalidInput(phrase("{from} is later than {until}."), field="until")

@@ -1,1 +1,1 @@
-"""What each harvest did to its dataset: its changes, whether they are suspect, and what an undo goes back to."""
+"""What each harvest did to its dataset: its span of changes, whether they are suspect, and its checkpoint."""

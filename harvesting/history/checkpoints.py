@@ -1,12 +1,22 @@
-"""What a source was before a harvest: the settings that chose its records, its mark, and what was left open."""
+"""Takes a source's checkpoint before each harvest, tells how its settings differ from one, and goes back to one."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
-from django.db.models import Q
-
+from datasets.models import Dataset
 from datasets.records.incoming import key_of
-from harvesting.models import CUT_SHORT, NEVER_AUDITED, FailedRecord, Harvest, Source
+from harvesting.models import (
+    NEVER_AUDITED,
+    Checkpoint,
+    FailedRecord,
+    Harvest,
+    Selection,
+    Source,
+    no_quirks,
+    options_of,
+    origin_at,
+)
+from harvesting.models.harvest import HELD_AND_CUT_SHORT, SUSPECT
 from harvestsite.core.db.orm import save_fields
 
 MOST_FAILED = 200
@@ -14,90 +24,93 @@ MOST_FAILED = 200
 ASK_AGAIN = "It had failed before the harvest that was undone, and will be asked for again."
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    type: str
-    url: str
-    options: dict[str, Any]
-    is_local_file: bool
-    mark: dict[str, Any] | None
-    increments: int
-    failed: list[str]
-    """The identifiers of the failed records, which lie behind the mark."""
-    suspects: list[int]
-    """The numbers of the harvests whose changes were held: the suspect ones, and those that were cut short."""
-    credentials: str = ""
-    """Encrypted. Kept only where a move to another origin dropped them."""
+class Difference(NamedTuple):
+    """A setting that chooses other records than it did."""
 
-    @classmethod
-    def of(cls, source: Source) -> "Checkpoint":
-        on_file = source.dataset.failed_records.exclude(identifier="").values_list("identifier", flat=True)
-        failed = list(on_file[: MOST_FAILED + 1])
-        mark, failed = (source.mark, failed) if len(failed) <= MOST_FAILED else (None, [])
-        settings = (source.type, source.url, source.options, source.is_local_file)
-        return cls(*settings, mark, source.increments, failed, suspects=[])
+    label: str
+    before: object
+    after: object
 
-    @property
-    def source(self) -> Source:
-        return Source(type=self.type, url=self.url, options=self.options, is_local_file=self.is_local_file)
+    def worded(self, verb: str = "was changed") -> str:
+        return f"The {self.label} {verb} from {_shown(self.before)} to {_shown(self.after)}."
 
 
-def before_change(old: Source, new: Source) -> dict[str, Any]:
-    """For `Source.checkpoint`, when the settings that choose the records change. The first since a harvest holds."""
-    kept = Checkpoint(**old.checkpoint) if old.checkpoint else Checkpoint.of(old)
-    if old.origin_name == kept.source.origin_name != new.origin_name and old.encrypted_credentials:
-        kept = replace(kept, credentials=old.encrypted_credentials)
-    return asdict(kept)
+def before_change(source: Source) -> Checkpoint:
+    """The checkpoint of a source whose settings are about to change. The first since a harvest holds."""
+    if source.checkpoint:
+        return source.checkpoint
+    on_file = source.dataset.failed_records.exclude(identifier="").values_list("identifier", flat=True)
+    failed = list(on_file[: MOST_FAILED + 1])
+    inputs = [(dataset.pk, dataset.name) for dataset in source.input_datasets]
+    kept = Checkpoint(
+        source.type, source.url, source.options, source.is_local_file, inputs, increments=source.increments
+    )
+    return replace(kept, mark=source.mark, failed=failed) if len(failed) <= MOST_FAILED else kept
 
 
-def take(source: Source) -> dict[str, Any]:
-    """For a harvest that begins."""
-    kept = Checkpoint(**source.checkpoint) if source.checkpoint else Checkpoint.of(source)
-    suspects = []
+def with_dropped_credentials(kept: Checkpoint, old: Source, new: Source) -> Checkpoint:
+    """The checkpoint with the credentials that a move to another origin drops, so that an undo brings them back."""
+    if old.origin == origin_at(kept.url) != new.origin and old.encrypted_credentials:
+        return replace(kept, credentials=old.encrypted_credentials)
+    return kept
+
+
+def take(source: Source) -> Checkpoint:
+    """The checkpoint for a harvest that begins."""
+    kept = before_change(source)
+    held = []
     if source.dataset.is_holding:
-        is_unsound = Q(is_held=True, state__in=CUT_SHORT) | Q(review="") & ~Q(damage="")
-        suspects = list(source.dataset.harvests.filter(is_unsound).values_list("number", flat=True))
-    save_fields(source, checkpoint=None)
-    return asdict(replace(kept, suspects=suspects))
+        held = list(source.dataset.harvests.filter(SUSPECT | HELD_AND_CUT_SHORT).values_list("number", flat=True))
+    if source.checkpoint:
+        save_fields(source, checkpoint=None)
+    return replace(kept, suspects=held)
 
 
-def differences(old: Source, new: Source) -> list[str]:
-    """A sentence for each setting that chooses other records now, with its old value."""
-    pairs = [("type", old.type, new.type), ("address", old.url, new.url)]
-    if old.type == new.type:
-        chosen = (option for option in new.protocol.declared if option.selects)
-        pairs += [(o.label.lower(), old.all_options[o.name], new.all_options[o.name]) for o in chosen]
-    return [
-        f"The {label} was changed from {_shown(before)} to {_shown(after)}."
-        for label, before, after in pairs
-        if before != after
+def selection_at(kept: Checkpoint) -> Selection:
+    """The settings of a checkpoint. An input that has been renamed since has its present name."""
+    names = dict(kept.inputs)
+    names |= Dataset.objects.filter(pk__in=names).values_list("pk", "name")
+    return Selection.of(kept.type, kept.url, kept.options, sorted(names.values()))
+
+
+def differences(old: Selection, new: Selection) -> list[Difference]:
+    found = [
+        Difference("type", old.type, new.type),
+        Difference("address", old.url, new.url),
+        Difference("list of inputs", ", ".join(old.inputs), ", ".join(new.inputs)),
     ]
+    if old.type == new.type:
+        chosen = [option for option in options_of(new.type) if option.selects]
+        found += [Difference(each.label.lower(), old.options[each.name], new.options[each.name]) for each in chosen]
+    return [each for each in found if each.before != each.after]
+
+
+def changes_in_words(old: Selection, new: Selection) -> list[str]:
+    return [difference.worded() for difference in differences(old, new)]
 
 
 def _shown(value: object) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
-    return "none" if value == "" else str(value) if "://" in str(value) else f"“{value}”"
+    if value == "":
+        return "none"
+    return str(value) if "://" in str(value) else f"“{value}”"
 
 
 def pending_warnings(source: Source) -> list[str]:
-    """The changes of settings that no harvest has acted on yet."""
-    return differences(Checkpoint(**source.checkpoint).source, source) if source.checkpoint else []
+    """A sentence for each change of settings that no harvest has acted on yet."""
+    return changes_in_words(selection_at(source.checkpoint), source.selection) if source.checkpoint else []
 
 
 def restore(source: Source, undo: Harvest, kept: Checkpoint) -> None:
-    """Of the locked source, once its records are back."""
-    old = kept.source
-    if old.origin_name != source.origin_name:
-        own = replace(Checkpoint(**undo.checkpoint or {}), credentials=source.encrypted_credentials)
-        if own.source.origin_name == source.origin_name:
-            save_fields(undo, checkpoint=asdict(own))  # so that undoing the undo brings these back
-        save_fields(source, encrypted_credentials=_dropped_credentials(source, old.origin_name, undo.undoes or 0))
-    if old.selection != source.selection:
-        options = source.options if old.type == source.type else kept.options
-        options = options | {o.name: old.all_options[o.name] for o in old.protocol.declared if o.selects}
-        save_fields(source, type=kept.type, url=kept.url, options=options, is_local_file=kept.is_local_file)
-        save_fields(source, habits={})
+    """Give the locked source its settings, mark and failed records back. Its inputs are left to the caller."""
+    if origin_at(kept.url) != source.origin:
+        _swap_credentials(source, undo, origin_at(kept.url))
+    selection = selection_at(kept)
+    if selection != source.selection:
+        options = source.options if kept.type == source.type else kept.options
+        save_fields(source, type=kept.type, url=kept.url, is_local_file=kept.is_local_file)
+        save_fields(source, options=options | selection.options, **no_quirks())
     # What the last audit found was of other records, so the next increment sweeps.
     save_fields(source, mark=kept.mark, increments=kept.increments, checkpoint=None, **NEVER_AUDITED)
     failed = {key_of(source.pk, identifier): identifier for identifier in kept.failed}
@@ -108,9 +121,11 @@ def restore(source: Source, undo: Harvest, kept: Checkpoint) -> None:
     )
 
 
-def _dropped_credentials(source: Source, origin: str, since: int) -> str:
-    later = source.dataset.harvests.filter(number__gte=since, checkpoint__isnull=False).order_by("-number")
-    for kept in (Checkpoint(**values) for values in later.values_list("checkpoint", flat=True).iterator() if values):
-        if kept.credentials and kept.source.origin_name == origin:
-            return kept.credentials
-    return ""
+def _swap_credentials(source: Source, undo: Harvest, origin: str) -> None:
+    """Take up the credentials that the source had for that origin, and keep its present ones for undoing the undo."""
+    if origin_at(undo.checkpoint.url) == source.origin:
+        save_fields(undo, checkpoint=replace(undo.checkpoint, credentials=source.encrypted_credentials))
+    later = source.dataset.harvests.filter(number__gte=undo.undoes or 0).order_by("-number")
+    kept = later.values_list("checkpoint", flat=True).iterator()
+    dropped = (each.credentials for each in kept if each.credentials and origin_at(each.url) == origin)
+    save_fields(source, encrypted_credentials=next(dropped, ""))

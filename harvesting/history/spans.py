@@ -7,7 +7,8 @@ from django.db.models import Min, Q
 from datasets.history import pruning
 from datasets.history.changes import Span
 from datasets.models import Dataset
-from harvesting.models import Harvest, HarvestState
+from harvesting.models import Harvest, HarvestState, Source
+from harvesting.models.harvest import SUSPECT
 from harvestsite.core.errors import Conflict, NotFound
 
 
@@ -34,14 +35,13 @@ def span_so_far(harvest: Harvest) -> Span:
 
 def why_unknown(harvest: Harvest) -> str:
     """Why the harvest's changes can be neither shown nor undone, or nothing if they can."""
-    if harvest.checkpoint is None:
-        return f"{harvest} began before the upgrade that brought history, so it has none."
-    return _pruned(harvest) if harvest.first_change < harvest.dataset.history_start else ""
-
-
-def _pruned(harvest: Harvest) -> str:
-    kept = f"Versions are kept for {settings.KEEP_VERSIONS_DAYS:g} days (HARVESTSITE_KEEP_VERSIONS_DAYS)."
-    return f"The history of harvest {harvest.number} of {harvest.dataset} has been pruned. {kept}"
+    if harvest.first_change >= harvest.dataset.history_start:
+        return ""
+    return (
+        f"The history of harvest {harvest.number} of {harvest.dataset} has been pruned, or is from before the upgrade "
+        f"that brought history. Versions are kept for {settings.KEEP_VERSIONS_DAYS:g} days "
+        "(HARVESTSITE_KEEP_VERSIONS_DAYS)."
+    )
 
 
 def span_of(harvest: Harvest) -> Span:
@@ -73,9 +73,17 @@ def prune_versions() -> bool:
 
 def _needed(dataset: Dataset) -> int:
     """The earliest state to keep: the sound one, an undo's goal, or that before a held or unfinished harvest."""
-    needs = Q(is_held=True) | Q(review="") & ~Q(damage="")
+    needs = Q(is_held=True) | SUSPECT
     last = dataset.harvests.order_by("-number").first()
     if last and last.is_resumable and last.state != HarvestState.CANCELLED:
         needs |= Q(number__gte=last.undoes or last.number)
     first: int | None = dataset.harvests.filter(needs).aggregate(first=Min("first_change"))["first"]
     return min(change for change in (first, dataset.sound_change, dataset.last_change) if change is not None)
+
+
+def goal_of_undo(source: Source, number: int | None) -> Harvest:
+    """The harvest that an undo goes back before. Asked for again, one that was cut short is finished, not reversed."""
+    last = source.last_harvest
+    if number is None and last and last.is_undo and last.state != HarvestState.COMPLETED:
+        number = last.undoes
+    return numbered(source.dataset, number)

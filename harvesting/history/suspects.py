@@ -14,9 +14,9 @@ from datasets.history.damage import damage_in
 from datasets.withholding.takedowns import let_successors_go
 from harvesting.history.spans import span_so_far
 from harvesting.models import CUT_SHORT, Harvest, HarvestState, Review, Source
+from harvesting.models.harvest import HELD_AND_CUT_SHORT, SUSPECT
 from harvestsite.core.db.orm import save_fields
-
-WARNING = "This harvest is suspect."
+from harvestsite.core.notices import Phrase, command
 
 
 def judge(source: Source, harvest: Harvest) -> bool:
@@ -29,7 +29,7 @@ def judge(source: Source, harvest: Harvest) -> bool:
         save_fields(harvest, is_held=True)
         if not (harvest.is_undo or (harvest.is_vouched_for and harvest.state in CUT_SHORT)):
             damage = _damage(source, harvest)
-            _set(harvest, damage=damage, review=Review.ACCEPTED if damage and harvest.is_vouched_for else "")
+            save_fields(harvest, damage=damage, review=Review.ACCEPTED if damage and harvest.is_vouched_for else "")
             _point_at_first(source)
     if not harvest.first_change:  # a dataset's first, whose records have left as they came
         _release(source)
@@ -61,25 +61,27 @@ def _release(source: Source) -> None:
         source.dataset.harvests.filter(is_held=True).update(is_held=False)
         holding.release(source.dataset)
     let_successors_go(source.dataset)
-    if source.is_derived:
-        save_fields(source, released_options=source.options)
+    selection = source.selection
+    if source.released_selection != selection:
+        save_fields(source, released_selection=selection)
 
 
-def ways_out(harvest: Harvest) -> str:
+def ways_out(harvest: Harvest) -> Phrase:
+    """The commands that settle a suspect harvest. The console has buttons for them."""
     name, which = harvest.dataset.name, f"--harvest {harvest.number}"
-    return (
+    return command(
         f"`harvestsite changes {name} {which}` shows what it did, `harvestsite undo {name} {which}` takes it back, "
         f"and `harvestsite accept {name}` passes it on."
     )
 
 
 def suspects_of(source: Source) -> QuerySet[Harvest]:
-    return source.dataset.harvests.filter(review="").exclude(damage="").order_by("number")
+    return source.dataset.harvests.filter(SUSPECT).order_by("number")
 
 
 def cut_short(source: Source) -> QuerySet[Harvest]:
     """The failed and cancelled harvests whose changes are held."""
-    return source.dataset.harvests.filter(is_held=True, state__in=CUT_SHORT).order_by("number")
+    return source.dataset.harvests.filter(HELD_AND_CUT_SHORT).order_by("number")
 
 
 def mark_to_start_from(source: Source) -> dict[str, Any] | None:
@@ -100,7 +102,7 @@ def accept(source: Source) -> list[Harvest]:
     if not accepted:
         return []
     for harvest in accepted:
-        _set(harvest, review=Review.ACCEPTED)
+        save_fields(harvest, review=Review.ACCEPTED)
     _point_at_first(source)
     if last and last.is_running:
         source.dataset.harvests.filter(is_held=True).update(is_held=False)
@@ -114,19 +116,12 @@ def note_undo(source: Source, first_undone: int, held_then: Collection[int]) -> 
     """An undo goes back to a sound state, unless changes were held then and have not been accepted since."""
     harvests = source.dataset.harvests
     for harvest in suspects_of(source).filter(number__gte=first_undone):
-        _set(harvest, review=Review.UNDONE)
+        save_fields(harvest, review=Review.UNDONE)
     harvests.filter(is_held=True, number__gte=first_undone).update(is_held=False)
     if source.dataset.is_holding:  # or else the undo has changed nothing
         for harvest in harvests.filter(number__in=held_then).exclude(review=Review.ACCEPTED):
-            _set(harvest, review="", is_held=True)
+            save_fields(harvest, review="", is_held=True)
     _point_at_first(source)
-
-
-def _set(harvest: Harvest, **changes: object) -> None:
-    save_fields(harvest, **changes)
-    warnings = [warning for warning in harvest.warnings if not warning.startswith(WARNING)]
-    own = [f"{WARNING} {harvest.suspect} {ways_out(harvest)}"] if harvest.suspect else []
-    save_fields(harvest, warnings=warnings + own)
 
 
 def _point_at_first(source: Source) -> None:

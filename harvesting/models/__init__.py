@@ -1,29 +1,38 @@
+from harvesting.models.checkpoint import DERIVED, Checkpoint, Selection, options_of
 from harvesting.models.derived import Crosswalk, Input, RecordRemark, Schema
 from harvesting.models.failed_record import FailedRecord
 from harvesting.models.failed_reply import FailedReply
-from harvesting.models.harvest import CUT_SHORT, HARVEST, Attempt, Harvest, HarvestState, Review, Trigger
-from harvesting.models.origin import Origin, Visit
+from harvesting.models.harvest import CUT_SHORT, HARVEST, Attempt, Harvest, HarvestState, ProducerName, Review, Trigger
 from harvesting.models.page import Page, PageState
-from harvesting.models.source import NEVER_AUDITED, Source
+from harvesting.models.pool import Pool, Resource, Visit
+from harvesting.models.source import NEVER_AUDITED, Source, no_quirks, origin_at
 
 __all__ = [
     "CUT_SHORT",
+    "DERIVED",
     "HARVEST",
     "NEVER_AUDITED",
     "Attempt",
+    "Checkpoint",
     "Crosswalk",
     "FailedRecord",
     "FailedReply",
     "Harvest",
     "HarvestState",
     "Input",
-    "Origin",
     "Page",
     "PageState",
+    "Pool",
+    "ProducerName",
     "RecordRemark",
+    "Resource",
     "Review",
     "Schema",
+    "Selection",
     "Source",
     "Trigger",
     "Visit",
+    "no_quirks",
+    "options_of",
+    "origin_at",
 ]

@@ -5,14 +5,21 @@ from harvesting.models.source import Source
 from harvesting.steps import RemarkKind
 
 
+class InputManager(models.Manager["Input"]):
+    def get_queryset(self) -> "models.QuerySet[Input]":
+        return super().get_queryset().select_related("dataset")
+
+
 class Input(models.Model):
-    """A dataset that a derived one follows. These rows mirror the source's `inputs` option."""
+    """A dataset that a derived one follows."""
 
     source = models.ForeignKey(Source, models.CASCADE, related_name="inputs", db_index=False)
     dataset = models.ForeignKey(Dataset, models.PROTECT, related_name="followers")
     offered = models.BigIntegerField(
         null=True, help_text="The position up to which the last run was to read. Null: there has been no run."
     )
+
+    objects = InputManager()
 
     class Meta:
         default_permissions = ()

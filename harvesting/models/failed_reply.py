@@ -3,6 +3,8 @@ import zlib
 from django.db import models
 
 from harvesting.models.harvest import Harvest
+from harvestsite.core.db.fields import typed_json
+from harvestsite.core.notices import Notice
 
 
 class FailedReply(models.Model):
@@ -13,7 +15,7 @@ class FailedReply(models.Model):
     page_number = models.BigIntegerField(help_text="The page's id.")
     url = models.TextField("URL")
     status = models.IntegerField(null=True)
-    error = models.TextField()
+    error: Notice = typed_json(Notice)
     size = models.BigIntegerField(help_text="Of the whole reply, which may be more than is kept.")
     packed = models.BinaryField()
     line = models.IntegerField(null=True, help_text="Of the fault, if that has a place.")

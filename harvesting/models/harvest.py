@@ -1,8 +1,14 @@
 from django.db import models
 
 from datasets.models import Dataset
-from harvesting.models.origin import Origin
+from harvesting.models.checkpoint import Checkpoint
+from harvesting.models.pool import Pool
+from harvesting.steps import Verdict
+from harvestsite.core import encryption
 from harvestsite.core.db import rows
+from harvestsite.core.db.fields import typed_json
+from harvestsite.core.errors import Misconfigured
+from harvestsite.core.notices import Notice
 from harvestsite.core.work.states import Machine
 
 
@@ -15,6 +21,10 @@ class HarvestState(models.TextChoices):
 
 
 CUT_SHORT = (HarvestState.FAILED, HarvestState.CANCELLED)
+HELD_AND_CUT_SHORT = models.Q(is_held=True, state__in=CUT_SHORT)
+SUSPECT = models.Q(review="") & ~models.Q(damage="")
+"""The harvests whose changes look like damage, and that nobody has accepted or undone."""
+
 HARVEST = Machine(
     {
         HarvestState.RUNNING: {
@@ -36,17 +46,29 @@ class Trigger(models.TextChoices):
     INPUT = "input"
 
 
+class ProducerName(models.TextChoices):
+    """What a harvest reads. `harvesting.producers` has a class for each."""
+
+    REMOTE = "remote"
+    DERIVED = "derived"
+    UNDO = "undo"
+
+
 class Review(models.TextChoices):
     ACCEPTED = "accepted"
     UNDONE = "undone"
 
 
 class Harvest(models.Model):
-    """One reading of a source, or an undo. A retry reopens it, so its counts cover all of its attempts."""
+    """One reading of a source, of a derived dataset's inputs, or of history.
+
+    A retry reopens it, so its counts cover all of its attempts.
+    """
 
     dataset = models.ForeignKey(Dataset, models.CASCADE, related_name="harvests")
     number = models.IntegerField(help_text="Rises within the dataset.")
-    origin = models.ForeignKey(Origin, models.PROTECT, related_name="harvests")
+    producer = models.CharField(max_length=20, choices=ProducerName, default=ProducerName.REMOTE)
+    pool = models.ForeignKey(Pool, models.PROTECT, related_name="harvests")
     state = models.CharField(max_length=20, choices=HarvestState, default=HarvestState.RUNNING)
     attempt = models.IntegerField(default=1)
     replaces = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+", help_text="One that went stale.")
@@ -63,7 +85,7 @@ class Harvest(models.Model):
     mark = models.JSONField(null=True, help_text="The source's mark when it started.")
     first_change = models.BigIntegerField(default=0, help_text="The dataset's last change when it started.")
     last_change = models.BigIntegerField(null=True, help_text="The dataset's last change when an attempt last ended.")
-    checkpoint = models.JSONField(null=True, help_text="What an undo goes back to. Null: it is older than history.")
+    checkpoint: Checkpoint = typed_json(Checkpoint, help_text="What an undo goes back to.")
     undoes = models.IntegerField(null=True, help_text="For an undo: the dataset returns to before this harvest.")
     records_before = models.BigIntegerField(default=0)
     had_failed_records = models.BooleanField(default=False, help_text="Some were on file when it started.")
@@ -81,9 +103,11 @@ class Harvest(models.Model):
     recoveries_submitted = models.IntegerField(default=0)
     recoveries_processed = models.IntegerField(default=0)
     phase = models.CharField(max_length=100, default="Starting")
-    trouble = models.TextField(blank=True, help_text="The latest failed request, until one succeeds.")
-    warnings = models.JSONField(default=list)
-    error = models.TextField(blank=True, help_text="Why it failed, or what is missing. Set while running, it halts.")
+    trouble: Notice | None = typed_json(Notice, null=True, help_text="The latest failed request, until one succeeds.")
+    warnings: list[Notice] = typed_json(list[Notice], default=list)
+    error: Notice | None = typed_json(
+        Notice, null=True, help_text="Why it failed, or what is missing. Set while running, it halts."
+    )
     suggestion = models.JSONField(null=True, help_text="The type, address and options that answer, if its own do not.")
     lacks_only_failed = models.BooleanField(default=False, help_text="Failed records are all that it is missing.")
 
@@ -92,9 +116,14 @@ class Harvest(models.Model):
     review = models.CharField(max_length=20, choices=Review, blank=True, help_text="What a person did about that.")
     is_vouched_for = models.BooleanField(default=False, help_text="It passes on what a person decided for an input.")
 
-    facts = models.JSONField(default=dict, help_text="The protocol's own memory.")
+    facts = models.JSONField(
+        default=dict, help_text="The producer's or its protocol's own memory, as a dataclass's JSON."
+    )
+    came_twice = models.JSONField(default=dict, help_text="The list's pass, for each id that came in two forms.")
     encrypted_cookies = models.TextField(blank=True, editable=False, help_text="Kept while it can be resumed.")
-    verdict = models.JSONField(null=True, help_text="The protocol's, kept while failed records are tried again.")
+    verdict: Verdict | None = typed_json(
+        Verdict, null=True, help_text="The protocol's, kept while failed records are tried again."
+    )
     failing_pages = models.IntegerField(default=0, help_text="Pages that have failed since one last succeeded.")
     not_before = models.DateTimeField(null=True, help_text="No page starts sooner, nor does a retry.")
     is_blocking = models.BooleanField(default=False, help_text="Waiting cannot mend its error.")
@@ -113,7 +142,7 @@ class Harvest(models.Model):
             models.UniqueConstraint(fields=["dataset", "number"], name="harvest_number"),
         ]
         indexes = [
-            models.Index(fields=["origin"], condition=models.Q(state="running"), name="harvest_running"),
+            models.Index(fields=["pool"], condition=models.Q(state="running"), name="harvest_running"),
             models.Index(fields=["dataset"], condition=models.Q(is_held=True), name="harvest_held"),
         ]
 
@@ -122,7 +151,7 @@ class Harvest(models.Model):
 
     @classmethod
     def locked(cls, pk: int) -> "Harvest":
-        """Locks are taken in the order dataset, origin, harvest, page."""
+        """Locks are taken in the order dataset, pool, harvest, page."""
         return rows.get(cls, id=pk, lock=True)
 
     @property
@@ -131,7 +160,7 @@ class Harvest(models.Model):
 
     @property
     def is_undo(self) -> bool:
-        return self.undoes is not None
+        return self.producer == ProducerName.UNDO
 
     @property
     def suspect(self) -> str:
@@ -147,6 +176,14 @@ class Harvest(models.Model):
         """It does not bring the whole dataset up to date."""
         return self.is_bounded or self.only_failed
 
+    @property
+    def cookies(self) -> dict[str, str]:
+        """The cookies that the source has set during this harvest."""
+        try:
+            return encryption.decrypt(self.encrypted_cookies)
+        except Misconfigured:  # the secret key has changed, and the server will set them again
+            return {}
+
 
 class Attempt(models.Model):
     """One stretch of a harvest, from its start or a retry to an outcome."""
@@ -157,7 +194,7 @@ class Attempt(models.Model):
     state = models.CharField(max_length=20, choices=HarvestState, default=HarvestState.RUNNING)
     started_at = models.DateTimeField()
     finished_at = models.DateTimeField(null=True)
-    error = models.TextField(blank=True)
+    error: Notice | None = typed_json(Notice, null=True)
 
     class Meta:
         default_permissions = ()

@@ -1,18 +1,22 @@
 import builtins
+import re
 from typing import Any
 
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from datasets.models import Dataset
-from harvesting.protocols import TYPES, Protocol, derived
+from harvesting.models.checkpoint import DERIVED, Checkpoint, Selection, options_of
+from harvesting.protocols import PROTOCOLS, Protocol
+from harvestsite.core.db.fields import typed_json
 from harvestsite.core.errors import NotFound
+from harvestsite.core.notices import Notice
 from harvestsite.core.reading.http import origin_of
 from harvestsite.core.text import some_of
 
 
 def protocol_choices() -> list[tuple[str, str]]:
-    return [(name, protocol.label) for name, protocol in TYPES.items()]
+    return [*((name, protocol.label) for name, protocol in PROTOCOLS.items()), (DERIVED, "Derived")]
 
 
 def between(least: float, most: float) -> list[Any]:
@@ -26,6 +30,16 @@ NEVER_AUDITED: dict[str, Any] = {
     "size_misses": 0,
     "sweep_not_before": None,
 }
+
+
+def no_quirks() -> dict[str, Any]:
+    """The changes that make a source forget what it has learned of its server."""
+    return {"quirks": {}, "samples_taken": 0, "hides_edits": False}
+
+
+def origin_at(url: str) -> str:
+    """The server that an address names, or a local file itself. Empty for no address."""
+    return url[:300] if not url or url.startswith("file:") else origin_of(url)
 
 
 class Source(models.Model):
@@ -56,12 +70,12 @@ class Source(models.Model):
         max_length=20,
         blank=True,
         default="7d",
-        help_text="Compare all identifiers with the copy at least this often. Blank: increments are never audited.",
+        help_text="Compare all identifiers with the copy at least this often.",
     )
     next_harvest_at = models.DateTimeField(null=True, editable=False, db_index=True)
 
     retry_interval_minutes = models.FloatField(
-        null=True, blank=True, validators=between(0, 50_000), help_text="Between attempts. Blank: the site's setting."
+        null=True, blank=True, validators=between(0, 50_000), help_text="Between attempts."
     )
     retry_backoff = models.FloatField(
         "retry back-off", default=1, validators=between(1, 10), help_text="Each interval is this many times the last."
@@ -72,12 +86,12 @@ class Source(models.Model):
     mail_after = models.IntegerField(
         default=3, validators=between(0, 100_000), help_text="Send mail after this many failures in a row. 0: never."
     )
-    mail_to = models.TextField(blank=True, help_text="Addresses separated by commas. Blank: the site's operators.")
+    mail_to = models.TextField(blank=True, help_text="Addresses separated by commas.")
 
     failures = models.IntegerField(default=0, editable=False, help_text="Failed attempts since the last success.")
     retry_at = models.DateTimeField(null=True, editable=False, db_index=True)
     last_attempt_at = models.DateTimeField(null=True, editable=False)
-    error = models.TextField(blank=True, editable=False)
+    error: Notice | None = typed_json(Notice, null=True, editable=False)
 
     mark = models.JSONField(null=True, editable=False, help_text="Where the next increment starts.")
     increments = models.IntegerField(default=0, editable=False, help_text="Harvests since the last full one.")
@@ -85,14 +99,20 @@ class Source(models.Model):
     suspect_harvest = models.ForeignKey(
         "Harvest", models.SET_NULL, null=True, editable=False, related_name="+", help_text="The first that is suspect."
     )
-    checkpoint = models.JSONField(null=True, editable=False, help_text="From before its settings last changed.")
-    released_options = models.JSONField(
-        null=True, editable=False, help_text="Of a derived dataset: those that its last sound state was made with."
+    checkpoint: Checkpoint | None = typed_json(
+        Checkpoint, null=True, editable=False, help_text="From before its settings last changed."
+    )
+    released_selection: Selection | None = typed_json(
+        Selection, null=True, editable=False, help_text="The settings that its last sound state was made with."
     )
     is_resting = models.BooleanField(default=False, editable=False, help_text="After an undo, the schedule waits.")
     harvest_count = models.IntegerField(default=0, editable=False)
 
-    habits = models.JSONField(default=dict, editable=False, help_text="What the protocol has learned of the server.")
+    quirks = models.JSONField(default=dict, editable=False, help_text="What the protocol has learned of the server.")
+    samples_taken = models.IntegerField(
+        default=0, editable=False, help_text="Pages whose content audits have compared."
+    )
+    hides_edits = models.BooleanField(default=False, editable=False, help_text="It edits without changing datestamps.")
     audited_at = models.DateTimeField(null=True, editable=False, help_text="When its whole list was last read.")
     unlisted = models.BigIntegerField(default=0, editable=False, help_text="Live records that the list lacked then.")
     size_offset = models.BigIntegerField(default=0, editable=False, help_text="The list's size less the copy's, then.")
@@ -120,40 +140,57 @@ class Source(models.Model):
         return source
 
     @property
-    def protocol(self) -> "builtins.type[Protocol]":
-        return TYPES[self.type]
+    def is_derived(self) -> bool:
+        return self.type == DERIVED
 
     @property
-    def is_derived(self) -> bool:
-        return self.type == derived.TYPE
+    def protocol(self) -> "builtins.type[Protocol]":
+        """The class that reads its address. A derived dataset has none."""
+        return PROTOCOLS[self.type]
+
+    @property
+    def has_increments(self) -> bool:
+        """Whether a harvest can read only what has changed."""
+        return self.is_derived or self.protocol.has_increments
+
+    @property
+    def has_recovery(self) -> bool:
+        """Whether a failed record can be read again by itself."""
+        return self.is_derived or self.protocol.has_recovery
+
+    @property
+    def input_datasets(self) -> list[Dataset]:
+        """The datasets that it is derived from, by name."""
+        rows = self.inputs.all() if self.is_derived else ()
+        return sorted((row.dataset for row in rows), key=lambda dataset: dataset.name)
 
     @property
     def input_names(self) -> list[str]:
-        return self.options["inputs"].split(", ") if self.is_derived else []
+        return [dataset.name for dataset in self.input_datasets]
 
     @property
     def address(self) -> str:
-        """For people."""
-        return some_of(self.input_names) if self.is_derived else self.url
+        """Where its records come from, in words."""
+        return self.url or some_of(self.input_names)
+
+    @property
+    def mail_addresses(self) -> list[str]:
+        return [address for address in re.split(r"[\s,;]+", self.mail_to) if address]
 
     @property
     def is_at_rest(self) -> bool:
-        """An undo keeps it from running by itself, as it otherwise would."""
+        """Whether an undo keeps it from running by itself, as it otherwise would."""
         return self.is_resting and (self.is_derived or self.next_harvest_at is not None)
 
     @property
-    def origin_name(self) -> str:
-        if self.is_derived:
-            return derived.ORIGIN
-        return self.url[:300] if self.url.startswith("file:") else origin_of(self.url)
+    def origin(self) -> str:
+        return origin_at(self.url)
 
     @property
     def all_options(self) -> dict[str, Any]:
-        """With the defaults filled in."""
-        return {option.name: self.options.get(option.name, option.default) for option in self.protocol.declared}
+        """Its options, with the defaults filled in."""
+        return {option.name: self.options.get(option.name, option.default) for option in options_of(self.type)}
 
     @property
-    def selection(self) -> list[Any]:
-        """Everything that decides which records the dataset holds."""
-        options = self.all_options
-        return [self.type, self.url, *(options[option.name] for option in self.protocol.declared if option.selects)]
+    def selection(self) -> Selection:
+        return Selection.of(self.type, self.url, self.options, self.input_names)

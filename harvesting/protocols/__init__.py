@@ -1,9 +1,5 @@
 """The protocols. Each knows neither Django nor Celery; to add one, write its module and name it here."""
 
-from collections import ChainMap
-from collections.abc import Mapping
-
-from harvesting.protocols import derived
 from harvesting.protocols.adlib import Adlib
 from harvesting.protocols.base import Protocol
 from harvesting.protocols.download import Download
@@ -12,7 +8,7 @@ from harvesting.protocols.iiif import Iiif
 from harvesting.protocols.json_api import JsonApi
 from harvesting.protocols.oai import OaiPmh
 
-__all__ = ["PROTOCOLS", "TYPES", "Protocol"]
+__all__ = ["PROTOCOLS", "Protocol"]
 
 PROTOCOLS: dict[str, type[Protocol]] = {
     "oai-pmh": OaiPmh,
@@ -22,5 +18,3 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "json": JsonApi,
     "iiif": Iiif,
 }
-"""Those that read an address."""
-TYPES: Mapping[str, type[Protocol]] = ChainMap({derived.TYPE: derived.Derived}, PROTOCOLS)  # type: ignore[type-abstract]

@@ -7,26 +7,28 @@ An increment is then audited, if the protocol has a `listing`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar
 
 from datasets.records.incoming import Incoming
-from harvesting.protocols.options import Option
 from harvesting.steps import (
     AUDIT,
     RECOVERY,
     SAMPLE,
     Item,
     Json,
+    Notes,
     PageLog,
     Rank,
     Reading,
     Step,
     Verdict,
 )
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import RemoteError
+from harvestsite.core.notices import COMMAND_LINE, Door, Notice, Words, worded
 from harvestsite.core.reading.http import Client
 
 
@@ -53,11 +55,12 @@ class Report:
     """Each with `prefix` and `namespace`."""
     sets: list[dict[str, str]] = field(default_factory=list)
     """Each with `spec` and `name`."""
+    has_all_sets: bool = True
     total: int | None = None
     sample: Incoming | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice | Words] = field(default_factory=list)
 
-    def as_json(self) -> Json:
+    def as_json(self, door: Door = COMMAND_LINE) -> Json:
         record = self.sample
         sample = record and {
             "id": record.identifier,
@@ -65,7 +68,8 @@ class Report:
             "sets": list(record.sets),
             "content": (record.content or b"").decode(),
         }
-        return vars(self) | {"sample": sample}
+        shown = {name: value for name, value in vars(self).items() if name != "has_all_sets"}
+        return shown | {"sample": sample, "warnings": [worded(warning, door) for warning in self.warnings]}
 
 
 @dataclass(frozen=True)
@@ -95,12 +99,17 @@ class Scope:
     """Unique to the harvest, and fit for a file name."""
     has_succeeded: bool = False
     """The source has given this dataset records before, so its address is no mistake."""
-    habits: Json = field(default_factory=dict)
-    """What `Protocol.learned` gave when the dataset's last harvest ended."""
+
+
+@dataclass
+class NoFacts:
+    """For a protocol that remembers nothing from one page to the next."""
 
 
 @dataclass
 class Protocol(ABC):
+    """One way of asking a server or reading a file, set up for one harvest."""
+
     url: str
     options: Mapping[str, Any]
     http: Client
@@ -108,10 +117,13 @@ class Protocol(ABC):
     connections: int = 1
     continue_on_error: bool = False
     scope: Scope = field(default_factory=Scope)
-    facts: Json = field(default_factory=dict)
+    facts: Any = None
+    """An instance of `facts_type`. What a step changes in it is saved for the harvest's later steps."""
 
     label: ClassVar[str]
-    declared: ClassVar[Sequence[Option]]
+    declared: ClassVar[Sequence[Setting]]
+    facts_type: ClassVar[type] = NoFacts
+    notes_type: ClassVar[type[Notes]] = Notes
     has_increments: ClassVar[bool] = True
     """If not, every harvest lists everything, and dates cannot bound it."""
     has_recovery: ClassVar[bool] = True
@@ -119,12 +131,9 @@ class Protocol(ABC):
     reads_files: ClassVar[bool] = False
     counts_tombstones: ClassVar[bool] = False
     """The size of its list includes deleted records."""
-    is_exact: ClassVar[bool] = False
-    """It reads this installation's own records, so its word is final and a second reading gives the same.
 
-    An absent record is then deleted however many there are, and a failed one is read again only when it changes or a
-    person asks.
-    """
+    def __post_init__(self) -> None:
+        self.facts = self.facts or self.facts_type()
 
     @classmethod
     def split_url(cls, url: str) -> tuple[str, Json]:
@@ -147,7 +156,7 @@ class Protocol(ABC):
         """Raises a `RemoteError`. `is_repeat` says that the same request may have been answered before."""
 
     @abstractmethod
-    def review(self, log: PageLog) -> list[Step] | Verdict:
+    def review(self, log: PageLog[Any]) -> list[Step] | Verdict:
         """Makes no request."""
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
@@ -158,14 +167,14 @@ class Protocol(ABC):
         """Whether the step is a shortcut or a check. `rescue` is then asked whatever the error, a loop included."""
         return step.kind in (AUDIT, SAMPLE)
 
-    def learned(self) -> Json:
-        """The source's habits, for the dataset's later harvests. Makes no request."""
-        return self.scope.habits
+    def quirks(self) -> object:
+        """The facts that the dataset's later harvests start with, as a dataclass. Makes no request."""
+        return NoFacts()
 
     def listing(self, chain: str, *, is_whole: bool) -> Step | None:
         """An AUDIT step that lists everything, whatever its date. Without `is_whole`, only its first page is read.
 
-        Each reading has `headers`, and notes the list's `size`, if known. The last notes how many were `listed`.
+        Each reading has `headers`, and its `ListNotes` have the list's `size`, if known. The last has `listed` too.
         """
         return None
 
@@ -174,7 +183,7 @@ class Protocol(ABC):
         return None
 
     def refetch(self, wanted: Wanted) -> Iterable[Step]:
-        """Steps that get these more cheaply than one by one. It may add to `facts`, and makes no request."""
+        """Steps that get these more cheaply than one by one. It may change `facts`, and makes no request."""
         return ()
 
     def sample_size(self, listed: int) -> int:
@@ -194,9 +203,3 @@ class Protocol(ABC):
         if not self.has_recovery:
             return None
         return Step(RECOVERY, f"record {identifier}", position={"identifier": identifier}, rank=Rank.RECORD)
-
-    def recoveries_for(self, failed: Iterable[tuple[str, Json | None]]) -> Iterator[Step]:
-        """The steps for records that failed in earlier harvests, each given as its identifier and its header."""
-        for identifier, header in failed:
-            if step := self.recovery_for(identifier):
-                yield replace(step, position=step.position | {"is_on_file": True, "header": header})

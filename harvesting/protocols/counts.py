@@ -1,6 +1,8 @@
 """What to make of a list's announced size when the list does not bear it out."""
 
-ESTIMATE = "If none is missing, and this source's counts are only estimates, set --ignore-counts."
+from harvestsite.core.notices import Words, phrase
+
+ESTIMATE = phrase("If none is missing, and this source's counts are only estimates, set {ignore_counts}.")
 LIMIT = "The server may give only so many for one request: harvest smaller parts of it as datasets of their own."
 LOSS = "That is too many for an estimate, so ask the source's staff for the rest."
 WORST_ESTIMATE = 0.2
@@ -15,8 +17,8 @@ def is_at_a_limit(given: int, page_size: int = 0) -> bool:
     return given > 0 and (given % 100 == 0 or (page_size > 1 and given % page_size == 0))
 
 
-def advice(announced: int, given: int, page_size: int = 0) -> str:
-    """For a list that fell short. --ignore-counts would hide a real loss, and let the missing records be deleted."""
+def advice(announced: int, given: int, page_size: int = 0) -> Words:
+    """The remedy for a list that fell short. Ignoring counts would hide a real loss, and let its records be deleted."""
     if may_be_an_estimate(announced, given, page_size):
         return ESTIMATE
     return LIMIT if is_at_a_limit(given, page_size) else LOSS

@@ -14,10 +14,12 @@ from urllib.parse import quote
 from datasets.records.incoming import Incoming
 from harvesting.protocols.base import Protocol, Report
 from harvesting.protocols.dotted import end_of_most_values
-from harvesting.protocols.options import IGNORE_COUNTS, Option
+from harvesting.protocols.options import IGNORE_COUNTS
 from harvesting.protocols.replies import unexpected
-from harvesting.steps import LIST, BadRecord, Item, Json, PageLog, Reading, Stale, Step, Verdict
+from harvesting.steps import LIST, BadRecord, Item, Json, Notes, PageLog, Reading, Stale, Step, Verdict
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import RemoteError
+from harvestsite.core.notices import Notice, command
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Response
 from harvestsite.core.reading.http.client import with_query
@@ -46,14 +48,35 @@ class Status:
             return False
 
 
+@dataclass
+class HoldingsFacts:
+    """The snapshot that is being loaded."""
+
+    created: str = ""
+    total: int = 0
+
+
+@dataclass
+class HoldingsNotes(Notes):
+    rows: int | None = None
+    is_same: bool | None = None
+    """From a confirmation: whether the snapshot is still the one that was loaded."""
+
+
 class Holdings(Protocol):
+    facts: HoldingsFacts
+
     label = "Holdings (EBSCO HoldingsIQ)"
     declared = (
-        Option("customer", "Customer", "The HoldingsIQ customer id.", required=True, selects=True),
-        Option("page_size", "Page size", "Records to ask for at a time.", 2500, least=1, most=4000),
-        Option("offset_is_page", "Offset is a page number", "Send page numbers as offsets, not record numbers.", False),
+        Setting("customer", "Customer", "The HoldingsIQ customer id.", required=True, selects=True),
+        Setting("page_size", "Page size", "Records to ask for at a time.", 2500, least=1, most=4000),
+        Setting(
+            "offset_is_page", "Offset is a page number", "Send page numbers as offsets, not record numbers.", False
+        ),
         IGNORE_COUNTS,
     )
+    facts_type = HoldingsFacts
+    notes_type = HoldingsNotes
     has_increments = False
     has_recovery = False
     needs_api_key = True
@@ -80,9 +103,9 @@ class Holdings(Protocol):
             return self._read_page(step)
         status = self._status()
         if step.kind == CONFIRM:
-            loaded = Status("completed", self.facts["created"], self.facts["total"])
+            loaded = Status("completed", self.facts.created, self.facts.total)
             is_same = status == (replace(loaded, total=status.total) if self.options["ignore_counts"] else loaded)
-            return Reading(notes={"is_same": is_same})
+            return Reading(notes=HoldingsNotes(is_same=is_same))
         return self._order_snapshot(status) if step.kind == SNAPSHOT else self._poll(step, status)
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
@@ -92,26 +115,31 @@ class Holdings(Protocol):
     def probe(self, step: Step) -> None:
         self._status()
 
-    def review(self, log: PageLog) -> list[Step] | Verdict:
+    def review(self, log: PageLog[HoldingsNotes]) -> list[Step] | Verdict:
         if not log.has(confirmation := f"{CONFIRM} {self.scope.attempt}"):
             return [Step(CONFIRM, confirmation)]
-        total, rows = self.facts["total"], sum(log.noted("rows"))
-        if not log.noted("is_same")[-1]:
+        page_sizes = [notes.rows for notes in log.notes if notes.rows is not None]
+        confirmations = [notes.is_same for notes in log.notes if notes.is_same is not None]
+        total, rows = self.facts.total, sum(page_sizes)
+        if not confirmations[-1]:
             gap = "The snapshot was rebuilt while it was being loaded."
             return Verdict(None, [gap], wants_retry=True, is_stale=True)
         if log.skipped:
             gap = f"{count(log.skipped, 'page')} could not be loaded: {total - rows} of {total} rows are missing."
             return Verdict(None, [gap], wants_retry=True)
-        verdict = Verdict(mark={"created": self.facts["created"]})
+        verdict = Verdict(mark={"created": self.facts.created})
         if self.options["ignore_counts"]:
             return verdict
         other_way = "--no-offset-is-page" if self.options["offset_is_page"] else "--offset-is-page"
-        hint = f"The server may count offsets the other way: try {other_way}."
+        hint = command(
+            f"The server may count offsets the other way: try {other_way}.",
+            elsewhere="The server may count offsets the other way: try changing {offset_is_page}.",
+        )
         # The source may hold a row twice, but not at every boundary between pages.
-        if log.repeated >= max(len(log.noted("rows")) - 1, 2):
-            verdict.gaps.append(f"The pages overlap: {count(log.repeated, 'row')} came twice. {hint}")
+        if log.repeated >= max(len(page_sizes) - 1, 2):
+            verdict.gaps.append(Notice(f"The pages overlap: {count(log.repeated, 'row')} came twice.").advised(hint))
         elif rows != total:
-            verdict.gaps.append(f"The snapshot announced {total} holdings but gave {rows}. {hint}")
+            verdict.gaps.append(Notice(f"The snapshot announced {total} holdings but gave {rows}.").advised(hint))
         elif log.repeated:
             verdict.doubt = "the same row came on two pages, so the pages may overlap"
             verdict.warnings.append(f"{count(log.repeated, 'row')} came on two pages, and is stored once.")
@@ -185,10 +213,8 @@ class Holdings(Protocol):
             )
             for number, first in enumerate(range(1, status.total + 1, size), 1)
         ]
-        facts = {"created": status.created, "total": status.total}
-        return Reading(
-            follow=pages, facts=facts, phase=LOADING, total=status.total, total_pages=math.ceil(status.total / size)
-        )
+        self.facts = HoldingsFacts(status.created, status.total)
+        return Reading(follow=pages, phase=LOADING, total=status.total, total_pages=math.ceil(status.total / size))
 
     def _read_page(self, step: Step) -> Reading:
         offset, size = step.position["offset"], step.position["count"]
@@ -196,7 +222,7 @@ class Holdings(Protocol):
         rows = _json_object(response).get("holdings")
         if not isinstance(rows, list):
             raise unexpected(response, "holdings")
-        reading = Reading(response.url, _items(rows, step.number), notes={"rows": len(rows)})
+        reading = Reading(response.url, _items(rows, step.number), notes=HoldingsNotes(rows=len(rows)))
         rest = step.position.get("expected", 0) - len(rows)
         if rows and rest > 0 and not self.options["offset_is_page"]:  # the server capped the count
             position = {"offset": offset + len(rows), "count": rest, "expected": rest}
@@ -247,6 +273,6 @@ def _json_object(response: Response) -> Json:
 
 def _error_text(body: bytes) -> str:
     if not (fields := _lower_keys(_parse(body))):
-        return xml.describe(body) if body.strip() else ""
+        return str(xml.sniff(body)) if body.strip() else ""
     errors = fields["errors"] if isinstance(fields.get("errors"), list) else [fields]
     return "; ".join(str(message) for error in errors if (message := _lower_keys(error).get("message")))

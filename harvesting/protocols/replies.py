@@ -40,8 +40,9 @@ def read_xml(response: Response, root: str, wanted: str, *, split: bool) -> tupl
 
 
 def unexpected(response: Response, wanted: str) -> Unexpected:
-    message = f"The server gave {xml.describe(response.body)} in place of {wanted}."
-    return Unexpected(message, url=response.url, raw=response.body)
+    found = xml.sniff(response.body)
+    error = Unexpected(f"The server gave {found} in place of {wanted}.", url=response.url, raw=response.body)
+    return error.quoting(found.said)
 
 
 def clock_of(response: Response) -> datetime:

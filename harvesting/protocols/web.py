@@ -13,11 +13,13 @@ from harvesting.protocols.base import Protocol
 from harvesting.protocols.replies import unexpected
 from harvestsite.core.errors import Misconfigured, Refused, Temporary
 from harvestsite.core.reading.http import Client, Response, origin_of
+from harvestsite.core.reading.http.failures import CHECK_CREDENTIALS
 from harvestsite.core.reading.http.responses import charset_of
 from harvestsite.core.reading.xml import decoding
 from harvestsite.core.text import one_line, printable
 
 LONGEST_URL = 16_000
+NOT_SENT = "The source's credentials go to no other host."
 SECRET_NAME = re.compile(r"[^=]*(key|token|secret|auth|pass)", re.I)
 ERROR_PATHS = (
     *("error.msg", "error.message", "error", "errors.0.title", "errors.0.message", "errors.0", "errors.error"),
@@ -87,8 +89,10 @@ class Web:
         try:
             yield Client(self.http.config, trusted=False)
         except Misconfigured as error:  # no setting of this source is at fault, so it must not block the dataset
-            message = str(error).replace("Check the credentials.", "The source's credentials go to no other host.")
-            raise Refused(message, url=error.url or url, status=error.status, raw=error.raw) from None
+            remedies = [NOT_SENT if each == CHECK_CREDENTIALS else each for each in error.notice.remedies]
+            raise Refused(
+                error.notice.cause, *remedies, url=error.url or url, status=error.status, raw=error.raw
+            ) from None
 
 
 def error_in(value: Any) -> str:

@@ -28,10 +28,10 @@ def errors_txt(harvest: Harvest) -> Iterator[bytes]:
 
 
 def _lines(harvest: Harvest) -> Iterator[str]:
-    pages = harvest.pages.exclude(error="").exclude(kind=RECOVERY).order_by("id")
+    pages = harvest.pages.filter(error__isnull=False).exclude(kind=RECOVERY).order_by("id")
     yield f"{harvest}, started {harvest.started_at:%Y-%m-%d %H:%M:%S %Z}: {harvest.state}"
     if harvest.error:
-        yield harvest.error
+        yield str(harvest.error)
     yield ""
     yield f"Pages with errors: {pages.count()}"
     yield f"Failed records: {harvest.failed_records.count()}"

@@ -76,12 +76,12 @@ def undo_plan(harvest: Harvest) -> dict[str, Any]:
     dataset = harvest.dataset
     reversal = states.reversal_of(dataset, span_of(harvest).after)
     later = dataset.harvests.filter(number__gt=harvest.number).count()
-    settings = checkpoints.differences(dataset.source, checkpoints.Checkpoint(**harvest.checkpoint or {}).source)
+    settings = checkpoints.differences(dataset.source.selection, checkpoints.selection_at(harvest.checkpoint))
     since = f" and the {count(later, 'entry', 'entries')} after it" if later else ""
     message = (
         f"Undoing harvest {harvest.number}{since} restores {count(reversal.restored, 'changed record')}, brings back "
         f"{count(reversal.brought_back, 'deleted record')} and removes {count(reversal.removed, 'added record')}. "
         f"{dataset} will hold {count(dataset.record_count + reversal.brought_back - reversal.removed, 'record')}."
     )
-    message += "".join(f" {change.replace(' was changed ', ' goes back ', 1)}" for change in settings)
+    message += "".join(f" {change.worded('goes back')}" for change in settings)
     return {"dataset": dataset.name, "harvest": harvest.number, **reversal._asdict(), "message": message}

@@ -15,6 +15,7 @@ from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvesting.producers.derived.preview import Preview, PreviewState
 from harvesting.producers.derived.trial import Trial, try_record
 from harvesting.steps import RemarkKind
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count, one_line
 
 REQUEST_SECONDS = 3
@@ -34,26 +35,29 @@ def preview(
 ) -> dict[str, Any]:
     """The keys of a harvest, with failures by rule and sample diffs. With a `cursor` in it, they are not final yet."""
     source, started = derived_settings.saved(name), timezone.now()
-    setup = asked.setup_for(name, source)
-    warnings = setup.compile()
-    work = Preview(source, setup, full=full, cursor=cursor)
+    wanted = asked.applied_to(name, source)
+    warnings = wanted.compile()
+    work = Preview(source, wanted, full=full, cursor=cursor)
     found = work.findings
     work.go_on(limit, seconds, lambda: on_progress(found.counts["read"], found.total))
-    is_whole, goes_on = not found.stretches, bool(found.stretches) and (limit is None or found.counts["read"] < limit)
+    is_whole, goes_on = not found.ranges, bool(found.ranges) and (limit is None or found.counts["read"] < limit)
     harvest = _as_harvest(source, found, is_whole=is_whole)
-    is_same = source and setup.continues(source)
+    is_same = source and wanted.continues(source)
     new_failures = found.counts["failed"] - (found.failed_again if is_same else 0)
     percent = (source or Source()).error_threshold if threshold is None else threshold
     tried = harvest.distinct + harvest.left_out + new_failures
-    gaps = planning.held_back(found.began) + [f"{count(harvest.failed, 'record')} would fail."] * bool(harvest.failed)
+    gaps = planning.held_back(found.began)
+    if harvest.failed:
+        gaps.append(f"{count(harvest.failed, 'record')} would fail.")
     if filing.breach(new_failures, tried, percent):
         harvest.state = HarvestState.FAILED
         gaps.append(f"That reaches the error threshold of {percent:g}%, so the run would stop.")
     elif gaps:
         harvest.state = HarvestState.INCOMPLETE
-    harvest.dataset, harvest.error, harvest.warnings = Dataset(name=name), " ".join(gaps), warnings
+    harvest.dataset, harvest.error = Dataset(name=name), Notice.joined(gaps)
     harvest.started_at, harvest.resumed_at, harvest.finished_at = started, started, timezone.now()
     return status.summary_of(harvest) | {
+        "warnings": warnings,
         "read": found.counts["read"],
         "total": found.total,
         "whole": is_whole,
@@ -80,9 +84,9 @@ def trial(
 ) -> tuple[Trial, list[str]]:
     """With the warnings from compiling."""
     source = derived_settings.saved(name)
-    setup = asked.setup_for(name, source)
-    warnings = setup.compile()
-    return try_record(source.pk if source else 0, setup.derivation(), identifier, takes_next=takes_next), warnings
+    wanted = asked.applied_to(name, source)
+    warnings = wanted.compile()
+    return try_record(source.pk if source else 0, wanted.derivation(), identifier, takes_next=takes_next), warnings
 
 
 def trial_as_json(tried: Trial, warnings: list[str]) -> dict[str, Any]:

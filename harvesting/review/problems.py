@@ -1,6 +1,5 @@
 """The datasets that need a person, for the overview and `status --problems`. One server and cause make a group."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,12 +8,11 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from datasets.models import Dataset, DatasetState
 from harvesting import status
-from harvesting.models import FailedRecord, HarvestState
-from harvesting.protocols import derived
-from harvestsite.core.text import without_address
+from harvesting.models import DERIVED, FailedRecord, HarvestState, Resource
+from harvestsite.core.notices import Notice
 
 SUSPECT = Q(source__suspect_harvest__isnull=False)
-RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=derived.TYPE)
+RUNS_BY_ITSELF = Q(source__next_harvest_at__isnull=False) | Q(source__type=DERIVED)
 IDLE = Q(state=DatasetState.IDLE)
 RESTING = IDLE & Q(source__is_resting=True) & RUNS_BY_ITSELF
 HELD = IDLE & Q(sound_change__isnull=False) & ~SUSPECT
@@ -29,7 +27,7 @@ NEVER_SUCCEEDED = IDLE & Q(
 class ProblemKind(NamedTuple):
     condition: Q
     column: str
-    """Where its message is."""
+    """Where its notice is. Empty if all of that kind have the same."""
     otherwise: str = ""
 
 
@@ -51,20 +49,23 @@ ANY = Q(*(kind.condition for kind in KINDS.values()), _connector=Q.OR)
 class Problem:
     kind: str
     server: str
-    message: str
+    notice: Notice
     """That of its first dataset."""
     datasets: dict[int, str] = field(default_factory=dict)
     """Their names by their ids, in the order of the names."""
 
 
 def of_kind(name: str) -> list[Problem]:
-    """The largest first. It takes one query, however many there are."""
-    kind, found = KINDS[name], dict[object, Problem]()
-    columns = ("pk", "name", "source__last_harvest__origin__name", *filter(None, [kind.column]))
-    for pk, dataset, origin, *said in Dataset.objects.filter(kind.condition).order_by("name").values_list(*columns):
-        message, server = "".join(said) or kind.otherwise, origin if str(origin).startswith("http") else ""
-        key = (server, _cause(message)) if server and name in GROUPED else pk
-        found.setdefault(key, Problem(name, server, message)).datasets[pk] = dataset
+    """The problems of one kind, the largest first. It takes one query, however many there are."""
+    kind = KINDS[name]
+    found: dict[object, Problem] = {}
+    pool = ("source__last_harvest__pool__name", "source__last_harvest__pool__resource")
+    rows = Dataset.objects.filter(kind.condition).order_by("name")
+    for pk, dataset, origin, resource, *said in rows.values_list("pk", "name", *pool, *filter(None, [kind.column])):
+        notice = Notice.of(said[0] if any(said) else kind.otherwise)
+        server = origin if resource == Resource.SERVER else ""
+        key = (server, notice.code, str(Notice(notice.cause))) if server and name in GROUPED else pk
+        found.setdefault(key, Problem(name, server, notice)).datasets[pk] = dataset
     return sorted(found.values(), key=lambda problem: -len(problem.datasets))
 
 
@@ -77,8 +78,3 @@ def alike(dataset_id: int) -> QuerySet[Dataset]:
     """That dataset's group."""
     groups = (problem.datasets for name in GROUPED for problem in of_kind(name))
     return Dataset.objects.filter(pk__in=next((group for group in groups if dataset_id in group), []))
-
-
-def _cause(message: str) -> str:
-    """Its first sentence. What follows is advice, or counts attempts."""
-    return re.split(r"(?<=\.) (?=[A-Z])", without_address(message), maxsplit=1)[0]

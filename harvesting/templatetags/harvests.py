@@ -7,15 +7,11 @@ from django import template
 from datasets.history.changes import KINDS
 from datasets.models import Dataset
 from harvesting import status
-from harvesting.history import suspects
 from harvesting.models import Harvest
-from harvesting.templatetags.wording import gist, plain
 from harvestsite.core.text import duration
 from harvestsite.core.web.admin import markup
 
 register = template.Library()
-register.filter(plain)
-register.filter(gist)
 register.filter(status.progress_line)
 
 
@@ -46,12 +42,6 @@ def kind(harvest: Harvest) -> str:
     if harvest.only_failed:
         return "failed records only"
     return "bounded" if harvest.is_bounded else "full" if harvest.is_full else "increment"
-
-
-@register.filter
-def other_warnings(harvest: Harvest) -> list[str]:
-    """Its error, and that it is suspect, have notices of their own."""
-    return [text for text in harvest.warnings if text not in harvest.error and not text.startswith(suspects.WARNING)]
 
 
 @register.filter

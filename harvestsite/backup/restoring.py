@@ -38,8 +38,8 @@ def restore(folder: Path, *, with_store: bool, report: transfer.Report) -> tuple
         warnings += _restore_key(folder, label)
         report("Restoring the database")
         _restore_database(folder / DATABASES[label.database], label, report)
-    # Solr may hold versions that the restored records do not know of.
-    targets.start_over(Index.objects.filter(target=Index.Target.SOLR))
+    # Solr and its like may hold versions that the restored records do not know of.
+    targets.start_over(Index.objects.exclude(url=""))
     if label.objects and not store().root.exists():
         warnings.append(f"The database lists {count(label.objects, 'object')}. Put their store at {store().root}.")
     return label, warnings

@@ -63,7 +63,7 @@ def transfer(path: Path, report: Report) -> int:
             raise HarvestsiteError(f"PostgreSQL refused a row, so nothing was copied: {one_line(str(error))}") from None
         except sqlite3.Error as error:
             raise HarvestsiteError(f"Cannot read {path}, so nothing was copied: {error}.") from None
-        targets.start_over(Index.objects.filter(target=Index.Target.BUILT_IN))
+        targets.start_over(Index.objects.filter(url=""))
     run_sql("ANALYZE")
     return copied
 

@@ -1,8 +1,8 @@
 """Lets derived datasets follow before a one-off command's workers stop."""
 
 from datasets.models import Dataset
-from datasets.outlets.indexing.targets import solr_url_of
-from datasets.outlets.indexing.waiting import wait_for_solr
+from datasets.outlets.indexing.targets import elsewhere
+from datasets.outlets.indexing.waiting import wait_for_outlets
 from harvesting import status, upkeep
 from harvesting.models import Harvest, Trigger
 from harvesting.producers.derived import inputs
@@ -30,17 +30,21 @@ def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:
 
         stack.wait(have_followed)
     for run in runs.filter(finished_at__gte=stack.began, attempts__trigger=Trigger.INPUT).order_by("pk"):
-        say(f"{run.dataset} followed: {run.state}. {status.counts_line(run)}. {run.error}".strip())
-        if (solr := wait_for_solr(run.dataset, stack.wait, lambda done, total: None)) and solr.warning:
-            say(f"Warning: {solr.warning}")
+        say(f"{run.dataset} followed: {run.state}. {status.counts_line(run)}. {run.error or ''}".strip())
+        _wait_and_warn(stack, run.dataset)
 
 
-def pass_on(dataset: Dataset, *, to_solr: bool = True) -> None:
-    """After a change that needs workers only if the dataset has a Solr, or another is derived from it."""
-    to_solr = to_solr and bool(solr_url_of(dataset))
-    if not (to_solr or dataset.followers.exists()):
+def pass_on(dataset: Dataset, *, to_outlets: bool = True) -> None:
+    """Start workers for a change if the dataset is sent elsewhere, or another is derived from it, and wait for them."""
+    to_outlets = to_outlets and bool(elsewhere(dataset))
+    if not (to_outlets or dataset.followers.exists()):
         return
     with running_stack() as stack:
-        if to_solr and (solr := wait_for_solr(dataset, stack.wait)) and solr.warning:
-            say(f"Warning: {solr.warning}")
+        if to_outlets:
+            _wait_and_warn(stack, dataset)
         wait_for_followers(stack, dataset)
+
+
+def _wait_and_warn(stack: Stack, dataset: Dataset) -> None:
+    for warning in wait_for_outlets(dataset, stack.wait):
+        say(f"Warning: {warning}")

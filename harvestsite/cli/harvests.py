@@ -6,18 +6,20 @@ from typing import Any, NamedTuple, NoReturn
 
 from datasets.fields.unmapped import no_map_notice
 from datasets.models import DatasetState
-from datasets.outlets.indexing.waiting import wait_for_solr
+from datasets.outlets.indexing.waiting import wait_for_outlets
 from harvesting import status
-from harvesting.models import Harvest, HarvestState, Source
+from harvesting.models import Harvest, HarvestState, ProducerName, Source
 from harvestsite.cli.base import exit_for, print_json, say
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import HarvestsiteError
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count
 from harvestsite.core.times import when
 from harvestsite.core.work import disks
 from harvestsite.stack.on_demand import Stack, has_lasting_stack
 
+COMMANDS: dict[str, str] = {ProducerName.REMOTE: "harvest", ProducerName.DERIVED: "derive", ProducerName.UNDO: "undo"}
 NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
 
 
@@ -27,27 +29,25 @@ class EndedHarvest(NamedTuple):
 
 
 def follow(stack: Stack, harvest: Harvest) -> EndedHarvest:
-    """Wait for the harvest, and then for Solr unless that is failing."""
+    """Wait for the harvest, and then for Solr and its like unless they are failing."""
     try:
         with Progress() as progress:
             harvest = wait_showing(stack, harvest, progress)
-            solr = wait_for_solr(
+            lagging = wait_for_outlets(
                 harvest.dataset,
                 stack.wait,
-                lambda done, total: progress.show(f"Sending to Solr: {done:,} of {total:,}", done, total),
+                lambda label, done, total: progress.show(f"Sending to {label}: {done:,} of {total:,}", done, total),
             )
         wait_for_followers(stack, harvest.dataset)
     except KeyboardInterrupt:
         source = Source.objects.get(pk=harvest.dataset_id)
-        verb = "undo" if harvest.is_undo else "derive" if source.is_derived else "harvest"
-        again = f"`harvestsite {verb} {source}` resumes it."
+        again = f"`harvestsite {COMMANDS[harvest.producer]} {source}` resumes it."
         way_on = "It goes on in the running stack." if has_lasting_stack() else again
         say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {source}` ends it.")
         sys.exit(130)
     except Harvest.DoesNotExist:
         raise HarvestsiteError("The dataset was deleted meanwhile.") from None
-    if solr and solr.warning:
-        harvest.warnings.append(solr.warning)
+    harvest.warnings += map(Notice, lagging)
     return EndedHarvest(harvest, _left_behind(harvest))
 
 
@@ -65,7 +65,7 @@ def wait_showing(stack: Stack, harvest: Harvest, progress: Progress, label: str 
         harvest = Harvest.objects.get(pk=harvest.pk)
         if harvest.is_running and harvest.attempt == attempt:
             now = status.progress_of(harvest)
-            progress.note(disks.trouble() or (harvest.trouble and label + harvest.trouble))
+            progress.note(disks.trouble() or (f"{label}{harvest.trouble}" if harvest.trouble else ""))
             progress.show(label + status.progress_line(harvest), now["records_done"], now["records_total"])
             return False
         ended = harvest.attempts.get(number=attempt)
@@ -100,9 +100,8 @@ def _left_behind(harvest: Harvest) -> list[str]:
 
 def report(outcome: EndedHarvest, *, as_json: bool) -> NoReturn:
     harvest, left = outcome
-    for warning in harvest.warnings:
-        if warning not in harvest.error:
-            say(f"Warning: {warning}")
+    for warning in status.warnings_of(harvest):
+        say(f"Warning: {warning}")
     if as_json:
         print_json(status.summary_of(harvest))
     else:
@@ -116,7 +115,9 @@ def report(outcome: EndedHarvest, *, as_json: bool) -> NoReturn:
 
 def outcome_line(harvest: Harvest) -> str:
     held = count(harvest.dataset.record_count, "record")
-    state = f"undo {harvest.state}" if harvest.is_undo else harvest.state + ", but suspect" * bool(harvest.suspect)
+    state = f"undo {harvest.state}" if harvest.is_undo else harvest.state
+    if harvest.suspect:
+        state += ", but suspect"
     return f"{harvest.dataset}: {state}. {status.counts_line(harvest)}; it holds {held}."
 
 

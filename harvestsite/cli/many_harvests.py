@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NoReturn
 
-from datasets.outlets.indexing.waiting import wait_for_solr
+from datasets.outlets.indexing.waiting import wait_for_outlets
 from harvesting import status
 from harvesting.models import Harvest, HarvestState, Source
 from harvestsite.cli import harvests
@@ -13,6 +13,7 @@ from harvestsite.cli.base import exit_for, print_json, say
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
 from harvestsite.core.errors import Conflict, NotFound
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count
 from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
 
@@ -55,15 +56,14 @@ def _wait(stack: Stack, started: list[Harvest], skipped: dict[str, str], *, as_j
         try:
             with Progress() as progress:
                 harvest = harvests.wait_showing(stack, harvest, progress, f"{name} ({number} of {len(started)}): ")
-                if (solr := wait_for_solr(harvest.dataset, stack.wait)) and solr.warning:
-                    harvest.warnings.append(solr.warning)
+                harvest.warnings += map(Notice, wait_for_outlets(harvest.dataset, stack.wait))
         except Harvest.DoesNotExist:
             skipped[name] = "It was deleted meanwhile."
             continue
         ended.append(harvest)
         if not as_json:
             print(harvests.outcome_line(harvest), flush=True)
-        warnings = (f"Warning: {warning}" for warning in harvest.warnings if warning not in harvest.error)
+        warnings = (f"Warning: {warning}" for warning in status.warnings_of(harvest))
         for line in filter(None, [harvest.error, *warnings]):
             say(f"  {name}: {line}")
     wait_for_followers(stack, *(harvest.dataset for harvest in ended))

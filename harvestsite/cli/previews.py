@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from datasets.records.readable import indented
+from datasets.fields.readable import indented
 from harvesting.status import COUNTS
 from harvestsite.cli.base import say
 from harvestsite.core.text import count, one_line, printable

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from datasets import outlets
 from datasets.outlets.indexing.backlog import lagging_indexes
 from harvesting.review import problems
 from harvestsite.cli.base import say
@@ -33,15 +34,16 @@ def found() -> Iterator[dict[str, Any]]:
     if stop := standstill(check_health()):
         yield problem(stop.kind, stop.datasets, stop.message)
     for each in problems.everything():
-        yield problem(each.kind, list(each.datasets.values()), each.message, each.server)
+        yield problem(each.kind, list(each.datasets.values()), str(each.notice), each.server)
     for batch in Batch.objects.filter(state__in=[BatchState.FAILED, BatchState.HELD]).select_related("profile"):
         message = f"{batch.payload_filename} in {batch.profile}. {batch.error_message}".strip()
         yield problem(f"{batch.state}_batch", [batch.pk], message)
     for stored in StoredObject.objects.exclude(fixity_problems=[]):
         yield problem("damaged_object", [str(stored)], stored.fixity_problems[0])
     for index in lagging_indexes():
-        if message := index.message or "It has skipped records." * getattr(index, "has_skips", False):
-            yield problem("index", [index.dataset_name], f"{index.get_target_display()}: {message}")
+        if index.error or getattr(index, "has_skips", False):
+            message = f"{outlets.every()[index.target].label}: {index.error or 'It has skipped records.'}"
+            yield problem("index", [index.dataset_name], message)
     if unsent := list(mail.unsent().order_by("-id").values_list("error", flat=True)):
         yield problem("mail", [], f"{count(len(unsent), 'mail')} could not be sent. {unsent[0]}")
 

@@ -1,34 +1,27 @@
 """The flags that describe a source, which `harvest`, `derive` and `check-source` share."""
 
-import argparse
 import os
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandParser
 
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset
-from harvesting.configuration.drafts import COLUMNS, OPTIONS, option_help
+from harvesting.configuration.source_settings import OPTIONS, RUNNING
 from harvesting.models import Source
 from harvesting.protocols import PROTOCOLS
+from harvestsite.core.declarations.flags import add_flags, read_flags
 from harvestsite.core.errors import InvalidInput, NotFound
 from harvestsite.core.text import one_line, printable
-
-SWITCH = argparse.BooleanOptionalAction
 
 
 def add_source_arguments(parser: CommandParser, *, nargs: str | None = None) -> None:
     """Every flag defaults to None, which leaves the saved setting as it is."""
     target: dict[str, Any] = {"nargs": nargs, "help": "an address, a file, a folder, or a dataset's name"}
     parser.add_argument("target", metavar="URL-or-NAME", **target)
-    group = parser.add_argument_group("the source (saved on the dataset)")
-    group.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file or folder")
-    for option in OPTIONS.values():
-        kind = type(option.default)
-        how: dict[str, Any] = (
-            {"action": SWITCH} if kind is bool else {"type": kind, "metavar": "N" if kind is int else "TEXT"}
-        )
-        group.add_argument(option.flag, help=option_help(option.name).replace("%", "%%"), **how)
+    parser.add_argument("--type", choices=PROTOCOLS, help="default: oai-pmh, or download for a local file or folder")
+    add_flags(parser, OPTIONS.values())
     group = parser.add_argument_group("credentials (read once, and stored encrypted)")
     group.add_argument("--api-key-env", metavar="VAR", help="the variable that holds the key, sent as x-api-key")
     group.add_argument("--username", help="for Basic auth")
@@ -36,35 +29,10 @@ def add_source_arguments(parser: CommandParser, *, nargs: str | None = None) -> 
     group.add_argument("--header", action="append", metavar="'NAME: VALUE'", help="an extra header; may be repeated")
 
 
-def add_column_argument(group: argparse._ArgumentGroup, name: str, **how: Any) -> None:
-    field: Any = Source._meta.get_field(name)
-    default = f" Default: {field.default}." if field.has_default() and field.default else ""
-    group.add_argument("--" + name.replace("_", "-"), help=f"{field.help_text}{default}".replace("%", "%%"), **how)
-
-
-def add_retry_arguments(group: argparse._ArgumentGroup) -> None:
-    add_column_argument(group, "retry_interval_minutes", type=float, metavar="MINUTES")
-    add_column_argument(group, "retry_backoff", type=float, metavar="FACTOR")
-    add_column_argument(group, "max_attempts", type=int, metavar="N")
-    add_column_argument(group, "mail_after", type=int, metavar="N")
-    add_column_argument(group, "mail_to", metavar="ADDRESSES")
-
-
-def add_solr_arguments(parser: CommandParser) -> None:
-    group = parser.add_argument_group("indexing (saved)")
-    group.add_argument("--solr", metavar="URL", help="Keep this Solr core current. Default: SOLR_URL, if set.")
-    group.add_argument("--no-solr", dest="solr", action="store_const", const="", help="Forget the dataset's own.")
-
-
-def percentage(text: str) -> float:
-    return float(text.removesuffix("%"))
-
-
 def read_source_arguments(options: dict[str, Any]) -> tuple[Source | None, dict[str, Any]]:
     """The saved source, if the target names one, and the changes that the flags ask for."""
-    changes = {
-        name: options[name] for name in (*COLUMNS, *OPTIONS, "username", "title") if options.get(name) is not None
-    }
+    changes = read_flags([*RUNNING, *OPTIONS.values(), *dataset_settings.addresses()], options)
+    changes |= {name: options[name] for name in ("type", "username", "title") if options.get(name) is not None}
     for flag, name in (("api_key_env", "api_key"), ("password_env", "password")):
         if variable := options[flag]:
             if not os.environ.get(variable, "").strip():

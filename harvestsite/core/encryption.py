@@ -8,6 +8,7 @@ from typing import Any
 from django.conf import settings
 
 from harvestsite.core.errors import Misconfigured
+from harvestsite.core.notices import about
 
 
 def _cipher() -> Any:
@@ -31,6 +32,10 @@ def decrypt(token: str) -> dict[str, Any]:
         return dict(json.loads(_cipher().decrypt(token)))
     except InvalidToken:
         raise Misconfigured(
-            "The stored credentials were encrypted with another secret key. Give every host the same "
-            "HARVESTSITE_SECRET_KEY, list the earlier key in HARVESTSITE_OLD_SECRET_KEYS, or enter them again."
+            "The stored credentials were encrypted with another secret key.",
+            about(
+                "password",
+                "Give every host the same HARVESTSITE_SECRET_KEY, list the earlier key in "
+                "HARVESTSITE_OLD_SECRET_KEYS, or enter them again.",
+            ),
         ) from None

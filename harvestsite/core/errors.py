@@ -1,18 +1,34 @@
-"""Every expected failure. The text of each is a plain message that names the cause and, where it can, the way out."""
+"""Every expected failure. Each carries a `Notice`, which names the cause and, where it can, the remedy."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Self
+
+from harvestsite.core.notices import Notice, Words
 
 
 class HarvestsiteError(Exception):
     """The root. Commands, the admin and the API show these as a message, never as a traceback."""
 
+    def __init__(self, cause: Notice | Words, *remedies: Words) -> None:
+        """`cause` may be another error's whole notice."""
+        super().__init__(cause)
+        self.said = Notice.of(cause).advised(*remedies)
+
+    @property
+    def notice(self) -> Notice:
+        return replace(self.said, code=type(self).__name__)
+
+    def __str__(self) -> str:
+        return str(self.notice)
+
 
 class InvalidInput(HarvestsiteError):
     """What a person typed or supplied cannot be used. `field` names the setting at fault, for forms."""
 
-    def __init__(self, message: str, *, field: str = "") -> None:
-        super().__init__(message)
+    def __init__(self, cause: Notice | Words, *remedies: Words, field: str = "") -> None:
+        super().__init__(cause, *remedies)
         self.field = field
 
 
@@ -25,20 +41,28 @@ class Conflict(HarvestsiteError):
 
 
 class RemoteError(HarvestsiteError):
-    """Another server did not give what was asked. The subclass says what to do about it. Its text ends with `url`."""
+    """Another server did not give what was asked. The subclass says what to do about it."""
 
     offset: int | None = None
     """The place of the fault in `raw`, if it has one."""
+    quote: str | None = None
+    """The server's own words, such as a page's title. Empty if it sent nothing, and None if they are not known."""
 
-    def __init__(self, message: str, *, url: str = "", status: int | None = None, raw: bytes = b"") -> None:
-        super().__init__(message)
+    def __init__(
+        self, cause: Notice | Words, *remedies: Words, url: str = "", status: int | None = None, raw: bytes = b""
+    ) -> None:
+        super().__init__(cause, *remedies)
         self.url = url
         self.status = status
         self.raw = raw
 
-    def __str__(self) -> str:
-        message, url = super().__str__(), self.url.replace(" ", "%20")
-        return f"{message} ({url})" if url.startswith(("http://", "https://")) and url not in message else message
+    def quoting(self, quote: str | None) -> Self:
+        self.quote = quote
+        return self
+
+    @property
+    def notice(self) -> Notice:
+        return replace(super().notice, url=self.url or self.said.url)
 
 
 class Temporary(RemoteError):
@@ -83,4 +107,4 @@ def blaming(field: str) -> Iterator[None]:
     try:
         yield
     except InvalidInput as error:
-        raise InvalidInput(str(error), field=field) from None
+        raise InvalidInput(error.notice, field=field) from None

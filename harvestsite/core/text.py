@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from harvestsite.core.errors import InvalidInput
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_ADDRESS = re.compile(r" \(https?://\S+\)")
 
 
 def printable(text: str) -> str:
@@ -53,17 +52,3 @@ def pairs_in(lines: Iterable[str], form: str = "name = value") -> dict[str, str]
             raise InvalidInput(f"The field {one_line(name)!r} is given twice.")
         pairs[name.lower()] = value
     return pairs
-
-
-def without_address(message: str) -> str:
-    """A message about a request ends with its URL in brackets, so that a list which cuts it short keeps the cause."""
-    text, bracket, _ = message.rpartition(" (http")
-    return text if bracket and _ADDRESS.fullmatch(message, len(text)) else message
-
-
-def advised(message: object, advice: str) -> str:
-    """The message with one more sentence, before any address."""
-    cause = without_address(text := str(message))
-    # A server's words may lack a full stop.
-    stop = "" if not cause or cause.rstrip("”\"')").endswith((".", "!", "?", "…")) else "."
-    return f"{cause}{stop} {advice}{text[len(cause) :]}"

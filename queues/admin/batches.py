@@ -14,6 +14,7 @@ from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import count, one_line
 from harvestsite.core.web.admin import markup
 from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.wording import plain
 from queues import controls
 from queues.admin.depositors import DepositAdmin, own_profiles
 from queues.admin.submit_form import SubmitForm
@@ -137,7 +138,7 @@ class BatchAdmin(DepositAdmin):
             try:
                 batch = submit(profile, file, file.name, user=request.user, **values)
             except HarvestsiteError as error:
-                form.add_error(None, str(error))
+                form.add_error(None, plain(error))
             else:
                 messages.success(request, f"Submitted: {self.name_of(batch)}.")
                 return redirect(markup.url_of(batch))

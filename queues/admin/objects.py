@@ -16,6 +16,7 @@ from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.web.admin import markup
 from harvestsite.core.web.admin.actions import Action
 from harvestsite.core.web.admin.base import require
+from harvestsite.core.web.admin.wording import plain
 from queues.admin.depositors import DepositAdmin, own_profiles
 from queues.models import StoredFile, StoredObject, Version
 from queues.objects import downloads, fixity, inventory, timeline, withdrawal
@@ -184,7 +185,7 @@ class ObjectAdmin(DepositAdmin):
         try:
             return downloads.of_version(stored, version.number, bag="bag" in request.GET)
         except HarvestsiteError as error:
-            messages.error(request, str(error))
+            messages.error(request, plain(error))
             return _back_to(version)
 
     def download_view(self, request: HttpRequest, object_id: str, file_id: int) -> HttpResponseBase:
@@ -192,7 +193,7 @@ class ObjectAdmin(DepositAdmin):
         try:
             return downloads.of_file(file)
         except HarvestsiteError as error:
-            messages.error(request, str(error))
+            messages.error(request, plain(error))
             return _back_to(file.version)
 
     def check_view(self, request: HttpRequest, object_id: str, file_id: int) -> HttpResponse:

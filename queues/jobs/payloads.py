@@ -128,7 +128,7 @@ def _secrets_hidden() -> Iterator[None]:
         yield
     except RemoteError as error:
         error.url = addresses.shown(error.url)
-        error.args = (addresses.hidden_in(error.args[0]),)
+        error.said = error.said.cleaned(addresses.hidden_in)
         raise
 
 

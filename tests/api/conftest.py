@@ -6,7 +6,7 @@ import pytest
 from django.contrib.auth.models import User
 
 from datasets.models import Dataset, Index, SkippedRecord
-from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.search.catching_up import catch_up
 from harvesting.engine.failed_records import replies
 from harvesting.models import FailedRecord, FailedReply, Page, Source
 from harvestsite.core.errors import Temporary

@@ -4,7 +4,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from datasets.models import Dataset, SkippedRecord
-from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.search.catching_up import catch_up
 from queues.models import Profile, StoredObject
 from queues.submission import profile_named, submit
 from tests.datasets.records import numbered, put

@@ -5,7 +5,7 @@ import pytest
 
 from datasets.api import reading
 from datasets.models import Dataset
-from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.search.catching_up import catch_up
 from tests.datasets.records import numbered, put
 from tests.support.http import Reply, Scripted
 

@@ -29,7 +29,7 @@ def run_with_timers():
 
     os.environ["DJANGO_SETTINGS_MODULE"] = "harvestsite.settings"
     django.setup()
-    from harvesting.engine import runner
+    from harvesting.engine import runner, storing
     from harvestsite.cli import main
     from harvestsite.core.reading.http import Client
 
@@ -56,8 +56,8 @@ def run_with_timers():
     time_calls(runner, "run_page", PAGE)
     time_calls(Client, "get", "HTTP")
     time_calls(runner, "_ask", "Parsing the page, and cutting out its records")
-    time_calls(runner, "pack", "Digests and compression")
-    time_calls(runner, "_store", "Comparing, writing and committing records")
+    time_calls(storing, "pack", "Digests and compression")
+    time_calls(storing, "_store_batch", "Comparing, writing and committing records")
     time_calls(Task, "add_to_chord", "Sending the next page's message into the chord")
     main()
 

@@ -51,7 +51,7 @@ def stored(count, length, names=("first", "last")):
 
 
 def indexed(datasets):
-    from datasets.outlets.indexing.waiting import catch_up
+    from datasets.outlets.search.catching_up import catch_up
 
     catch_up(datasets)
     return datasets

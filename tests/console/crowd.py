@@ -13,8 +13,9 @@ from datasets.outlets.search import backend
 from datasets.outlets.search.entries import IndexedRecord
 from datasets.outlets.search.indexed import indexed_words
 from datasets.records.incoming import Incoming
-from harvesting.models import FailedRecord, Harvest, Origin, Source
+from harvesting.models import Checkpoint, FailedRecord, Harvest, Pool, Source
 from harvestsite.core.models import Mail
+from harvestsite.core.notices import Notice
 from harvestsite.demo.catalogue import entry
 from queues.models import Batch, Job, Profile, StoredObject
 from tests.datasets.records import dublin_core
@@ -48,13 +49,21 @@ def fill(count, records, prefix="dataset"):
 
 
 def _harvests(datasets):
-    now, (origin, _) = timezone.now(), Origin.objects.get_or_create(name="http://127.0.0.1:9")
-    trouble = {"failures": 2, "error": "It answered 502.", "retry_at": now + timedelta(hours=1)}
+    now, (origin, _) = timezone.now(), Pool.objects.get_or_create(name="http://127.0.0.1:9")
+    trouble = {"failures": 2, "error": Notice("It answered 502."), "retry_at": now + timedelta(hours=1)}
     Source.objects.bulk_create(
         Source(dataset=each, url=f"{origin.name}/{each.name}", **trouble if each.state in ("retrying", "error") else {})
         for each in datasets
     )
-    same = {"origin": origin, "started_at": now, "resumed_at": now, "updated_at": now, "added": 9, "failed": EACH}
+    same = {
+        "pool": origin,
+        "checkpoint": Checkpoint("oai-pmh", origin.name, {}),
+        "started_at": now,
+        "resumed_at": now,
+        "updated_at": now,
+        "added": 9,
+        "failed": EACH,
+    }
     Harvest.objects.bulk_create(
         Harvest(dataset=each, number=n, state=STATES[place % len(STATES) if n == EACH else 0][1], total=99, **same)
         for n in range(1, EACH + 1)

@@ -8,6 +8,7 @@ from django.urls import URLResolver, reverse
 from datasets.models import Dataset, Index, Record, SkippedRecord
 from harvesting.models import FailedReply, Harvest, Source
 from harvestsite.core.models import Mail
+from harvestsite.core.notices import Notice
 from harvestsite.demo.oai import OaiSource
 from harvestsite.demo.server import Reply
 from queues.models import Batch, Job, StoredFile, StoredObject, Transition
@@ -32,11 +33,11 @@ def routes(harvest, ingest, serve):
     SkippedRecord.objects.create(index=index, record=record, change=record.change, message=MARKUP)
     Record.objects.update(identifier=MARKUP, datestamp=MARKUP, sets=[MARKUP])
     Dataset.objects.filter(pk=last.dataset_id).update(state="error")
-    Source.objects.update(error=MARKUP, failures=1)
+    Source.objects.update(error=Notice(MARKUP), failures=1)
     Source.objects.update(suspect_harvest=last)
     harvest.dataset.log.create(actor=MARKUP, text=MARKUP)
-    Harvest.objects.update(damage=MARKUP, error=MARKUP, warnings=[f"Odd {MARKUP}"])
-    last.pages.update(error=MARKUP)
+    Harvest.objects.update(damage=MARKUP, error=Notice(MARKUP), warnings=[Notice(f"Odd {MARKUP}")])
+    last.pages.update(error=Notice(MARKUP))
     last.failed_records.update(identifier=MARKUP, error=MARKUP, url=MARKUP)
     for model in (Batch, Job):
         model.objects.update(state="failed", error_message=MARKUP)

@@ -7,8 +7,7 @@ from datasets.models import Dataset, Index
 from harvesting.models import Source
 from harvesting.producers.remote import credentials
 from harvesting.protocols import PROTOCOLS, OaiPmh
-from harvesting.protocols.options import Option
-from harvesting.templatetags.wording import plain
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.web.admin.markup import url_of
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.oai import OaiSource
@@ -87,7 +86,7 @@ def test_saving_an_untouched_form_changes_nothing_and_a_blank_option_is_the_defa
 
 def test_a_new_protocol_brings_its_own_fields(console, monkeypatch):
     class Deep(OaiPmh):
-        label, declared = "Deep", (Option("depth", "Depth", "How deep.", 3),)
+        label, declared = "Deep", (Setting("depth", "Depth", "How deep.", 3),)
 
     monkeypatch.setitem(PROTOCOLS, "deep", Deep)
     assert tree(console.get(ADD)).xpath("//fieldset[@data-type='deep']//label/text()") == ["Depth"]
@@ -224,8 +223,3 @@ def test_a_solr_core_is_checked_and_its_password_is_not_shown(console, serve):
     page = console.post(url_of(dataset, "index"), typed, follow=True)
     assert Dataset.objects.get().solr_url == f"{solr.url}/solr/core"
     assert b"hunter2" not in page.content
-
-
-def test_messages_name_fields_in_place_of_flags():
-    assert plain("2 records failed; `harvestsite errors d` says why.") == "2 records failed."
-    assert plain("Set --record-path to a--set, not --other.") == "Set “Record path” to a--set, not --other."

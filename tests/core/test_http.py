@@ -45,7 +45,7 @@ def test_a_redirect_to_nowhere_is_not_retried(serve, headers):
         Client(ClientConfig()).get(serve(Scripted(lambda request: Reply(status=302, headers=headers))).url)
 
 
-def test_credentials_do_not_follow_a_redirect_to_another_origin(serve):
+def test_credentials_do_not_follow_a_redirect_to_another_pool(serve):
     other = serve(Scripted(lambda request: Reply()))
     first = serve(
         Scripted(

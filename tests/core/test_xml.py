@@ -203,7 +203,7 @@ def test_another_root_is_no_page(body):
     ],
 )
 def test_only_the_root_makes_a_web_page(body, wanted):
-    assert xml.describe(body) == wanted
+    assert str(xml.sniff(body)) == wanted
 
 
 def test_a_page_cut_off_anywhere_is_never_accepted():

@@ -26,7 +26,7 @@ def _contents(root):
 def repair(data):
     """Any bytes give a page or one of our errors, and damage at the end of a sound page changes nothing before it."""
     charset = CHARSETS[len(data) % len(CHARSETS)]
-    xml.describe(data)
+    str(xml.sniff(data))
     with suppress(RemoteError):
         xml.parse_page(data, "url", "page", charset=charset)
     try:

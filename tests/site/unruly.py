@@ -25,14 +25,14 @@ MISDEEDS = {
 
 @worker_init.connect
 def arm(**_):
-    from harvesting.engine import runner
+    from harvesting.engine import storing
     from harvestsite.core.work import leases
 
-    def pack(records, pack=runner.pack):
+    def pack(records, pack=storing.pack):
         for record in (records := list(records)):
             for title, misdeed in MISDEEDS.items():
                 if b">%b<" % title in record.content:
                     misdeed()
         return pack(records)
 
-    runner.pack, leases.MOST_CLAIMS = pack, 2
+    storing.pack, leases.MOST_CLAIMS = pack, 2

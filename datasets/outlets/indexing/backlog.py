@@ -3,7 +3,7 @@
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from datasets.models import Index, SkippedRecord
-from datasets.outlets.indexing.pending import END
+from datasets.outlets.indexing.outlet import last_position
 
 
 def lagging_indexes() -> QuerySet[Index]:
@@ -11,7 +11,7 @@ def lagging_indexes() -> QuerySet[Index]:
     skips = SkippedRecord.objects.filter(index=OuterRef("pk"), change=F("record__change"), record__deleted=False)
     return (
         Index.objects.filter(dataset__isnull=False)
-        .annotate(lag=END - F("position"), has_skips=Exists(skips))
+        .annotate(lag=last_position() - F("position"), has_skips=Exists(skips))
         .filter(Q(lag__gt=0) | Q(has_skips=True))
         .select_related("dataset")
         .order_by("-paused", "-failures", "-lag", "pk")

@@ -16,7 +16,7 @@ from django.utils import timezone
 
 from datasets import lazy_tasks
 from datasets.models import Dataset, DatasetState, Index, SkippedRecord
-from datasets.outlets.indexing.pending import END
+from datasets.outlets.indexing.outlet import index_outlets, last_position
 from harvestsite.core.work import load
 from harvestsite.core.work.leases import unfinished
 from harvestsite.core.work.messages import LONGEST_COUNTDOWN, publish, take_due
@@ -28,11 +28,13 @@ NO_CONTENTION, FULL_CONTENTION = 0.02, 0.35
 def behind() -> QuerySet[Index]:
     """The indexes that have work to do."""
     retries = SkippedRecord.objects.filter(index=OuterRef("pk"), retry=True)
-    indexes = Index.objects.filter(Q(dataset=None) | Q(position__lt=END) | Exists(retries))
-    if settings.SOLR_URL:
-        return indexes
-    # A row whose URL was taken away keeps its position, for the day that the URL comes back.
-    return indexes.exclude(Q(target=Index.Target.SOLR, dataset__solr_url="") & ~Q(awaited_until__gt=timezone.now()))
+    indexes = Index.objects.filter(Q(dataset=None) | Q(position__lt=last_position()) | Exists(retries))
+    for name, outlet in index_outlets().items():
+        if not (outlet.is_built_in or outlet.default_url()):
+            # A row whose address was taken away keeps its position, for the day that the address comes back.
+            has_none = Q(**{f"dataset__{outlet.url_setting}": ""}) if outlet.url_setting else Q(dataset__isnull=False)
+            indexes = indexes.exclude(Q(target=name) & has_none & ~Q(awaited_until__gt=timezone.now()))
+    return indexes
 
 
 def share_for(index: Index) -> float:
@@ -57,7 +59,7 @@ def dispatch(*, after: Index | None = None, worked: float = 0, delay: float = 0)
     ready = behind().filter(due_at=None).exclude(not_before__gt=now)
     taken = {destination_of(url) for url in unfinished(Index).values_list("url", flat=True)}
     if "" in taken:
-        ready = ready.exclude(target=Index.Target.BUILT_IN)
+        ready = ready.exclude(url="")
     free = defaultdict(list)
     for url in ready.values_list("url", flat=True).distinct():
         if destination_of(url) not in taken:

@@ -1,46 +1,22 @@
 """Reads the records that an index has yet to take, and notes how far it has come."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
-from django.db.models import Case, F, When
-
-from datasets.gate.view import OutgoingRecord, Present, View
-from datasets.models import Dataset, Index, Record, SkippedRecord
+from datasets.gate.view import OutgoingRecord, View
+from datasets.models import Dataset, Index, SkippedRecord
+from datasets.outlets.indexing.outlet import IndexProgress, index_outlets
+from harvestsite.core.db.parts import in_parts
 from harvestsite.core.text import one_line
 
 BATCH_RECORDS = 1000
 BATCH_BYTES = 8 * 1024**2
 """Unpacked. A batch of large records ends early, to bound memory and the size of a request."""
 RETRIES = 250
-END = Case(When(target=Index.Target.SOLR, then=F("dataset__last_position")), default=F("dataset__last_change"))
-"""`view_for(...).end`, for a query of indexes."""
-
-
-def view_for(target: str, dataset: Dataset) -> View:
-    """Solr gets what leaves the dataset. The built-in index is for review, so it has held changes too."""
-    return View.of(dataset) if target == Index.Target.SOLR else Present.of(dataset)
 
 
 def current_view(index: Index) -> View:
     dataset = Dataset.objects.filter(pk=index.dataset_number).only("last_change", "last_position", "shifts").first()
-    return view_for(index.target, dataset or Dataset(pk=index.dataset_number))
-
-
-@dataclass
-class IndexProgress:
-    """What a run has read, and which of it was refused."""
-
-    position: int
-    left: int = 0
-    """Changes beyond the position, when it last moved."""
-    record_ids: list[int] = field(default_factory=list)
-    refused: dict[int, tuple[int, str]] = field(default_factory=dict)
-
-    def refuse(self, entry: OutgoingRecord, message: str) -> None:
-        rows = Record.objects.filter(pk=entry.record_id).values_list("change", flat=True)
-        change = entry.state.change if entry.state else rows.first() or 0
-        self.refused[entry.record_id] = (max(change, self.refused.get(entry.record_id, (0,))[0]), message)
+    return index_outlets()[index.target].view(dataset or Dataset(pk=index.dataset_number))
 
 
 def batches(index: Index, progress: IndexProgress, most: int) -> Iterator[list[OutgoingRecord]]:
@@ -76,14 +52,10 @@ def advance(index: Index, progress: IndexProgress) -> bool:
         return False
     index.position = progress.position
     if index.skipped.exists():
-        _forget_skips(index, progress.record_ids)
+        for some in in_parts(progress.record_ids):
+            index.skipped.filter(record_id__in=some).delete()
     SkippedRecord.objects.bulk_create(
         SkippedRecord(index=index, record_id=record_id, change=change, message=one_line(message, 1000))
         for record_id, (change, message) in progress.refused.items()
     )
     return True
-
-
-def _forget_skips(index: Index, record_ids: Sequence[int]) -> None:
-    for start in range(0, len(record_ids), BATCH_RECORDS):
-        index.skipped.filter(record_id__in=record_ids[start : start + BATCH_RECORDS]).delete()

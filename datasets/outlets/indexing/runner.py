@@ -13,9 +13,8 @@ from django.utils import timezone
 
 from datasets.models import Index
 from datasets.outlets.indexing import dispatch, pending
+from datasets.outlets.indexing.outlet import IndexProgress, index_outlets
 from datasets.outlets.indexing.targets import HEALTHY
-from datasets.outlets.search import building
-from datasets.outlets.solr import sending
 from harvestsite.core.errors import HarvestsiteError, Misconfigured, Temporary
 from harvestsite.core.work import backoff
 from harvestsite.core.work.leases import Lease, LeaseLost, claim
@@ -23,11 +22,7 @@ from harvestsite.core.work.messages import DATABASE_AWAY
 
 logger = logging.getLogger(__name__)
 
-SECONDS = {Index.Target.BUILT_IN.value: 0.5, Index.Target.SOLR.value: 10}
-"""How long a run goes on taking batches. Solr's is long because a commit is costly."""
-YIELDING_SECONDS = {Index.Target.BUILT_IN.value: 0.15, Index.Target.SOLR.value: 0}
 FIRST_PAUSE_SECONDS = 60
-MOST_FAILURES_TO_REMOVE = 300
 
 
 def run_index(index_id: int) -> None:
@@ -48,29 +43,23 @@ def run_index(index_id: int) -> None:
                     row.update(**outcome)
                 dispatch.dispatch(after=index, worked=time.monotonic() - began)
         except LeaseLost:
-            if index.target == Index.Target.SOLR:
-                # What we sent may have reached Solr after our successor's newer content, so it must all go again.
+            if index.url:
+                # What we sent may have arrived after our successor's newer content, so it must all go again.
                 rewound = {"position": Least(F("position"), start), "generation": F("generation") + 1}
                 Index.objects.filter(pk=index.pk).update(**rewound)
             raise
 
 
-def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, pending.IndexProgress | None]:
-    """The changes to the row (None to delete it), and what Solr has committed."""
+def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, IndexProgress | None]:
+    """The changes to the row (None to delete it), and what the outlet has taken for good."""
     index = lease.row
     try:
         if lease.keeps_killing_workers:
             raise Misconfigured("Workers keep dying on the next batch. Look for a huge record, and at their memory.")
+        outlet = index_outlets()[index.target]
         if index.dataset_id is None:
-            return (None if _remove(index) else HEALTHY), None
-        is_yielding = dispatch.share_for(index) < 1
-        seconds = (YIELDING_SECONDS if is_yielding else SECONDS)[index.target]
-        if index.target == Index.Target.SOLR:
-            return HEALTHY, sending.send(index, seconds, before_each=lease.update)
-        deadline, most = time.monotonic() + seconds, building.SMALL_BATCH if is_yielding else pending.BATCH_RECORDS
-        while building.step(index, most) and time.monotonic() < deadline:
-            pass
-        return HEALTHY, None
+            return (None if outlet.remove(index) else HEALTHY), None
+        return HEALTHY, outlet.send(lease, is_yielding=dispatch.share_for(index) < 1)
     except (LeaseLost, *DATABASE_AWAY):
         raise
     except HarvestsiteError as error:
@@ -79,16 +68,6 @@ def _attempt(lease: Lease[Index]) -> tuple[dict[str, Any] | None, pending.IndexP
     except Exception as error:
         logger.exception("Could not index %s", index)
         return _failed(index, Temporary(f"Indexing failed with {type(error).__name__}. The log has more.")), None
-
-
-def _remove(index: Index) -> bool:
-    if index.target == Index.Target.BUILT_IN:
-        return building.remove_some(index)
-    if index.failures < MOST_FAILURES_TO_REMOVE:
-        sending.remove_all(index)
-    else:
-        logger.warning("Gave up removing %s. Delete %s there.", index, sending.query_for(index))
-    return True
 
 
 def _failed(index: Index, error: HarvestsiteError) -> dict[str, Any]:
@@ -105,6 +84,6 @@ def _failed(index: Index, error: HarvestsiteError) -> dict[str, Any]:
         "paused": paused,
         "failures": failures,
         "crashes": index.crashes + (getattr(error, "status", None) == 500),
-        "message": str(error),
+        "error": error.notice,
         "not_before": timezone.now() + timedelta(seconds=wait),
     }

@@ -1,15 +1,17 @@
 """What people see of indexing. Nothing here writes."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
 from django.db.models import Count, F, Q, QuerySet
 
 from datasets.models import Dataset, Index, Record, SkippedRecord
-from datasets.outlets.indexing import pending, targets
-from harvestsite.core.text import advised, count
+from datasets.outlets.indexing import targets
+from datasets.outlets.indexing.outlet import built_in_names, index_outlets
+from harvestsite.core.notices import Notice
+from harvestsite.core.text import count
 
 
 @dataclass(frozen=True)
@@ -18,21 +20,21 @@ class IndexStatus:
 
     dataset: str
     target: str
-    """`built_in` or `solr`."""
+    """The outlet's name."""
     url: str
     state: Literal["current", "indexing", "retrying", "paused"]
     indexed: int
     pending: int
     skipped: int
     pending_deletions: int
-    message: str
+    error: Notice | str
     """Why it is retrying or paused."""
     failures: int
     next_attempt_at: datetime | None
 
     @property
     def label(self) -> str:
-        return str(Index.Target(self.target).label)
+        return index_outlets()[self.target].label
 
     @property
     def warning(self) -> str:
@@ -41,13 +43,14 @@ class IndexStatus:
             waiting = count(self.pending + self.pending_deletions, "change")
             way_out = f"A running `harvestsite up` or `harvestsite index {self.dataset}` catches up."
             lag = f"is paused, {waiting} behind" if self.state == "paused" else f"is {waiting} behind"
-            return advised(f"{self.label} {lag}. {self.message}".rstrip(), way_out)
+            return f"{self.label} {lag}. {self.error} {way_out}" if self.error else f"{self.label} {lag}. {way_out}"
         if self.skipped:
             return f"{self.label} skipped {count(self.skipped, 'record')}. `harvestsite index {self.dataset}` says why."
         return ""
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"next_attempt_at": self.next_attempt_at and self.next_attempt_at.isoformat()}
+        values = {name: value for name, value in vars(self).items() if name != "error"}
+        return values | {"message": str(self.error)}
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def _indexes(dataset: Dataset) -> list[Index]:
 
 
 def statuses(dataset: Dataset) -> list[IndexStatus]:
-    """That of the built-in index, then that of Solr if the dataset has one."""
+    """The status of each index of the dataset, in the order of the outlets."""
     dataset = Dataset.objects.get(pk=dataset.pk)
     return [_status(dataset, index) for index in _indexes(dataset)]
 
@@ -84,13 +87,13 @@ def backlog() -> list[IndexStatus]:
         _status(dataset, index)
         for dataset in Dataset.objects.prefetch_related("indexes")
         for index in _indexes(dataset)
-        if index.position < pending.view_for(index.target, dataset).end or index.pk in with_skips
+        if index.position < index_outlets()[index.target].view(dataset).end or index.pk in with_skips
     )
     return [status for status in found if status.warning]
 
 
 def _status(dataset: Dataset, index: Index) -> IndexStatus:
-    view = pending.view_for(index.target, dataset)
+    view = index_outlets()[index.target].view(dataset)
     changes, deletions = view.count(index.position) if index.position < view.end else (0, 0)
     live = dataset.record_count if view.change == dataset.last_change else view.count().live
     skips = _valid(SkippedRecord.objects.filter(index_id=index.pk or 0))
@@ -108,7 +111,7 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
         pending=changes,
         skipped=skipped + kinds[False, True],
         pending_deletions=deletions,
-        message=index.message if is_failing else "",
+        error=(index.error or "") if is_failing else "",
         failures=index.failures if is_failing else 0,
         next_attempt_at=index.not_before if is_failing else None,
     )
@@ -116,7 +119,7 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
 
 def _valid(skips: QuerySet[SkippedRecord]) -> QuerySet[SkippedRecord]:
     """A record that has changed is sent again, unless the change is held."""
-    is_held = Q(index__target=Index.Target.SOLR, record__change__gt=F("index__dataset__sound_change"))
+    is_held = Q(record__change__gt=F("index__dataset__sound_change")) & ~Q(index__target__in=built_in_names())
     return skips.filter(Q(change=F("record__change")) | is_held)
 
 
@@ -132,7 +135,7 @@ def record_states(record: Record) -> dict[str, RecordState]:
     states = {}
     for index in _indexes(record.dataset):
         skip = SkippedRecord.objects.filter(index_id=index.pk or 0, record=record, change=record.change).first()
-        if pending.view_for(index.target, record.dataset).position_of(record.change) > index.position or (
+        if index_outlets()[index.target].view(record.dataset).position_of(record.change) > index.position or (
             skip and skip.retry
         ):
             states[index.target] = RecordState("pending")

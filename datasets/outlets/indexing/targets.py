@@ -1,39 +1,32 @@
 """Which indexes a dataset should have, and keeping their rows in line with its settings."""
 
-import json
 from typing import Any
 
-from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
+from datasets.fields.version import MAPS_VERSION
 from datasets.models import Dataset, Index
-from datasets.outlets.solr.address import read_address
-from datasets.outlets.solr.layout import Layout
+from datasets.outlets.indexing.outlet import index_outlets
 
-MAPS_VERSION = 3
-"""Raise it when a built-in map, the word splitting or the documents change: every dataset is then indexed again."""
-
-HEALTHY: dict[str, Any] = {"paused": False, "failures": 0, "crashes": 0, "message": "", "not_before": None}
-
-
-def solr_url_of(dataset: Dataset) -> str:
-    """The core that the dataset goes to, without credentials; or nothing."""
-    return dataset.solr_url or (read_address(settings.SOLR_URL).url if settings.SOLR_URL else "")
-
-
-def layout_of(dataset: Dataset) -> Layout:
-    return Layout(dataset.solr_preset, dataset.solr_names)
+HEALTHY: dict[str, Any] = {"paused": False, "failures": 0, "crashes": 0, "error": None, "not_before": None}
 
 
 def wanted(dataset: Dataset) -> dict[str, dict[str, str]]:
-    """For each target, what its row must say for its position to hold."""
-    mapping = json.dumps([MAPS_VERSION, dataset.custom_fields], sort_keys=True)
-    rows = {Index.Target.BUILT_IN.value: {"mapping": mapping}}
-    if url := solr_url_of(dataset):
-        mapping = json.dumps([MAPS_VERSION, dataset.custom_fields, *layout_of(dataset).for_mapping], sort_keys=True)
-        rows[Index.Target.SOLR.value] = {"mapping": mapping, "url": url, "dataset_name": dataset.name}
+    """For each outlet that the dataset goes to, what its row must say for its position to hold."""
+    rows = {}
+    for name, outlet in index_outlets().items():
+        url = outlet.url_of(dataset)
+        if outlet.is_built_in:
+            rows[name] = {"mapping": outlet.mapping(dataset)}
+        elif url:
+            rows[name] = {"mapping": outlet.mapping(dataset), "url": url, "dataset_name": dataset.name}
     return rows
+
+
+def elsewhere(dataset: Dataset) -> list[str]:
+    """The outlets other than the built-in index that the dataset is sent to."""
+    return [name for name, outlet in index_outlets().items() if outlet.url_of(dataset)]
 
 
 def holds(index: Index | None, values: dict[str, str]) -> bool:
@@ -41,14 +34,18 @@ def holds(index: Index | None, values: dict[str, str]) -> bool:
 
 
 def misaligned() -> list[int]:
-    """Settings change behind our back too: by a new SOLR_URL, a new release, or a rename."""
-    rows = Index.objects.filter(dataset=OuterRef("pk"), mapping__startswith=f"[{MAPS_VERSION}, ")
-    in_solr = rows.filter(target=Index.Target.SOLR, dataset_name=OuterRef("name"))
-    wrong = ~Q(Exists(rows.filter(target=Index.Target.BUILT_IN)))
-    wrong |= ~Q(solr_url="") & ~Q(Exists(in_solr.filter(url=OuterRef("solr_url"))))
-    if settings.SOLR_URL:
-        wrong |= Q(solr_url="") & ~Q(Exists(in_solr.filter(url=solr_url_of(Dataset()))))
-    return list(Dataset.objects.filter(wrong, last_change__gt=0).order_by("?").values_list("pk", flat=True))
+    """The datasets whose rows no longer fit, as after a new SOLR_URL, a new release, or a rename."""
+    current = Index.objects.filter(dataset=OuterRef("pk"), mapping__startswith=f"[{MAPS_VERSION}, ")
+    datasets, wrong = Dataset.objects.filter(last_change__gt=0), Q()
+    for name, outlet in index_outlets().items():
+        if outlet.is_built_in:
+            wrong |= ~Q(Exists(current.filter(target=name)))
+        else:
+            url = f"url_for_{name}"
+            datasets = datasets.alias(**{url: outlet.url_in_query()})
+            fitting = current.filter(target=name, dataset_name=OuterRef("name"), url=OuterRef(url))
+            wrong |= ~Q(**{url: ""}) & ~Q(Exists(fitting))
+    return list(datasets.filter(wrong).order_by("?").values_list("pk", flat=True))
 
 
 def align(dataset_id: int) -> dict[str, Index]:
@@ -81,9 +78,10 @@ def _align(dataset: Dataset, target: str, values: dict[str, str]) -> Index:
 
 def _keeps_its_ids(index: Index, values: dict[str, str]) -> bool:
     is_renamed = index.dataset_name != values.get("dataset_name", index.dataset_name)
-    is_same_core = index.url == values.get("url", "")  # another core keeps what it has
-    is_same_layout = Layout.in_mapping(index.mapping).identity == Layout.in_mapping(values["mapping"]).identity
-    return not is_renamed and (is_same_layout or not is_same_core)
+    has_moved = index.url != values.get("url", "")  # the old address keeps what it has
+    return not is_renamed and (
+        has_moved or index_outlets()[index.target].keeps_its_ids(index.mapping, values["mapping"])
+    )
 
 
 def start_over(indexes: QuerySet[Index], **changes: Any) -> None:

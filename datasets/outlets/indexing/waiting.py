@@ -1,7 +1,7 @@
 """For commands, which must not end before an index has caught up."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from django.db import transaction
@@ -10,65 +10,49 @@ from django.utils import timezone
 
 from datasets.models import Dataset, Index
 from datasets.outlets.indexing import controls, dispatch, status, targets
+from datasets.outlets.indexing.outlet import index_outlets
 
-Report = Callable[[int, int], None]
-"""Called with the changes done and their total."""
+Wait = Callable[[Callable[[], bool]], None]
+"""Polls a condition until it holds, as a stack does."""
+Report = Callable[[str, int, int], None]
+"""Called with the outlet's label, the changes done and their total."""
 
 AWAITED_SECONDS = 5
 """Short and renewed, so that a command that is killed stops hurrying the workers."""
 
 
-def _quiet(done: int, total: int) -> None:
+def quiet(label: str, done: int, total: int) -> None:
     """For callers that show no progress."""
 
 
-def catch_up(datasets: Sequence[Dataset], report: Report = _quiet) -> None:
-    """Bring the built-in index up to the changes that these datasets had when they were read. Needs no workers."""
-    late = {dataset.pk: dataset for dataset in datasets if not status.is_searchable(dataset)}
-    if not late:
-        return
-    from datasets.outlets.search import building
+def wait_for_outlets(
+    dataset: Dataset, wait: Wait, report: Report = quiet, *, patience: float = 0, silence: float = 30
+) -> list[str]:
+    """Let the workers send the changes made so far to Solr and its like, and give a warning for each that is behind.
 
-    indexes = [index for pk in late if (index := targets.align(pk).get(Index.Target.BUILT_IN))]
-    total = sum(max(late[index.dataset_number].last_change - index.position, 0) for index in indexes)
-    done = 0
-    for first in indexes:
-        goal, row = late[first.dataset_number].last_change, Index.objects.filter(pk=first.pk).exclude(dataset=None)
-        while (index := row.first()) and not _has_reached(index, goal):
-            report(done + max(min(index.position, goal) - first.position, 0), total)
-            if not building.step(index) and index.position < goal:
-                time.sleep(0.5)  # somebody else is at it, and racing would only do the work twice
-        done += max(goal - first.position, 0)
-    report(total, total)
-
-
-def wait_for_solr(
-    dataset: Dataset,
-    wait: Callable[[Callable[[], bool]], None],
-    report: Report = _quiet,
-    *,
-    patience: float = 0,
-    silence: float = 30,
-) -> status.IndexStatus | None:
-    """Let the workers send the changes made so far, polling with `wait` (a stack's). None if the dataset has no Solr.
-
-    Ends early on a pause, when Solr has been failing for `patience` seconds, or after `silence` seconds without news.
+    It gives up on one that is paused, has been failing for `patience` seconds, or has given no news for `silence`.
     """
     dataset = Dataset.objects.get(pk=dataset.pk)
-    if not targets.solr_url_of(dataset):
-        return None
-    controls.resume(dataset, Index.Target.SOLR)
-    row = dataset.indexes.filter(target=Index.Target.SOLR)
+    names = targets.elsewhere(dataset)
+    for name in names:
+        _wait_for(dataset, name, wait, report, patience, silence)
+    statuses = status.statuses(dataset) if names else []
+    return [each.warning for each in statuses if each.target in names and each.warning]
+
+
+def _wait_for(dataset: Dataset, target: str, wait: Wait, report: Report, patience: float, silence: float) -> None:
+    controls.resume(dataset, target)
+    row, label = dataset.indexes.filter(target=target), index_outlets()[target].label
     first = position = row.get().position
     goal, moved_at = dataset.last_position, time.monotonic()
 
     def is_over() -> bool:
         nonlocal position, moved_at
-        if not (index := row.first()) or _has_reached(index, goal):
+        if not (index := row.first()) or has_reached(index, goal):
             return True
         if index.position != position:
             position, moved_at = index.position, time.monotonic()
-        report(max(min(position, goal) - first, 0), max(goal - first, 0))
+        report(label, max(min(position, goal) - first, 0), max(goal - first, 0))
         now = timezone.now()
         is_stale = not index.awaited_until or index.awaited_until < now + timedelta(seconds=AWAITED_SECONDS - 1)
         if is_stale:
@@ -79,10 +63,9 @@ def wait_for_solr(
 
     wait(is_over)
     _await(row, None)
-    return status.statuses(dataset)[-1]
 
 
-def _has_reached(index: Index, change: int) -> bool:
+def has_reached(index: Index, change: int) -> bool:
     return index.position >= change and not index.skipped.filter(retry=True).exists()
 
 

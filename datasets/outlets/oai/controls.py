@@ -8,11 +8,11 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import Max
 
+from datasets.db.sized import rows_within
 from datasets.models import Catalogue, Dataset, Publication, Record
 from datasets.outlets.oai import catalogue, formats, names, stamps
 from datasets.outlets.oai.formats import OAI_DC, MetadataFormat
 from datasets.records.incoming import unpack
-from datasets.records.sized import rows_within
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line

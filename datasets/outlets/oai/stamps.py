@@ -5,14 +5,13 @@ their positions, so one row stamps them all, and an open transaction has nothing
 take their time from the publication's `clock`, which never goes back, so it does not matter whose watch is wrong.
 """
 
-import json
 from bisect import bisect_left
 
 from django.db import transaction
 from django.utils import timezone
 
+from datasets.fields.version import mapping_of
 from datasets.models import Dataset, Publication
-from datasets.outlets.indexing.targets import MAPS_VERSION
 from datasets.outlets.oai.catalogue import has_mapped_records
 
 KEPT_CURRENT = ("clock", "stamped", "earliest", "mapping", "was_read")
@@ -22,10 +21,6 @@ STAMPS_AT_ONCE = 100
 
 def now() -> int:
     return int(timezone.now().timestamp())
-
-
-def mapping_of(dataset: Dataset) -> str:
-    return json.dumps([MAPS_VERSION, dataset.custom_fields], sort_keys=True)
 
 
 def response_date(publication: Publication, *, may_lag: int = 0) -> int:

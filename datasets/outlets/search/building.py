@@ -13,14 +13,13 @@ from datasets.fields.mapper import Mapper
 from datasets.gate import view
 from datasets.models import Index, SearchEntry
 from datasets.outlets.indexing import pending
+from datasets.outlets.indexing.outlet import IndexProgress
 from datasets.outlets.search import backend
 from datasets.outlets.search.entries import IndexedRecord, SearchBackend
 from datasets.outlets.search.indexed import indexed_words
 from harvestsite.core.errors import InvalidInput
 
 ENTRIES_A_TRANSACTION = 1000
-SMALL_BATCH = 100
-"""While a harvest runs. SQLite has one writer, so a long transaction here would stand between two pages."""
 CHANGES_A_MERGE, CHANGES_A_WAIT = 5000, 50_000
 """Every search reads what is not merged yet, so a build must not run far ahead of its merges."""
 
@@ -28,7 +27,7 @@ CHANGES_A_MERGE, CHANGES_A_WAIT = 5000, 50_000
 def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     """Index one batch. False if there was none, or somebody else was quicker."""
     store, mapper = backend.current(), Mapper(json.loads(index.mapping)[1])
-    progress, start = pending.IndexProgress(index.position), index.position
+    progress, start = IndexProgress(index.position), index.position
     batch = next(pending.batches(index, progress, most), [])
     entries = []
     for record in batch:

@@ -7,11 +7,11 @@ from typing import Any
 from datasets.fields.fields import Fields
 from datasets.fields.preview import fields_of
 from datasets.models import Dataset, Record
+from datasets.outlets import aliases
 from datasets.outlets.search import backend
 from datasets.outlets.search.entries import Match
 from datasets.outlets.search.query import Query, parse
 from datasets.outlets.search.words import MARKS, words_of
-from datasets.withholding import aliases
 from harvestsite.core.text import printable
 
 MOST_RESULTS = 10_000

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Temporary
+from harvestsite.core.notices import Notice, command
 from harvestsite.core.reading.http import Client, Response
 from harvestsite.core.reading.http.client import with_query
 from harvestsite.core.reading.http.failures import for_status
@@ -12,9 +13,12 @@ from harvestsite.core.text import one_line
 
 BLAMES_THE_BODY = (400, 409, 413)
 LONGEST_MESSAGE = 600
-FORBIDS_COMMITS = (
-    "Solr takes the documents but forbids a commit (403), as SolrCloud often does. If it commits by itself, say so on "
-    "the dataset's Index page, with `harvestsite index NAME --no-solr-commits`, or in HARVESTSITE_SOLR_COMMITS."
+FORBIDS_COMMITS = Notice("Solr takes the documents but forbids a commit (403), as SolrCloud often does.").advised(
+    command(
+        "If it commits by itself, say so on the dataset's Index page, with `harvestsite index NAME --no-solr-commits`, "
+        "or in HARVESTSITE_SOLR_COMMITS.",
+        elsewhere="If it commits by itself, turn {solr_commits} off.",
+    )
 )
 
 
@@ -82,7 +86,7 @@ class Solr:
         try:
             response = self.http.request("POST" if body else "GET", self.url + path, headers=headers, content=body)
         except Refused as error:  # a redirect that leads nowhere, for which no document is to blame
-            raise Misconfigured(str(error)) from None
+            raise Misconfigured(error.notice) from None
         try:
             reply = json.loads(response.body)
         except ValueError:
@@ -105,7 +109,7 @@ class Solr:
             plain = "It is too large for Solr (413)." if response.status == 413 else f"Solr answered {response.status}."
             return Refused(said or plain, status=response.status)
         failure = for_status(response.status, response.headers, response.url, detail=said)
-        return Misconfigured(str(failure), status=response.status) if isinstance(failure, Refused) else failure
+        return Misconfigured(failure.notice, status=response.status) if isinstance(failure, Refused) else failure
 
     def _quoted(self, text: object) -> str:
         return one_line(self.http.credentials.hide(str(text)), LONGEST_MESSAGE)

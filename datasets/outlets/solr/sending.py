@@ -13,8 +13,8 @@ from django.db.models import Max
 from datasets.fields.mapper import Mapper
 from datasets.gate.view import OutgoingRecord, View
 from datasets.models import Dataset, Index, Record, Withholding
-from datasets.outlets.indexing import pending, targets
-from datasets.outlets.indexing.pending import IndexProgress
+from datasets.outlets.indexing import pending
+from datasets.outlets.indexing.outlet import IndexProgress
 from datasets.outlets.solr.address import read_address
 from datasets.outlets.solr.client import CommitForbidden, Solr
 from datasets.outlets.solr.delivery import Delivery, Update
@@ -62,10 +62,9 @@ def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Index
     return progress
 
 
-def delete_now(dataset: Dataset, identifiers: Sequence[str]) -> None:
-    """Ahead of whatever its index has yet to send, and out of the documents that an earlier name has left behind."""
-    targets.align(dataset.pk)
-    for index in Index.objects.filter(dataset_number=dataset.pk, target=Index.Target.SOLR):
+def delete_now(dataset: Dataset, indexes: Iterable[Index], identifiers: Sequence[str]) -> None:
+    """Delete documents ahead of whatever is pending. The indexes include those that an earlier name has left behind."""
+    for index in indexes:
         solr = connect(index.url, index.credentials)
         solr.http.config = replace(solr.http.config, timeout=min(solr.http.config.timeout, TAKEDOWN_SECONDS))
         if refused := solr.delete([update.id for update in _deletions(index, identifiers)]):

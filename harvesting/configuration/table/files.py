@@ -8,26 +8,28 @@ from django.conf import settings
 
 from datasets.exporting import spreadsheets
 from datasets.records.incoming import Incoming
-from harvesting.configuration.table import cells
-from harvesting.configuration.table.cells import Row
+from harvesting.configuration.table import columns
+from harvesting.configuration.table.columns import Row
 from harvesting.protocols import dotted
 from harvesting.protocols.base import Limits
 from harvesting.protocols.download import spool
-from harvesting.protocols.download.documents import FileReading, StandIn, Unfit
+from harvesting.protocols.download.documents import FileReading, NoIds, StandIn
 from harvesting.protocols.download.dump import Dump
 from harvesting.protocols.download.encodings import check_encoding
 from harvesting.steps import BadRecord
+from harvestsite.core.declarations.cells import text_of
 from harvestsite.core.errors import InvalidInput, RemoteError
+from harvestsite.core.notices import command
 from harvestsite.core.text import one_line
 
 FORMULA = tuple(f"'{mark}" for mark in "=+-@")
 
 
 def written(rows: Iterable[Row], *, as_xlsx: bool = False) -> Iterator[bytes]:
-    table = [[row[name] for name in cells.EXPORTED] for row in rows]
+    table = [[row[name] for name in columns.EXPORTED] for row in rows]
     if as_xlsx:
-        return spreadsheets.as_xlsx(cells.EXPORTED, table, print)
-    text = b"".join(map(spreadsheets.csv_line, [cells.EXPORTED, *table]))
+        return spreadsheets.as_xlsx(columns.EXPORTED, table, print)
+    text = b"".join(map(spreadsheets.csv_line, [columns.EXPORTED, *table]))
     return iter([text if text.isascii() else "\ufeff".encode() + text])  # Excel needs the mark to read UTF-8
 
 
@@ -46,16 +48,18 @@ def read(path: Path, *, encoding: str = "", separator: str = "", sheet: str = ""
             file = spool.open_file(path.resolve().as_uri(), limits, {}, cleanup)
             items = list(Dump(path.name, task, limits).items(file)) if file else []
     except RemoteError as error:
-        if isinstance(error, Unfit | StandIn) and ("--id-path" in str(error) or isinstance(error, StandIn)):
+        if isinstance(error, NoIds | StandIn):
             raise _no_table(path) from None
-        raise InvalidInput(str(error)) from None
+        raise InvalidInput(error.notice) from None
     if bad := [f"{item.position.capitalize()}: {item.error}" for item in items if isinstance(item, BadRecord)]:
         raise InvalidInput("\n".join(["Nothing was changed.", *bad]))
-    return [_row(path, item) for item in items if isinstance(item, Incoming)], sorted(task.warnings)
+    return [_row(path, item) for item in items if isinstance(item, Incoming)], list(map(str, task.sorted_warnings))
 
 
 def _no_table(path: Path) -> InvalidInput:
-    return InvalidInput(f"{path.name} is no table with a column `name`. `harvestsite sources export` writes one.")
+    return InvalidInput(
+        f"{path.name} is no table with a column `name`.", command("`harvestsite sources export` writes one.")
+    )
 
 
 def _row(path: Path, item: Incoming) -> Row:
@@ -63,8 +67,8 @@ def _row(path: Path, item: Incoming) -> Row:
         raise _no_table(path)
     row = {}
     for heading, value in dotted.parse(item.content or b"").items():
-        if (name := cells.column_named(heading)) in row:
+        if (name := columns.column_named(heading)) in row:
             raise InvalidInput(f"The table has the column {one_line(name)} twice.")
-        text = cells.text_of(value).strip()
+        text = text_of(value).strip()
         row[name] = text[1:] if text.startswith(FORMULA) else text
     return row

@@ -12,11 +12,15 @@ from typing import Any
 from django.db import transaction
 
 from datasets.models import Dataset
-from harvesting.configuration.table import applying, cells, rows
-from harvesting.configuration.table.cells import Row
+from harvesting.configuration.table import applying, rows
+from harvesting.configuration.table.columns import Row
 from harvestsite.core import encryption
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, Misconfigured
+from harvestsite.core.notices import Door
 from harvestsite.core.text import count, one_line, printable
+
+TABLE = Door(lambda setting: setting, has_commands=True)
+"""A table knows a setting by its column."""
 
 
 @dataclass
@@ -97,10 +101,7 @@ def describe(changed: dict[str, tuple[str, str]]) -> str:
 
 
 def _fault(row: Row, error: HarvestsiteError) -> str:
-    def as_column(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        return name if name in (*cells.EXPORTED, *cells.SECRETS) else flag[0]
-
-    column = error.field if isinstance(error, InvalidInput) and error.field in row else ""
-    message = re.sub(r"(?<![^\s])--([a-z-]+)", as_column, str(error)) if "`" not in str(error) else str(error)
-    return f"{one_line(row['name'], 100)}{column and f', column {column}'}: {message}"
+    place = one_line(row["name"], 100)
+    if isinstance(error, InvalidInput) and error.field in row:
+        place += f", column {error.field}"
+    return f"{place}: {error.notice.worded(TABLE)}"

@@ -14,7 +14,7 @@ from harvesting.crosswalks.child.wording import Failed, Finding
 
 MAX_OUTPUT = 256 << 20
 _PROLOG = re.compile(rb"\A(\xef\xbb\xbf)?\s*(<\?xml\s[^>]*>\s*)?(<!DOCTYPE[^>\[]*>\s*)?")
-_ENVELOPE = "If the stylesheet expects an OAI-PMH record with its header, use --envelope."
+_ENVELOPE = "If the stylesheet expects an OAI-PMH record with its header, turn the envelope on."
 
 
 def _compiled(plan: StylesheetPlan, saxon: Saxon | None, strict: bool = False) -> SaxonStylesheet | LibxsltStylesheet:

@@ -1,1 +1,1 @@
-"""Records that a source has but could not give: `filing` and `remarks` keep them, `error_files` reports them."""
+"""Records that a source has but could not give, and the replies that failed pages. `filing` keeps them on file."""

@@ -16,8 +16,6 @@ from harvestsite.core.db.orm import save_fields
 from harvestsite.core.db.parts import in_parts
 
 ERROR = "A different record in the same {} has this id too, and that one is stored. Each needs an id of its own."
-CAME_TWICE = "came twice"
-"""Among a harvest's facts: for each id that came twice in two forms, and may have been edited, the list's pass."""
 MOST_CAME_TWICE = 1000
 
 
@@ -38,7 +36,7 @@ def of(harvest: Harvest) -> QuerySet[FailedRecord]:
 
 def came_twice_before(harvest: Harvest, list_pass: int, identifier: str) -> bool:
     """In another reading of the list, so it is no edit that happened to fall between two pages."""
-    noted = harvest.facts.get(CAME_TWICE, {})
+    noted = harvest.came_twice
     if noted.get(identifier, list_pass) != list_pass:
         return True
     if len(noted) >= MOST_CAME_TWICE:
@@ -51,10 +49,10 @@ def is_on_file(dataset_id: int, identifier: str) -> bool:
     return FailedRecord.objects.filter(key__range=(prefix + b"\0", prefix + b"\1")).exists()
 
 
-def facts_with(harvest: Harvest, list_pass: int, identifiers: Sequence[str]) -> dict[str, object]:
-    noted = harvest.facts.get(CAME_TWICE, {})
-    news = dict.fromkeys(identifiers if len(noted) < MOST_CAME_TWICE else (), list_pass)
-    return dict(harvest.facts) | {CAME_TWICE: news | noted}
+def with_came_twice(harvest: Harvest, list_pass: int, identifiers: Sequence[str]) -> dict[str, int]:
+    """The harvest's `came_twice` with these added, while there is room."""
+    noted: dict[str, int] = harvest.came_twice
+    return dict.fromkeys(identifiers, list_pass) | noted if len(noted) < MOST_CAME_TWICE else noted
 
 
 def forget(harvest: Harvest, stored: Sequence[Incoming]) -> None:

@@ -8,8 +8,8 @@ from harvesting.engine.failed_records import clashes
 from harvesting.models import FailedRecord, Harvest
 from harvesting.steps import BadRecord, Item
 from harvestsite.core.db.orm import save_fields
+from harvestsite.core.notices import Notice, command, phrase
 from harvestsite.core.reading.http import Credentials
-from harvestsite.core.text import printable
 
 MOST_RAW_BYTES = 16 * 1024**2
 LEAST_TRIED = 100
@@ -28,9 +28,9 @@ def update(harvest: Harvest, url: str, items: Sequence[Item], secrets: Credentia
         key = clashes.key_for(harvest.dataset_id, item) if item.clash else key
         raw = secrets.hide_bytes(item.raw[:MOST_RAW_BYTES])
         details = {
-            "position": printable(secrets.hide(item.position)),
-            "url": printable(secrets.hide(url)),
-            "error": printable(secrets.hide(item.error)),
+            "position": secrets.made_safe(item.position),
+            "url": secrets.made_safe(url),
+            "error": secrets.made_safe(item.error),
             "raw": raw,
             "header": item.header and item.header.as_header(),
             "is_clash": bool(item.clash),
@@ -61,6 +61,11 @@ def carry_over(harvest: Harvest) -> None:
         save_fields(harvest, failed=harvest.failed_records.count())
 
 
+def has_nameless(harvest: Harvest) -> bool:
+    """Whether a record failed without giving its identifier, so that it could be any record."""
+    return bool(harvest.failed) and harvest.failed_records.filter(identifier="").exists()
+
+
 def not_failed(harvest: Harvest, identifiers: list[str]) -> list[str]:
     """Those that have not failed in this harvest already."""
     if not harvest.failed:
@@ -70,18 +75,17 @@ def not_failed(harvest: Harvest, identifiers: list[str]) -> list[str]:
     return [identifier for identifier in identifiers if identifier not in failed]
 
 
-def threshold_breach(harvest: Harvest, percent: float) -> str:
-    """Empty unless too many have failed. Records that had failed before are left out of the count."""
+def threshold_breach(harvest: Harvest, percent: float) -> Notice | None:
+    """The error for a harvest in which too many have failed. Those that had failed before are not counted."""
     if not (percent and harvest.failed):
-        return ""
+        return None
     failed = harvest.failed_records.filter(is_new=True).count()
     return breach(failed, harvest.distinct + harvest.left_out + failed, percent)
 
 
-def breach(failed: int, tried: int, percent: float) -> str:
+def breach(failed: int, tried: int, percent: float) -> Notice | None:
     if not percent or tried < LEAST_TRIED or 100 * failed < percent * tried:
-        return ""
-    return (
-        f"{failed:,} of {tried:,} records failed, which reaches the error threshold of {percent:g}%. "
-        "`harvestsite errors` lists them, and --error-threshold 0 lifts the limit."
-    )
+        return None
+    cause = f"{failed:,} of {tried:,} records failed, which reaches the error threshold of {percent:g}%."
+    remedies = (command("`harvestsite errors` lists them."), phrase("{error_threshold} 0 lifts the limit."))
+    return Notice(cause, remedies, code="ErrorThreshold")

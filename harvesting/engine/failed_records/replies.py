@@ -1,6 +1,7 @@
 """Keeps the reply that failed a page, with the text around its fault."""
 
 import zlib
+from dataclasses import replace
 from typing import Any
 
 from django.db.models import QuerySet
@@ -11,7 +12,7 @@ from harvesting.engine.failed_records.filing import MOST_RAW_BYTES
 from harvesting.models import FailedReply, Harvest, Page
 from harvestsite.core.errors import RemoteError
 from harvestsite.core.reading.http import Credentials
-from harvestsite.core.text import printable, without_address
+from harvestsite.core.text import printable
 
 MOST_A_HARVEST = 20
 AROUND = 600
@@ -20,9 +21,9 @@ AROUND = 600
 
 def keep(page: Page, error: RemoteError, secrets: Credentials) -> None:
     """In place of that page's last. The caller holds the harvest."""
-    others = FailedReply.objects.filter(harvest_id=page.harvest_id).exclude(page_number=page.pk)
     if not error.raw:
         return
+    others = FailedReply.objects.filter(harvest_id=page.harvest_id).exclude(page_number=page.pk)
     # The oldest give way, since the page that ends a harvest is its last.
     others.filter(
         pk__in=list(others.order_by("-received_at").values_list("pk", flat=True)[MOST_A_HARVEST - 1 :])
@@ -33,9 +34,9 @@ def keep(page: Page, error: RemoteError, secrets: Credentials) -> None:
     while 0 < at < len(raw) and raw[at] & 0xC0 == 0x80 and raw[at - 1] >= 0x80:  # not within a UTF-8 character
         at -= 1
     details = {
-        "url": printable(secrets.hide(error.url)),
+        "url": secrets.made_safe(error.url),
         "status": error.status,
-        "error": printable(secrets.hide(without_address(str(error)))),
+        "error": replace(error.notice, url="").cleaned(secrets.made_safe),
         "size": len(error.raw),
         "packed": zlib.compress(raw[:MOST_RAW_BYTES], 1),
         "line": None if error.offset is None else raw.count(b"\n", 0, at) + 1,

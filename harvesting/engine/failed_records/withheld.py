@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from datasets.db import bulk
 from datasets.models import Dataset
-from datasets.records import bulk
 from datasets.records.incoming import key_of
 from datasets.screening.arrivals import copies_among
 from harvesting.models import FailedRecord, Harvest, RecordRemark
@@ -64,7 +64,8 @@ def blank_on_file(dataset_id: int, identifiers: Sequence[str]) -> None:
     clashes = FailedRecord.objects.filter(dataset=dataset_id, is_clash=True, identifier__in=identifiers)
     clashes.update(error=NOT_SHOWN, raw=b"")
     RecordRemark.objects.filter(key__in=keys).exclude(message="").update(rule=NOT_SHOWN, message=NOT_SHOWN)
-    examples = tuple(f"{one_line(identifier, 120)}: " for identifier in identifiers)
+    names = {one_line(identifier, 120) for identifier in identifiers}
     for pk, warnings in Harvest.objects.filter(dataset=dataset_id).exclude(warnings=[]).values_list("pk", "warnings"):
-        if len(kept := [warning for warning in warnings if not warning.startswith(examples)]) < len(warnings):
+        kept = [warning for warning in warnings if names.isdisjoint(warning.records)]
+        if len(kept) < len(warnings):
             Harvest.objects.filter(pk=pk).update(warnings=kept)

@@ -188,7 +188,7 @@ def _remarks(kind: RemarkKind, problems: Sequence[Violation]) -> tuple[Remark, .
 def _shared(identifier: str, originals: Sequence[InputRecord]) -> BadRecord:
     names = sorted(original.input.name for original in originals)
     listed = f"{some_of(names[:-1])} and {names[-1]}"
-    error = f"The inputs {listed} each have a record with this id. --id-template with {{dataset}} keeps them apart."
+    error = f"The inputs {listed} each have a record with this id. An id template with {{dataset}} keeps them apart."
     # One for each record of an input, so that a report's counts add up.
     remarks = tuple(Remark(RemarkKind.FAILURE, SHARED_ID, error) for _ in originals)
     return BadRecord(error, identifier, f"in {listed}", remarks=remarks)

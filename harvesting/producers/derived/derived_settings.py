@@ -1,4 +1,4 @@
-"""What a person asks of a derived dataset, laid over what it has."""
+"""A derived dataset's settings, and the changes that a person asks for."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ from harvesting.producers.derived.derivation import Derivation
 from harvesting.producers.derived.ids import IdTemplate
 from harvesting.producers.derived.versions import Rules
 from harvestsite.core.errors import Conflict, InvalidInput, NotFound
+from harvestsite.core.notices import phrase
 from harvestsite.core.text import one_line, printable
 
 CHANGE_CROSSWALK = "harvesting.change_crosswalk"
@@ -67,7 +68,7 @@ class DerivedSettings:
 
 @dataclass(frozen=True)
 class DerivedSettingsChange:
-    """What is None or empty stays as it is."""
+    """The settings to change on a derived dataset. A field that is left as None or empty keeps its value."""
 
     inputs: Sequence[str] | None = None
     added_inputs: Sequence[str] = ()
@@ -91,7 +92,7 @@ class DerivedSettingsChange:
     def touches_inputs(self) -> bool:
         return bool(self.added_inputs or self.removed_inputs) or (self.inputs, self.id_template) != (None, None)
 
-    def setup_for(self, name: str, source: Source | None) -> DerivedSettings:
+    def applied_to(self, name: str, source: Source | None) -> DerivedSettings:
         """Checked, except that nothing is compiled."""
         names = {*(source.input_names if source else ())} if self.inputs is None else set(self.inputs)
         if unknown := set(self.removed_inputs) - names:
@@ -109,8 +110,9 @@ class DerivedSettingsChange:
         params = {name: value for name, value in self.params.items() if value is not None}
         if sheet is None:
             if self.envelope or params:
-                flag, field = ("--envelope", "envelope") if self.envelope else ("--param", "params")
-                raise InvalidInput(f"{flag} is for a stylesheet, and there is none. Give one with --xslt.", field=field)
+                what, field = ("An envelope", "envelope") if self.envelope else ("A parameter", "params")
+                cause = f"{what} is for a stylesheet, and there is none."
+                raise InvalidInput(cause, phrase("Give one with {xslt}."), field=field)
             return Rules(Recipe(None, schemas))
         for name, value in params.items():
             if not PARAM_NAME.fullmatch(name) or printable(value) != value:
@@ -124,7 +126,7 @@ class DerivedSettingsChange:
         try:
             return versions.rules_of(source.pk if source else 0, self.base)
         except NotFound as error:
-            raise InvalidInput(str(error), field="crosswalk") from None
+            raise InvalidInput(error.notice, field="crosswalk") from None
 
 
 def params_in(lines: Sequence[str]) -> dict[str, str]:

@@ -6,13 +6,13 @@ from django.db.models import F, Prefetch, Q, QuerySet
 
 from datasets.models import Dataset, DatasetState
 from datasets.screening import lineage
-from harvesting.models import Harvest, Input, Origin, Source
+from harvesting.models import Input, Pool, Resource, Source
 from harvesting.producers.derived import versions
 from harvesting.producers.derived.ids import IdTemplate
 from harvesting.producers.derived.snapshots import Snapshot
-from harvesting.protocols import derived
 from harvestsite.core.db.orm import save_fields
 from harvestsite.core.errors import InvalidInput, NotFound
+from harvestsite.core.notices import Notice, command
 
 IN_FIRST_HARVEST = Q(state=DatasetState.HARVESTING, source__last_harvest__first_change=0)
 
@@ -20,14 +20,16 @@ IN_FIRST_HARVEST = Q(state=DatasetState.HARVESTING, source__last_harvest__first_
 def checked(name: str, inputs: Sequence[str]) -> list[Dataset]:
     """The datasets with those names, if the named one may be derived from them."""
     if not inputs:
-        raise InvalidInput("A derived dataset needs at least one input: --input DATASET.", field="inputs")
+        raise InvalidInput(
+            "A derived dataset needs at least one input.", command("Give --input DATASET."), field="inputs"
+        )
     if name in inputs:
         raise InvalidInput(f"{name} cannot be its own input.", field="inputs")
     found = Dataset.objects.in_bulk(inputs, field_name="name")
     try:
         datasets = [found.get(each) or Dataset.named(each) for each in sorted(set(inputs))]
     except NotFound as error:
-        raise InvalidInput(str(error), field="inputs") from None
+        raise InvalidInput(error.notice, field="inputs") from None
     for follower, path in downstream_of(name).items():
         if follower in inputs:
             circle = " → ".join([*path, name])
@@ -46,28 +48,36 @@ def downstream_of(name: str) -> dict[str, list[str]]:
     return paths
 
 
-def lock() -> Origin:
-    """Before `checked` and `save`, or two people could each add half of a circle. The caller holds its dataset."""
-    return Origin.locked(Origin.objects.get_or_create(name=derived.ORIGIN)[0].pk)
+def shared_pool() -> Pool:
+    """The pool of all derived datasets, so that together they run as many pages as there are cores."""
+    return Pool.named("derive", Resource.CORES)
+
+
+def lock() -> None:
+    """Call it before `checked` and `save`, or two people could each add half of a circle."""
+    Pool.locked(shared_pool().pk)
 
 
 def save(source: Source, datasets: Sequence[Dataset]) -> None:
-    source.options = source.options | {"inputs": ", ".join(dataset.name for dataset in datasets)}
     source.inputs.exclude(dataset__in=datasets).delete()
     Input.objects.bulk_create([Input(source=source, dataset=each) for each in datasets], ignore_conflicts=True)
 
 
-def after_undo(source: Source, undo: Harvest) -> None:
-    """Its settings are back. What was left out or warned of is not kept in history, so the next run reads all."""
+def restore(source: Source, names: Sequence[str]) -> list[Notice]:
+    """Go back to those inputs after an undo, or give the reason why that cannot be.
+
+    What was left out or warned of is not kept in history, so the next run reads everything.
+    """
+    lock()
+    refusals = []
     try:
-        lock()
-        save(source, checked(source.dataset.name, source.input_names))
+        save(source, checked(source.dataset.name, names))
     except InvalidInput as error:
-        save(source, list(Dataset.objects.filter(followers__source=source)))
-        save_fields(undo, warnings=[*undo.warnings, f"The inputs stay as they were before the undo. {error}"])
-    save_fields(source, mark=None, options=source.options)
+        refusals.append(error.notice.prefaced("The inputs stay as they were before the undo."))
+    save_fields(source, mark=None)
     source.inputs.update(offered=-1)
     source.dataset.remarks.all().delete()
+    return refusals
 
 
 def snapshots(names: Sequence[str]) -> list[Snapshot]:
@@ -95,22 +105,17 @@ def held() -> QuerySet[Dataset]:
     return Dataset.objects.filter(is_held).select_related("source__suspect_harvest")
 
 
-def _held_inputs() -> QuerySet[Input]:
-    found = Input.objects.filter(dataset__in=held().values("pk"))
-    return found.select_related("dataset__source__suspect_harvest").order_by("dataset__name")
-
-
-def with_waits(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
-    """So that `waits` makes no query for each."""
-    return datasets.prefetch_related(Prefetch("source__inputs", _held_inputs(), to_attr="held_inputs"))
+def prefetched(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
+    """The datasets with their inputs, so that neither `waits` nor their names take a query for each."""
+    rows = Input.objects.select_related("dataset__source__suspect_harvest")
+    return datasets.prefetch_related(Prefetch("source__inputs", rows))
 
 
 def waits(source: Source) -> list[str]:
     """A sentence for each input whose newest changes are held back."""
-    if not source.is_derived:
-        return []
-    found = source.held_inputs if hasattr(source, "held_inputs") else _held_inputs().filter(source=source)
-    return [wait_for(each.dataset) for each in found]
+    return [
+        wait_for(each) for each in source.input_datasets if each.is_holding or each.state == DatasetState.HARVESTING
+    ]
 
 
 def wait_for(dataset: Dataset) -> str:

@@ -1,20 +1,21 @@
 """What a run is to read, fixed as it begins."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
 from django.db.models import Q
 
+from datasets.fields.version import mapping_of
 from datasets.gate.view import View
 from datasets.models import Dataset
-from datasets.outlets.oai.stamps import mapping_of
 from harvesting.models import Harvest, Input, Review, Source, Trigger
 from harvesting.producers.derived import inputs, versions
 from harvesting.producers.derived.snapshots import Snapshot
 from harvesting.producers.derived.versions import Rules
 from harvesting.steps import Json
-from harvestsite.core.db.orm import save_fields
+from harvestsite.core.notices import Notice
 
 DECIDED = Q(review=Review.ACCEPTED) | Q(undoes__isnull=False) | Q(allow_deletions=True)
 
@@ -46,21 +47,14 @@ class InputRange(NamedTuple):
 class RunPlan:
     """A run's facts."""
 
-    dataset_id: int
-    number: int
-    stretches: list[InputRange]
+    ranges: list[InputRange]
     gaps: list[str]
     mappings: dict[str, str] = field(default_factory=dict)
     """By input, what decides its fields, if the crosswalk reads those."""
 
-    @classmethod
-    def of(cls, facts: Json) -> "RunPlan":
-        stretches = [InputRange(*each) for each in facts["stretches"]]
-        return cls(facts["dataset_id"], facts["number"], stretches, facts["gaps"], facts.get("mappings", {}))
-
     @property
     def mark(self) -> Json:
-        return {"inputs": {str(each.dataset_id): each.through for each in self.stretches}, "mappings": self.mappings}
+        return {"inputs": {str(each.dataset_id): each.through for each in self.ranges}, "mappings": self.mappings}
 
 
 def mappings_of(snapshots: Sequence[Snapshot], rules: Rules) -> dict[str, str]:
@@ -70,56 +64,63 @@ def mappings_of(snapshots: Sequence[Snapshot], rules: Rules) -> dict[str, str]:
     return {str(dataset.pk): mapping_of(dataset) for dataset in datasets}
 
 
-def stretches_from(mark: Json | None, snapshots: Sequence[Snapshot], mappings: dict[str, str]) -> list[InputRange]:
+def ranges_from(mark: Json | None, snapshots: Sequence[Snapshot], mappings: dict[str, str]) -> list[InputRange]:
     reached, mapped = (mark["inputs"], mark.get("mappings", {})) if mark else ({}, {})
-    stretches = []
+    ranges = []
     for each in snapshots:
         key = str(each.dataset_id)
         is_reread = key in reached and mapped.get(key) != mappings.get(key)
         after = 0 if is_reread else reached.get(key, 0)
-        stretches.append(InputRange(each.dataset_id, each.name, after, each.position, is_reread))
-    return stretches
+        ranges.append(InputRange(each.dataset_id, each.name, after, each.position, is_reread))
+    return ranges
 
 
-def held_back(stretches: Sequence[InputRange]) -> list[str]:
+def held_back(ranges: Sequence[InputRange]) -> list[str]:
     """A sentence for each input that has changes beyond its range, or is still getting its first records."""
     waited_for = inputs.held().filter(Q(sound_change__isnull=False) | inputs.IN_FIRST_HARVEST)
-    return [inputs.wait_for(dataset) for dataset in waited_for.filter(pk__in=[each.dataset_id for each in stretches])]
+    return [inputs.wait_for(dataset) for dataset in waited_for.filter(pk__in=[each.dataset_id for each in ranges])]
 
 
-def plan(source: Source, harvest: Harvest, trigger: Trigger) -> None:
-    """For a harvest that has just been added. The caller holds the dataset.
+def plan(source: Source, run: Harvest, trigger: Trigger) -> RunPlan:
+    """Fix what a new run reads, and note that in it. The caller holds the dataset, and saves the run.
 
     A person wants the dataset to be current, so an input that is waited for leaves their run incomplete.
     """
     snapshots = inputs.snapshots(source.input_names)
     inputs.note_namings(source, snapshots)
     mappings = mappings_of(snapshots, versions.in_force(source))
-    stretches = stretches_from(harvest.mark, snapshots, mappings)
-    waits, is_asked_for = held_back(stretches), trigger == Trigger.PERSON and not harvest.only_failed
-    unread = [] if harvest.only_failed else [each for each in stretches if each.after < each.through]
-    save_fields(
-        harvest,
-        facts=asdict(RunPlan(source.pk, harvest.number, stretches, waits if is_asked_for else [], mappings)),
-        total=sum(each.size() for each in unread) or None,
-        warnings=harvest.warnings + ([] if is_asked_for else waits),
-        is_vouched_for=_is_vouched_for(source, harvest, unread),
-    )
-    if not harvest.only_failed:
-        through, rows = {each.dataset_id: each.through for each in stretches}, list(source.inputs.all())
-        news = [Input(row.pk, offered=now) for row in rows if row.offered != (now := through[row.dataset_id])]
-        Input.objects.bulk_update(news, ["offered"])
+    ranges = ranges_from(run.mark, snapshots, mappings)
+    waits = held_back(ranges)
+    is_asked_for = trigger == Trigger.PERSON and not run.only_failed
+    planned = RunPlan(ranges, waits if is_asked_for else [], mappings)
+    unread = [] if run.only_failed else [each for each in ranges if each.after < each.through]
+    run.facts = msgspec.to_builtins(planned)
+    run.total = sum(each.size() for each in unread) or None
+    run.is_vouched_for = _is_vouched_for(source, run, unread)
+    if not is_asked_for:
+        run.warnings += map(Notice, waits)
+    if not run.only_failed:
+        _note_offered(source, ranges)
+    return planned
 
 
-def _is_vouched_for(source: Source, harvest: Harvest, stretches: Sequence[InputRange]) -> bool:
+def _note_offered(source: Source, ranges: Sequence[InputRange]) -> None:
+    through = {each.dataset_id: each.through for each in ranges}
+    behind = [row for row in source.inputs.all() if row.offered != through[row.dataset_id]]
+    Input.objects.bulk_update([Input(row.pk, offered=through[row.dataset_id]) for row in behind], ["offered"])
+
+
+def _is_vouched_for(source: Source, harvest: Harvest, ranges: Sequence[InputRange]) -> bool:
     """Whether it passes on what a person has decided, under the crosswalk that the last sound state was made with.
 
     They may have taken inputs away, renamed one, changed the ids, or decided on an input's harvest.
     """
-    released = source.released_options
-    if not released or released["crosswalk"] != source.options["crosswalk"] or any(s.is_reread for s in stretches):
+    released = source.released_selection
+    if not released or released.options["crosswalk"] != source.options["crosswalk"]:
         return False
-    return released != source.options if harvest.is_full else any(map(_has_decision, stretches))
+    if any(each.is_reread for each in ranges):
+        return False
+    return released != source.selection if harvest.is_full else any(map(_has_decision, ranges))
 
 
 def _has_decision(input_range: InputRange) -> bool:

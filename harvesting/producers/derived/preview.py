@@ -11,11 +11,11 @@ from typing import Any
 from django.core import signing
 from django.utils import timezone
 
+from datasets.db import bulk
 from datasets.history import diffs
 from datasets.history.changes import ADDED, CHANGED, DELETED
 from datasets.history.states import State
 from datasets.models import Record, Withholding
-from datasets.records import bulk
 from datasets.records.incoming import Incoming, Packed, key_of, pack
 from harvesting.engine.failed_records.withheld import blank
 from harvesting.history import suspects
@@ -41,7 +41,7 @@ class PreviewState:
 
     settings: str
     """So that a cursor is not used with others."""
-    stretches: list[InputRange]
+    ranges: list[InputRange]
     """What is left to read."""
     began: list[InputRange]
     is_full: bool
@@ -57,7 +57,7 @@ class PreviewState:
 
     @property
     def cursor(self) -> str:
-        return signing.dumps(asdict(self), salt=__name__, compress=True) if self.stretches else ""
+        return signing.dumps(asdict(self), salt=__name__, compress=True) if self.ranges else ""
 
     def note(self, identifier: str, remark: Remark) -> None:
         name = f"{remark.kind} {remark.rule}"
@@ -74,11 +74,11 @@ class PreviewState:
 
 
 class Preview:
-    def __init__(self, source: Source | None, setup: DerivedSettings, *, full: bool = False, cursor: str = "") -> None:
+    def __init__(self, source: Source | None, wanted: DerivedSettings, *, full: bool = False, cursor: str = "") -> None:
         self.source, self.dataset_id = source, source.pk if source else 0
-        settings = " ".join([setup.rules.digest, setup.ids.text, str(self.dataset_id), *setup.input_names])
-        self.findings = _resumed(cursor, settings) if cursor else _begun(source, setup, settings, full=full)
-        self.derivation = Derivation([each.snapshot for each in self.findings.began], setup.ids, setup.rules)
+        settings = " ".join([wanted.rules.digest, wanted.ids.text, str(self.dataset_id), *wanted.input_names])
+        self.findings = _resumed(cursor, settings) if cursor else _begun(source, wanted, settings, full=full)
+        self.derivation = Derivation([each.snapshot for each in self.findings.began], wanted.ids, wanted.rules)
         self.through_tombstones: set[str] = set()
 
     def go_on(
@@ -103,16 +103,14 @@ class Preview:
 
     def _batches(self, limit: int | None, deadline: float | None) -> Iterator[InputRecords]:
         found = self.findings
-        while (
-            found.stretches and (room := AT_ONCE if limit is None else min(AT_ONCE, limit - found.counts["read"])) > 0
-        ):
-            input_range = found.stretches[0]
+        while found.ranges and (room := AT_ONCE if limit is None else min(AT_ONCE, limit - found.counts["read"])) > 0:
+            input_range = found.ranges[0]
             began = next(each for each in found.began if each.dataset_id == input_range.dataset_id)
             end = input_range.snapshot.end_of_page(input_range.after, room, with_deleted=began.with_deleted)
             for entries in input_range.snapshot.entries(input_range.after, end, with_deleted=began.with_deleted):
                 found.counts["read"] += len(entries)
                 yield self._unmet(began, self.derivation.originals_for(began.snapshot, entries))
-            found.stretches[:1] = [input_range._replace(after=end)] if end < input_range.through else []
+            found.ranges[:1] = [input_range._replace(after=end)] if end < input_range.through else []
             if deadline and time.monotonic() > deadline:
                 return
 
@@ -182,12 +180,12 @@ def state_of(new: Packed) -> State | None:
     )
 
 
-def _begun(source: Source | None, setup: DerivedSettings, settings: str, *, full: bool) -> PreviewState:
-    mark = suspects.mark_to_start_from(source) if source and not full and setup.continues(source) else None
-    snapshots = inputs.snapshots(setup.input_names)
-    stretches = planning.stretches_from(mark, snapshots, planning.mappings_of(snapshots, setup.rules))
-    unread = [each for each in stretches if each.after < each.through]
-    return PreviewState(settings, unread, stretches, mark is None, sum(each.size() for each in unread))
+def _begun(source: Source | None, wanted: DerivedSettings, settings: str, *, full: bool) -> PreviewState:
+    mark = suspects.mark_to_start_from(source) if source and not full and wanted.continues(source) else None
+    snapshots = inputs.snapshots(wanted.input_names)
+    ranges = planning.ranges_from(mark, snapshots, planning.mappings_of(snapshots, wanted.rules))
+    unread = [each for each in ranges if each.after < each.through]
+    return PreviewState(settings, unread, ranges, mark is None, sum(each.size() for each in unread))
 
 
 def _resumed(cursor: str, settings: str) -> PreviewState:
@@ -197,6 +195,4 @@ def _resumed(cursor: str, settings: str) -> PreviewState:
         raise InvalidInput("That cursor is not from a preview. Start without one.", field="cursor") from None
     if values["settings"] != settings:
         raise InvalidInput("The settings have changed since the preview began. Start it again.", field="cursor")
-    return PreviewState(
-        **values | {name: [InputRange(*each) for each in values[name]] for name in ("stretches", "began")}
-    )
+    return PreviewState(**values | {name: [InputRange(*each) for each in values[name]] for name in ("ranges", "began")})

@@ -2,86 +2,103 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import islice
+from typing import Any
 
 from datasets.records.incoming import Incoming
 from datasets.storing import store
 from harvesting.crosswalks.recipes import EngineError
-from harvesting.producers.derived import remarks, versions
+from harvesting.engine.claimed import ClaimedPage
+from harvesting.engine.failed_records import filing
+from harvesting.engine.producer import Producer, StoredBatch
+from harvesting.engine.request import HarvestRequest
+from harvesting.history import suspects
+from harvesting.models import Pool, Trigger
+from harvesting.producers.derived import inputs, planning, remarks, versions
 from harvesting.producers.derived.derivation import Derivation, InputRecords
 from harvesting.producers.derived.ids import IdTemplate
 from harvesting.producers.derived.planning import RunPlan
-from harvesting.protocols.base import Report
-from harvesting.protocols.derived import Derived
-from harvesting.steps import LIST, Item, Json, Omitted, PageLog, Reading, Step, Verdict
-from harvestsite.core.errors import Misconfigured, Refused
+from harvesting.steps import LIST, Item, Omitted, Reading, Step, Verdict
+from harvestsite.core.db.parts import in_parts
+from harvestsite.core.errors import Refused
+from harvestsite.core.stored import load
 
-PAGE_RECORDS, RETRIED_AT_ONCE = 1000, 200
+PAGE_RECORDS = 1000
 PHASE = "Deriving"
 
 
-class Deriving(Derived):
+class DerivedProducer(Producer):
+    """It reads this installation's own records, so its word is final and a second reading gives the same.
+
+    An absent record is therefore deleted however many there are, and a failed one is read again only when it changes
+    or a person asks.
+    """
+
     @cached_property
     def plan(self) -> RunPlan:
-        return RunPlan.of(self.facts)
+        return load(RunPlan, self.harvest.facts)
 
-    @cached_property
-    def derivation(self) -> Derivation:
-        return Derivation(
-            [each.snapshot for each in self.plan.stretches],
-            IdTemplate(self.options["id_template"]),
-            versions.rules_of(self.plan.dataset_id, self.options["crosswalk"]),
-            self.limits.check_wanted,
-        )
+    def pool(self) -> Pool:
+        return inputs.shared_pool()
 
-    def check(self) -> Report:
-        raise Misconfigured("A derived dataset has no source to check. `harvestsite derive NAME --preview` tries it.")
-
-    def begin(self) -> list[Step]:
-        return [
-            self._step(place, 0, each.after)
-            for place, each in enumerate(self.plan.stretches)
-            if each.after < each.through
-        ]
+    def begin(self, request: HarvestRequest, trigger: Trigger) -> list[Step]:
+        run = self.harvest
+        if not (run.is_forced or run.only_failed):
+            run.mark = suspects.mark_to_start_from(self.source)
+        run.is_full = not (run.mark or run.only_failed)
+        self.plan = planning.plan(self.source, run, trigger)
+        if run.only_failed:
+            run.phase = "Retrying failed records"
+            failed = self.source.dataset.failed_records.values_list("identifier", flat=True)
+            return [Step(LIST, "failed", number, {"identifiers": some}) for number, some in enumerate(in_parts(failed))]
+        ranges = enumerate(self.plan.ranges)
+        return [self._step(place, 0, each.after) for place, each in ranges if each.after < each.through]
 
     def _step(self, place: int, number: int, after: int) -> Step:
-        input_range = self.plan.stretches[place]
+        input_range = self.plan.ranges[place]
         through = input_range.snapshot.end_of_page(after, PAGE_RECORDS)
         return Step(LIST, f"input {input_range.name}", number, {"input": place, "after": after, "through": through})
 
-    def recoveries_for(self, failed: Iterable[tuple[str, Json | None]]) -> Iterator[Step]:
-        identifiers, number = (identifier for identifier, _ in failed), 0
-        while chosen := list(islice(identifiers, RETRIED_AT_ONCE)):
-            yield Step(LIST, f"failed in attempt {self.scope.attempt}", number := number + 1, {"identifiers": chosen})
-
-    def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
+    def read(self, claimed: ClaimedPage) -> Reading:
+        step, snapshots = claimed.page.step, [each.snapshot for each in self.plan.ranges]
+        ids = IdTemplate(self.source.options["id_template"])
+        derivation = Derivation(snapshots, ids, versions.in_force(self.source), claimed.lease.check)
+        reading = Reading(is_streaming=True, is_final=True)
         if "identifiers" in step.position:
-            items = self._items([self.derivation.originals_on(step.position["identifiers"])])
-            return Reading(items=items, is_streaming=True)
+            reading.items = self._items(derivation, [derivation.originals_on(step.position["identifiers"])])
+            return reading
         place, after, through = (step.position[name] for name in ("input", "after", "through"))
-        input_range, snapshot = self.plan.stretches[place], self.derivation.inputs[place]
-        follow = [self._step(place, step.number + 1, through)] if through < input_range.through else []
+        input_range, snapshot = self.plan.ranges[place], snapshots[place]
+        if through < input_range.through:
+            reading.follow = [self._step(place, step.number + 1, through)]
         batches = snapshot.entries(after, through, with_deleted=input_range.with_deleted)
-        items = self._items(self.derivation.originals_for(snapshot, entries) for entries in batches)
-        return Reading(items=items, follow=follow, phase=PHASE, is_streaming=True)
+        reading.items = self._items(derivation, (derivation.originals_for(snapshot, batch) for batch in batches))
+        reading.phase = PHASE
+        return reading
 
-    def _items(self, batches: Iterable[InputRecords]) -> Iterator[Item]:
+    def _items(self, derivation: Derivation, batches: Iterable[InputRecords]) -> Iterator[Item]:
         for originals in batches:
             try:
-                results = list(self.derivation.results(originals))
-                unfit = self.derivation.unfit_to_keep(self.plan.dataset_id, results)
+                results = list(derivation.results(originals))
+                unfit = derivation.unfit_to_keep(self.source.pk, results)
             except EngineError as error:
                 raise Refused(str(error)) from None
             gone = [each.identifier for each in results if isinstance(each, Incoming) and each.content is None]
-            unknown = {
-                name for name, stored in zip(gone, store.rows_of(self.plan.dataset_id, gone), strict=True) if not stored
-            }
+            never_had = {name for name, row in zip(gone, store.rows_of(self.source.pk, gone), strict=True) if not row}
             for each in results:
                 if each.identifier in unfit:
                     yield Incoming(each.identifier, None)
-                yield Omitted(each.identifier, getattr(each, "remarks", ())) if each.identifier in unknown else each
+                yield Omitted(each.identifier, getattr(each, "remarks", ())) if each.identifier in never_had else each
 
-    def review(self, log: PageLog) -> Verdict:
-        return Verdict(
-            self.plan.mark, self.plan.gaps, warnings=remarks.warnings_of(self.plan.dataset_id, self.plan.number)
-        )
+    def after_storing(self, claimed: ClaimedPage, reading: Reading, batch: StoredBatch) -> dict[str, Any]:
+        return remarks.update(claimed.harvest, batch.items)
+
+    def review(self) -> Verdict:
+        run = self.harvest
+        if run.only_failed:
+            return Verdict(None, is_fresh=False)
+        if run.is_full:  # what is left from earlier runs is of records that no input has any more
+            remarks.drop_earlier(run)
+            run.dataset.failed_records.exclude(harvest=run).delete()
+        elif run.had_failed_records:
+            filing.carry_over(run)
+        return Verdict(self.plan.mark, list(self.plan.gaps), warnings=list(remarks.warnings_of(run)), is_exact=True)

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import QuerySet
-
 from datasets.records.incoming import key_of
 from harvesting.models import Harvest, RecordRemark
 from harvesting.steps import Item, RemarkKind
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count, one_line
 
 SHOWN, LOOKED_AT = 10, 2000
@@ -32,19 +31,18 @@ def update(harvest: Harvest, items: Sequence[Item]) -> dict[str, Any]:
 
 
 def drop_earlier(harvest: Harvest) -> None:
-    """After one that read everything: they are of records that no input has any more."""
+    """Delete the remarks of the runs before this one."""
     RecordRemark.objects.filter(dataset_id=harvest.dataset_id, seen_in__lt=harvest.number).delete()
 
 
-def warnings_of(dataset_id: int, number: int) -> list[str]:
-    """A harvest's warnings: how many records have any, and an example for each of the first rules."""
-    warned: QuerySet[RecordRemark] = RecordRemark.objects.filter(
-        dataset_id=dataset_id, seen_in=number, kind=RemarkKind.WARNING
-    )
-    examples: dict[str, str] = {}
+def warnings_of(run: Harvest) -> list[Notice]:
+    """A run's warnings: how many records have any, and an example for each of the first rules."""
+    warned = RecordRemark.objects.filter(dataset_id=run.dataset_id, seen_in=run.number, kind=RemarkKind.WARNING)
+    examples: dict[str, Notice] = {}
     for rule, identifier, message in warned.values_list("rule", "identifier", "message")[:LOOKED_AT]:
-        examples.setdefault(rule, f"{one_line(identifier, 120)}: {one_line(message)}")
+        name = one_line(identifier, 120)
+        examples.setdefault(rule, Notice(f"{name}: {one_line(message)}", records=(name,)))
     if not examples:
         return []
     records = count(warned.values("key").distinct().count(), "record")
-    return [f"Rules warn of {records}, which the dataset's report lists.", *list(examples.values())[:SHOWN]]
+    return [Notice(f"Rules warn of {records}, which the dataset's report lists."), *list(examples.values())[:SHOWN]]

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+from datasets.db import bulk
 from datasets.gate.view import OutgoingRecord, Pruned, View
-from datasets.records import bulk
 from datasets.records.incoming import key_of
 from harvesting.steps import Stale
 from harvestsite.core.db import rows

@@ -6,8 +6,8 @@ from typing import Any
 from urllib.parse import unquote, unquote_plus, urlsplit
 
 from harvestsite.core import encryption
-from harvestsite.core.errors import InvalidInput, Misconfigured
-from harvestsite.core.reading.http import Cookies, Credentials
+from harvestsite.core.errors import InvalidInput
+from harvestsite.core.reading.http import Credentials
 
 NAMES = ("username", "password", "api_key", "headers")
 SECRET_PARAMETER = re.compile(
@@ -47,19 +47,6 @@ def clean(name: str, value: object) -> Any:
     ):
         raise InvalidInput("Write each header as Name: value.", field=name)
     return headers
-
-
-def cookies_in(encrypted: str) -> dict[str, str]:
-    try:
-        return encryption.decrypt(encrypted)
-    except Misconfigured:  # the secret key has changed, and the server will set them again
-        return {}
-
-
-def with_cookies(encrypted: str, news: Mapping[str, str | None]) -> str:
-    jar = Cookies(cookies_in(encrypted))
-    jar.update(news)
-    return encryption.encrypt(jar.values)
 
 
 def for_client(encrypted: str) -> Credentials:

@@ -5,6 +5,7 @@ from typing import Any
 
 from harvesting.protocols.adlib.replies import Reply, fields_of, priref_of
 from harvesting.steps import Json
+from harvestsite.core.notices import Notice, phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.text import some_of
 
@@ -29,11 +30,11 @@ def lacking(sample: Json, alone: Reply) -> list[str]:
     return sorted(fields_of(alone.records[0]) - {"priref", *sample["fields"]})[:MOST_NAMES]
 
 
-def warning(names: list[str], options: Mapping[str, Any]) -> str:
-    way_out = (
-        "Set --fetch-each" if options["fields"] else "Name the fields with --fields (* for all), or set --fetch-each"
-    )
-    return (
-        f"The source's lists give brief records: fetched alone, one also has {some_of(names, 5)}. "
-        f"{way_out}, which costs a request for each record."
-    )
+def warning(names: list[str], options: Mapping[str, Any]) -> Notice:
+    if options["fields"]:
+        remedy = phrase("Set {fetch_each}, which costs a request for each record.")
+    else:
+        remedy = phrase(
+            "Name the fields with {fields} (* for all), or set {fetch_each}, which costs a request for each record."
+        )
+    return Notice(f"The source's lists give brief records: fetched alone, one also has {some_of(names, 5)}.", (remedy,))

@@ -7,9 +7,10 @@ from itertools import islice
 from datasets.records.incoming import Incoming
 from harvesting.protocols import counts
 from harvesting.protocols.adlib import brevity, search
+from harvesting.protocols.adlib.facts import AdlibFacts, AdlibNotes, AdlibQuirks
 from harvesting.protocols.adlib.replies import AdlibError, Reply, read_reply
 from harvesting.protocols.base import Protocol, Report, Wanted
-from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP, Option
+from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP
 from harvesting.protocols.replies import clock_of, take_parameters
 from harvesting.steps import (
     AUDIT,
@@ -26,8 +27,9 @@ from harvesting.steps import (
     Step,
     Verdict,
 )
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
-from harvestsite.core.text import advised
+from harvestsite.core.notices import Notice, phrase
 
 PAGE_IDS, ALL_IDS = "identifiers of a page", "identifiers"
 ALONE, BATCH = "sample", "batch"
@@ -37,26 +39,28 @@ IDS_A_BATCH = 30
 
 
 class Adlib(Protocol):
+    facts: AdlibFacts
+
     label = "AdLib"
     declared = (
-        Option("database", "Database", "The AdLib database, such as collect.", required=True, selects=True),
-        Option("search", "Search", "Harvest only what this AdLib search finds.", "all", selects=True),
-        Option("fields", "Fields", "The fields to ask for, separated by commas. * asks for all.", selects=True),
-        Option(
+        Setting("database", "Database", "The AdLib database, such as collect.", required=True, selects=True),
+        Setting("search", "Search", "Harvest only what this AdLib search finds.", "all", selects=True),
+        Setting("fields", "Fields", "The fields to ask for, separated by commas. * asks for all.", selects=True),
+        Setting(
             "fetch_each",
             "Fetch each record",
             "Ask for each record alone, for servers whose lists are brief.",
             False,
             selects=True,
         ),
-        Option("page_size", "Page size", "Records to ask for at a time.", 50, least=1, most=10_000),
-        Option(
+        Setting("page_size", "Page size", "Records to ask for at a time.", 50, least=1, most=10_000),
+        Setting(
             "time_zone",
             "Time zone",
             "The server's. Without it, increments overlap by a day.",
             validate=search.zone_named,
         ),
-        Option(
+        Setting(
             "date_format",
             "Date format",
             "Old servers want YYYYMMDD.",
@@ -66,6 +70,8 @@ class Adlib(Protocol):
         OVERLAP,
         IGNORE_COUNTS,
     )
+    facts_type = AdlibFacts
+    notes_type = AdlibNotes
 
     @classmethod
     def split_url(cls, url: str) -> tuple[str, Json]:
@@ -78,12 +84,13 @@ class Adlib(Protocol):
             reply = self._first_page(1)
         except AdlibError as error:
             reply = self._ask(self._search(), 1, 1, ids_only=True)
-            report.warnings.append(f"The search works, but its first record cannot be read: {error}")
+            report.warnings.append(error.notice.prefaced("The search works, but its first record cannot be read:"))
         else:
             report.sample = next((item for item in reply.items(1) if isinstance(item, Incoming)), None)
             for step in self._sample(reply):
                 report.warnings += self._read_sample(step).warnings
-        report.total, report.warnings = reply.hits, report.warnings + reply.repairs
+        report.total = reply.hits
+        report.warnings += reply.repairs
         return report
 
     def begin(self) -> list[Step]:
@@ -98,17 +105,17 @@ class Adlib(Protocol):
             return self._read_sample(step)
         if step.kind == BATCH:
             return self._read_batch(step.position["prirefs"])
-        start, limit, ids_only = (
-            step.number,
-            step.position["limit"],
-            step.kind == PAGE_IDS or self.options["fetch_each"],
-        )
+        return self._read_page(step)
+
+    def _read_page(self, step: Step) -> Reading:
+        start, limit = step.number, step.position["limit"]
+        ids_only = step.kind == PAGE_IDS or self.options["fetch_each"]
         is_first = start == 1
         if is_first and step.kind == LIST:
             reply = self._first_page(limit, ids_only)
         else:
             reply = self._ask(self._search(), start, limit, ids_only)
-        reading = Reading(reply.response.url, warnings=reply.repairs, notes={"hits": reply.hits})
+        reading = Reading(reply.response.url, warnings=reply.repairs, notes=AdlibNotes(hits=reply.hits))
         received, hits = len(reply.records), reply.hits
         if not received and start <= hits:
             raise Temporary(
@@ -126,7 +133,8 @@ class Adlib(Protocol):
             stride = received or limit
             reading.follow += [_page(place, stride) for place in range(1 + stride, hits + 1, stride)]
             reading.total, reading.total_pages, reading.phase = hits, math.ceil(hits / stride), "Listing records"
-            reading.facts = {"started": self.facts.get("started") or clock_of(reply.response).isoformat(), "hits": hits}
+            self.facts.started = self.facts.started or clock_of(reply.response).isoformat()
+            self.facts.hits = hits
         elif received < limit and start + received <= hits:
             reading.follow.append(_page(start + received, limit - received))
         if received and start + received - 1 > hits and (is_first or received >= limit):  # more than `hits` admits
@@ -137,24 +145,24 @@ class Adlib(Protocol):
         if step.kind in (ALL_IDS, AUDIT, SAMPLE):
             return Reading(is_skipped=True)
         if step.kind in (ALONE, BATCH):
-            return Reading(facts={"no_batches": True} if step.kind == BATCH else {})
+            self.facts.no_batches |= step.kind == BATCH
+            return Reading()
         if not self.continue_on_error:
             return None
         if step.kind == LIST:
             return Reading(follow=[Step(PAGE_IDS, PAGE_IDS, step.number, step.position)])
         if step.number == 1:
             raise Stale(
-                advised(error, "The first page stayed bad, and its prirefs could not be listed either."), url=error.url
+                error.notice, "The first page stayed bad, and its prirefs could not be listed either.", url=error.url
             )
-        end = min(step.number + step.position["limit"], self.facts["hits"] + 1)
+        end = min(step.number + step.position["limit"], self.facts.hits + 1)
         return Reading(follow=[_recovery(place, "") for place in range(step.number, end)])
 
     def can_spare(self, step: Step) -> bool:
         return step.kind in (AUDIT, SAMPLE, ALONE, BATCH)
 
-    def learned(self) -> Json:
-        lacking = self.facts.get("lacking", self.scope.habits.get("lacking"))
-        return {"lacking": lacking} if lacking else {}
+    def quirks(self) -> AdlibQuirks:
+        return AdlibQuirks(self.facts.lacking)
 
     def listing(self, chain: str, *, is_whole: bool) -> Step:
         return Step(AUDIT, chain, position={"is_first_only": not is_whole})
@@ -168,7 +176,7 @@ class Adlib(Protocol):
 
     def sample_size(self, listed: int) -> int:
         """Where lists are brief, the copy has each record in whichever form it last came."""
-        return 0 if self.scope.habits.get("lacking") else min(IDS_A_BATCH, int(self.options["page_size"]))
+        return 0 if self.facts.lacking else min(IDS_A_BATCH, int(self.options["page_size"]))
 
     def sample(self, wanted: Sequence[Incoming]) -> list[Item]:
         try:
@@ -179,20 +187,22 @@ class Adlib(Protocol):
     def probe(self, step: Step) -> None:
         self._ask(self._search(), 1, 1, ids_only=True)
 
-    def review(self, log: PageLog) -> list[Step] | Verdict:
-        sizes, met = log.noted("hits"), log.entries
+    def review(self, log: PageLog[AdlibNotes]) -> list[Step] | Verdict:
+        sizes = [notes.hits for notes in log.notes if notes.hits is not None]
+        met = log.entries
         ignore_counts = self.options["ignore_counts"]
         # One record gone and one new shift the offsets between them, and leave the count right.
-        has_shifted = len(set(sizes)) > 1 or log.repeated > 0 or any(log.noted("shifted"))
+        has_shifted = len(set(sizes)) > 1 or log.repeated > 0 or any(notes.shifted for notes in log.notes)
         if (has_shifted or (met < sizes[0] and not ignore_counts)) and not log.has(ALL_IDS):
             return [Step(ALL_IDS, ALL_IDS)]
-        verdict = Verdict(mark={"started": self.facts["started"]})
-        if self.scope.mark and (lacking := self.scope.habits.get("lacking")):
-            verdict.warnings.append(brevity.warning(lacking, self.options))
-        expected = [*sizes[:1], *log.noted("listed_hits")][-1]
+        verdict = Verdict(mark={"started": self.facts.started})
+        if self.scope.mark and self.facts.lacking:
+            verdict.warnings.append(brevity.warning(self.facts.lacking, self.options))
+        recounts = [notes.listed_hits for notes in log.notes if notes.listed_hits is not None]
+        expected = recounts[-1] if recounts else sizes[0]
         if met < expected and not ignore_counts:
             advice = counts.advice(expected, met, self.options["page_size"])
-            verdict.gaps.append(f"The source announced {expected} records but gave {met}. {advice}")
+            verdict.gaps.append(Notice(f"The source announced {expected} records but gave {met}.").advised(advice))
         if log.skipped:
             verdict.gaps.append("The list of prirefs, which would show what is missing, could not be read.")
             verdict.mark = None
@@ -214,16 +224,17 @@ class Adlib(Protocol):
             return self._ask(self._search(), 1, limit, ids_only)
         except AdlibError as error:
             if self._finds(self._search()):
-                if self.options["fields"] and "field" in str(error).replace(error.url, "").lower():
-                    error.args = (advised(error, "Check the names in --fields."),)
+                if self.options["fields"] and "field" in (error.quote or "").lower():
+                    error.said = error.said.advised(phrase("Check the names in {fields}."))
                 raise
             if search.date_clauses(self.scope, self.options) and self._finds(self._search(with_dates=False)):
                 is_old = search.strftime_pattern(self.options["date_format"]) == "%Y%m%d"
-                hint = f"try --date-format {'YYYY-MM-DD' if is_old else 'YYYYMMDD'}"
-                raise Misconfigured(advised(error, f"It refuses the date: {hint}."), url=error.url) from None
+                other = "YYYY-MM-DD" if is_old else "YYYYMMDD"
+                hint = phrase("It refuses the date: try {date_format} {other}.", other=other)
+                raise Misconfigured(error.notice, hint, url=error.url) from None
             if self.scope.mark:  # this very search has worked before, so the server is in trouble
                 raise
-            raise Misconfigured(advised(error, "Check --database and --search."), url=error.url) from None
+            raise Misconfigured(error.notice, phrase("Check {database} and {search}."), url=error.url) from None
 
     def _finds(self, query: str) -> bool:
         try:
@@ -236,7 +247,7 @@ class Adlib(Protocol):
         wanted, place = position.get("identifier", ""), position.get("place")
         if place:
             reply = self._ask(self._search(), place, 1)
-            notes = {"shifted": True} if not reply.records or (wanted and reply.prirefs() != [wanted]) else {}
+            notes = AdlibNotes(shifted=not reply.records or bool(wanted and reply.prirefs() != [wanted]))
             return Reading(reply.response.url, reply.items(place), warnings=reply.repairs, notes=notes)
         reply = self._ask_for(wanted)
         if reply.prirefs() != [wanted]:
@@ -247,7 +258,7 @@ class Adlib(Protocol):
         return self._ask(self._search(f"priref = {search.quoted(priref)}", with_dates=False), 1, 1)
 
     def _read_batch(self, prirefs: list[str]) -> Reading:
-        if self.facts.get("no_batches"):
+        if self.facts.no_batches:
             return Reading()
         reply = self._ask(self._search(search.any_of(prirefs), with_dates=False), 1, len(prirefs))
         items = [item for item in reply.items(1) if item.identifier in prirefs]
@@ -263,24 +274,24 @@ class Adlib(Protocol):
             reply = self._ask_for(step.position["priref"])
         except AdlibError:
             return Reading()
-        lacking = brevity.lacking(step.position, reply)
-        return Reading(facts={"lacking": lacking}, warnings=[brevity.warning(lacking, self.options)] if lacking else [])
+        self.facts.lacking = lacking = brevity.lacking(step.position, reply)
+        return Reading(warnings=[brevity.warning(lacking, self.options)] if lacking else [])
 
     def _read_all_ids(self, step: Step) -> Reading:
         """By priref rather than by offset, so that changes meanwhile cannot shift it."""
-        after, is_audit, is_first_only = (
-            step.position.get("after"),
-            step.kind == AUDIT,
-            step.position.get("is_first_only"),
-        )
+        after, is_first_only = step.position.get("after"), step.position.get("is_first_only")
+        is_audit, notes = step.kind == AUDIT, AdlibNotes()
         query = self._search(*([f"priref > {search.quoted(after)}"] if after else []), with_dates=not is_audit)
         reply = self._ask(query, 1, self.options["page_size"] if is_first_only else IDS_A_PAGE, ids_only=True)
-        reading = Reading(reply.response.url, warnings=reply.repairs, phase="Checking identifiers")
+        reading = Reading(reply.response.url, notes=notes, warnings=reply.repairs, phase="Checking identifiers")
         reading.headers, read = reply.headers(), step.position.get("read", 0) + len(reply.records)
         prirefs = [header.identifier for header in reading.headers]
-        reading.notes = {} if after else {"size" if is_audit else "listed_hits": reply.hits}
+        if is_audit and not after:
+            notes.size = reply.hits
+        elif not after:
+            notes.listed_hits = reply.hits
         if not (prirefs and len(reply.records) < reply.hits):
-            reading.notes["listed"] = read
+            notes.listed = read
         elif not is_first_only:
             order = [(len(priref), priref) for priref in ([after] if after else []) + prirefs]
             if order != sorted(set(order)):

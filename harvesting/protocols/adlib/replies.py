@@ -44,7 +44,7 @@ def read_reply(response: Response, *, split: bool) -> Reply:
     error = error_text(root.find("{*}diagnostic/{*}error"))
     response.raise_for_status(error)
     if error:
-        raise AdlibError(f"The server reported an error: {error}.", url=response.url, raw=response.body)
+        raise AdlibError(f"The server reported an error: {error}.", url=response.url, raw=response.body).quoting(error)
     hits = xml.text_of(root.find("{*}diagnostic/{*}hits"))
     if not re.fullmatch(r"[0-9]{1,9}", hits):
         raise Temporary("The reply does not say how many hits there are.", url=response.url, raw=response.body)

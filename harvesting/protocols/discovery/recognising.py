@@ -11,6 +11,7 @@ from harvesting.protocols import dotted
 from harvesting.protocols.download import kinds
 from harvesting.protocols.download.kinds import FileKind
 from harvesting.protocols.oai import OaiPmh
+from harvestsite.core.notices import Phrase, phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Response
 from harvestsite.core.text import one_line
@@ -30,23 +31,25 @@ class Suggestion:
     name: str = ""
     """What the source calls itself."""
 
-    def advice(self, type: str, url: str) -> str:
-        """For a person who tried that type at that address."""
-        flags = [f"--type {self.type}"] if self.type != type else []
-        flags += [f"--{name.replace('_', '-')} {value}" for name, value in self.options.items()]
+    def advice(self, type: str, url: str) -> Phrase:
+        """The remedy for a person who tried that type at that address."""
+        settings = ({"type": self.type} if self.type != type else {}) | self.options
         if self.type == "adlib" and "database=" not in self.url.lower():
-            flags.append("--database NAME")
-        way = f" with {' '.join(flags)}" if flags else ""
+            settings["database"] = "NAME"
         if self.url == url:
-            return f"It answers as {WHAT[self.type]}: harvest it{way}."
-        named = f" ({self.name})" if self.name else ""
-        return f"{WHAT[self.type]}{named} answers at {self.url} on the same server: harvest that{way}."
+            remedy = f"It answers as {WHAT[self.type]}: harvest it"
+        else:
+            named = f" ({self.name})" if self.name else ""
+            remedy = f"{WHAT[self.type]}{named} answers at {self.url} on the same server: harvest that"
+        values = {f"{name}_value": value for name, value in settings.items()}
+        way = " ".join(f"{{{name}}} {{{name}_value}}" for name in settings)
+        return phrase("{remedy} with " + way + "." if way else "{remedy}.", remedy=remedy, **values)
 
 
 def recognise(reply: Response, url: str) -> list[Suggestion]:
     """The likeliest first. `url` is what was asked, and the body may be only the reply's start."""
     head, kind = reply.body, kinds.kind_of(reply.body[: kinds.HEAD])
-    root = xml.describe(head).rpartition("<")[2].rpartition(":")[2].removesuffix(">") if kind == FileKind.XML else ""
+    root = xml.sniff(head).quote.rpartition(":")[2] if kind == FileKind.XML else ""
     if root == "OAI-PMH" and not (SAVED_LIST.search(head) and "verb=listrecords" not in url.lower()):
         name = REPOSITORY_NAME.search(head)
         said = one_line(html.unescape(name[1].decode(errors="replace")), 80) if name else ""

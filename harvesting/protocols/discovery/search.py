@@ -16,23 +16,24 @@ from harvesting.protocols.discovery import candidates
 from harvesting.protocols.discovery.recognising import Suggestion, recognise
 from harvesting.protocols.oai import OaiPmh
 from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Unexpected, Unreachable, WrongEncoding
+from harvestsite.core.notices import Notice, about
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Barred, Client, Response, TooLarge, firewalls, waits
 from harvestsite.core.reading.http.client import with_query
-from harvestsite.core.text import advised
+from harvestsite.core.reading.http.failures import CHECK_ADDRESS
 
 MOST_PROBES, SECONDS, PROBE_SECONDS, HEAD_BYTES = 20, 30, 10, 1024**2
 NOT_HERE = (400, 404, 405, 410)
 PASSING = re.compile(
-    r"an empty reply|is empty|mainten|unavailable|temporar|try again|too (busy|many)|overload|\bdown\b|offline"
-    r"|time.?out|(?<!holds an )error|exception|gateway|wartung|onderhoud|mantenimiento|manutenzione|manutenção",
+    r"mainten|unavailable|temporar|try again|too (busy|many)|overload|\bdown\b|offline"
+    r"|time.?out|error|exception|gateway|wartung|onderhoud|mantenimiento|manutenzione|manutenção",
     re.I,
 )
 """What a server says in place of its reply when it is in trouble."""
 
 
 class Diagnosis(NamedTuple):
-    message: str
+    notice: Notice
     suggestion: Suggestion | None
 
 
@@ -41,7 +42,7 @@ def may_be_wrong(error: RemoteError) -> bool:
     if isinstance(error, Unreachable):
         return error.is_unknown_host
     if isinstance(error, Unexpected):
-        return not PASSING.search(str(error).replace(error.url, ""))
+        return error.quote != "" and not PASSING.search(error.quote or "")
     is_refusal = isinstance(error, Refused | Misconfigured) and not isinstance(error, Barred | WrongEncoding)
     is_telling = error.status in NOT_HERE if error.status else bool(error.raw) or isinstance(error, TooLarge)
     return is_refusal and error.url.startswith("http") and is_telling
@@ -50,7 +51,7 @@ def may_be_wrong(error: RemoteError) -> bool:
 def explain(protocol: Protocol, type: str, error: RemoteError, pause_seconds: float = 0) -> Diagnosis | None:
     """After an error that `may_be_wrong`. None if the address does answer as that type, so the fault is another."""
     if isinstance(error, Unreachable) or protocol.needs_api_key:  # such a service has no pages, and fixed paths
-        return Diagnosis(str(error), None)
+        return Diagnosis(error.notice, None)
     http = copy(protocol.http)
     http.config = replace(http.config, timeout=min(http.config.timeout, PROBE_SECONDS))
     search, suggestion = _Search(http, protocol.url, pause_seconds), None
@@ -61,19 +62,19 @@ def explain(protocol: Protocol, type: str, error: RemoteError, pause_seconds: fl
         if any(each.type == type for each in fitting):
             return None
         suggestion = next(iter(fitting), None)
-        if suggestion is None and page and (not page.ok or xml.describe(page.body).startswith("a web page")):
+        if suggestion is None and page and (not page.ok or xml.sniff(page.body).kind == "web page"):
             suggestion = search.nearby(page)
     except (Busy, Barred, Unreachable):
         pass
     if suggestion and (suggestion.type, suggestion.url) == (type, protocol.url):
         return None
     if suggestion:
-        cause = str(error).replace(" Check the address.", "")
-        return Diagnosis(advised(cause, suggestion.advice(type, protocol.url)), suggestion)
+        kept = tuple(each for each in error.notice.remedies if each != CHECK_ADDRESS)
+        return Diagnosis(replace(error.notice, remedies=(*kept, suggestion.advice(type, protocol.url))), suggestion)
     if isinstance(error, Unexpected):
-        advice = f"Check the address: ask the source's staff for that of its {protocol.label}."
-        return Diagnosis(str(error) if protocol.reads_files else advised(error, advice), None)
-    return Diagnosis(str(error), None) if error.status else None
+        advice = about("url", f"Check the address: ask the source's staff for that of its {protocol.label}.")
+        return Diagnosis(error.notice if protocol.reads_files else error.notice.advised(advice), None)
+    return Diagnosis(error.notice, None) if error.status else None
 
 
 @dataclass

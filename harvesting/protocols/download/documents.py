@@ -6,17 +6,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harvestsite.core.errors import Misconfigured, Refused, Temporary, Unexpected, WrongEncoding
+from harvestsite.core.notices import Notice, Phrase, Words, phrase
 from harvestsite.core.reading import decoding
+from harvestsite.core.text import one_line
 
 Chunks = Callable[[], Iterator[bytes]]
 """Each call starts at the first byte."""
 MOST_WITHOUT_ID = 1000
 """If this many records come before the first with an id, the id path is wrong."""
-RESAVE = "save it as UTF-8, or give --encoding; Windows in Western Europe and the Americas writes cp1252"
+RESAVE = phrase("save it as UTF-8, or give {encoding}; Windows in Western Europe and the Americas writes cp1252.")
 
 
 class Unfit(Misconfigured):
     """The file holds no records that these settings find. Among other files, it is passed over."""
+
+
+class NoIds(Unfit):
+    """The file has records, but the id path finds no identifier in them."""
 
 
 class DamagedFile(Temporary):
@@ -65,7 +71,8 @@ class FileReading:
     charset: str = ""
     """What that server says of its text."""
 
-    warnings: set[str] = field(default_factory=set)
+    warnings: dict[str, Notice] = field(default_factory=dict)
+    """By their text, so that each stands once."""
     announced: int = 0
     """The size of the whole list, according to a saved page of it."""
     has_next_page: bool = False
@@ -81,14 +88,16 @@ class FileReading:
     def encoding_for(self, document: Document) -> str:
         """The one that was given, for any format but binary MARC."""
         if is_marc_8(self.encoding):
-            raise Misconfigured(f"{document.name} is not binary MARC, so it is not in MARC-8. Leave --encoding out.")
+            raise Misconfigured(
+                f"{document.name} is not binary MARC, so it is not in MARC-8.", phrase("Leave {encoding} out.")
+            )
         return self.encoding
 
     def charset_for(self, document: Document) -> str:
         """A server does not speak for the files within an archive."""
         return "" if document.path else self.charset
 
-    def text(self, document: Document, way_out: str = RESAVE) -> Iterator[str]:
+    def text(self, document: Document, way_out: Phrase = RESAVE) -> Iterator[str]:
         encoding = self.encoding_for(document)
         chunks = self._watched(document) if decoding.labelled(encoding) not in ("", "utf-8") else document.chunks()
         try:
@@ -107,17 +116,26 @@ class FileReading:
             if not block.isascii():
                 if decoding.is_utf_8_after_all(block, self.encoding):
                     fault = f"{document.name} has lines in UTF-8, which are garbled when read as {self.encoding}."
-                    self.warn(f"{fault} Have all of it in UTF-8, and leave --encoding out.")
+                    self.warn_of_file(
+                        Notice(fault).advised(phrase("Have all of it in UTF-8, and leave {encoding} out."))
+                    )
                 break
         yield from blocks
 
-    def warn(self, warning: str) -> None:
-        """For a warning that names its file, of which a folder may have any number."""
-        self.warnings.add(warning if len(self.warnings) < 20 else "There are more warnings like these.")
+    def warn(self, *warnings: Notice | Words) -> None:
+        self.warnings |= {str(notice): notice for notice in map(Notice.of, warnings)}
 
-    def no_ids(self, name: str, offered: str) -> Unfit:
+    def warn_of_file(self, warning: Notice | Words) -> None:
+        """Note a warning that names its file, up to a limit, since a folder may have any number of files."""
+        self.warn(warning if len(self.warnings) < 20 else "There are more warnings like these.")
+
+    @property
+    def sorted_warnings(self) -> list[Notice]:
+        return [self.warnings[text] for text in sorted(self.warnings)]
+
+    def no_ids(self, name: str, offered: str) -> NoIds:
         wrong = f"The id path {self.id_path!r} matches nothing" if self.id_path else "The records' ids are not known"
-        return Unfit(f"{wrong} in {name}. Set --id-path to one of: {offered}.")
+        return NoIds(f"{wrong} in {name}.", phrase("Set {id_path} to one of: {offered}.", offered=offered))
 
     def too_long(self, name: str) -> TooLong:
         size = f"{self.record_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
@@ -128,8 +146,13 @@ def is_marc_8(name: str) -> bool:
     return bool(re.fullmatch("marc[-_ ]?8", name, re.I))
 
 
-def wrong_encoding(document: Document, error: decoding.Undecodable, way_out: str = RESAVE) -> WrongEncoding:
-    return WrongEncoding(f"{document.name} {error}: {way_out}.", raw=error.line)
+def wrong_encoding(document: Document, error: decoding.Undecodable, way_out: Phrase = RESAVE) -> WrongEncoding:
+    return WrongEncoding(f"{document.name} {error}:", way_out, raw=error.line)
+
+
+def error_message_in(name: str, text: str) -> StandIn:
+    """The error for a file that holds a server's own error in place of records."""
+    return StandIn(f"{name} holds an error message: {one_line(text)}").quoting(one_line(text))
 
 
 def lines_of(texts: Iterator[str], limit: int, too_long: Exception) -> Iterator[list[str]]:

@@ -18,6 +18,7 @@ from harvesting.protocols.download.unpacking import Found, Unpacker, translated
 from harvesting.protocols.marc import obey_leader
 from harvesting.steps import Item
 from harvestsite.core.errors import Misconfigured, RemoteError
+from harvestsite.core.notices import phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.text import count, some_of
 
@@ -26,7 +27,7 @@ RECORDS = re.compile(r"\.(xml|mrc|marc|jsonl|ndjson|zip|tar|tgz|tbz2?|txz|tzst)(
 """A file with such a name is never passed over for being something else: it is a download that went wrong."""
 TABLES = (FileKind.TEXT, FileKind.XLSX, FileKind.ODS)
 MOST_NAMES = 12
-NO_PATHS = "To read tables or binary MARC, leave --record-path out."
+NO_PATHS = phrase("To read tables or binary MARC, leave {record_path} out.")
 
 
 class Dump:
@@ -73,12 +74,12 @@ class Dump:
                 self.suffixes_read.add(_suffix(found))
         if isinstance(file, Folder) and file.left_out:
             self.doubt = f"{some_of(file.left_out, 3)} could not be read"
-            self.task.warn(
+            self.task.warn_of_file(
                 f"Links that lead to no file within it, and devices, were left out: {some_of(file.left_out)}."
             )
         if isinstance(file, Folder) and has_changed(file):  # a file that was being renamed may have been missed
             self.doubt = "the folder changed while it was being read"
-            self.task.warnings.add("The folder changed while it was being read. The next harvest reads it again.")
+            self.task.warn("The folder changed while it was being read. The next harvest reads it again.")
         self._account_for_the_rest()
 
     def _read(self, found: Found) -> Iterator[Item]:
@@ -93,16 +94,18 @@ class Dump:
             return self._text(found)
         if kind in (FileKind.XLSX, FileKind.ODS):
             return self._workbook(found)
-        if kind in (FileKind.PAGE, FileKind.EMPTY):
-            what = xml.describe(found.head) if kind == FileKind.PAGE else "empty"
-            raise StandIn(f"{document.name} is {what}, not a file of records. {kinds.EXPORT}")
+        if kind == FileKind.EMPTY:
+            raise StandIn(f"{document.name} is empty, not a file of records.", kinds.EXPORT).quoting("")
+        if kind == FileKind.PAGE:
+            page = xml.sniff(found.head)
+            raise StandIn(f"{document.name} is {page}, not a file of records.", kinds.EXPORT).quoting(page.said)
         if kind == kinds.OLD_OFFICE:
             kind = kinds.kind_of_old_office(document.chunks())
         raise Unfit(f"{document.name} is {kind}")
 
     def _text(self, found: Found) -> Iterator[Item]:
         """A table, unless it is XML that follows a server's notice. A table's cells can hold tags too."""
-        has_tags = xml.describe(found.head).startswith("XML")
+        has_tags = xml.sniff(found.head).kind == "xml"
         if not (has_tags and self.task.record_path):
             try:
                 yield from delimited.read(found.document, self.task)
@@ -154,9 +157,9 @@ class Dump:
             if suffix in self.suffixes_read:
                 self.doubt = f"{found.document.path} could not be read"
             if suffix in self.suffixes_read or _is_grave(error) or suffix in ("csv", "tsv", "xlsx", "xls", "ods"):
-                self.task.warn(str(error))
+                self.task.warn_of_file(error.notice)
         if self.passed_over:
-            self.task.warnings.add(f"No records were found in {self._passed_over()}.")
+            self.task.warn(f"No records were found in {self._passed_over()}.")
 
     def _passed_over(self) -> str:
         rest = self.passed_over - len(self.names)
@@ -171,8 +174,10 @@ class Dump:
             key=lambda pair: not (isinstance(pair[0].kind, FileKind) and isinstance(pair[1], Unfit)),
         )
         holds = f"It holds {self._passed_over()}." if self.passed_over else "It holds no files."
-        reason = reasons[0][1] if reasons else NO_PATHS if self.task.record_path else ""
-        return Misconfigured(f"No records were found in {self.name}. {holds} {reason}".strip())
+        cause = f"No records were found in {self.name}. {holds}"
+        if reasons:
+            return Misconfigured(reasons[0][1].notice.prefaced(cause))
+        return Misconfigured(cause, NO_PATHS if self.task.record_path else "")
 
 
 def _suffix(found: Found) -> str:

@@ -80,7 +80,7 @@ def kind_of(head: bytes) -> FileKind | str:
         return FileKind.TAR
     text = glance(head).lstrip("\ufeff \t\r\n")
     if text.startswith("<"):
-        return FileKind.PAGE if xml.describe(head).startswith("a web page") else FileKind.XML
+        return FileKind.PAGE if xml.sniff(head).kind == "web page" else FileKind.XML
     if _JSON.match(text):
         return FileKind.JSON
     if _MARC.match(head) or (b"\x1d" in head and _MARC.search(head)):

@@ -5,7 +5,7 @@ import re
 from harvesting.protocols.download.encodings import check_encoding
 from harvesting.protocols.download.formats.delimited import separator_named
 from harvesting.protocols.download.formats.xml_paths import IdPath, RecordPath
-from harvesting.protocols.options import Option
+from harvestsite.core.declarations.setting import Setting
 
 _ONLY_IN_XML = re.compile(r"\[@|/@|^/|\[$|^\{")
 
@@ -22,34 +22,34 @@ def _check_id_path(text: str) -> None:
 
 
 READING = (
-    Option(
+    Setting(
         "record_path",
         "Record path",
         "Where the records are: record or /export/items/item in XML, data.items in JSON.",
         selects=True,
         validate=_check_record_path,
     ),
-    Option(
+    Setting(
         "id_path",
         "Id path",
         "Within a record: @id or header/identifier in XML, metadata.id in JSON, or a column's name.",
         selects=True,
         validate=_check_id_path,
     ),
-    Option(
+    Setting(
         "encoding",
         "Encoding",
         "Of a file that is not in UTF-8, such as cp1252 for Excel's CSV, cp1251, or marc-8 for binary MARC.",
         selects=True,
         validate=check_encoding,
     ),
-    Option(
+    Setting(
         "separator",
         "Separator",
         "Between a table's cells: one character, or tab. Default: told from the header.",
         selects=True,
         validate=separator_named,
     ),
-    Option("header_row", "Header row", "The number of the row that names a table's columns.", 0, selects=True),
-    Option("sheet", "Sheet", "The name or number of a workbook's sheet.", selects=True),
+    Setting("header_row", "Header row", "The number of the row that names a table's columns.", 0, selects=True),
+    Setting("sheet", "Sheet", "The name or number of a workbook's sheet.", selects=True),
 )

@@ -1,5 +1,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import PurePosixPath
 from urllib.parse import unquote, urlsplit
@@ -11,16 +12,29 @@ from harvesting.protocols.download.documents import DamagedFile, FileReading, St
 from harvesting.protocols.download.dump import Dump
 from harvesting.protocols.download.folders import Folder
 from harvesting.protocols.options import IGNORE_COUNTS
-from harvesting.steps import LIST, Item, PageLog, Reading, Step, Verdict
+from harvesting.steps import LIST, Item, Json, Notes, PageLog, Reading, Step, Verdict
 from harvestsite.core.errors import Misconfigured, RemoteError, Temporary
 from harvestsite.core.text import count, one_line
 
 SAMPLE = 20
 
 
+@dataclass
+class FileNotes(Notes):
+    is_unchanged: bool = False
+    validators: Json = field(default_factory=dict)
+    """What tells the next harvest whether the file has changed."""
+    found: int = 0
+    announced: int = 0
+    goes_on: bool = False
+    """The file is one page of a longer list."""
+    doubt: str = ""
+
+
 class Download(Protocol):
     label = "Download (a file or a folder)"
     declared = (*options.READING, IGNORE_COUNTS)
+    notes_type = FileNotes
     has_increments = False
     has_recovery = False
     reads_files = True
@@ -31,7 +45,7 @@ class Download(Protocol):
             items = list(islice(dump.items(file), SAMPLE)) if file else []
         sample = next((item for item in items if isinstance(item, Incoming) and item.content), None)
         report = Report(total=len(items) if len(items) < SAMPLE else None, sample=sample)
-        report.warnings = sorted(dump.task.warnings)
+        report.warnings += dump.task.sorted_warnings
         if report.total is not None and (
             shortfall := self._shortfall(dump.found, dump.task.announced, dump.task.goes_on)
         ):
@@ -47,15 +61,15 @@ class Download(Protocol):
         reading.items = self._items(reading, is_repeat=is_repeat)
         return reading
 
-    def review(self, log: PageLog) -> Verdict:
-        notes = log.pages[0].notes
-        if notes.get("is_unchanged"):
+    def review(self, log: PageLog[FileNotes]) -> Verdict:
+        notes = log.notes[0]
+        if notes.is_unchanged:
             return Verdict(self.scope.mark, is_unchanged=True)
-        verdict = Verdict(mark=notes["validators"], doubt=notes.get("doubt", ""))
+        verdict = Verdict(mark=notes.validators, doubt=notes.doubt)
         if (repeats := log.repeated - log.clashes) > 0:
             came = f"{count(repeats, 'record')} came more than once"
             verdict.warnings.append(f"{came}. Where two files differ, the later one's is stored.")
-        if shortfall := self._shortfall(notes["found"], notes["announced"], notes.get("goes_on", False)):
+        if shortfall := self._shortfall(notes.found, notes.announced, notes.goes_on):
             verdict.doubt = shortfall
             verdict.warnings.append(f"{shortfall.capitalize()}.")
         return verdict
@@ -102,19 +116,25 @@ class Download(Protocol):
                 error.url = self.url
                 if self._is_local and file and isinstance(error, DamagedFile | StandIn | TooLong):
                     kind = Temporary if spool.has_changed(file) else Misconfigured
-                    raise kind(str(error), url=self.url) from None
+                    raise kind(error.notice, url=self.url) from None
                 # An address that has given the file before is having a bad day. One that never has is the wrong one.
                 if isinstance(error, StandIn) and is_repeat and not self.scope.has_succeeded:
-                    raise Misconfigured(str(error), url=self.url) from None
+                    raise Misconfigured(error.notice, url=self.url) from None
                 raise
 
     def _items(self, reading: Reading, *, is_repeat: bool) -> Iterator[Item]:
         dump = self._dump()
         with self._opened(is_repeat=is_repeat) as file:
             if file is None:
-                reading.notes["is_unchanged"] = True
+                reading.notes = FileNotes(is_unchanged=True)
                 return
             yield from dump.items(file)
-        reading.warnings += sorted(dump.task.warnings)
-        reading.notes |= {"validators": file.validators, "announced": dump.task.announced, "found": dump.found}
-        reading.notes |= {"goes_on": dump.task.goes_on, "doubt": dump.doubt}
+        task = dump.task
+        reading.warn(*task.sorted_warnings)
+        reading.notes = FileNotes(
+            validators=file.validators,
+            found=dump.found,
+            announced=task.announced,
+            goes_on=task.goes_on,
+            doubt=dump.doubt,
+        )

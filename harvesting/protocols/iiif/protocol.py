@@ -1,7 +1,7 @@
 """Each collection is a page and each manifest a recovery. Both are named by their URL, which is what ends a loop."""
 
 import hashlib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from datasets.records.incoming import Incoming
@@ -9,11 +9,13 @@ from harvesting.protocols import dotted
 from harvesting.protocols.base import Protocol, Report
 from harvesting.protocols.iiif import documents, review
 from harvesting.protocols.iiif.documents import COLLECTION, MANIFEST
+from harvesting.protocols.iiif.review import CollectionNotes
 from harvesting.protocols.options import IGNORE_COUNTS
 from harvesting.protocols.web import JsonDocument, Web, error_in
 from harvesting.steps import LIST, RECOVERY, BadRecord, Gone, Json, PageLog, Rank, Reading, Step, Verdict
 from harvestsite.core.errors import Misconfigured, Refused, RemoteError, Temporary
-from harvestsite.core.text import count, one_line, printable
+from harvestsite.core.notices import Notice
+from harvestsite.core.text import count, one_line
 
 ACCEPT = "application/ld+json, application/json;q=0.9, */*;q=0.1"
 MOST_LEVELS, MOST_IDLE_PAGES = 50, 20
@@ -25,12 +27,13 @@ CHECKED = 6
 class Iiif(Protocol):
     label = "IIIF collection"
     declared = (IGNORE_COUNTS,)
+    notes_type = CollectionNotes
     has_increments = False
 
     def check(self) -> Report:
         root = self._fetch(self.url)
         reading = self._reading(root, self.begin()[0])
-        report = Report(documents.label_of(root.value), total=reading.total, warnings=reading.warnings)
+        report = Report(documents.label_of(root.value), total=reading.total, warnings=list(reading.warnings))
         manifests = sum(step.kind == RECOVERY for step in reading.follow)
         others = count(len(reading.follow) - manifests, "collection or page", "collections or pages")
         if reading.follow:
@@ -46,8 +49,9 @@ class Iiif(Protocol):
             try:
                 reading = self.read(waiting.pop(0))
             except RemoteError as error:
-                reading = Reading(notes={"gap": str(error)})
-            report.warnings += [reading.notes["gap"]] if "gap" in reading.notes else []
+                reading = Reading(notes=CollectionNotes(gap=error.notice))
+            if isinstance(reading.notes, CollectionNotes) and reading.notes.gap:
+                report.warnings.append(reading.notes.gap)
         return report
 
     def begin(self) -> list[Step]:
@@ -61,23 +65,25 @@ class Iiif(Protocol):
         except (Refused, Misconfigured) as error:
             if step.kind == RECOVERY:
                 kind = Gone if error.status in (404, 410) else Refused
-                raise kind(str(error), url=error.url or url, status=error.status, raw=error.raw) from None
+                raise kind(error.notice, url=error.url or url, status=error.status, raw=error.raw) from None
             if position.get("is_root"):
                 raise
-            gap = printable(self.http.credentials.hide(f"A collection could not be read: {error}"))
-            return Reading(error.url, notes={} if position.get("is_embedded") else {"gap": gap})
+            if position.get("is_embedded"):
+                return Reading(error.url)
+            gap = error.notice.prefaced("A collection could not be read:").cleaned(self.http.credentials.made_safe)
+            return Reading(error.url, notes=CollectionNotes(gap=gap))
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         if step.position.get("is_root"):
             return None
         if step.position.get("is_embedded"):
             return Reading()
-        return Reading(warnings=[f"A collection was passed over: {error}"], is_skipped=True)
+        return Reading(warnings=[error.notice.prefaced("A collection was passed over:")], is_skipped=True)
 
     def probe(self, step: Step) -> None:
         self._web.probe()
 
-    def review(self, log: PageLog) -> Verdict:
+    def review(self, log: PageLog[CollectionNotes]) -> Verdict:
         return review.judge(log, ignore_counts=self.options["ignore_counts"])
 
     def recovery_for(self, identifier: str) -> Step | None:
@@ -137,14 +143,15 @@ class Iiif(Protocol):
         first, following = (web.link(reading.url, reference) for reference in paging.values())
         total = documents.total_of(collection)
         listed = review.Listed(url, len(steps) + len(bad), digest, has_collections, first, following, total)
-        reading.items, reading.notes = bad, {"listed": asdict(listed)}
+        reading.items = bad
+        reading.notes = notes = CollectionNotes(listed=listed)
         reading.total = total if position.get("is_root") and not has_collections else None
         idle = position.get("idle", 0) + 1 if not steps or digest == position.get("previous") else 0
         if level >= MOST_LEVELS or idle >= MOST_IDLE_PAGES:
-            reading.notes["gap"] = f"The collections or pages seem to go on without end. ({url})"
+            notes.gap = Notice("The collections or pages seem to go on without end.", url=url)
             return
         if (paging["first"] and not first) or (paging["next"] and not following):
-            reading.notes["gap"] = f"A collection names a further page, but not by a web address. ({url})"
+            notes.gap = Notice("A collection names a further page, but not by a web address.", url=url)
         page = {"level": level, "idle": idle, "previous": digest}
         reading.follow = [replace(self._collection(link, page), rank=Rank.CHAIN) for link in (first, following) if link]
         reading.follow += steps.values()

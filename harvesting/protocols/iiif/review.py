@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from harvesting.protocols import counts
-from harvesting.steps import PageLog, Verdict
+from harvesting.steps import Notes, PageLog, Verdict
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count
 
 MOST_GAPS = 5
@@ -12,7 +13,7 @@ MOST_GAPS = 5
 
 @dataclass(frozen=True)
 class Listed:
-    """The notes of a collection, or of one of its pages."""
+    """What a collection lists, or one of its pages."""
 
     url: str
     members: int
@@ -23,9 +24,16 @@ class Listed:
     total: int | None = None
 
 
-def judge(log: PageLog, *, ignore_counts: bool) -> Verdict:
-    verdict = Verdict(None, log.noted("gap"))
-    pages = {notes["url"]: Listed(**notes) for notes in log.noted("listed")}
+@dataclass
+class CollectionNotes(Notes):
+    listed: Listed | None = None
+    gap: Notice | str = ""
+    """Why some of its members cannot be reached."""
+
+
+def judge(log: PageLog[CollectionNotes], *, ignore_counts: bool) -> Verdict:
+    verdict = Verdict(None, [notes.gap for notes in log.notes if notes.gap])
+    pages = {notes.listed.url: notes.listed for notes in log.notes if notes.listed}
     for head, walked, does_loop in _paged(pages):
         totals = {page.total for page in [head, *walked] if page.total is not None}
         members = sum({page.digest: page.members for page in [head, *walked]}.values())
@@ -35,7 +43,8 @@ def judge(log: PageLog, *, ignore_counts: bool) -> Verdict:
         if totals and met < max(totals) and not ignore_counts:
             numbers = f"announced {max(totals):,} members but gave {members:,}"
             page_size = max(page.members for page in walked) if len(walked) > 1 else 0
-            verdict.gaps.append(f"A collection {numbers}. {counts.advice(max(totals), met, page_size)} ({head.url})")
+            remedy = counts.advice(max(totals), met, page_size)
+            verdict.gaps.append(Notice(f"A collection {numbers}.", url=head.url).advised(remedy))
         elif len(totals) > 1 and not (ignore_counts or is_nested):
             verdict.doubt = f"the size of {head.url} changed while it was read"
         elif does_loop and not totals:

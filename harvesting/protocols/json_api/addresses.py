@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import unquote_plus
 
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import phrase
 from harvestsite.core.reading.http.client import with_query
 
 Options = Mapping[str, Any]
@@ -29,17 +30,19 @@ class Paging(StrEnum):
         chosen = [paging for paging in cls if options[paging]]
         if len(chosen) > 1:
             raise InvalidInput(
-                f"Give {chosen[0].flag} or {chosen[1].flag}, not both. An empty value removes one.",
+                phrase("Give " + chosen[0].placeholder + " or " + chosen[1].placeholder + ", not both."),
+                "An empty value removes one.",
                 field=chosen[1].value,
             )
         if bool(options["cursor_param"]) != bool(options["cursor_path"]):
             missing = "cursor_path" if options["cursor_param"] else "cursor_param"
-            raise InvalidInput("Paging by cursor needs both --cursor-param and --cursor-path.", field=missing)
+            raise InvalidInput(phrase("Paging by cursor needs both {cursor_param} and {cursor_path}."), field=missing)
         return chosen[0] if chosen else cls.LINK
 
     @property
-    def flag(self) -> str:
-        return "--" + self.replace("_", "-")
+    def placeholder(self) -> str:
+        """Stands for its option in a `phrase`."""
+        return "{" + self.value + "}"
 
     @property
     def is_numbered(self) -> bool:

@@ -1,7 +1,7 @@
 """Reads a list page by page, and again if the evidence says that something was missed."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from datasets.records.incoming import Incoming
@@ -10,13 +10,17 @@ from harvesting.protocols.base import Protocol, Report
 from harvesting.protocols.json_api import addresses, links, review, walk
 from harvesting.protocols.json_api.addresses import Options, Paging, check_name
 from harvesting.protocols.json_api.replies import Reply, digest_of
+from harvesting.protocols.json_api.review import PassNotes
 from harvesting.protocols.json_api.walk import End, Place, Seen
-from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP, Option
+from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP
 from harvesting.protocols.replies import clock_of
 from harvesting.protocols.web import Web
 from harvesting.steps import LIST, Item, PageLog, Rank, Reading, Step, Verdict
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import Busy, InvalidInput, Misconfigured, Refused, RemoteError
-from harvestsite.core.text import count, printable, some_of
+from harvestsite.core.notices import Notice, Words, phrase
+from harvestsite.core.stored import dump, load
+from harvestsite.core.text import count, some_of
 
 ACCEPT = "application/json, */*;q=0.1"
 FIRST_PASS = "pass 1"
@@ -24,28 +28,36 @@ MOST_SKIPPED = 2
 """Pages in a row. More is a limit or an outage rather than a bad record."""
 
 
+@dataclass
+class JsonFacts:
+    started: str = ""
+    """The server's time at the first page, which becomes the mark."""
+
+
 class JsonApi(Protocol):
+    facts: JsonFacts
+
     label = "JSON API"
     declared = (
-        Option("record_path", "Record path", "Where a reply has its records, such as hits.hits.", selects=True),
-        Option("id_path", "Id path", "Where a record has its id, such as metadata.doi.", "id", selects=True),
-        Option("total_path", "Total path", "Where a reply has the list's size, such as hits.total or header:X-Total."),
-        Option("next_path", "Next path", "Paging by link: where a reply has it. The Link header needs no setting."),
-        Option("page_param", "Page parameter", "Paging by number: the parameter, such as page.", validate=check_name),
-        Option(
+        Setting("record_path", "Record path", "Where a reply has its records, such as hits.hits.", selects=True),
+        Setting("id_path", "Id path", "Where a record has its id, such as metadata.doi.", "id", selects=True),
+        Setting("total_path", "Total path", "Where a reply has the list's size, such as hits.total or header:X-Total."),
+        Setting("next_path", "Next path", "Paging by link: where a reply has it. The Link header needs no setting."),
+        Setting("page_param", "Page parameter", "Paging by number: the parameter, such as page.", validate=check_name),
+        Setting(
             "offset_param", "Offset parameter", "Paging by offset: the parameter, such as start.", validate=check_name
         ),
-        Option(
+        Setting(
             "cursor_param", "Cursor parameter", "Paging by cursor: the parameter that takes it.", validate=check_name
         ),
-        Option("cursor_path", "Cursor path", "Paging by cursor: where a reply has the next one."),
-        Option(
+        Setting("cursor_path", "Cursor path", "Paging by cursor: where a reply has the next one."),
+        Setting(
             "since_param",
             "Since parameter",
             "For increments: the parameter that takes a date, such as since or fq=modified:[{} TO *].",
             validate=addresses.check_since,
         ),
-        Option(
+        Setting(
             "since_format",
             "Since format",
             "How that date is written: also YYYY-MM-DD, unix or unix-ms.",
@@ -55,6 +67,8 @@ class JsonApi(Protocol):
         OVERLAP,
         IGNORE_COUNTS,
     )
+    facts_type = JsonFacts
+    notes_type = PassNotes
     has_recovery = False
 
     @classmethod
@@ -65,98 +79,117 @@ class JsonApi(Protocol):
         paging = Paging.of(self.options)
         reading = self.read(self._step("check", Place("")))
         items = list(reading.items)
-        report = Report(total=reading.total, warnings=reading.warnings)
+        report = Report(total=reading.total, warnings=list(reading.warnings))
         report.sample = next((item for item in items if isinstance(item, Incoming)), None)
         report.details = {"paging": paging.name.lower(), "first page": count(len(items), "record")}
         for _ in range(2):  # page 1 may be the first page again
             if reading.follow:
                 reading = self.read(reading.follow[0])
-            if "end" in reading.notes or reading.notes["records"]:
+            if _notes_of(reading).end or _notes_of(reading).records:
                 break
         is_all = report.total is not None and report.total <= len(items)
         if not is_all and (trouble := self._paging_trouble(reading, len(items), report.total)):
             report.warnings.append(trouble)
         if report.total is None:
-            hint = "" if self.options["total_path"] else " Set --total-path."
-            report.warnings.append(f"No total is known, so a list that ends early may go unnoticed.{hint}")
+            hint = "" if self.options["total_path"] else phrase("Set {total_path}.")
+            report.warnings.append(
+                Notice("No total is known, so a list that ends early may go unnoticed.").advised(hint)
+            )
         if len({item.identifier for item in items}) < len(items):
             report.warnings.append(f"Not every record has an id of its own at {self.options['id_path']!r}.")
         if self.options["since_param"]:
             self._check_since(report)
         return report
 
-    def _paging_trouble(self, reading: Reading, first: int, total: int | None) -> str:
-        end, detail = reading.notes.get("end"), reading.notes.get("detail")
+    def _paging_trouble(self, reading: Reading, first: int, total: int | None) -> Words:
+        notes = _notes_of(reading)
+        end, detail = notes.end, notes.detail
         if end == End.REPEATED:
-            return f"The second page repeats the first. Check {Paging.of(self.options).flag}."
+            return phrase("The second page repeats the first. Check " + Paging.of(self.options).placeholder + ".")
         if end == End.JUMPED:
             return f"The total jumps {detail} on the second page, which may have lost the search."
         if end in (End.REFUSED, End.LIMITED):
             return f"The second page cannot be had: {detail}"
-        if end == End.UNFOLLOWED or (end and total and not reading.follow and reading.notes["offset"] < total):
-            flags = "--next-path, --page-param, --offset-param or --cursor-param"
-            return f"The list has more than the {count(first, 'record')} of its first page. Check {flags}."
+        if end == End.UNFOLLOWED or (end and total and not reading.follow and notes.offset < total):
+            return phrase(
+                "The list has more than the {records} of its first page. "
+                "Check {next_path}, {page_param}, {offset_param} or {cursor_param}.",
+                records=count(first, "record"),
+            )
         return ""
 
     def _check_since(self, report: Report) -> None:
         """Nothing has changed since the day after tomorrow, unless the server pays no heed."""
-        future = datetime.fromisoformat(self.facts["started"]) + timedelta(days=3)
+        future = datetime.fromisoformat(self.facts.started) + timedelta(days=3)
         reply = self._ask(addresses.first_address(self.url, self.options, future))
         if reply.records(may_lack_list=True):
-            report.warnings.append("The server seems to ignore the date. Check --since-param and --since-format.")
+            report.warnings.append(
+                phrase("The server seems to ignore the date. Check {since_param} and {since_format}.")
+            )
 
     def begin(self) -> list[Step]:
         if self.scope.until or (self.scope.start and not self.options["since_param"]):
             raise InvalidInput(
-                "A source of type json takes --from only with --since-param, and --until not at all. "
+                phrase("A source of type json takes {from} only with {since_param}, and {until} not at all."),
                 "Other bounds can be part of its URL.",
                 field="until" if self.scope.until else "from",
             )
         return [self._step(FIRST_PASS, Place(""))]
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
-        paging, place, notes = Paging.of(self.options), _place_of(step), step.position.get("notes", {})
+        paging, place = Paging.of(self.options), _place_of(step)
         place = replace(place, url=place.url or self._first_address)
         try:
             place, reply = self._ask_with_search(place, is_repeat=is_repeat)
         except Refused as error:
-            if not (place.index and (end := walk.end_by(error))):
+            end = walk.end_by(error)
+            if not (place.index and end):
                 raise
-            detail = printable(self.http.credentials.hide(str(error))).removesuffix(" Check the address.")
-            return Reading(error.url, notes={"records": 0} | _ending(end, detail, place.is_past_short))
+            return _ending(error.url, place, end, self._refusal_in_words(error))
         place, items = self._items(reply, place)
         if paging is Paging.CURSOR and not place.index and items and reply.total(place.total_path) != len(items):
             reply = self._with_cursor(reply, place)
             place, items = self._items(reply, place)
-        total = reply.total(place.total_path)
+        reading = self._take(step, place, reply, items)
+        notes = _notes_of(reading)
+        if notes.end is End.JUMPED:
+            return reading
+        lost = self._dropped(place)
+        if lost and not links.may_hold_the_search(self._first_address, place.url):
+            names = some_of(links.names_of(lost))
+            reading.warn(f"The source's next links leave out {names} of the search, which was put back.")
+        # Some servers keep one cursor and move on with every request, answered or not.
+        if is_repeat and place.index and not (paging.is_numbered or place.does_move):
+            notes.may_have_skipped = self._next_url(reply, place, paging) in ("", place.url)
+        if not place.index:
+            self.facts.started = self.facts.started or clock_of(reply.document.response).isoformat()
+            reading.total = notes.total
+            reading.total_pages = walk.pages_of(replace(place, total=notes.total, stride=notes.records)) or None
+            reading.phase = "Reading the list again" if "notes" in step.position else "Listing records"
+        return reading
+
+    def _take(self, step: Step, place: Place, reply: Reply, items: list[Item]) -> Reading:
+        """The page's records, with the steps that follow it or else the way in which its list ends."""
+        paging, total = Paging.of(self.options), reply.total(place.total_path)
         believed = None if self.options["ignore_counts"] else total
         if walk.has_jumped(place, believed):
-            detail = f"from {place.total:,} to {believed:,}"
-            return Reading(reply.url, notes={"records": 0} | _ending(End.JUMPED, detail, place.is_past_short))
+            return _ending(reply.url, place, End.JUMPED, f"from {place.total:,} to {believed:,}")
         seen = Seen(len(items), digest_of(items), believed, self._next_url(reply, place, paging), reply.sign_of_more())
-        outcome = walk.after(place, seen, paging, self.options, self.connections if step.chain == FIRST_PASS else 1)
+        onward = walk.after(place, seen, paging, self.options, self.connections if step.chain == FIRST_PASS else 1)
         items = [] if seen.digest == place.previous else items
-        reading = Reading(reply.url, items, warnings=reply.document.repairs)
-        reading.notes = notes | {"records": len(items), "total": total}
-        if (lost := self._dropped(place)) and not links.may_hold_the_search(self._first_address, place.url):
-            names = some_of(links.names_of(lost))
-            reading.warnings.append(f"The source's next links leave out {names} of the search, which was put back.")
-        if isinstance(outcome, End):
-            detail = seen.sign if outcome is End.UNFOLLOWED else printable(self.http.credentials.hide(reply.url))
-            is_past_short = len(items) < place.stride if items else place.is_past_short
-            reading.notes |= _ending(outcome, detail, is_past_short) | {"offset": place.offset + len(items)}
+        notes = replace(load(PassNotes, step.position.get("notes", {})), records=len(items), total=total)
+        reading = Reading(reply.url, items, notes=notes, warnings=reply.document.repairs)
+        if isinstance(onward, End):
+            notes.end, notes.offset = onward, place.offset + len(items)
+            notes.detail = seen.sign if onward is End.UNFOLLOWED else self.http.credentials.made_safe(reply.url)
+            notes.is_past_short = len(items) < place.stride if items else place.is_past_short
         else:
-            reading.follow = [self._step(step.chain, following) for following in outcome]
-        # Some servers keep one cursor and move on with every request, answered or not.
-        does_move = place.does_move or seen.next_url not in ("", place.url)
-        if is_repeat and place.index and not (paging.is_numbered or does_move):
-            reading.notes["may_have_skipped"] = True
-        if not place.index:
-            self.facts.setdefault("started", clock_of(reply.document.response).isoformat())
-            reading.facts, reading.total = {"started": self.facts["started"]}, total
-            reading.total_pages = walk.pages_of(replace(place, total=total, stride=len(items))) or None
-            reading.phase = "Reading the list again" if notes else "Listing records"
+            reading.follow = [self._step(step.chain, following) for following in onward]
         return reading
+
+    def _refusal_in_words(self, error: Refused) -> str:
+        """Without the remedy, since the address of a later page is the server's own."""
+        return self.http.credentials.made_safe(str(replace(error.notice, remedies=())))
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """Only a numbered page can be passed over."""
@@ -170,7 +203,7 @@ class JsonApi(Protocol):
     def probe(self, step: Step) -> None:
         self._web.probe()
 
-    def review(self, log: PageLog) -> list[Step] | Verdict:
+    def review(self, log: PageLog[PassNotes]) -> list[Step] | Verdict:
         if log.skipped:
             gap = f"{count(log.skipped, 'page')} stayed bad, and will be asked for again."
             return Verdict(None, [gap], wants_retry=True)
@@ -178,15 +211,12 @@ class JsonApi(Protocol):
         finding = review.judge(passes, log, self.options)
         if finding.wants_pass:
             step = self._step(f"pass {len(passes) + 1}", Place(""))
-            step.position["notes"] = {
-                "met_before": log.entries,
-                "repeated_before": log.repeated,
-            }
+            step.position["notes"] = dump(PassNotes(met_before=log.entries, repeated_before=log.repeated))
             return [step]
         if finding.gap:
             return Verdict(None, [finding.gap])
         # An empty mark makes the next harvest a full one.
-        return Verdict({"started": self.facts["started"]} if self.options["since_param"] else {})
+        return Verdict({"started": self.facts.started} if self.options["since_param"] else {})
 
     @property
     def _web(self) -> Web:
@@ -251,7 +281,7 @@ class JsonApi(Protocol):
         if is_new and items and not any(item.identifier for item in items):
             offered = some_of(dotted.paths_to((str, int), records[0])) or "none, since they are not objects"
             message = f"The records have no id at {self.options['id_path']!r}."
-            raise Misconfigured(f"{message} Set --id-path to one of: {offered}.", url=reply.url)
+            raise Misconfigured(message, phrase("Set {id_path} to one of: {offered}.", offered=offered), url=reply.url)
         return replace(place, total_path=reply.total_path(len(items))) if is_first else place, items
 
     def _next_url(self, reply: Reply, place: Place, paging: Paging) -> str:
@@ -269,5 +299,11 @@ def _place_of(step: Step) -> Place:
     return Place(**{name: value for name, value in step.position.items() if name != "notes"})
 
 
-def _ending(end: End, detail: str, is_past_short: bool) -> dict[str, object]:
-    return {"end": end.value, "detail": detail, "is_past_short": is_past_short}
+def _ending(url: str, place: Place, end: End, detail: str) -> Reading:
+    """A page that ends its list and gives no records."""
+    return Reading(url, notes=PassNotes(end=end, detail=detail, is_past_short=place.is_past_short))
+
+
+def _notes_of(reading: Reading) -> PassNotes:
+    assert isinstance(reading.notes, PassNotes)
+    return reading.notes

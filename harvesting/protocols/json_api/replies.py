@@ -13,6 +13,7 @@ from harvesting.protocols.json_api.addresses import Options
 from harvesting.protocols.web import JsonDocument, error_in
 from harvesting.steps import BadRecord, Item
 from harvestsite.core.errors import Misconfigured, Temporary
+from harvestsite.core.notices import phrase
 from harvestsite.core.text import printable, some_of
 
 HEADER = "header:"
@@ -59,8 +60,10 @@ class Reply:
         path, offered = self.options["record_path"], dotted.paths_to(list, self.document.value, 5)
         where = f"at {path!r}" if path else "as a whole"
         if is_first and offered:
-            message = f"The reply has no list of records {where}. Set --record-path to one of: {some_of(offered)}."
-            return Misconfigured(message, url=self.url, raw=self.document.response.body)
+            remedy = phrase("Set {record_path} to one of: {offered}.", offered=some_of(offered))
+            return Misconfigured(
+                f"The reply has no list of records {where}.", remedy, url=self.url, raw=self.document.response.body
+            )
         said = error_in(self.document.value)
         return self._temporary(f"has no list of records {where}." + (f" It says: {said}" if said else ""))
 
@@ -96,8 +99,10 @@ class Reply:
         if path := self.options["total_path"]:
             if self._at(path) is None and records:
                 offered = some_of(self._totals(0) or dotted.paths_to(int, self.document.value)) or "none"
-                message = f"The reply has no total at {path!r}. Check --total-path; the numbers found are: {offered}."
-                raise Misconfigured(message, url=self.url, raw=self.document.response.body)
+                remedy = phrase("Check {total_path}; the numbers found are: {offered}.", offered=offered)
+                raise Misconfigured(
+                    f"The reply has no total at {path!r}.", remedy, url=self.url, raw=self.document.response.body
+                )
             return str(path)
         return next(iter(self._totals(records)), "")
 

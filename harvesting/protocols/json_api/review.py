@@ -7,13 +7,29 @@ from itertools import pairwise
 from harvesting.protocols import counts
 from harvesting.protocols.json_api.addresses import Options, Paging
 from harvesting.protocols.json_api.walk import End
-from harvesting.steps import PageLog
+from harvesting.steps import Notes, PageLog
+from harvestsite.core.notices import Notice, Words, phrase
 from harvestsite.core.text import count
 
 MOST_PASSES = 3
 USUAL_LIMIT = 10_000
 """Where Elasticsearch and the servers built on it stop, and often stop counting too."""
 NARROW = "If the server gives only so many, page by cursor, or harvest narrower searches as datasets of their own."
+
+
+@dataclass
+class PassNotes(Notes):
+    records: int = 0
+    total: int | None = None
+    may_have_skipped: bool = False
+    met_before: int = 0
+    """On the first page of a later pass: the entries that the earlier ones had met."""
+    repeated_before: int = 0
+    end: End | None = None
+    """On the last page of a lane: how it ended. The rest says more of that."""
+    detail: str = ""
+    is_past_short: bool = False
+    offset: int = 0
 
 
 @dataclass
@@ -41,33 +57,38 @@ class Pass:
 
 @dataclass
 class Finding:
-    gap: str = ""
+    gap: Notice | None = None
     wants_pass: bool = False
     """Reading the list again may mend it."""
 
 
-def passes_in(log: PageLog) -> list[Pass]:
+def passes_in(log: PageLog[PassNotes]) -> list[Pass]:
     passes: dict[str, Pass] = {}
     earlier_repeats = []
-    for page in log.pages:
-        if page.chain not in passes:
-            passes[page.chain] = Pass(met_before=page.notes.get("met_before", 0))
-            earlier_repeats.append(page.notes.get("repeated_before", 0))
-        each, notes = passes[page.chain], page.notes
-        each.received += notes.get("records", 0)
-        each.pages_with_records += bool(notes.get("records"))
-        each.page_size = max(each.page_size, notes.get("records", 0))
-        each.totals += [notes["total"]] if "total" in notes else []
-        each.may_have_skipped |= notes.get("may_have_skipped", False)
-        each.came_twice |= notes.get("came_twice", False)
-        if "end" in notes:
-            each.ends.append((End(notes["end"]), notes["detail"], notes["is_past_short"]))
+    for chain, notes in log.pages:
+        if chain not in passes:
+            passes[chain] = Pass(met_before=notes.met_before)
+            earlier_repeats.append(notes.repeated_before)
+        each = passes[chain]
+        each.received += notes.records
+        each.pages_with_records += bool(notes.records)
+        each.page_size = max(each.page_size, notes.records)
+        each.may_have_skipped |= notes.may_have_skipped
+        each.came_twice |= notes.came_twice
+        if notes.total is not None:
+            each.totals.append(notes.total)
+        if notes.end:
+            each.ends.append((notes.end, notes.detail, notes.is_past_short))
     for each, (before, since) in zip(passes.values(), pairwise([*earlier_repeats, log.repeated]), strict=True):
         each.repeated = since - before
     return list(passes.values())
 
 
-def judge(passes: list[Pass], log: PageLog, options: Options) -> Finding:
+def _gap(cause: str, remedy: Words = "", *, wants_pass: bool = False) -> Finding:
+    return Finding(Notice(cause).advised(remedy), wants_pass)
+
+
+def judge(passes: list[Pass], log: PageLog[PassNotes], options: Options) -> Finding:
     paging, ignore_counts = Paging.of(options), options["ignore_counts"]
     last, met = passes[-1], log.entries
     totals = [] if ignore_counts else last.totals
@@ -75,18 +96,19 @@ def judge(passes: list[Pass], log: PageLog, options: Options) -> Finding:
     is_counted = bool(totals) and last.distinct <= max(totals)
     finding = _of_counts(passes, met, paging) if is_counted else Finding()
     if ending := _of_the_end(last, paging, is_counted=is_counted, is_proved=is_counted and not finding.gap):
-        numbers = f"The source announced {max(totals):,} records but gave {met:,}. " if finding.gap else ""
-        finding = Finding(numbers + ending.gap, ending.wants_pass)
+        if finding.gap and ending.gap:
+            ending.gap = ending.gap.prefaced(f"The source announced {max(totals):,} records but gave {met:,}.")
+        finding = ending
     elif not finding.gap and _is_at_usual_limit(last, paging, ignore_counts=ignore_counts):
-        finding = Finding(f"The list ends at exactly {USUAL_LIMIT:,} records. {NARROW}")
+        finding = _gap(f"The list ends at exactly {USUAL_LIMIT:,} records.", NARROW)
     elif not is_counted and last.may_have_skipped:
-        finding = Finding("A page had to be asked for twice, and the server may have moved on.", True)
+        finding = _gap("A page had to be asked for twice, and the server may have moved on.", wants_pass=True)
     elif not is_counted and last.repeated > log.clashes and paging.is_numbered and met > last.met_before:
-        finding = Finding("The list's order changed while it was read. Sort it by id.", True)
+        finding = _gap("The list's order changed while it was read.", "Sort it by id.", wants_pass=True)
     elif not is_counted and last.came_twice and len(passes) == 1:
         finding = Finding(wants_pass=True)
     if finding.gap and not (last.totals or options["total_path"] or ignore_counts):
-        finding.gap += " If nothing is missing, --total-path would show that."
+        finding.gap = finding.gap.advised(phrase("If nothing is missing, {total_path} would show that."))
     is_worth_it = len(passes) == 1 or met > last.met_before or last.may_have_skipped or last.has_shrunk
     finding.wants_pass &= len(passes) < MOST_PASSES and is_worth_it
     return finding
@@ -105,21 +127,25 @@ def _of_counts(passes: list[Pass], met: int, paging: Paging) -> Finding:
     if last.has_shrunk and not (paging is Paging.CURSOR and last.distinct >= most):
         # A record that leaves moves the later ones up, and one of them onto a page that has been read.
         gap = f"The list shrank from {most:,} records while it was read, which may have hidden some."
-        return Finding(gap, wants_pass=True)
+        return _gap(gap, wants_pass=True)
     # New records at the front push others onto the next page again, and themselves come with the next harvest.
     if last.distinct >= first and last.received >= final:
         return Finding()
     if len({total for each in passes for total in each.totals}) == 1 and met >= final:
         return Finding()
     given = met if met < final else last.distinct
+    advice: Words
     if last.repeated:
-        advice = f"{count(last.repeated, 'record')} had the id of an earlier one: check --id-path, and sort the list."
+        advice = phrase(
+            "{repeats} had the id of an earlier one: check {id_path}, and sort the list.",
+            repeats=count(last.repeated, "record"),
+        )
     elif counts.is_at_a_limit(given, last.page_size):
         advice = NARROW
     else:
         advice = counts.advice(final, given)
-    gap = f"The source announced {final:,} records but gave {given:,}. {advice}"
-    return Finding(gap, wants_pass=last.distinct != USUAL_LIMIT)
+    gap = f"The source announced {final:,} records but gave {given:,}."
+    return _gap(gap, advice, wants_pass=last.distinct != USUAL_LIMIT)
 
 
 def _of_the_end(last: Pass, paging: Paging, *, is_counted: bool, is_proved: bool) -> Finding | None:
@@ -127,21 +153,21 @@ def _of_the_end(last: Pass, paging: Paging, *, is_counted: bool, is_proved: bool
     for end, detail, is_past_short in last.ends:
         if end is End.JUMPED:  # after a bulk load, the next pass begins with the new total
             gap = f"The total jumps {detail} on a later page, which may have lost the search and was not stored."
-            return Finding(f"{gap} Page by number or offset, if the source can.", wants_pass=True)
+            return _gap(gap, "Page by number or offset, if the source can.", wants_pass=True)
         if end is End.LIMITED and not (is_proved and (is_past_short or last.distinct % 10)):
-            return Finding(f"{detail} {NARROW}")
+            return _gap(detail, NARROW)
         is_insistent = end is End.UNFOLLOWED and re.search("more|has.?next", detail, re.I)
         if end is End.STATED or (is_proved and not is_insistent):
             continue
         if is_past_short and not is_counted and (end is End.REPEATED or paging.is_numbered):
             continue
-        hint = "" if paging is Paging.CURSOR else f" {NARROW}"
+        hint: Words = "" if paging is Paging.CURSOR else NARROW
         if end is End.REFUSED:  # a cursor may have expired
-            return Finding(detail + hint, wants_pass=not paging.is_numbered and last.distinct != USUAL_LIMIT)
+            return _gap(detail, hint, wants_pass=not paging.is_numbered and last.distinct != USUAL_LIMIT)
         if end is End.REPEATED:
-            hint = f" Check {paging.flag}." if last.pages_with_records == 1 else hint
-            return Finding(f"{detail} repeats the page before it.{hint}")
+            hint = phrase("Check " + paging.placeholder + ".") if last.pages_with_records == 1 else hint
+            return _gap(f"{detail} repeats the page before it.", hint)
         if end is End.ENDLESS:
-            return Finding(f"Up to {detail}, page after page is empty and names another.")
-        return Finding(f"The last reply says that more follows ({detail}). Set the paging that the source has.")
+            return _gap(f"Up to {detail}, page after page is empty and names another.")
+        return _gap(f"The last reply says that more follows ({detail}).", "Set the paging that the source has.")
     return None

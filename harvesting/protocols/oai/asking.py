@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from harvesting.protocols.base import Protocol
 from harvesting.protocols.oai import dates
-from harvesting.protocols.oai.facts import Beside, Habits
+from harvesting.protocols.oai.facts import Beside, OaiBase
 from harvesting.protocols.oai.replies import OaiError, Reply, read_reply
 from harvesting.protocols.oai.walk import Walk
 from harvesting.steps import Json
@@ -33,19 +32,19 @@ def is_an_answer(error: RemoteError) -> bool:
 
 @dataclass
 class Asker:
-    source: Protocol
+    source: OaiBase
     walk: Walk
     verb: str
 
     def params(self, beside: str = "") -> dict[str, str]:
         options, token = self.source.options, self.walk.token
-        walk, unit = self.walk, self.source.facts["unit"]
-        if walk.low is None and (start := Habits.of(self.source).needs_from) is not None:
+        walk, unit = self.walk, self.source.facts.unit
+        if walk.low is None and (start := self.source.facts.needs_from) is not None:
             walk, unit = replace(walk, low=start), dates.DAY if walk.high is None else unit
         opening = walk.params(options["prefix"], options["set"], unit)
         if not token:
             return opening
-        beside = beside or Habits.of(self.source).beside_token
+        beside = beside or self.source.facts.beside_token
         extra: Json = {Beside.EVERYTHING: opening, Beside.PREFIX: {"metadataPrefix": options["prefix"]}}
         return {"resumptionToken": token, **extra.get(beside, {})}
 
@@ -66,9 +65,9 @@ class Asker:
 
     def from_the_beginning(self) -> tuple[int, Reply] | None:
         """Some servers list nothing without `from`. Their earliest datestamp may be wrong, so 1970 is tried first."""
-        earliest = self.source.facts.get("earliest") or 0
+        earliest = self.source.facts.earliest or 0
         for start in dict.fromkeys([min(earliest, 0), earliest]):
-            source = replace(self.source, facts=self.source.facts | {"needs_from": start})
+            source = replace(self.source, facts=replace(self.source.facts, needs_from=start))
             reply = replace(self, source=source).attempt()
             if isinstance(reply, Reply) and reply.entries:
                 return start, reply
@@ -80,8 +79,8 @@ class Asker:
         listed = replace(self, verb="ListIdentifiers").attempt()
         if isinstance(listed, Reply) and (listed.entries or listed.token):
             return Range.HAS_RECORDS
-        low = None if walk.low is None else min(walk.low, facts.get("earliest") or 0)
-        high = None if walk.high is None else max(walk.high, facts["started"])
+        low = None if walk.low is None else min(walk.low, facts.earliest or 0)
+        high = None if walk.high is None else max(walk.high, facts.started)
         if (low, high) == (walk.low, walk.high):
             return Range.UNKNOWN
         wider = Asker(self.source, replace(walk, low=low, high=high), "ListRecords").attempt()

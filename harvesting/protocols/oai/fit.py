@@ -4,10 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from harvesting.protocols.base import Protocol
 from harvesting.protocols.oai import survey
+from harvesting.protocols.oai.facts import OaiBase, OaiFacts
 from harvesting.protocols.oai.replies import Reply
-from harvesting.steps import Json
 from harvestsite.core.errors import Refused, Temporary
 from harvestsite.core.reading import xml
 
@@ -18,7 +17,7 @@ FAMILIES = ("mods", "mets", "marc", "lido", "datacite")
 
 @dataclass
 class Fit:
-    source: Protocol
+    source: OaiBase
     reply: Reply
 
     @cached_property
@@ -26,16 +25,17 @@ class Fit:
         """The content of each record that has any."""
         return self.reply.find("*/o:metadata/*[1]")
 
-    def first_facts(self) -> Json:
-        """What later pages should look like: `format` is the tag of their content, and `opening` how it is spelled."""
-        if "format" in self.source.facts or not self.roots:
-            return {}
+    def learn_format(self) -> None:
+        """Note in the facts what later pages should look like, unless an earlier page has."""
+        facts = self.source.facts
+        if facts.format or not self.roots:
+            return
         prefix, tags = self.source.options["prefix"], [tag for tag, _ in Counter(map(_tag, self.roots)).most_common()]
         format = next((tag for tag in tags if not _is_doubtful(prefix, tag)), "") or self._declared_format()
         model = next((root for root in self.roots if _is_like(_tag(root), format)), None)
         opening = "" if model is None else "<" + ":".join(filter(None, [model.prefix, xml.local_name(model)]))
         names_set = bool(self.source.options["set"] and self.reply.find("*/o:header/o:setSpec")) and not self.strays
-        return {"format": format, "opening": opening, "names_set": names_set}
+        facts.format, facts.opening, facts.names_set = format, opening, names_set
 
     def _declared_format(self) -> str:
         prefix = self.source.options["prefix"]
@@ -49,7 +49,7 @@ class Fit:
     @cached_property
     def foreign(self) -> list[xml.Element]:
         """The records in another format."""
-        format = self.source.facts.get("format")
+        format = self.source.facts.format
         wrong = [root for root in self.roots if format and root.tag != format and not _is_like(_tag(root), format)]
         return [record for root in wrong for record in list(root.iterancestors())[1:2]]
 
@@ -72,22 +72,20 @@ class Fit:
         return [f"{what}, and are stored as they came." for what, is_so in found.items() if is_so]
 
 
-def of_one(source: Protocol, reply: Reply) -> list[str]:
+def of_one(source: OaiBase, reply: Reply) -> list[str]:
     """GetRecord takes no set, so a record's sets prove nothing here."""
     fit = Fit(source, reply)
     fit.strays = 0
     return fit.warnings()
 
 
-def looks_right(facts: Json, spec: str, body: bytes) -> bool:
+def looks_right(facts: OaiFacts, spec: str, body: bytes) -> bool:
     """Without parsing. False only sends the page the slower way."""
-    if "format" not in facts or facts.get("foreign") == "fetched":
+    if not facts.format or facts.foreign == "fetched":
         return False
-    if "foreign" not in facts and not (
-        facts["opening"] and body.count(facts["opening"].encode()) >= body.count(b"</metadata>")
-    ):
+    if not facts.foreign and not (facts.opening and body.count(facts.opening.encode()) >= body.count(b"</metadata>")):
         return False
-    if facts["names_set"] and not facts.get("has_strays"):
+    if facts.names_set and not facts.has_strays:
         return sum(body.count(f">{spec}{end}".encode()) for end in "<:") >= body.count(b"</header>")
     return True
 

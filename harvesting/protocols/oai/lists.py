@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 from datasets.records.incoming import Incoming
 from harvesting.protocols import counts
-from harvesting.protocols.base import Protocol
 from harvesting.protocols.oai import dates, fit, review, tokens, windows
 from harvesting.protocols.oai.asking import Asker, is_an_answer
 from harvesting.protocols.oai.errors import FailedPage, give_up
-from harvesting.protocols.oai.facts import Habits
+from harvesting.protocols.oai.facts import OaiBase, OaiNotes
 from harvesting.protocols.oai.fit import Fit
 from harvesting.protocols.oai.replies import Reply, ask, glance, read_record
 from harvesting.protocols.oai.walk import Role, Walk
-from harvesting.steps import AUDIT, LIST, Item, Json, Rank, Reading, Stale, Step
+from harvesting.steps import AUDIT, LIST, Item, Rank, Reading, Stale, Step
 from harvestsite.core.errors import RemoteError, Temporary
 from harvestsite.core.reading.http import Response
 from harvestsite.core.reading.xml import Element
@@ -26,7 +25,7 @@ DETOUR_PARTS = 6
 
 @dataclass
 class ListPage:
-    source: Protocol
+    source: OaiBase
     whole: Walk
     step: Step
     is_repeat: bool = False
@@ -35,16 +34,17 @@ class ListPage:
         self.walk, self.facts, self.options = Walk(**self.step.position), self.source.facts, self.source.options
         has_records = self.step.kind == LIST or self.walk.by_records
         self.asker = Asker(self.source, self.walk, "ListRecords" if has_records else "ListIdentifiers")
-        self.found: Json = {}
-        """The facts that this page adds."""
+        self.notes = OaiNotes()
 
     def read(self) -> Reading:
         reading = self._read()
-        if reading.notes.get("is_empty") and self._may_want_a_date and (found := self.asker.from_the_beginning()):
-            self._learn(needs_from=found[0])
-            reading = self._take(self._as_asked(found[1]))
-            reading.warnings.append("The source lists nothing without a date, so it is asked from its beginning.")
-        reading.facts |= self.found
+        found = self.asker.from_the_beginning() if self.notes.is_empty and self._may_want_a_date else None
+        if found:
+            self.facts.needs_from, reply = found
+            self.notes = OaiNotes()
+            reading = self._take(self._as_asked(reply))
+            reading.warn("The source lists nothing without a date, so it is asked from its beginning.")
+        reading.notes = self.notes
         return reading
 
     @property
@@ -54,7 +54,8 @@ class ListPage:
 
     def _read(self) -> Reading:
         walk = self.walk
-        if self.facts.get("plain" if walk.is_dated else "no_refetch") and not walk.is_whole:
+        is_given_up = self.facts.plain if walk.is_dated else self.facts.no_refetch
+        if is_given_up and not walk.is_whole:
             return Reading()
         response = self.asker.get()
         if early := self._hand_on_early(response):
@@ -62,22 +63,18 @@ class ListPage:
         try:
             reply = self.asker.parse(response)
         except RemoteError as error:
-            failed = FailedPage(self.asker, self.whole, self.step, error, self.is_repeat)
-            if not (failed.may_want_arguments and (other := next(self.asker.in_other_ways(), None))):
+            failed = FailedPage(self.asker, self.whole, self.step, error, self.is_repeat, self.notes)
+            other = next(self.asker.in_other_ways(), None) if failed.may_want_arguments else None
+            if other is None:
                 return failed.way_on()
-            self._learn(beside_token=other[0])
-            reply = other[1]
+            self.facts.beside_token, reply = other
         return self._take(self._as_asked(reply) if self.step.kind == LIST else reply)
-
-    def _learn(self, **facts: object) -> None:
-        self.found |= facts
-        self.facts |= facts
 
     def _hand_on_early(self, response: Response) -> Reading | None:
         """In the middle of a lone chain nothing but the token decides the next step, so parsing can wait for it."""
         walk = self.walk
         is_ordinary = self.step.kind == LIST and walk.is_whole and walk.token and not self.is_repeat
-        if not (is_ordinary and "known" in self.facts and (seen := glance(response))):
+        if not (is_ordinary and self.facts.known and (seen := glance(response))):
             return None
         if self._may_have_lost_its_set or not fit.looks_right(self.facts, self.options["set"], response.body):
             return None
@@ -88,8 +85,8 @@ class ListPage:
             reply = self.asker.parse(response)
             if reply.token != token:
                 raise Temporary("The reply has two resumption tokens.", url=response.url)
-            reading.warnings += reply.repairs + Fit(self.source, reply).warnings()
-            reading.notes["size"] = reply.size
+            reading.warn(*reply.repairs, *Fit(self.source, reply).warnings())
+            self.notes.size = reply.size
             yield from self._items(reply)
 
         reading.items = items()
@@ -103,29 +100,29 @@ class ListPage:
         if self._may_have_lost_its_set and self._has_jumped(reply):
             reply = self._with_its_set(reply)
         page = Fit(self.source, reply)
-        self._learn(**page.first_facts())
-        is_foreign = "foreign" not in self.facts and bool(page.foreign)
-        is_astray = self.facts.get("names_set") and not self.facts.get("has_strays") and page.strays
+        page.learn_format()
+        is_foreign = not self.facts.foreign and bool(page.foreign)
+        is_astray = self.facts.names_set and not self.facts.has_strays and page.strays
         if (is_foreign or is_astray) and self.walk.token not in ("", reply.token):  # a cursor would move on
             for beside, other in self.asker.in_other_ways():
                 if other.entries and not ((again := Fit(self.source, other)).foreign or (is_astray and again.strays)):
-                    self._learn(beside_token=beside)
+                    self.facts.beside_token = beside
                     return other
         if is_astray:
-            self._learn(has_strays=True)
+            self.facts.has_strays = True
         if is_foreign:
             identifier = read_record(page.foreign[0], reply.ns, "").identifier
-            self._learn(foreign="fetched" if self._comes_right_alone(identifier) else "kept")
+            self.facts.foreign = "fetched" if self._comes_right_alone(identifier) else "kept"
         return reply
 
     @property
     def _may_have_lost_its_set(self) -> bool:
         """On the second page, where the records do not show by themselves which set they are of."""
         is_second = self.step.number == 1 and self.walk.is_whole and not self.options["ignore_counts"]
-        return bool(is_second and self.options["set"] and not self.facts.get("names_set"))
+        return bool(is_second and self.options["set"] and not self.facts.names_set)
 
     def _has_jumped(self, reply: Reply, total: int = 0) -> bool:
-        total, page_size = total or self.facts.get("total", 0), self.facts.get("page_size", 0)
+        total, page_size = total or self.facts.total, self.facts.page_size
         return total > page_size and counts.has_jumped(total, reply.size or 0, page_size)
 
     def _with_its_set(self, reply: Reply) -> Reply:
@@ -135,10 +132,10 @@ class ListPage:
             return reply
         for beside, other in self.asker.in_other_ways():
             if other.entries and not self._has_jumped(other):
-                self._learn(beside_token=beside)
+                self.facts.beside_token = beside
                 return other
         raise Stale(
-            f"The list's size jumps from {self.facts['total']:,} to {reply.size:,} on its second page, so the server "
+            f"The list's size jumps from {self.facts.total:,} to {reply.size:,} on its second page, so the server "
             f"forgets the set {self.options['set']!r}. Nothing of that page was stored. Tell the source's staff.",
             url=reply.response.url,
         )
@@ -157,40 +154,40 @@ class ListPage:
         step, walk = self.step, self.walk
         reading = Reading(reply.response.url, warnings=reply.repairs)
         token = reply.token or tokens.guess(reply.root, reply.token_elements, reply.response.headers, walk.token)
-        is_short = len(reply.entries) < self.facts.get("page_size", 0)
+        is_short = len(reply.entries) < self.facts.page_size
         fresh_size = reply.size or (len(reply.entries) if is_short and not token else None)
         if step.kind == review.RECOUNT:
-            reading.notes["recount"], reading.total = fresh_size, reply.size
+            self.notes.recount, reading.total = fresh_size, reply.size
             return reading
         stamps = self._stamps(reply)
-        if walk.is_dated and windows.strays(walk, stamps, self.facts["started"], self.facts["unit"]):
+        if walk.is_dated and windows.strays(walk, stamps, self.facts.started, self.facts.unit):
             if not walk.is_whole:
-                return give_up(step, self.whole)
+                return give_up(step, self.whole, self.facts)
             if not self.source.scope.mark:
-                reading.warnings.append("Some records came from outside the dates that were asked for, and are stored.")
+                reading.warn("Some records came from outside the dates that were asked for, and are stored.")
         if step.kind == LIST:
             self._take_records(reading, reply)
         else:
             walk = walk.watching_for_circles(step, self._take_identifiers(reading, reply), self.source.url)
         if step.chain.startswith("verify") and step.number == 0:
-            reading.notes["fresh_size"] = fresh_size
+            self.notes.fresh_size = fresh_size
         if self.is_repeat and (walk.is_cursor or token == walk.token != ""):
-            reading.notes["may_have_skipped"] = True
+            self.notes.may_have_skipped = True
         if not token:
-            self._note_end(reading, reply)
+            self._note_end(reply)
         elif not (walk.is_first_only or self._cut(reading, reply, stamps)):
             reading.follow = [walk.onward(step, token, len(reply.entries), self.source.url, is_guess=not reply.token)]
         return reading
 
-    def _note_end(self, reading: Reading, reply: Reply) -> None:
+    def _note_end(self, reply: Reply) -> None:
         """A list in several pages ends with an empty token, or at least on a page that is not full."""
         walk, entries = self.walk, len(reply.entries)
         if walk.token and not reply.token_elements and (entries >= walk.widest if entries else not walk.was_short):
-            reading.notes["ended_abruptly"] = True
+            self.notes.ended_abruptly = True
         if self.step.kind == LIST and not (walk.token or entries):
-            reading.notes["is_empty"] = True
+            self.notes.is_empty = True
         if self.step.kind == AUDIT:
-            reading.notes["listed"] = walk.read + entries
+            self.notes.listed = walk.read + entries
 
     def _stamps(self, reply: Reply) -> list[int]:
         """A first page's are a sample to cut by. Later, the extremes show whether a token has lost its window."""
@@ -200,24 +197,24 @@ class ListPage:
         return [at for at in map(dates.parse, texts) if at is not None]
 
     def _take_records(self, reading: Reading, reply: Reply) -> None:
-        if self.facts.get("foreign") == "fetched" and (foreign := Fit(self.source, reply).foreign):
+        if self.facts.foreign == "fetched" and (foreign := Fit(self.source, reply).foreign):
             reply = self._set_aside(reading, reply, foreign)
         reading.items = self._items(reply)
-        reading.warnings += Fit(self.source, reply).warnings()
+        reading.warn(*Fit(self.source, reply).warnings())
         entries = len(reply.entries) + len(reading.headers)
         if self.walk.role == Role.CATCH_UP:
-            reading.notes["caught"] = entries
+            self.notes.caught = entries
         if self.walk.is_whole:
-            reading.notes["size"] = reply.size
+            self.notes.size = reply.size
         if self.walk.is_whole and self.step.number == 0 and reply.size and entries:
             reading.total, reading.total_pages = reply.size, math.ceil(reply.size / entries)
-            reading.facts |= {"total": reply.size, "page_size": entries}
+            self.facts.total, self.facts.page_size = reply.size, entries
         if self.step.chain == "plain" and self.step.number == 0:
-            reading.facts["plain_in"] = self.source.scope.attempt
-        if "known" not in self.facts:  # one record that works, to probe with
+            self.facts.plain_in = self.source.scope.attempt
+        if not self.facts.known:  # one record that works, to probe with
             reading.items = list(reading.items)
             if known := next((item for item in reading.items if isinstance(item, Incoming)), None):
-                reading.facts["known"] = known.identifier
+                self.facts.known = known.identifier
 
     def _set_aside(self, reading: Reading, reply: Reply, foreign: list[Element]) -> Reply:
         """The reply without these records, which are fetched singly instead."""
@@ -226,38 +223,38 @@ class ListPage:
                 reading.headers.append(replace(record, content=record.content and b""))
                 reply.body.remove(element)
         prefix = self.options["prefix"]
-        reading.warnings.append(f"Some records were listed in another format than {prefix!r}, and were fetched singly.")
+        reading.warn(f"Some records were listed in another format than {prefix!r}, and were fetched singly.")
         return replace(reply)
 
     def _take_identifiers(self, reading: Reading, reply: Reply) -> list[str]:
         reading.headers, reading.phase = reply.headers(), "Checking identifiers"
         if self.step.kind == AUDIT:
-            reading.notes["size"] = reply.size
-            if self.walk.by_records and not Habits.of(self.source).lacks_identifiers:
-                self._learn(lacks_identifiers=True)
+            self.notes.size = reply.size
+            if self.walk.by_records:
+                self.facts.lacks_identifiers = True
         elif self.walk.is_whole:
-            reading.notes["listed_size"] = reply.size
-            reading.total = None if "total" in self.facts else reply.size
+            self.notes.listed_size = reply.size
+            reading.total = None if self.facts.total else reply.size
         return [header.identifier for header in reading.headers]
 
     def _cut(self, reading: Reading, reply: Reply, stamps: list[int]) -> bool:
         """Only on a first page: cutting in mid-walk would fetch pages twice."""
-        walk, facts, size, own = self.walk, self.facts, reply.size, f"cut {self.step.chain}"
-        if self.step.number or not (size and reply.entries) or facts.get("plain") or self.options["ignore_counts"]:
+        walk, facts, size = self.walk, self.facts, reply.size
+        if self.step.number or not (size and reply.entries) or facts.plain or self.options["ignore_counts"]:
             return False
-        if self.step.kind == AUDIT or not Habits.of(self.source).has_windows:
+        if self.step.kind == AUDIT or not self.source.facts.has_windows:
             return False
         parts = 0
         if walk.is_detour and size - walk.read > LONG_DETOUR:
             parts = DETOUR_PARTS
         elif self.step.kind == LIST and walk.role in (Role.ROOT, Role.WINDOW):
-            spent = sum(cost for name, cost in facts.items() if name.startswith("cut ") and name != own)
-            total = facts.get("total", size)
+            spent = sum(cost for chain, cost in facts.cuts.items() if chain != self.step.chain)
+            total = facts.total or size
             parts = windows.parts_for(size, len(reply.entries), total, self.source.connections, spent)
-        cuts = windows.cut(walk, stamps, size, parts, (facts.get("earliest") or 0, facts["started"]), facts["unit"])
+        cuts = windows.cut(walk, stamps, size, parts, (facts.earliest or 0, facts.started), facts.unit)
         if cuts:
             starts = [window.start(LIST, f"window {window.low} {window.high}") for window in cuts]
             reading.follow = [replace(start, rank=Rank.PART) for start in starts] if walk.depth else starts
-            reading.facts[own] = len(cuts)
+            facts.cuts = facts.cuts | {self.step.chain: len(cuts)}
             reading.headers, reading.phase = [], "Listing records in date windows"
         return bool(cuts)

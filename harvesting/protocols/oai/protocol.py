@@ -3,15 +3,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 from datasets.records.incoming import Incoming
-from harvesting.protocols.base import Protocol, Report, Wanted
+from harvesting.protocols.base import Report, Wanted
 from harvesting.protocols.oai import dates, fit, ranges, review, survey
 from harvesting.protocols.oai.asking import Asker
 from harvesting.protocols.oai.errors import give_up
-from harvesting.protocols.oai.facts import Habits
+from harvesting.protocols.oai.facts import OaiBase, OaiFacts, OaiNotes, OaiQuirks
 from harvesting.protocols.oai.lists import ListPage
 from harvesting.protocols.oai.replies import OaiError, Reply, ask
 from harvesting.protocols.oai.walk import IDENTIFIERS, Role, Walk
-from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP, Option
+from harvesting.protocols.options import IGNORE_COUNTS, OVERLAP
 from harvesting.protocols.replies import clock_of, take_parameters
 from harvesting.steps import (
     AUDIT,
@@ -28,19 +28,20 @@ from harvesting.steps import (
     Step,
     Verdict,
 )
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import Busy, Misconfigured, RemoteError, Unreachable
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Barred
-from harvestsite.core.text import advised
+from harvestsite.core.stored import dump, load
 
 IDENTIFY = "identify"
 
 
-class OaiPmh(Protocol):
+class OaiPmh(OaiBase):
     label = "OAI-PMH"
     declared = (
-        Option("prefix", "Format", "The metadataPrefix to harvest.", "oai_dc", selects=True),
-        Option("set", "Set", "Harvest only this setSpec.", selects=True),
+        Setting("prefix", "Format", "The metadataPrefix to harvest.", "oai_dc", selects=True),
+        Setting("set", "Set", "Harvest only this setSpec.", selects=True),
         OVERLAP,
         IGNORE_COUNTS,
     )
@@ -60,11 +61,12 @@ class OaiPmh(Protocol):
         report = Report(identity.text("repositoryName"), {name: identity.text(tag) for name, tag in shown.items()})
         try:
             report.formats = survey.formats(self.http, self.url)
-            report.sets, are_all = survey.sets(self.http, self.url)
-            report.warnings += [] if are_all else ["The source has more sets than are shown."]
+            report.sets, report.has_all_sets = survey.sets(self.http, self.url)
+            if not report.has_all_sets:
+                report.warnings.append("The source has more sets than are shown.")
         except RemoteError as error:
-            report.warnings.append(str(error))
-        self.facts = {"started": 0, "unit": dates.DAY, "earliest": dates.parse(identity.text("earliestDatestamp"))}
+            report.warnings.append(error.notice)
+        self.facts = OaiFacts(earliest=dates.parse(identity.text("earliestDatestamp")))
         first = ListPage(self, Walk(Role.PLAIN), Walk(Role.PLAIN).start(LIST, "check")).read()
         items = list(first.items)
         report.total = first.total or (None if first.follow else len(items))
@@ -82,8 +84,10 @@ class OaiPmh(Protocol):
             return self._get_record(step.position["identifier"], is_check=step.position.get("is_check", False))
         return ListPage(self, self._whole(), step, is_repeat).read()
 
-    def review(self, log: PageLog) -> list[Step] | Verdict:
-        return review.review(log, self.facts, self._whole(), ignore_counts=self.options["ignore_counts"])
+    def review(self, log: PageLog[OaiNotes]) -> list[Step] | Verdict:
+        lists = review.ListReview(log, self.facts, self._whole(), ignore_counts=self.options["ignore_counts"])
+        step = lists.next_step()
+        return [step] if step else lists.verdict()
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         if step.kind == IDENTIFY:
@@ -100,14 +104,14 @@ class OaiPmh(Protocol):
         may_be_a_record = not (isinstance(error, Stale | Misconfigured) or walk.role == Role.REFETCH)
         if step.kind == LIST and self.continue_on_error and may_be_a_record:
             detour = Walk(walk.role, walk.low, walk.high, read=walk.read, is_detour=True, depth=walk.depth)
-            # Where the plain chain breaks too, the windows were not to blame.
-            facts = {"plain_in": 0} if walk.is_whole else {}
-            return Reading(follow=[detour.start(IDENTIFIERS, f"identifiers of {step.chain}")], facts=facts)
+            if walk.is_whole:  # the plain chain breaks too, so the windows were not to blame
+                self.facts.plain_in = 0
+            return Reading(follow=[detour.start(IDENTIFIERS, f"identifiers of {step.chain}")])
         if not walk.is_whole:
-            return give_up(step, self._whole())
+            return give_up(step, self._whole(), self.facts)
         if step.kind == IDENTIFIERS:  # a retry of this page alone would never try the list again
-            message = advised(error, "A page stayed bad, and its identifiers could not be listed either.")
-            raise Stale(message, url=error.url, status=error.status, raw=error.raw)
+            message = "A page stayed bad, and its identifiers could not be listed either."
+            raise Stale(error.notice, message, url=error.url, status=error.status, raw=error.raw)
         return None
 
     def can_spare(self, step: Step) -> bool:
@@ -115,21 +119,24 @@ class OaiPmh(Protocol):
             step.kind in (AUDIT, SAMPLE, review.RECOUNT) or not Walk(**step.position).is_whole
         )
 
-    def learned(self) -> Json:
-        return Habits.of(self).after(self.facts, self.scope.attempt).as_json()
+    def quirks(self) -> OaiQuirks:
+        quirks = load(OaiQuirks, dump(self.facts))
+        if self.facts.plain_in == self.scope.attempt:  # the plain chain ran through where the windows had just failed
+            quirks.windows_failed_at = dates.now()
+        return quirks
 
     def listing(self, chain: str, *, is_whole: bool) -> Step:
-        by_records = Habits.of(self).lacks_identifiers
+        by_records = self.facts.lacks_identifiers
         return Walk(Role.PLAIN, is_first_only=not is_whole, by_records=by_records).start(AUDIT, chain)
 
     def catch_up(self) -> Step | None:
-        return Walk(Role.REFETCH, self.facts["started"]).start(LIST, "latest") if self._may_use_dates() else None
+        return Walk(Role.REFETCH, self.facts.started).start(LIST, "latest") if self._may_use_dates() else None
 
     def refetch(self, wanted: Wanted) -> Iterable[Step]:
-        start, end = self._whole().low, self.facts["started"]
+        start, end = self._whole().low, self.facts.started
         stamps = (dates.parse(header.datestamp) for header in wanted.headers())
         if start is not None and any(stamp and start <= stamp < end for stamp in stamps):
-            self.facts["skips_recent"] = True
+            self.facts.skips_recent = True
         walks = ranges.cheapest(wanted, by_dates=wanted.round == 0 and self._may_use_dates())
         return [walk.start(LIST, f"refetch {walk.low} {walk.high}") for walk in walks]
 
@@ -143,13 +150,13 @@ class OaiPmh(Protocol):
         return list(reply.items("the sample")) if isinstance(reply, Reply) else []
 
     def _may_use_dates(self) -> bool:
-        return Habits.of(self).has_windows and not (self.facts.get("plain") or self.facts.get("dateless"))
+        return self.facts.has_windows and not (self.facts.plain or self.facts.dateless)
 
     def _probe_record(self) -> None:
         """Identify often works while the database behind it is down, so a record that came before is better."""
         try:
-            if "known" in self.facts:
-                self._get_record(self.facts["known"])
+            if self.facts.known:
+                self._get_record(self.facts.known)
             else:
                 ask(self.http, self.url, "Identify", {})
         except (OaiError, Gone):
@@ -168,8 +175,8 @@ class OaiPmh(Protocol):
 
     def _whole(self) -> Walk:
         low, high = (dates.seconds(at) if at else None for at in (self.scope.start, self.scope.until))
-        if self.scope.mark and not self.facts.get("dateless"):
-            least = dates.DAY if Habits.of(self).skips_recent else self.facts["unit"]
+        if self.scope.mark and not self.facts.dateless:
+            least = dates.DAY if self.facts.skips_recent else self.facts.unit
             low = self.scope.mark["started"] - max(60 * self.options["overlap_minutes"], least)
         return Walk(Role.ROOT, low, high)
 
@@ -178,22 +185,22 @@ class OaiPmh(Protocol):
         try:
             reply = survey.identify(self.http, self.url)
         except OaiError as error:
-            reading.warnings.append(f"Identify failed, so dates are sent as days: {error}")
-            reading.facts = {"started": dates.now(), "unit": dates.DAY}
+            reading.warn(error.notice.prefaced("Identify failed, so dates are sent as days:"))
+            self.facts.started = self.facts.started or dates.now()
         else:
-            started = dates.parse(xml.text_of(reply.root.find(reply.ns + "responseDate")))
-            clock = dates.seconds(clock_of(reply.response))
-            has_seconds = "hh" in reply.text("granularity").lower() and not Habits.of(self).takes_only_days
             reading.url, reading.warnings = reply.response.url, reply.repairs
-            reading.facts = {
-                "started": min(started or clock, clock),  # one of them may be local time, and too early loses nothing
-                "unit": 1 if has_seconds else dates.DAY,
-                "earliest": dates.parse(reply.text("earliestDatestamp")),
-            }
-        # After a crash the first answer stands, since pages may have been read since then.
-        self.facts = reading.facts = reading.facts | self.facts
+            if not self.facts.started:  # after a crash the first answer stands, since pages may have been read since
+                self._learn_dates(reply)
         reading.follow = [self._whole().start(LIST, "list")]
         return reading
+
+    def _learn_dates(self, identity: Reply) -> None:
+        stated = dates.parse(xml.text_of(identity.root.find(identity.ns + "responseDate")))
+        clock = dates.seconds(clock_of(identity.response))
+        self.facts.started = min(stated or clock, clock)  # one of them may be local time, and too early loses nothing
+        self.facts.earliest = dates.parse(identity.text("earliestDatestamp"))
+        if "hh" in identity.text("granularity").lower() and not self.facts.takes_only_days:
+            self.facts.unit = 1
 
     def _get_record(self, identifier: str, *, is_check: bool = False) -> Reading:
         params = {"metadataPrefix": self.options["prefix"], "identifier": identifier}
@@ -201,7 +208,7 @@ class OaiPmh(Protocol):
             reply = ask(self.http, self.url, "GetRecord", params, split=self.continue_on_error)
         except OaiError as error:
             if error.code == "idDoesNotExist" or (is_check and error.code == "cannotDisseminateFormat"):
-                raise Gone(str(error), url=error.url, raw=error.raw) from None
+                raise Gone(error.notice, url=error.url, raw=error.raw) from None
             raise
         items = [item for item in reply.items("GetRecord") if item.identifier == identifier]
         missing = BadRecord(

@@ -129,10 +129,10 @@ def _error(elements: list[xml.Element], response: Response) -> OaiError | Tempor
     code, text = element.get("code", "").strip(), one_line(xml.text_of(element)).rstrip(".")
     message = f"The server answered {one_line(code) or 'an error'}" + (f": {text}." if text not in ("", code) else ".")
     if not re.match("bad|no|cannot|idDoes", code):  # not one of the protocol's own, such as a database error
-        return Temporary(message, url=response.url, raw=response.body)
+        return Temporary(message, url=response.url, raw=response.body).quoting(f"{code} {text}")
     error = OaiError(message, url=response.url, status=response.status, raw=response.body)
     error.code = code
-    return error
+    return error.quoting(f"{code} {text}")
 
 
 @lru_cache(maxsize=8)

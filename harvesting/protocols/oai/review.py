@@ -1,8 +1,12 @@
 """Once the lists have been read: is anything missing, and what would mend it?"""
 
+from collections.abc import Iterable
+
 from harvesting.protocols import counts
+from harvesting.protocols.oai.facts import OaiFacts, OaiNotes
 from harvesting.protocols.oai.walk import IDENTIFIERS, Role, Walk
-from harvesting.steps import LIST, Json, PageLog, Step, Verdict
+from harvesting.steps import LIST, PageLog, Step, Verdict
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count
 
 RECOUNT = "recount"
@@ -14,53 +18,77 @@ def plain_chain(whole: Walk) -> Step:
     return Walk(Role.PLAIN, whole.low, whole.high).start(LIST, "plain")
 
 
-def review(log: PageLog, facts: Json, whole: Walk, *, ignore_counts: bool) -> list[Step] | Verdict:
-    is_windowed = any(name.startswith("cut ") for name in facts) and not log.has("plain")
-    sizes = log.noted("recount") or log.noted("size") or log.noted("listed_size")
-    largest, last = (max(sizes), sizes[-1]) if sizes and not ignore_counts else (0, 0)
-    # A size that shrinks on the way may be the server's own mistake, so only a fresh request can lower it.
-    fresh = log.noted("fresh_size")
-    expected, met = min([largest, *fresh[-1:]]), log.entries
+class ListReview:
+    """The counts and signs of a harvest's pages, and what follows from them."""
 
-    if is_windowed:
+    def __init__(self, log: PageLog[OaiNotes], facts: OaiFacts, whole: Walk, *, ignore_counts: bool) -> None:
+        self.log, self.notes, self.facts, self.whole = log, log.notes, facts, whole
+        self.list_sizes = _known(notes.size for notes in self.notes)
+        recounts = _known(notes.recount for notes in self.notes)
+        sizes = recounts or self.list_sizes or _known(notes.listed_size for notes in self.notes)
+        self.largest, self.last = (max(sizes), sizes[-1]) if sizes and not ignore_counts else (0, 0)
+        # A size that shrinks on the way may be the server's own mistake, so only a fresh request can lower it.
+        self.fresh_sizes = _known(notes.fresh_size for notes in self.notes)
+        self.expected = min([self.largest, *self.fresh_sizes[-1:]])
+        self.met = log.entries
+        self.is_confirmed = 0 < self.largest <= self.met
+
+    def next_step(self) -> Step | None:
+        """A step that could find or explain what is missing."""
+        log, whole = self.log, self.whole
+        if self.facts.cuts and not log.has("plain"):
+            step = self._after_windows()
+            if step:
+                return step
+        has_signs = any(notes.may_have_skipped or notes.unfollowed or notes.ended_abruptly for notes in self.notes)
+        is_doubtful = (log.repeated > 0 or has_signs) and not self.is_confirmed
+        if (self.met < self.largest or is_doubtful) and not log.has("verify"):
+            return Walk(Role.PLAIN, whole.low, whole.high).start(IDENTIFIERS, "verify")
+        if self.met < self.expected and self.last < self.largest and not (self.fresh_sizes or log.has(RECOUNT)):
+            return whole.start(RECOUNT, RECOUNT)
+        return None
+
+    def _after_windows(self) -> Step | None:
+        log, whole, started = self.log, self.whole, self.facts.started
         # A record that was edited meanwhile may have left a window before it was read, for one already read.
-        if not log.has("catch-up") and (whole.high is None or whole.high >= facts["started"]):
-            return [Walk(Role.CATCH_UP, max(facts["started"], whole.low or 0), whole.high).start(LIST, "catch-up")]
+        if not log.has("catch-up") and (whole.high is None or whole.high >= started):
+            return Walk(Role.CATCH_UP, max(started, whole.low or 0), whole.high).start(LIST, "catch-up")
         # Records that are new since the start could hide a gap of the same size.
-        if not log.has(RECOUNT) and (met < largest or any(log.noted("caught"))):
-            return [whole.start(RECOUNT, RECOUNT)]
-        if largest - met > max(SMALL_GAP, largest // 100):
-            return [plain_chain(whole)]
+        if not log.has(RECOUNT) and (self.met < self.largest or any(notes.caught for notes in self.notes)):
+            return whole.start(RECOUNT, RECOUNT)
+        if self.largest - self.met > max(SMALL_GAP, self.largest // 100):
+            return plain_chain(whole)
+        return None
 
-    is_confirmed = 0 < largest <= met
-    is_unfollowed, is_abrupt = any(log.noted("unfollowed")), any(log.noted("ended_abruptly"))
-    is_suspect = log.repeated > 0 or any(log.noted("may_have_skipped")) or is_unfollowed or is_abrupt
-    if (met < largest or (is_suspect and not is_confirmed)) and not log.has("verify"):
-        return [Walk(Role.PLAIN, whole.low, whole.high).start(IDENTIFIERS, "verify")]
+    def verdict(self) -> Verdict:
+        log, met, expected = self.log, self.met, self.expected
+        verifying = [notes for chain, notes in log.pages if chain.startswith("verify")]
+        # An error that only seemed to mean "nothing new" is not trusted with the mark.
+        is_trusted = not any(notes.seems_empty for notes in self.notes)
+        verdict = Verdict(mark={"started": self.facts.started} if is_trusted else None)
+        if log.repeated:
+            verdict.warnings.append(f"The source listed {count(log.repeated, 'record')} more than once.")
+            if not self.is_confirmed:
+                verdict.doubt = "the source repeated records, so its paging may have skipped others"
+        if any(notes.ended_abruptly for notes in verifying) and not (self.is_confirmed or self.fresh_sizes):
+            verdict.doubt = "the source's lists break off without saying that they have ended"
+        if met < expected and self.list_sizes and self.list_sizes[-1] < expected:
+            verdict.gaps.append(f"The source ended its list after {met} records, and still announces {expected}.")
+            verdict.mark = None
+        elif met < expected:
+            advice = counts.advice(expected, met, self.facts.page_size)
+            verdict.gaps.append(Notice(f"The source announced {expected} records but gave {met}.").advised(advice))
+        elif any(notes.unfollowed for notes in verifying) and not self.is_confirmed:
+            verdict.gaps.append(
+                f"After {count(met, 'record')} the source gave a resumption token that it does not take."
+            )
+            verdict.mark = None
+        if log.skipped:
+            verdict.gaps.append("The list of identifiers, which would show what is missing, could not be read.")
+        if log.skipped or (met < expected and any(notes.missing or notes.is_empty for notes in verifying)):
+            verdict.mark = None  # the two listings do not agree, so the gap is unexplained
+        return verdict
 
-    if met < expected and last < largest and not (fresh or log.has(RECOUNT)):
-        return [whole.start(RECOUNT, RECOUNT)]
 
-    listings = [page.notes for page in log.pages if page.chain.startswith("verify")]
-    # An error that only seemed to mean "nothing new" is not trusted with the mark.
-    verdict = Verdict(mark=None if any(log.noted("seems_empty")) else {"started": facts["started"]})
-    if log.repeated:
-        verdict.warnings.append(f"The source listed {count(log.repeated, 'record')} more than once.")
-        if not is_confirmed:
-            verdict.doubt = "the source repeated records, so its paging may have skipped others"
-    if any(notes.get("ended_abruptly") for notes in listings) and not (is_confirmed or fresh):
-        verdict.doubt = "the source's lists break off without saying that they have ended"
-    if met < expected and any(size < expected for size in log.noted("size")[-1:]):
-        verdict.gaps.append(f"The source ended its list after {met} records, and still announces {expected}.")
-        verdict.mark = None
-    elif met < expected:
-        advice = counts.advice(expected, met, facts.get("page_size", 0))
-        verdict.gaps.append(f"The source announced {expected} records but gave {met}. {advice}")
-    elif any(notes.get("unfollowed") for notes in listings) and not is_confirmed:
-        verdict.gaps.append(f"After {count(met, 'record')} the source gave a resumption token that it does not take.")
-        verdict.mark = None
-    if log.skipped:
-        verdict.gaps.append("The list of identifiers, which would show what is missing, could not be read.")
-    if log.skipped or (met < expected and any(notes.get("missing") or notes.get("is_empty") for notes in listings)):
-        verdict.mark = None  # the two listings do not agree, so the gap is unexplained
-    return verdict
+def _known(sizes: Iterable[int | None]) -> list[int]:
+    return [size for size in sizes if size is not None]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from harvesting.protocols.oai.replies import OaiError, Reply, ask
 from harvestsite.core.errors import Misconfigured, RemoteError
+from harvestsite.core.notices import Words, command, phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Client
 from harvestsite.core.text import some_of
@@ -51,10 +52,12 @@ def refuse_unknown_format(http: Client, url: str, prefix: str, *, certain: bool)
         offered = []
     if certain or (offered and prefix not in offered):
         others = [each for each in offered if each != prefix]
-        hint = f"Choose one with --prefix: {some_of(others)}." if others else "Choose another with --prefix."
-        if offered and not others:
+        hint: Words = phrase("Choose another with {prefix}.")
+        if others:
+            hint = phrase("Choose one with {prefix}: {others}.", others=some_of(others))
+        elif offered:
             hint = "It lists no other, so ask the source's staff why it gives nothing."
-        raise Misconfigured(f"The source does not give records in the format {prefix!r}. {hint}", url=url)
+        raise Misconfigured(f"The source does not give records in the format {prefix!r}.", hint, url=url)
 
 
 def refuse_unknown_set(http: Client, url: str, spec: str, *, certain: bool) -> None:
@@ -65,5 +68,7 @@ def refuse_unknown_set(http: Client, url: str, spec: str, *, certain: bool) -> N
         return
     specs = [entry["spec"] for entry in offered]
     if are_all and not any(each == spec or each.startswith(f"{spec}:") for each in specs):
-        hint = f"Choose one with --set: {some_of(specs)}." if specs else "It has no sets, so use --set ''."
-        raise Misconfigured(f"The source has no set {spec!r}. {hint}", url=url)
+        hint = command("It has no sets, so use --set ''.", elsewhere="It has no sets, so leave {set} blank.")
+        if specs:
+            hint = phrase("Choose one with {set}: {specs}.", specs=some_of(specs))
+        raise Misconfigured(f"The source has no set {spec!r}.", hint, url=url)

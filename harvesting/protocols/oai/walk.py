@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from harvesting.protocols.oai import dates
 from harvesting.steps import Rank, Stale, Step
-from harvestsite.core.text import advised
+from harvestsite.core.notices import Notice
 
 IDENTIFIERS = "identifiers"
 MOST_RESTARTS = 3
@@ -95,11 +95,11 @@ class Walk:
             raise Stale("The server keeps repeating the same identifiers, so the list never ends.", url=url)
         return replace(self, circles=circles, anchor=self.anchor if step.number & (step.number - 1) else page)
 
-    def restart(self, step: Step, reason: str) -> Step:
+    def restart(self, step: Step, reason: Notice) -> Step:
         if self.is_shortcut and self.restarts and step.number == 1:
-            raise Stale(advised(reason, "The first token of a date window has failed twice."))
+            raise Stale(reason, "The first token of a date window has failed twice.")
         if self.restarts >= MOST_RESTARTS:
-            raise Stale(advised(reason, f"The list was started again {MOST_RESTARTS} times, and always broke off."))
+            raise Stale(reason, f"The list was started again {MOST_RESTARTS} times, and always broke off.")
         role = Role.PLAIN if self.is_whole else self.role
         again = Walk(
             role, self.low, self.high, depth=self.depth, restarts=self.restarts + 1, by_records=self.by_records

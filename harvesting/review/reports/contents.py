@@ -7,13 +7,13 @@ from typing import Any
 
 from django.db.models import F
 
+from datasets.db.sized import rows_within
 from datasets.fields.fields import FIELD_NAMES
 from datasets.fields.mapper import Mapper
 from datasets.history.outline import outline_of
 from datasets.history.states import changed_between
 from datasets.models import Dataset
 from datasets.records.incoming import unpack
-from datasets.records.sized import rows_within
 from harvestsite.core.errors import InvalidInput
 
 AT_ONCE, MOST_BYTES = 500, 4 * 1024**2

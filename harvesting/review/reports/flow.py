@@ -4,13 +4,14 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, Q
 
+from datasets.db import aside
 from datasets.models import Dataset, Ground, Record
-from datasets.records import aside
 from harvesting.models import Source
 from harvesting.producers.derived import inputs
 from harvesting.producers.derived.derivation import SHARED_ID
 from harvesting.producers.derived.planning import RunPlan
 from harvesting.steps import RemarkKind, Stale
+from harvestsite.core.stored import load
 
 
 def flow_of(dataset: Dataset) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def _input_sizes(source: Source) -> dict[str, int]:
     last = source.last_harvest
     try:
         if last and not last.is_undo:
-            return {each.name: each.snapshot.size() for each in RunPlan.of(last.facts).stretches}
+            return {each.name: each.snapshot.size() for each in load(RunPlan, last.facts).ranges}
     except Stale:
         pass
     return {each.name: each.size() for each in inputs.snapshots(source.input_names)}

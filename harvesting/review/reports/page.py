@@ -13,6 +13,7 @@ from harvesting.review.reports import rules
 from harvesting.review.reports.contents import contents_of
 from harvesting.review.reports.flow import flow_of
 from harvesting.steps import RemarkKind
+from harvestsite.core.web.admin.wording import plain
 
 PERMISSIONS = ("datasets.view_record", "harvesting.view_failedrecord")
 WEB_SAMPLE, LARGEST_WEB_SAMPLE = 10_000, 100_000
@@ -50,9 +51,9 @@ def _notes(source: Source) -> list[str]:
     elif last.is_undo:
         notes.append("The dataset has been returned to an earlier state. Failures are known again after the next run.")
     elif last.state in ("failed", "cancelled"):
-        notes.append(f"The last harvest did not reach its end. {last.error}".strip())
-    elif last.verdict and not source.is_derived:
-        notes += last.verdict["gaps"]
+        notes.append(f"The last harvest did not reach its end. {plain(last.error)}".strip())
+    elif last.verdict:
+        notes += map(plain, last.verdict.gaps)
     return notes + ([source.suspect_harvest.suspect] if source.suspect_harvest else [])
 
 

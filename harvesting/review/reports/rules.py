@@ -6,9 +6,9 @@ from typing import Any
 
 from django.db.models import Count
 
+from datasets.fields.readable import indented
 from datasets.models import Dataset, Record
 from datasets.records.incoming import key_of, unpack
-from datasets.records.readable import indented
 from harvesting.steps import RemarkKind
 from harvestsite.core.text import one_line, printable
 

@@ -2,7 +2,7 @@ from django import template
 from django.db.models import Model
 
 from harvestsite.core import text
-from harvestsite.core.web.admin import markup
+from harvestsite.core.web.admin import markup, wording
 
 register = template.Library()
 register.filter(markup.badge)
@@ -10,6 +10,8 @@ register.filter(markup.words)
 register.filter(markup.when)
 register.filter(markup.exactly)
 register.filter(markup.url_of)
+register.filter(wording.plain)
+register.filter(wording.gist)
 register.filter(text.duration)
 register.filter(text.one_line)
 

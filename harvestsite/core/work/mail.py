@@ -10,15 +10,15 @@ from django.core.mail import EmailMessage, get_connection
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from harvestsite.core import lazy_tasks
 from harvestsite.core.models import Mail
 from harvestsite.core.text import one_line, printable
 from harvestsite.core.work import backoff
 from harvestsite.core.work.leases import claim
-from harvestsite.core.work.messages import Queue, publish, take_due
+from harvestsite.core.work.messages import Queue, publish, take_due, task_named
 from harvestsite.core.work.ticks import is_time_for, requeue
 
 logger = logging.getLogger(__name__)
+DELIVER = task_named("harvestsite.core.tasks.deliver_mail")
 GIVE_UP_AFTER = timedelta(days=7)
 KEEP_FOR = timedelta(days=90)
 
@@ -33,7 +33,7 @@ def send_mail(subject: str, body: str, recipients: Iterable[str] = ()) -> Mail:
         due_at=now,
         queued_at=now,
     )
-    publish(lazy_tasks.deliver_mail, mail.pk)
+    publish(DELIVER, mail.pk)
     return mail
 
 
@@ -90,7 +90,7 @@ def advance_outbox() -> None:
     requeue(Mail, Queue.MAIL)
     queued = Mail.objects.filter(due_at__isnull=False, queued_at__isnull=False).count()
     for mail_id in take_due(Mail.objects.order_by("due_at"), 50 - queued):
-        publish(lazy_tasks.deliver_mail, mail_id)
+        publish(DELIVER, mail_id)
     if is_time_for("prune mail", timedelta(hours=1)):
         Mail.objects.filter(due_at=None, created_at__lt=timezone.now() - KEEP_FOR).delete()
 

@@ -7,6 +7,7 @@ from harvesting.producers.remote.connecting import WrongAddress, check_source
 from harvesting.protocols.base import Report
 from harvestsite.cli import base
 from harvestsite.cli.sources import add_source_arguments, read_source_arguments
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import one_line, printable
 
 MOST_SETS, SAMPLE_CHARACTERS = 50, 2000
@@ -62,4 +63,4 @@ def _lines(report: Report) -> list[str]:
             f"Sample: {report.sample.identifier}",
             content[:SAMPLE_CHARACTERS] + "…" * (len(content) > SAMPLE_CHARACTERS),
         ]
-    return lines + [f"Warning: {warning}" for warning in report.warnings]
+    return lines + [f"Warning: {Notice.of(warning)}" for warning in report.warnings]

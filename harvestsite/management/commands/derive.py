@@ -1,18 +1,21 @@
+from argparse import BooleanOptionalAction
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import CommandParser
 
+from datasets import configuration as dataset_settings
 from harvesting import controls
-from harvesting.configuration.drafts import DERIVED_COLUMNS
+from harvesting.configuration.source_settings import RUNNING_DERIVED
 from harvesting.crosswalks import gathering
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.producers.derived import derived_settings, inputs, versions
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvesting.review import previews
-from harvestsite.cli import base, harvests, sources
+from harvestsite.cli import base, harvests
 from harvestsite.cli.previews import show_preview, show_trial
 from harvestsite.cli.progress import Progress
+from harvestsite.core.declarations.flags import add_flags, read_flags
 from harvestsite.core.errors import InvalidInput
 from harvestsite.stack.on_demand import running_stack
 
@@ -43,7 +46,7 @@ class Command(base.Command):
         group.add_argument("--no-schema", dest="schema", action="store_const", const=[], help="validate no more")
         group.add_argument("--param", action="append", default=[], metavar="K=V", help="for the stylesheet")
         group.add_argument("--no-param", action="append", default=[], metavar="K", help="forget that one")
-        group.add_argument("--envelope", action=sources.SWITCH, help="pass an OAI-PMH record with its header")
+        group.add_argument("--envelope", action=BooleanOptionalAction, help="pass an OAI-PMH record with its header")
         group.add_argument("--crosswalk", type=int, metavar="N", help="go back to that version")
 
         group = parser.add_argument_group("trying it, which stores nothing")
@@ -51,10 +54,7 @@ class Command(base.Command):
         group.add_argument("--limit", type=int, metavar="N", help="preview only the first N records")
         group.add_argument("--id", help="preview one record: its input, output and diff")
 
-        group = parser.add_argument_group("errors and mail (saved)")
-        sources.add_column_argument(group, "error_threshold", type=sources.percentage, metavar="PERCENT")
-        sources.add_retry_arguments(group)
-        sources.add_solr_arguments(parser)
+        add_flags(parser, [*RUNNING_DERIVED, *dataset_settings.addresses()])
 
     def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
         return harvests.failure(options["name"], message)
@@ -65,13 +65,13 @@ class Command(base.Command):
         asked = _change(options)
         if options["preview"]:
             _preview(name, asked, options, as_json=json)
-        changes = {key: options[key] for key in ("title", *DERIVED_COLUMNS) if options[key] is not None}
-        asked.setup_for(name, derived_settings.saved(name))  # a slip is named before any worker starts
+        changes = read_flags([*RUNNING_DERIVED, *dataset_settings.addresses()], options)
+        if options["title"] is not None:
+            changes["title"] = options["title"]
+        asked.applied_to(name, derived_settings.saved(name))  # a slip is named before any worker starts
         with running_stack() as stack:
             last = (source := derived_settings.saved(name)) and source.last_harvest
-            harvest = controls.derive(
-                name, asked, changes, full=options["full"], actor=base.actor(), solr_url=options["solr"]
-            )
+            harvest = controls.derive(name, asked, changes, full=options["full"], actor=base.actor())
             if harvest == last and inputs.is_behind(harvest.dataset.source):
                 base.say("An earlier run is not finished yet. This one follows it.")
                 if harvests.wait(stack, harvest).state in ("completed", "incomplete"):

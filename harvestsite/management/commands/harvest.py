@@ -5,24 +5,17 @@ from typing import Any, NoReturn
 from django.core.management.base import CommandParser
 from django.db import transaction
 
-from datasets.outlets.indexing.controls import set_solr_url
+from datasets import configuration as dataset_settings
 from harvesting import controls
 from harvesting.configuration import saving, sets
+from harvesting.configuration.source_settings import RUNNING
 from harvesting.engine import timetable
 from harvesting.engine.request import HarvestRequest
-from harvesting.models import Source
-from harvesting.protocols import derived
+from harvesting.models import DERIVED, Source
 from harvesting.protocols.replies import take_parameters
 from harvestsite.cli import base, harvests, many_harvests
-from harvestsite.cli.sources import (
-    SWITCH,
-    add_column_argument,
-    add_retry_arguments,
-    add_solr_arguments,
-    add_source_arguments,
-    percentage,
-    read_source_arguments,
-)
+from harvestsite.cli.sources import add_source_arguments, read_source_arguments
+from harvestsite.core.declarations.flags import add_flags
 from harvestsite.core.errors import InvalidInput
 from harvestsite.stack.on_demand import running_stack
 
@@ -53,26 +46,10 @@ class Command(base.Command):
         group.add_argument("--full", action="store_true", help="read everything, and delete what is no longer there")
         group.add_argument("--allow-deletions", action="store_true", help="as --full, however many would be deleted")
 
-        group = parser.add_argument_group("politeness and errors (saved)")
-        add_column_argument(group, "connections", type=int, metavar="N")
-        add_column_argument(group, "pause_seconds", type=float, metavar="SECONDS")
-        add_column_argument(group, "continue_on_error", action=SWITCH)
-        add_column_argument(group, "error_threshold", type=percentage, metavar="PERCENT")
-
-        add_solr_arguments(parser)
-
-        group = parser.add_argument_group("running unattended (saved)")
-        add_column_argument(group, "every", metavar="DURATION")
-        add_column_argument(group, "crontab", metavar="'M H DOM MON DOW'")
-        group.add_argument(
-            "--no-every", "--no-crontab", dest="no_schedule", action="store_true", help="End the schedule."
+        add_flags(parser, [*RUNNING, *dataset_settings.addresses()])
+        parser.add_argument(
+            "--no-every", "--no-crontab", dest="no_schedule", action="store_true", help="end the schedule"
         )
-        add_column_argument(group, "full_every", type=int, metavar="N")
-        add_column_argument(group, "audit_every", metavar="DURATION")
-        group.add_argument(
-            "--no-audit-every", dest="audit_every", action="store_const", const="", help="Never audit increments."
-        )
-        add_retry_arguments(group)
 
     def failure_object(self, message: str, options: dict[str, Any]) -> dict[str, Any]:
         return harvests.failure(options["name"], message)
@@ -96,8 +73,6 @@ class Command(base.Command):
         with running_stack() as stack:
             with transaction.atomic():  # nothing is saved unless all of it can be
                 source = saving.configure(name, changes, actor=base.actor())
-                if options["solr"] is not None:
-                    set_solr_url(source.dataset, options["solr"])
                 harvest = controls.start_harvest(source, request)
             outcome = harvests.follow(stack, harvest)
         harvests.report(outcome, as_json=options["json"])
@@ -106,7 +81,7 @@ class Command(base.Command):
         unset = vars(self.create_parser("", "harvest").parse_args([]))
         if any(options[name] != value for name, value in unset.items() if name in options.keys() - WITH_ALL):
             raise InvalidInput("--all takes only --full and --json. `harvestsite sources set` changes many settings.")
-        sources = Source.objects.exclude(type=derived.TYPE).select_related("dataset")  # those follow by themselves
+        sources = Source.objects.exclude(type=DERIVED).select_related("dataset")  # those follow by themselves
         start = partial(controls.start_unattended, request=HarvestRequest(options["full"]))
         many_harvests.run(sources.all, start, as_json=options["json"])
 
@@ -114,13 +89,7 @@ class Command(base.Command):
 def _harvest_sets(changes: dict[str, Any], request: HarvestRequest, options: dict[str, Any]) -> NoReturn:
     titles = sets.matching(changes, options["each_set"])
 
-    @transaction.atomic
-    def configured() -> list[Source]:
-        sources = sets.configure_each(changes, titles, options["name"] or "", actor=base.actor())
-        for source in sources if options["solr"] is not None else ():
-            set_solr_url(source.dataset, options["solr"])
-        return sources
-
+    configured = partial(sets.configure_each, changes, titles, options["name"] or "", actor=base.actor())
     many_harvests.run(configured, partial(controls.start_harvest, request=request), as_json=options["json"])
 
 

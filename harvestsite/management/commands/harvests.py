@@ -6,7 +6,7 @@ from datasets.models import Dataset
 from harvesting import status
 from harvesting.models import Harvest, HarvestState
 from harvestsite.cli import base, lists
-from harvestsite.core.text import without_address
+from harvestsite.core.notices import COMMAND_LINE
 from harvestsite.core.times import when
 
 
@@ -31,6 +31,9 @@ class Command(base.Command):
 
 
 def _row(harvest: Harvest) -> tuple[object, ...]:
-    outcome = f"{status.counts_line(harvest)}. {harvest.suspect or without_address(harvest.error)}"
-    state = "undo " * harvest.is_undo + harvest.state + ", suspect" * bool(harvest.suspect)
+    error = harvest.error.worded(COMMAND_LINE, with_url=False) if harvest.error else ""
+    outcome = f"{status.counts_line(harvest)}. {harvest.suspect or error}"
+    state = f"undo {harvest.state}" if harvest.is_undo else harvest.state
+    if harvest.suspect:
+        state += ", suspect"
     return harvest.dataset, harvest.number, when(harvest.started_at), state, outcome

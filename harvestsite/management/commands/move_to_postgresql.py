@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from datasets.outlets.indexing import waiting
+from datasets.outlets.search.catching_up import catch_up
 from harvestsite.backup.moving import embedded_database, move_to_postgresql
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
@@ -24,7 +24,7 @@ class Command(base.Command):
             datasets = list(Dataset.objects.all())
             if not no_index:
                 progress.note("Copied. Rebuilding the search index; if you interrupt that, the workers finish it.")
-                waiting.catch_up(datasets, lambda done, of: progress.show(f"Indexing: {done:,} of {of:,}", done, of))
+                catch_up(datasets, lambda _, done, of: progress.show(f"Indexing: {done:,} of {of:,}", done, of))
         records = sum(dataset.record_count for dataset in datasets)
         if options["json"]:
             totals = {"datasets": len(datasets), "records": records, "rows": copied}

@@ -5,7 +5,9 @@ from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
 from datasets.outlets.oai import catalogue, controls, status
+from datasets.outlets.oai.outlet import ID_TEMPLATE, PREFIX
 from harvestsite.cli import base
+from harvestsite.core.declarations.flags import add_flags, read_flags
 from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import count
 from harvestsite.stack.private_redis import using_redis
@@ -18,34 +20,26 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("name", metavar="NAME")
-        parser.add_argument(
-            "--prefix", default="", metavar="P", help="for the stored format; default: its source's, or its usual one"
-        )
-        parser.add_argument(
-            "--id-template", default="", metavar="T", help="for ids that are no URIs; default: oai:HOST:{dataset}/{id}"
-        )
+        add_flags(parser, [PREFIX, ID_TEMPLATE])
         parser.add_argument("--resend", action="store_true", help="date every record now, so clients get all again")
         parser.add_argument("--stop", action="store_true", help="end it; publishing again takes it up where it was")
         self.add_json_argument(parser)
 
-    def handle(
-        self, *, name: str, prefix: str, id_template: str, resend: bool, stop: bool, json: bool, **_: Any
-    ) -> None:
-        dataset = Dataset.named(name)
-        if stop and (prefix or id_template or resend):
+    def handle(self, *, name: str, resend: bool, stop: bool, json: bool, **options: Any) -> None:
+        dataset, asked = Dataset.named(name), read_flags([PREFIX, ID_TEMPLATE], options)
+        if stop and (asked or resend):
             raise InvalidInput("--stop takes no --prefix, --id-template or --resend.")
         if stop:
             was_public = controls.stop(dataset, actor=base.actor())
             base.say(f"{dataset} is no longer public." if was_public else f"{dataset} was not public.")
         else:
             with using_redis(required=False):
-                asked: dict[str, Any] = {"prefix": prefix, "id_template": id_template, "resend": resend}
-                followed = controls.publish(dataset, actor=base.actor(), **asked).catalogue
+                followed = controls.publish(dataset, resend=resend, actor=base.actor(), **asked).catalogue
                 while not catalogue.catch_up(followed, PROGRESS_SECONDS) and followed.position < dataset.last_position:
                     base.say(f"Reading its formats and sets: {followed.position / dataset.last_position:.0%}")
         now = status.status_of(dataset, status.site_url())
         if not stop:
-            _describe(now, has_template=bool(id_template))
+            _describe(now, has_template=bool(options["id_template"]))
         if json:
             base.print_json({"state": "completed"} | now)
         elif not stop:

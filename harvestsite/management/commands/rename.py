@@ -25,6 +25,6 @@ class Command(base.Command):
         with using_redis(required=False):
             renaming.rename(dataset, new_name, actor=base.actor())
             base.say(f"{name} is now {dataset}.")
-        pass_on(dataset, to_solr=False)
+        pass_on(dataset, to_outlets=False)
         if json:
             base.print_json({"state": "completed", "dataset": dataset.name, "consequences": consequences})

@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from datasets.fields.fields import is_mapped
 from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
-from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.search.catching_up import catch_up
 from datasets.outlets.search.results import Hit, search
 from harvestsite.cli import base
 from harvestsite.cli.progress import Progress
@@ -41,7 +41,9 @@ class Command(base.Command):
             with Progress() as progress:
                 catch_up(
                     [only] if only else list(Dataset.objects.prefetch_related("indexes")),
-                    lambda done, total: progress.show(f"Indexing: {done:,} of {count(total, 'change')}", done, total),
+                    lambda _, done, total: progress.show(
+                        f"Indexing: {done:,} of {count(total, 'change')}", done, total
+                    ),
                 )
         query = " ".join(word.strip() for word in words)
         results = search(query, only, limit=limit, offset=offset)

@@ -10,8 +10,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
-from harvesting.configuration.table import cells, files, importing, rows
-from harvesting.configuration.table.cells import Row
+from harvesting.configuration.table import columns, files, importing, rows
+from harvesting.configuration.table.columns import Row
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
 from harvestsite.core.errors import InvalidInput, NotFound
@@ -75,7 +75,7 @@ def _read(options: dict[str, Any]) -> tuple[list[Row], list[str], Path]:
 
 def _given(words: list[str]) -> list[Row]:
     pairs = (word.partition("=") for word in words if "=" in word)
-    given = {cells.column_named(column): text.strip() for column, _, text in pairs}
+    given = {columns.column_named(column): text.strip() for column, _, text in pairs}
     patterns = [word for word in words if "=" not in word]
     if not (given and patterns) or "name" in given:
         raise InvalidInput("Give names, and settings such as every=1d. `harvestsite rename` changes a name.")

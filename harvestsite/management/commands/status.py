@@ -6,9 +6,10 @@ from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
 from harvesting import status
 from harvesting.history import checkpoints, suspects
-from harvesting.models import Source
+from harvesting.models import HarvestState, Source
 from harvesting.producers.derived import inputs
 from harvestsite.cli import base, harvests
+from harvestsite.core.notices import Notice
 from harvestsite.core.text import count, printable
 from harvestsite.core.times import when
 from harvestsite.stack.on_demand import has_lasting_stack
@@ -55,7 +56,8 @@ def _news(dataset: Dataset) -> str:
     suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
     held = "; its changes are held" if status.held_line(source) else ""
     waiting = "; waits for an input" if inputs.waits(source) else ""
-    return f"{'undo ' * (last.is_undo and not last.is_running)}{news}{suspect}{held}{waiting}"
+    undo = "undo " if last.is_undo and not last.is_running else ""
+    return f"{undo}{news}{suspect}{held}{waiting}"
 
 
 def _list(datasets: list[Dataset]) -> None:
@@ -69,21 +71,28 @@ def _list(datasets: list[Dataset]) -> None:
 
 
 def _describe(dataset: Dataset) -> None:
-    lines = [("Dataset", dataset.name), ("State", dataset.state), ("Records", f"{dataset.record_count:,}")]
+    lines: list[tuple[str, object]] = [
+        ("Dataset", dataset.name),
+        ("State", dataset.state),
+        ("Records", f"{dataset.record_count:,}"),
+    ]
     source: Source | None = getattr(dataset, "source", None)
     if source:
         lines += [("Source", f"{source.address} ({source.type})"), ("Harvest", _news(dataset))]
         lines += [("Waiting", wait) for wait in inputs.waits(source)]
     if source and (last := source.last_harvest):
         lines += [("Counts", status.counts_line(last)), ("Trouble", last.trouble)]
-        lines += [("Error", source.error), ("Last attempt", when(source.last_attempt_at if source.error else None))]
+        lines += [
+            ("Error", source.error),
+            ("Last attempt", when(source.last_attempt_at if source.error else None)),
+        ]
         lines.append(("Note", harvests.suggested_command(last)))
         if known := dataset.failed_records.exclude(acknowledged_at=None).count():
             lines.append(("Acknowledged", count(known, "failed record")))
-        warnings = [*last.warnings, *checkpoints.pending_warnings(source)]
-        lines += [("Warning", w) for w in warnings if w not in source.error and not w.startswith(suspects.WARNING)]
+        gaps = [last.error] if last.state == HarvestState.INCOMPLETE and not source.error else []
+        lines += [("Warning", warning) for warning in [*last.warnings, *gaps, *checkpoints.pending_warnings(source)]]
         if suspect := source.suspect_harvest:
-            lines += [("Suspect", suspect.suspect), ("Note", suspects.ways_out(suspect))]
+            lines += [("Suspect", suspect.suspect), ("Note", Notice(suspects.ways_out(suspect)))]
         lines.append(("Held", status.held_line(source)))
         if source.unlisted:
             lines.append(("Unlisted", f"{count(source.unlisted, 'record')} that the source no longer lists"))
@@ -97,4 +106,4 @@ def _describe(dataset: Dataset) -> None:
     lines.append(("Note", no_map_notice(dataset)))
     for label, value in lines:
         if value:
-            print(f"{label:<13}{printable(value)}")
+            print(f"{label:<13}{printable(str(value))}")

@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from harvesting import controls
+from harvesting.history.spans import goal_of_undo
 from harvesting.models import Source
-from harvesting.producers.undoing import goal_of
 from harvesting.review import harvest_changes
 from harvestsite.cli import base, harvests
 from harvestsite.stack.on_demand import running_stack
@@ -22,7 +22,7 @@ class Command(base.Command):
     def handle(self, *, name: str, harvest: int | None, dry_run: bool, json: bool, **_: Any) -> None:
         source = Source.named(name)
         if dry_run:
-            plan = harvest_changes.undo_plan(goal_of(source, harvest))
+            plan = harvest_changes.undo_plan(goal_of_undo(source, harvest))
             base.print_json(plan) if json else print(plan["message"])
             return
         with running_stack() as stack:

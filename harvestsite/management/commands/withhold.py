@@ -45,7 +45,7 @@ class Command(base.Command):
                 outcome = withholding.withhold(dataset, ids, reason=reason, actor=actor, in_advance=in_advance)
         base.say(outcome.message)
         if outcome.done:
-            pass_on(dataset, to_solr=lift)
+            pass_on(dataset, to_outlets=lift)
         if json:
             base.print_json({"dataset": dataset.name, "state": "completed", **asdict(outcome)})
 

@@ -36,7 +36,7 @@ def call_back(job: Job) -> bool:
     except RemoteError as error:
         # Depositors read this message, and any part of the address but its server may hold the operator's key.
         error.url = re.sub(r"(://[^/?]+).*", r"\1", error.url)
-        error.args = (f"The callback failed: {error.args[0]}",)
+        error.said = error.said.prefaced("The callback failed:")
         raise
     return True
 

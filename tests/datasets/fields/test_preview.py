@@ -1,7 +1,7 @@
 import pytest
 
+from datasets.configuration import configure
 from datasets.fields.preview import fields_of, preview
-from datasets.outlets.indexing.controls import set_custom_fields
 from harvestsite.core.errors import InvalidInput, NotFound
 from tests.datasets.records import put
 
@@ -31,11 +31,11 @@ def test_a_preview_maps_a_stored_record_and_saves_nothing():
 def test_fields_that_cannot_work_are_not_saved(fields, cause):
     dataset = put("a", {"1": "First"})
     with pytest.raises(InvalidInput, match=cause):
-        set_custom_fields(dataset, fields)
+        configure(dataset, {"xpaths": fields})
     dataset.refresh_from_db()
     assert dataset.custom_fields == {}
 
 
 def test_a_record_is_still_shown_when_an_xpath_fails_on_it():
-    set_custom_fields(put("a", {}), {"odd": "//dc:title[count(1)]"})
+    configure(put("a", {}), {"xpaths": {"odd": "//dc:title[count(1)]"}})
     assert fields_of(put("a", {"1": "First"}).records.get())["title"] == ["First"]

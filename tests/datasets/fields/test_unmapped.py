@@ -2,9 +2,9 @@ import pytest
 from django.core.management import call_command
 from django.urls import reverse
 
+from datasets.configuration import configure
 from datasets.fields.unmapped import no_map_notice
 from datasets.models import Dataset
-from datasets.outlets.indexing.controls import set_custom_fields
 from datasets.records.incoming import Incoming
 from tests.datasets.records import put
 from tests.support.storing import save_records
@@ -26,7 +26,7 @@ def test_a_table_with_no_title_creator_or_date_has_no_map(db):
 
 def test_the_notice_gives_a_command_that_ends_it(unknown):
     assert "`harvestsite index finds --field title=//what`" in no_map_notice(unknown)
-    set_custom_fields(unknown, {"title": "//what"})
+    configure(unknown, {"xpaths": {"title": "//what"}})
     unknown.refresh_from_db()
     assert [no_map_notice(each) for each in (unknown, put("empty", {}), put("books", {"1": "Tides"}))] == [""] * 3
 

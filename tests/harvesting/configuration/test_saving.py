@@ -100,7 +100,7 @@ def test_a_refused_key_is_not_repeated(harvest, serve, mailoutbox):
     assert "s3cret" not in everything_stored(result)
 
 
-def test_credentials_do_not_follow_a_changed_url_to_another_origin(db):
+def test_credentials_do_not_follow_a_changed_url_to_another_pool(db):
     saving.configure("d", {"url": URL, "username": "me", "password": SECRET})
     assert saving.configure("d", {"url": URL + "2"}).encrypted_credentials
     assert not saving.configure("d", {"url": "http://127.0.0.1:10/oai"}).encrypted_credentials
@@ -115,7 +115,7 @@ def test_a_changed_secret_key_blocks_with_the_way_out_and_an_old_key_still_decry
     source = serve(HoldingsSource(1))
     harvest.configure(source, type="holdings", customer="sample", api_key=source.key)
     old, settings.SECRET_KEY = str(settings.SECRET_KEY), "another"
-    assert "HARVESTSITE_OLD_SECRET_KEYS" in harvest().error
+    assert "HARVESTSITE_OLD_SECRET_KEYS" in str(harvest().error)
     settings.SECRET_KEY_FALLBACKS = [old]
     assert harvest().added == 1
 

@@ -9,12 +9,12 @@ from django.test.utils import CaptureQueriesContext
 from hypothesis import given
 from hypothesis import strategies as st
 
+from datasets import configuration as dataset_settings
 from datasets.models import Dataset
-from datasets.outlets.indexing import controls as indexing
 from datasets.outlets.oai.controls import publish
 from harvesting import controls
 from harvesting.configuration.saving import configure
-from harvesting.configuration.table import cells, files, importing, rows
+from harvesting.configuration.table import columns, files, importing, rows
 from harvesting.models import Source
 from harvesting.producers.derived import versions
 from harvesting.producers.remote import credentials
@@ -48,8 +48,12 @@ def many(pump, tmp_path):
     put("gifts", a="A")
     Hub(pump, "hub")("theses", "gifts", stylesheet=versions.shipped("mods"), id_template="x:{dataset}:{id}")
     Hub(pump, "a-hub-of-hubs")("hub")
-    indexing.set_custom_fields(theses := Dataset.named("theses"), {"place": "//dc:coverage", "b": "//*[@a='=']"})
-    indexing.set_solr_options(theses, commits=False, preset="vufind", names={"place": "geographic"})
+    dataset_settings.configure(
+        theses := Dataset.named("theses"), {"xpaths": {"place": "//dc:coverage", "b": "//*[@a='=']"}}
+    )
+    dataset_settings.configure(
+        theses, {"solr_commits": False, "solr_preset": "vufind", "solr_names": {"place": "geographic"}}
+    )
     publish(Dataset.named("hub"), prefix="mods3", id_template="oai:example.org:{id}")
 
 
@@ -195,4 +199,4 @@ def test_an_export_takes_no_query_for_each_source(pump):
 
 @given(st.one_of(st.integers(0, 10**6), st.floats(0, 10**5), st.booleans()))
 def test_a_value_survives_its_cell(value):
-    assert cells.typed("x", cells.text_of(value), type(value)) == value
+    assert columns.typed("x", columns.text_of(value), type(value)) == value

@@ -29,7 +29,7 @@ def test_each_kind_of_output_has_its_outcome():
     assert framed == Transformed(b"<a/>")
     assert "2 root elements" in two.problems[0].message
     assert '"words"' in text.problems[0].message
-    assert all("--envelope" in outcome.problems[0].message for outcome in (two, text, tail))
+    assert all("turn the envelope on" in outcome.problems[0].message for outcome in (two, text, tail))
     assert broken.problems[0].rule == "The input is not well-formed XML"
 
 

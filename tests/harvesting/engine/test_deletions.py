@@ -16,7 +16,7 @@ def test_more_than_ten_records_and_a_fifth_or_all_need_a_person(harvest, serve, 
     result = harvest.full()
     assert (result.state, result.deleted) == (("incomplete", 0) if is_withheld else ("completed", dropped))
     if is_withheld:
-        assert "--allow-deletions" in result.error
+        assert "--allow-deletions" in str(result.error)
         assert harvest(request=HarvestRequest(allow_deletions=True)).deleted == dropped
     assert harvest.ids() == source.live()
     assert harvest.dataset.record_count == held - dropped

@@ -62,7 +62,7 @@ def test_they_share_that_origins_connections_with_its_own_harvests(harvest, serv
 
     def look():
         taken = Page.objects.exclude(queued_at=None)
-        at_home = taken.filter(harvest__dataset__name="links", other_origin=0).count()
+        at_home = taken.filter(harvest__dataset__name="links", other_pool=0).count()
         seen.append((at_home, taken.count() - at_home))
 
     harvest.pump.run(until=look)

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from harvesting import controls
 from harvesting.engine import pools
-from harvesting.models import Origin, Page
+from harvesting.models import Page, Pool
 from harvestsite.core.work import broker
 from harvestsite.demo.adlib import AdlibSource
 from tests.harvesting.damage import status
@@ -84,5 +84,5 @@ def test_the_pause_stands_between_the_starts_of_requests(harvest, serve):
     for allowed in range(1, 6):  # four pages, and one record alone
         harvest.pump.tick()
         assert len(source.requests) == allowed
-        Origin.objects.update(not_before=None)
+        Pool.objects.update(not_before=None)
     assert harvest.last.state == "completed"

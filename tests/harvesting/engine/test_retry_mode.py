@@ -61,7 +61,7 @@ def test_own_interval_back_off_mail_and_maximum(harvest, source, later, mailoutb
     ]
     later(minutes=31)
     assert (harvest.dataset.state, len(mailoutbox)) == ("error", 2)
-    assert "Gave up after 3 attempts. (http" in harvest.source.error
+    assert "Gave up after 3 attempts. (http" in str(harvest.source.error)
 
 
 def test_a_token_that_the_server_has_forgotten_starts_the_list_again(harvest, source, later):
@@ -85,7 +85,7 @@ def test_stop_retrying_blocks_and_mails_and_clear_returns_to_idle(harvest, sourc
     assert (harvest.dataset.state, harvest.last.attempt, harvest.last.number) == ("error", 1, 1)
     assert "after 1 attempt." in mailoutbox[0].body
     controls.clear_error(harvest.source)
-    assert (harvest.dataset.state, harvest.source.error, harvest.source.failures) == ("idle", "", 0)
+    assert (harvest.dataset.state, harvest.source.error, harvest.source.failures) == ("idle", None, 0)
 
 
 def test_stop_retrying_works_during_an_attempt(harvest, source):
@@ -110,7 +110,7 @@ def test_refused_credentials_block_at_once_with_mail(harvest, source, mailoutbox
     assert harvest().state == "completed"
 
 
-@pytest.mark.parametrize("place", ["datasets.storing.store.store", "harvesting.engine.deletions.objection"])
+@pytest.mark.parametrize("place", ["datasets.storing.store.store", "harvesting.engine.deletions.delete_absent"])
 def test_a_failure_that_is_not_the_sources_blocks(harvest, source, mailoutbox, place):
     source.fault = None
     with mock.patch(place, side_effect=ZeroDivisionError):
@@ -118,7 +118,7 @@ def test_a_failure_that_is_not_the_sources_blocks(harvest, source, mailoutbox, p
         harvest.pump.run()
         harvest.pump.tick()
     assert (harvest.dataset.state, len(mailoutbox)) == ("error", 1)
-    assert "Harvestsite itself failed" in harvest.source.error
+    assert "Harvestsite itself failed" in str(harvest.source.error)
     assert harvest().state == "completed"
 
 
@@ -161,5 +161,5 @@ def test_old_pages_and_history_are_pruned_but_not_what_a_retry_needs(harvest, so
 def test_a_fault_of_ours_in_handling_a_bad_page_is_not_blamed_on_memory(harvest, serve, monkeypatch):
     source = serve(OaiSource(5))
     source.break_on(source.id(1), lambda reply: Reply(b"", 500))
-    monkeypatch.setattr(failures, "handle", lambda claimed, error: 1 / 0)
-    assert "Harvestsite itself failed, and its log says more: ZeroDivisionError" in harvest(source).error
+    monkeypatch.setattr(failures.FailedRequest, "handle", lambda claimed, error: 1 / 0)
+    assert "Harvestsite itself failed, and its log says more: ZeroDivisionError" in str(harvest(source).error)

@@ -10,7 +10,7 @@ from django.db import IntegrityError
 from django.utils import timezone
 
 from harvesting import controls
-from harvesting.engine import finisher, runner
+from harvesting.engine import finisher, storing
 from harvesting.engine.request import HarvestRequest
 from harvesting.models import Page
 from harvestsite.core.errors import Conflict
@@ -69,17 +69,17 @@ def test_any_mishandling_of_messages_ends_with_exact_counts(harvest, source, see
 def test_a_worker_that_wakes_after_its_page_was_taken_over_writes_nothing(harvest, source):
     harvest.start(source, connections=1)
     harvest.pump.run(until=lambda: len(source.requests) == 1)
-    real_pack = runner.pack
+    real_pack = storing.pack
 
     def freeze_once(records):
         stale = real_pack(records)
-        with mock.patch.object(runner, "pack", real_pack):
+        with mock.patch.object(storing, "pack", real_pack):
             source.put(0, "Newer")
             let_time_pass()
             harvest.pump.tick()
         return stale
 
-    with mock.patch.object(runner, "pack", freeze_once):
+    with mock.patch.object(storing, "pack", freeze_once):
         harvest.pump.run()
     assert counts(harvest.last) == {"added": 130}
     assert "Newer" in harvest.records()[source.id(0)]
@@ -88,7 +88,7 @@ def test_a_worker_that_wakes_after_its_page_was_taken_over_writes_nothing(harves
 def test_a_page_that_keeps_killing_its_worker_fails_the_harvest(harvest, source):
     harvest.start(source)
     Page.objects.update(claims=leases.MOST_CLAIMS)
-    assert "died" in harvest.finish().error
+    assert "died" in str(harvest.finish().error)
     assert not source.requests
 
 

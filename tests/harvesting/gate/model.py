@@ -7,8 +7,8 @@ import re
 
 from lxml import etree
 
+from datasets.db import aside
 from datasets.models import Dataset
-from datasets.records import aside
 from datasets.records.incoming import unpack
 from harvesting.models import Attempt
 

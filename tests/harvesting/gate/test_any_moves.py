@@ -30,7 +30,7 @@ from harvesting.configuration.saving import configure
 from harvesting.crosswalks.bundles import Bundle
 from harvesting.engine.request import HarvestRequest
 from harvesting.models import Page
-from harvesting.producers import restoring
+from harvesting.producers import undo as undo_producer
 from harvesting.producers.derived import producer, versions
 from harvesting.producers.derived.derived_settings import DerivedSettingsChange
 from harvestsite.core.errors import Conflict
@@ -294,7 +294,7 @@ def test_only_the_last_sound_state_leaves_less_what_is_withheld(pump, serve, mon
     seconds = itertools.count(int(time.time()))
     monkeypatch.setattr(stamps, "now", lambda: next(seconds))  # so that no increment overlaps the last by chance
     monkeypatch.setattr(producer, "PAGE_RECORDS", 12)
-    monkeypatch.setattr(restoring, "PAGE_RECORDS", 12)
+    monkeypatch.setattr(undo_producer, "PAGE_RECORDS", 12)
     source = serve(OaiSource(0, words=5))
     source.page_size = 8
     minutes = float(os.environ.get("HARVESTSITE_TEST_MINUTES", 0))

@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
+from datasets.configuration import configure
 from datasets.models import RecordVersion
 from datasets.outlets.indexing import controls as indexing
 from datasets.outlets.indexing import status as index_status
@@ -140,7 +141,7 @@ def test_pruning_keeps_the_last_sound_state(source, harvest, client, settings):
 
 
 def test_solr_gets_the_last_sound_state_even_when_all_is_sent_again(source, harvest, core, pump):
-    indexing.set_solr_url(harvest.dataset, core.url)
+    configure(harvest.dataset, {"solr_url": core.url})
     settle(pump)
     before = core.titles()
     gut(source)
@@ -190,7 +191,7 @@ def test_a_change_of_an_inputs_fields_is_followed_with_its_deletions(hub, pump):
     hub("a", stylesheet=versions.shipped("oai_dc"))
     put("a", two=None)
 
-    indexing.set_custom_fields(dataset, {"publisher": "'Leiden'"})
+    configure(dataset, {"xpaths": {"publisher": "'Leiden'"}})
     assert previews.preview("hub", DerivedSettingsChange())["changed"] == 1
     pump.run()
 

@@ -5,8 +5,8 @@ from io import BytesIO
 
 import pytest
 
+from datasets.configuration import configure
 from datasets.models import Dataset, Withholding
-from datasets.outlets.indexing import controls as indexing
 from datasets.outlets.oai.controls import publish
 from datasets.outlets.search.results import search
 from datasets.records import public_ids
@@ -14,7 +14,7 @@ from datasets.records.incoming import Incoming
 from datasets.withholding import lift, takedowns, withhold
 from harvesting import controls
 from harvesting.configuration import renaming
-from harvesting.engine import runner
+from harvesting.engine import storing
 from harvesting.review.error_files import errors_txt, errors_zip
 from harvesting.review.reports.flow import flow_of
 from harvesting.review.reports.page import figures_of
@@ -24,6 +24,7 @@ from harvestsite.demo.server import Reply
 from tests.datasets.records import dublin_core, settle
 from tests.harvesting.history.stubs import gut, rewrite
 from tests.harvesting.producers.derived.hub import SCHEMA, put, sheet
+from tests.support.notices import texts
 from tests.support.storing import save_records
 
 ID = OaiSource.id
@@ -62,8 +63,8 @@ def test_a_page_that_read_the_record_before_the_takedown_does_not_store_it(hub, 
     dataset = put("a", one="One", two="Two")
     hub("a")
     put("a", three="Three")
-    pack = runner.pack
-    monkeypatch.setattr(runner, "pack", lambda records: [pack(records), withhold(dataset, ["three"])][0])
+    pack = storing.pack
+    monkeypatch.setattr(storing, "pack", lambda records: [pack(records), withhold(dataset, ["three"])][0])
 
     hub()
 
@@ -264,7 +265,7 @@ def test_a_takedown_during_a_held_change_of_identifiers_takes_both(source, harve
 def test_a_harvest_says_that_it_has_withheld_a_lookalike(source, harvest):
     withhold(harvest.dataset, [ID(3)])
     rewrite(source, [1003], lambda _: source.items[ID(3)].metadata)
-    [warning] = harvest().warnings
+    [warning] = texts(harvest().warnings)
     assert warning.startswith("New records have the content or the link of withheld ones")
 
 
@@ -287,7 +288,7 @@ def test_its_text_is_in_no_error_file_or_report(hub, level, comes_first):
 
 def test_solr_is_told_at_once_or_named_as_pending(hub, pump, proxy, core):
     dataset = put("a", one="One", two="Two", three="Three")
-    indexing.set_solr_url(hub("a").dataset, proxy.url)
+    configure(hub("a").dataset, {"solr_url": proxy.url})
     settle(pump)
 
     assert (withhold(dataset, ["one"]).pending, core.count()) == ([], 2)

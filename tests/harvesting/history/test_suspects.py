@@ -9,6 +9,7 @@ from harvestsite.core.errors import Conflict
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting import damage
 from tests.harvesting.history.stubs import gut, rewrite
+from tests.support.notices import texts
 
 
 @pytest.fixture
@@ -47,7 +48,7 @@ def test_each_kind_of_damage_is_named_and_leaves_the_state_alone(harvest, source
     rewrite(source, range(21), change)
     last = harvest()
     assert (last.state, last.suspect) == ("completed", f"Of the dataset's 100 records, {reason}.")
-    assert [last.suspect in warning for warning in last.warnings].count(True) == 1
+    assert [last.suspect in warning for warning in status.summary_of(last)["warnings"]].count(True) == 1
 
 
 @pytest.mark.parametrize(
@@ -125,8 +126,8 @@ def test_only_an_unattended_one_sends_mail(harvest, source, mailoutbox):
 def test_a_change_of_settings_is_logged_and_the_next_harvest_names_the_old_value(harvest, source, serve):
     other = serve(OaiSource(100))
     harvest.configure(set="even")
-    warnings = harvest(other, set="odd").warnings
+    warnings = texts(harvest(other, set="odd").warnings)
     assert f"The address was changed from {source.url} to {other.url}." in warnings
     assert "The set was changed from none to “odd”." in warnings
     assert harvest.dataset.log.earliest("id").text == "The set was changed from none to “even”."
-    assert not [warning for warning in harvest().warnings if "was changed" in warning]
+    assert not [warning for warning in texts(harvest().warnings) if "was changed" in warning]

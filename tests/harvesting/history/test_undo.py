@@ -11,7 +11,7 @@ from harvesting import controls, status, upkeep
 from harvesting.engine.request import HarvestRequest
 from harvesting.history import spans
 from harvesting.models import Harvest, Source
-from harvesting.producers import restoring
+from harvesting.producers import undo as undo_producer
 from harvesting.producers.remote import credentials
 from harvesting.review import harvest_changes
 from harvestsite.core.errors import Conflict, NotFound
@@ -22,7 +22,7 @@ from tests.harvesting.history.stubs import gut
 
 @pytest.fixture
 def source(serve, harvest, monkeypatch):
-    monkeypatch.setattr(restoring, "PAGE_RECORDS", 7)
+    monkeypatch.setattr(undo_producer, "PAGE_RECORDS", 7)
     source = serve(OaiSource(40, words=3))
     source.page_size = 10
     harvest(source, connections=1)
@@ -184,7 +184,7 @@ def test_one_that_failed_is_resumed_by_a_retry(harvest, source, monkeypatch):
     gut(source)
     harvest()
     with monkeypatch.context() as patch:
-        patch.setattr(restoring, "reverted", lambda *_: 1 / 0)
+        patch.setattr(undo_producer, "reverted", lambda *_: 1 / 0)
         assert undo(harvest).state == "failed"
     controls.retry_now(harvest.source)
     assert (harvest.finish().number, harvest.last.state, held(harvest)) == (3, "completed", before)
@@ -225,7 +225,7 @@ def test_old_versions_go_in_batches_and_their_harvests_say_so(harvest, source, m
     age(91)
     assert (RecordVersion.objects.count(), as_of(harvest, 2)) == (0, held(harvest))
     for refused in (lambda: as_of(harvest, 1), lambda: undo(harvest, 2), lambda: listed(harvest, 2)):
-        with pytest.raises(Conflict, match=r"has been pruned. Versions are kept for 90 days"):
+        with pytest.raises(Conflict, match=r"has been pruned, .* Versions are kept for 90 days"):
             refused()
 
 

@@ -1,24 +1,32 @@
 import pytest
 
 from harvestsite.demo.oai import OaiSource
+from tests.harvesting.damage import status
 from tests.harvesting.history.stubs import gut
+from tests.support.releases import running_release
+from tests.support.site import Site
 
 pytestmark = pytest.mark.once
 
 
+@pytest.fixture
+def site():
+    with Site(fresh=True) as site:
+        yield site
+
+
 def test_harvests_from_before_history_say_so_and_the_next_can_be_shown_and_undone(site, serve):
     source = serve(OaiSource(30))
-    site.json("harvest", source.url, "--name", "d")
-    source.put(1, "Before the upgrade")
-    site.json("harvest", "d")
-    before = site.records("d")
-    for app in ("harvesting", "datasets"):
-        site.run("migrate", app, "0001", check=True)
+    with running_release(site, "f7016ca"):
+        site.json("harvest", source.url, "--name", "d")
+        source.put(1, "Before the upgrade")
+        site.json("harvest", "d")
+        before = site.records("d")
     site.run("migrate", check=True)
 
     for command in (["changes", "d"], ["undo", "d"], ["export", "d", "--as-of", 1]):
         refused = site.run(*command)
-        assert (refused.returncode, "began before the upgrade" in refused.stderr) == (1, True)
+        assert (refused.returncode, "from before the upgrade" in refused.stderr) == (1, True)
     source.put(2, "After the upgrade")
     site.json("harvest", "d")
     changes = site.json("changes", "d")
@@ -33,13 +41,12 @@ def test_harvests_from_before_history_say_so_and_the_next_can_be_shown_and_undon
 
 def test_an_upgrade_holds_a_suspect_harvest_and_takes_withheld_records_out_of_earlier_states(site, serve):
     source = serve(OaiSource(30))
-    site.json("harvest", source.url, "--name", "d")
-    site.json("derive", "hub", "--input", "d", "--id-template", "old:{id}")
-    site.json("derive", "hub", "--id-template", "new:{id}")
-    gut(source)
-    assert site.json("harvest", "d")["suspect"]
-    site.run("migrate", "harvesting", "0008", check=True)
-    site.run("migrate", "datasets", "0006", check=True)
+    with running_release(site, "b5fb742"):
+        site.json("harvest", source.url, "--name", "d")
+        site.json("derive", "hub", "--input", "d", "--id-template", "old:{id}")
+        site.json("derive", "hub", "--id-template", "new:{id}")
+        gut(source)
+        assert site.json("harvest", "d")["suspect"]
     site.run("migrate", check=True)
 
     assert site.json("withhold", "d", source.id(3))["derived"] == ["hub"]
@@ -52,9 +59,34 @@ def test_an_upgrade_holds_a_suspect_harvest_and_takes_withheld_records_out_of_ea
 
 
 def test_a_stored_schedule_of_1_capital_m_goes_on_as_minutes(site):
-    site.run("sources", "set", "d", "url=http://127.0.0.1/oai", "every=1d", check=True)
-    update = "from harvesting.models import Source; Source.objects.update(every='15M', audit_every='90 ms')"
-    site.run("shell", "-c", update, check=True)
-    site.run("migrate", "harvesting", "0011", check=True)
+    with running_release(site, "b5fb742"):
+        site.run("sources", "set", "d", "url=http://127.0.0.1/oai", "every=1d", check=True)
+        update = "from harvesting.models import Source; Source.objects.update(every='15M', audit_every='90 ms')"
+        site.run("shell", "-c", update, check=True)
     site.run("sources", "set", "d", "connections=1", check=True)
     assert {"15m", "90m"} <= set(site.run("sources", "export", check=True).stdout.splitlines()[1].split(","))
+
+
+def test_stored_errors_say_the_same_and_their_remedies_become_data(site, serve):
+    source = serve(OaiSource(30))
+    source.break_on(source.id(25), status(500))
+    with running_release(site, "b5fb742"):
+        before = site.json("harvest", source.url, "--name", "d")["error"]
+    assert "With --continue-on-error, " in before
+
+    assert site.json("status", "d")["error"] == before
+    read = "from harvesting.models import Source; error = Source.objects.get().error; print(error.settings, error.url)"
+    assert site.run("shell", "-v0", "-c", read, check=True).stdout.startswith(f"['continue_on_error'] {source.url}?")
+
+
+def test_an_undo_goes_back_to_the_inputs_that_a_release_kept_by_name(site, serve):
+    with running_release(site, "b5fb742"):
+        for name, size in (("a", 3), ("b", 4)):
+            site.json("harvest", serve(OaiSource(size)).url, "--name", name)
+        site.json("derive", "hub", "--input", "a")
+        site.json("derive", "hub", "--input", "b")
+
+    site.run("rename", "a", "first", "--yes", check=True)
+    assert site.json("status", "hub")["inputs"] == ["b"]
+    site.json("undo", "hub", "--harvest", 2)
+    assert (site.json("status", "hub")["inputs"], len(site.records("hub"))) == (["first"], 3)

@@ -14,7 +14,7 @@ from harvesting import controls
 from harvesting.engine.request import HarvestRequest
 from harvesting.history import spans
 from harvesting.models import Source
-from harvesting.producers import restoring
+from harvesting.producers import undo as undo_producer
 from harvesting.review import harvest_changes
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.adlib import AdlibSource
@@ -141,7 +141,7 @@ def test_withholding_during_an_undo_hides_no_record_from_it(harvest, source):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_once_all_is_lifted_the_dataset_is_as_one_from_which_nothing_was_withheld(harvest, source, monkeypatch, seed):
-    monkeypatch.setattr(restoring, "PAGE_RECORDS", 7)
+    monkeypatch.setattr(undo_producer, "PAGE_RECORDS", 7)
     chance, withheld, states = random.Random(seed), set(), [{}, harvest.records()]
 
     def at_source():

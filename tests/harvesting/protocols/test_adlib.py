@@ -13,6 +13,7 @@ from harvesting.protocols.base import Scope
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import always, asked, counts, swap
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -96,10 +97,10 @@ def test_a_blank_error_element_is_no_error(harvest, serve):
 
 def test_a_bad_search_blocks_but_a_bad_first_record_does_not(harvest, serve):
     source = serve(AdlibSource(30))
-    assert "--search" in harvest(source, search="nonsense", **ADLIB).error
+    assert "--search" in str(harvest(source, search="nonsense", **ADLIB).error)
     assert harvest.dataset.state == "error"
     source.broken = {1}
-    assert "A link in record 1" in harvest(search="all").error
+    assert "A link in record 1" in str(harvest(search="all").error)
     assert harvest.dataset.state == "retrying"
 
 
@@ -150,7 +151,7 @@ def brief(serve):
 def test_brief_lists_are_reported_by_a_check_and_by_every_harvest(harvest, brief):
     reports = [check_source(harvest.configure(brief, **ADLIB)), harvest(), harvest()]
     for report in reports:
-        [warning] = report.warnings
+        [warning] = texts(report.warnings)
         assert all(words in warning for words in ("also has creator, object_name", "--fields", "--fetch-each"))
 
 
@@ -159,7 +160,7 @@ def test_fields_or_fetching_each_gives_whole_records_from_the_next_harvest(harve
     harvest(brief, **ADLIB)
     result = harvest(**cure)
     assert (result.state, counts(result)) == ("completed", {"changed": 15})
-    assert not any("brief" in warning for warning in result.warnings)
+    assert not any("brief" in warning for warning in texts(result.warnings))
     assert all("<creator>" in content for content in harvest.records().values())
     brief.put(3, creator="New"), brief.put(4, creator="New")
     result = harvest()
@@ -175,7 +176,7 @@ def test_fields_are_taken_from_a_pasted_url(harvest, brief):
 def test_fields_are_not_advised_where_they_are_set_and_ignored(harvest, brief):
     honest = brief.answer
     brief.answer = lambda request: honest(replace(request, query=request.query | {"fields": ""}))
-    [warning] = harvest(brief, fields="*", **ADLIB).warnings
+    [warning] = texts(harvest(brief, fields="*", **ADLIB).warnings)
     assert ("--fields" in warning, "--fetch-each" in warning) == (False, True)
 
 
@@ -183,7 +184,7 @@ def test_a_date_format_is_not_advised_where_it_is_set(harvest, serve):
     source = serve(AdlibSource(3))
     harvest(source, date_format="YYYYMMDD", **ADLIB)
     source.fault = lambda request, reply: source.error("No") if "modification" in request.query["search"] else None
-    assert "try --date-format YYYY-MM-DD. " in harvest().error
+    assert "try --date-format YYYY-MM-DD. " in str(harvest().error)
 
 
 def test_records_beyond_the_announced_hits_are_followed(harvest, serve):

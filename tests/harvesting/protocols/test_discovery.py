@@ -43,8 +43,8 @@ def test_a_home_page_fails_at_once_and_names_the_address_that_it_links_to(harves
     site = serve(Repository("/feeds/pmh", links + '<a href="feeds/pmh?verb=Identify">OAI-PMH</a>'))
     failed = harvest(f"{site.url}/")
     assert (failed.state, harvest.dataset.state, harvest.source.retry_at) == ("failed", "error", None)
-    assert failed.error.startswith("The server gave a web page titled 'Home' in place of OAI-PMH. ")
-    assert f"answers at {site.url}/feeds/pmh " in failed.error
+    assert str(failed.error).startswith("The server gave a web page titled 'Home' in place of OAI-PMH. ")
+    assert f"answers at {site.url}/feeds/pmh " in str(failed.error)
     assert failed.suggestion == {
         "type": "oai-pmh",
         "url": f"{site.url}/feeds/pmh",
@@ -80,7 +80,7 @@ def test_where_nothing_answers_the_search_is_bounded(harvest, serve):
     site.is_application = True
     failed = harvest(f"{site.url}/a/b/c/d")
     assert (failed.suggestion, harvest.dataset.state, len(site.requests)) == (None, "error", 22)
-    assert "Check the address: ask the source's staff for that of its OAI-PMH. (http" in failed.error
+    assert "Check the address: ask the source's staff for that of its OAI-PMH. (http" in str(failed.error)
 
 
 def test_a_server_that_asks_for_a_rest_is_not_searched_further(harvest, serve):
@@ -108,7 +108,7 @@ def test_another_type_is_recognised_and_then_works(harvest, serve, path, body, t
     url = serve(Scripted(lambda request: Reply(body))).url + path
     failed = harvest(url)
     assert failed.suggestion == {"type": type, "url": url, "options": options, "name": ""}
-    assert f"harvest it with --type {type}" in failed.error
+    assert f"harvest it with --type {type}" in str(failed.error)
     assert harvest(url, type=type, **options).state == "completed"
 
 
@@ -129,7 +129,7 @@ def test_a_host_that_does_not_exist_blocks_but_a_name_service_that_is_down_does_
         monkeypatch.delenv(name, raising=False)
     real = socket.getaddrinfo
     monkeypatch.setattr(socket, "getaddrinfo", lambda h, *a, **o: (look_up if ".invalid" in h else real)(h, *a, **o))
-    assert "there is no such host" in harvest("http://typo.invalid/oai").error
+    assert "there is no such host" in str(harvest("http://typo.invalid/oai").error)
     assert harvest.dataset.state == "error"
     harvest("http://offline.invalid/oai")
     assert harvest.dataset.state == "retrying"
@@ -163,4 +163,4 @@ def test_a_suggestion_carries_no_secret(harvest, serve):
     site = serve(Repository("/oai"))
     failed = harvest(f"{site.url}/?apikey=hunter2hunter2")
     assert failed.suggestion["url"] == f"{site.url}/oai"
-    assert "hunter2" not in failed.error + failed.failed_replies.get().url
+    assert "hunter2" not in str(failed.error) + failed.failed_replies.get().url

@@ -94,7 +94,7 @@ def test_saved_adlib_and_oai_replies_need_no_paths(download, harvest, serve):
     ("settings", "named"), [({"record_path": "thing"}, "/export/items/item"), ({"id_path": "nr"}, "@id, title, year")]
 )
 def test_a_path_that_matches_nothing_names_what_is_there(download, harvest, settings, named):
-    assert named in download(dump(range(3)), **settings).error
+    assert named in str(download(dump(range(3)), **settings).error)
     assert harvest.dataset.state == "error"
 
 
@@ -165,7 +165,7 @@ def test_a_bomb_or_an_endless_reply_is_refused_at_once_with_a_reason(download, s
     settings.MAX_PAGE_BYTES = 1_000_000
     settings.MAX_DOWNLOAD_BYTES = 3_000_000 if reason == "MAX_DOWNLOAD_GB" else 10**9
     source.fault = lambda request, reply: Reply(body())
-    assert reason in download(b"").error
+    assert reason in str(download(b"").error)
     assert len(source.requests) == 1
 
 

@@ -7,6 +7,7 @@ from harvesting.producers.remote.connecting import check_source
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import asked, counts, status
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -101,7 +102,7 @@ def test_offsets_counted_the_other_way_are_noticed(harvest, source, server_count
     source.offset_is_page = server_counts_pages
     result = harvest(source, offset_is_page=not server_counts_pages, **HOLDINGS)
     assert result.state == "incomplete"
-    assert f"try --{'' if server_counts_pages else 'no-'}offset-is-page." in result.error
+    assert f"try --{'' if server_counts_pages else 'no-'}offset-is-page." in str(result.error)
     assert harvest(offset_is_page=server_counts_pages).state == "completed"
     assert rows(harvest) == same(source)
 
@@ -110,13 +111,13 @@ def test_the_daily_quota_stops_the_load_rather_than_skipping_every_page(harvest,
     source.break_on(7, status(429, b'{"message": "Quota exceeded"}'))
     result = harvest(source, **HOLDINGS)
     assert (result.state, harvest.dataset.state) == ("failed", "retrying")
-    assert "Quota exceeded" in result.error
+    assert "Quota exceeded" in str(result.error)
 
 
 def test_a_snapshot_that_never_ends_meets_the_deadline(harvest, source, settings):
     settings.SNAPSHOT_DEADLINE_MINUTES = 0
     source.fault = lambda request, reply: Reply(b'{"status": "In progress"}')
-    assert "had not built the snapshot" in harvest(source, **HOLDINGS).error
+    assert "had not built the snapshot" in str(harvest(source, **HOLDINGS).error)
     assert len(asked(source, force="true")) == 1
 
 
@@ -131,7 +132,7 @@ def test_a_stuck_snapshot_is_forced_once_the_deadline_has_passed(harvest, source
     )
     result = harvest.finish()
     assert (result.state, result.added, len(asked(source, force="true"))) == ("completed", 23, 1)
-    assert "a new one was forced" in result.warnings[0]
+    assert "a new one was forced" in texts(result.warnings)[0]
 
 
 def test_a_size_that_changes_during_the_load_deletes_nothing(harvest, source):

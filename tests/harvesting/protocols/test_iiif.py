@@ -88,7 +88,7 @@ def test_addresses_that_are_made_up_without_end_are_given_up(harvest, source, to
         return None if reply.carries else as_reply({"type": "Collection"} | keys)
 
     source.fault = endless
-    assert "without end" in top().error
+    assert "without end" in str(top().error)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_source_that_goes_down_fails_the_harvest_and_not_its_records(harvest, 
 
 def test_other_json_is_named_and_blocks(harvest, source, top):
     source.documents["top"] = {"type": "OrderedCollection"}
-    assert "'OrderedCollection' in place of a IIIF collection" in top().error
+    assert "'OrderedCollection' in place of a IIIF collection" in str(top().error)
     assert harvest.dataset.state == "error"
 
 
@@ -166,7 +166,7 @@ def test_another_host_is_not_reached_at_a_private_address(harvest, serve, source
         with pytest.raises(Refused, match="private address"):
             protocol.read(protocol.recovery_for(url))
     else:
-        assert "private address" in protocol.read(Step("list", url, position={"url": url})).notes["gap"]
+        assert "private address" in str(protocol.read(Step("list", url, position={"url": url})).notes.gap)
     assert other.requests == []
 
 

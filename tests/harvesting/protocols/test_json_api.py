@@ -17,6 +17,7 @@ from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import always, counts, cut_in_half, status, swap
 from tests.harvesting.protocols.web_servers import Api, as_reply
+from tests.support.notices import texts
 from tests.support.storing import save_records
 
 pytestmark = pytest.mark.once
@@ -88,7 +89,7 @@ def test_a_first_page_is_not_taken_for_the_list(harvest, serve, sign):
 def test_a_bare_list_with_its_total_in_a_header(harvest, serve):
     source = api(serve, 25)
     source.fault = always(lambda reply: as_reply(json.loads(reply.body)["hits"], **{"Omeka-S-Total-Results": "26"}))
-    assert "26 records but gave 25" in harvest(source, type="json", page_param="page").error
+    assert "26 records but gave 25" in str(harvest(source, type="json", page_param="page").error)
     assert harvest(ignore_counts=True).state == "completed"
 
 
@@ -142,7 +143,7 @@ def test_a_list_that_stops_short_is_no_success_and_deletes_nothing(harvest, serv
 def test_clamped_pages_are_named_and_not_asked_for_to_the_end(harvest, serve):
     source = api(serve, 2000)
     clamped(source)
-    error = harvest(source, connections=3, **PAGE).error
+    error = str(harvest(source, connections=3, **PAGE).error)
     assert "announced 2,000 records but gave 40" in error
     assert "repeats the page before it" in error
     assert len(source.requests) < 15
@@ -152,7 +153,7 @@ def test_a_total_that_is_capped_with_the_list_proves_nothing(harvest, serve):
     source = api(serve, 55)
     capped, refusal = edit(lambda body: body.update(size=40)), as_reply({"error": "Result window is too large"}, 400)
     source.fault = lambda request, reply: refusal if "00045" in reply.carries else capped(reply)
-    assert "Result window is too large" in harvest(source, **PAGE).error
+    assert "Result window is too large" in str(harvest(source, **PAGE).error)
 
 
 @pytest.mark.parametrize("connections", [1, 2])
@@ -164,7 +165,7 @@ def test_a_total_that_is_too_low_does_not_end_the_list(harvest, serve, connectio
 
 def test_a_list_that_ends_at_the_usual_limit_is_in_doubt(harvest, serve, monkeypatch):
     monkeypatch.setattr(review, "USUAL_LIMIT", 30)
-    assert "exactly 30" in harvest(api(serve, 30, links="next"), **JSON, **TOTAL).error
+    assert "exactly 30" in str(harvest(api(serve, 30, links="next"), **JSON, **TOTAL).error)
 
 
 @pytest.mark.parametrize(("count", "total"), [(30, TOTAL), (25, NO_TOTAL)])
@@ -203,7 +204,7 @@ def test_empty_pages_that_name_another_are_followed_but_not_for_ever(harvest, se
     source = api(serve, 250, links="next", total=None)
     emptied = edit(lambda body: body.update(hits=[]))
     source.fault = lambda request, reply: None if "00025" in reply.carries else emptied(reply)
-    assert "page after page is empty" in harvest(source, **JSON).error
+    assert "page after page is empty" in str(harvest(source, **JSON).error)
     assert len(harvest.ids()) == 10
 
 
@@ -307,7 +308,7 @@ def test_the_date_joins_the_search_that_the_address_has(query, since_param, sinc
 )
 def test_a_wrong_path_blocks_at_once_and_names_what_is_there(harvest, serve, wrong, message):
     source = api(serve, 25)
-    assert message in harvest(source, **PAGE | wrong).error
+    assert message in str(harvest(source, **PAGE | wrong).error)
     assert (harvest.dataset.state, len(source.requests)) == ("error", 1)
 
 
@@ -329,13 +330,13 @@ def test_a_record_without_an_id_fails_alone_and_ids_that_repeat_are_named(harves
     source.break_on("00012", swap(b'"id": "00012"', b'"id": null'))
     assert counts(harvest(source, **PAGE)) == {"added": 24, "failed": 1}
     source.break_on("00012", swap(b'"00012"', b'"00002"'))  # the same record again, where another should be
-    assert "1 record had the id of an earlier one" in harvest().error
+    assert "1 record had the id of an earlier one" in str(harvest().error)
 
 
 def test_a_reply_of_too_many_values_is_refused(harvest, serve):
     source = api(serve, 1)
     source.fault = always(swap(b'"Title', b'[%b{}], "t": "' % (b"{}," * 2_000_000)))
-    assert "more than 2,000,000 values" in harvest(source, **PAGE).error
+    assert "more than 2,000,000 values" in str(harvest(source, **PAGE).error)
 
 
 def test_a_reply_in_latin_1_is_read(harvest, serve):
@@ -371,4 +372,6 @@ def test_a_key_is_not_stored_with_a_link_nor_sent_to_another_host(harvest, serve
 def test_a_check_tries_the_paging_and_the_date(harvest, serve, options, warning):
     report = check_source(harvest.configure(api(serve, 25), **options))
     assert json.loads(report.sample.content)["id"] == "00000"
-    assert warning in " ".join(report.warnings) if warning else (report.total, report.warnings) == (25, [])
+    assert (
+        warning in " ".join(texts(report.warnings)) if warning else (report.total, texts(report.warnings)) == (25, [])
+    )

@@ -12,6 +12,7 @@ from harvesting.protocols.json_api import links, review
 from tests.harvesting.damage import always, counts, rewrite, swap
 from tests.harvesting.protocols.test_json_api import JSON, PAGE, TOTAL, edit
 from tests.harvesting.protocols.web_servers import Api, as_reply
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -44,7 +45,7 @@ def test_a_next_link_does_not_lose_the_search(harvest, serve, total, link, reque
     source = serve(Search(link, total=total))
     result = harvest(source.url + "?q=jug", **JSON)
     assert (result.state, harvest.ids(), len(source.requests)) == ("completed", set(source.found), requests)
-    assert any("leave out q" in warning for warning in result.warnings) == is_warned_of
+    assert any("leave out q" in warning for warning in texts(result.warnings)) == is_warned_of
 
 
 @pytest.mark.parametrize(
@@ -66,8 +67,8 @@ def test_a_page_whose_total_jumps_is_not_stored(harvest, serve):
     source.first_page = 0
     result = harvest(source, **PAGE)
     assert (result.state, len(harvest.ids())) == ("incomplete", 10)
-    assert "jumps from 25 to 60" in result.error
-    assert "--ignore-counts" not in result.error
+    assert "jumps from 25 to 60" in str(result.error)
+    assert "--ignore-counts" not in str(result.error)
 
 
 def test_a_load_during_the_harvest_is_believed_by_the_next_pass(harvest, serve):
@@ -87,7 +88,7 @@ def test_a_load_during_the_harvest_is_believed_by_the_next_pass(harvest, serve):
     ],
 )
 def test_ignoring_counts_is_advised_only_for_what_may_be_an_estimate(announced, given, page_size, is_advised):
-    assert ("--ignore-counts" in sizes.advice(announced, given, page_size)) == is_advised
+    assert ("--ignore-counts" in texts([sizes.advice(announced, given, page_size)])[0]) == is_advised
 
 
 @pytest.mark.parametrize(("total", "ignore_counts"), [(30, False), (33, False), (33, True)])
@@ -96,7 +97,11 @@ def test_a_search_window_is_no_estimate(harvest, serve, monkeypatch, total, igno
     source = serve(Api(30, links="next"))
     source.fault = always(edit(lambda body: body.update(size=total)))
     result = harvest(source, ignore_counts=ignore_counts, **JSON, **TOTAL)
-    assert (result.state, "narrower" in result.error, "--ignore-counts" in result.error) == ("incomplete", True, False)
+    assert (result.state, "narrower" in str(result.error), "--ignore-counts" in str(result.error)) == (
+        "incomplete",
+        True,
+        False,
+    )
 
 
 @pytest.mark.parametrize("since_format", ["YYYY-MM-DDThh:mm:ssZ", "YYYY-MM-DDThh:mm:ss"])
@@ -138,6 +143,6 @@ def test_other_figures_are_content(record):
 def test_an_empty_first_harvest_is_warned_of_and_sets_no_mark(harvest, serve):
     source = serve(Api(0))
     result = harvest(source, since_param="since", **PAGE)
-    assert (result.state, "no records at all" in result.warnings[0]) == ("completed", True)
+    assert (result.state, "no records at all" in texts(result.warnings)[0]) == ("completed", True)
     source.put(1, when="2020-01-01T00:00:00Z")
     assert (counts(harvest()), harvest.last.warnings) == ({"added": 1}, [])

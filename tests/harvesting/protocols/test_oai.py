@@ -12,6 +12,7 @@ from harvesting.protocols.oai import dates
 from harvestsite.demo.oai import OAI, OaiSource
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import always, asked, counts, cut_in_half, status, swap, without_token
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -94,7 +95,7 @@ def test_a_failure_that_may_pass_is_tried_four_times_in_all(harvest, source, dam
     source.break_on(MIDDLE, damage, times=4)
     result = harvest.full()
     assert (result.state, result.unchanged) == ("failed", 20)
-    assert "--continue-on-error" in result.error
+    assert "--continue-on-error" in str(result.error)
     assert harvest.ids() == source.live()
 
 
@@ -152,7 +153,7 @@ def test_pages_that_keep_repeating_are_a_loop(harvest, source):
     source.break_on(MIDDLE, swap(b"///30<", b"///10<"))
     result = harvest(source)
     assert result.state == "failed"
-    assert "keeps repeating" in result.error
+    assert "keeps repeating" in str(result.error)
 
 
 def scripted(source, pages):
@@ -198,7 +199,7 @@ def test_a_size_that_neither_listing_reaches_is_incomplete_and_deletes_nothing(h
     source.fault = always(swap(b'Size="44"', b'Size="50"'))
     result = harvest.full()
     assert (result.state, result.deleted) == ("incomplete", 0)
-    assert all(part in result.error for part in ("50", "44", "--ignore-counts"))
+    assert all(part in str(result.error) for part in ("50", "44", "--ignore-counts"))
     assert harvest.source.mark["started"] > before
     result = harvest(request=HarvestRequest(full=True), ignore_counts=True)
     assert (result.state, result.deleted) == ("completed", 1)
@@ -236,7 +237,7 @@ def test_unstable_paging_loses_and_deletes_nothing(harvest, source):
     )
     result = harvest.full()
     assert counts(result) == {"changed": 1, "unchanged": 44}
-    assert "more than once" in result.warnings[0]
+    assert "more than once" in texts(result.warnings)[0]
 
 
 def test_a_record_inside_a_record_and_odd_headers_are_read_by_position(harvest, serve):
@@ -266,7 +267,7 @@ def test_a_record_without_metadata_fails_rather_than_vanishes(harvest, source):
     ("settings", "hint"), [({"prefix": "marc"}, "--prefix: oai_dc"), ({"set": "evens"}, "--set: even, odd, none")]
 )
 def test_an_unknown_format_or_set_blocks_and_names_the_choices(harvest, source, settings, hint):
-    assert hint in harvest(source, **settings).error
+    assert hint in str(harvest(source, **settings).error)
     assert harvest.dataset.state == "error"
 
 

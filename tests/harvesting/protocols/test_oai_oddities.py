@@ -13,6 +13,7 @@ from harvesting.protocols.oai import dates
 from harvestsite.demo.oai import OaiSource
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import TOKEN, always, asked, counts, rewrite, status, swap, where, without_token
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -54,7 +55,7 @@ def test_a_size_that_shrinks_to_end_the_list_is_not_believed(harvest, source):
     source.fault = where(rewrite(TOKEN, b'<resumptionToken completeListSize="20"/>'), resumptionToken=True)
     result = harvest.full(allow_deletions=True)
     assert (result.state, result.deleted) == ("incomplete", 0)
-    assert "after 20 records, and still announces 45" in result.error
+    assert "after 20 records, and still announces 45" in str(result.error)
 
 
 def test_a_size_that_shrinks_is_believed_when_a_fresh_request_agrees(harvest, source):
@@ -110,7 +111,7 @@ def test_a_sign_of_more_that_cannot_be_followed_is_reported(harvest, source):
     source.fault = lambda request, reply: swap(b"<request>", b'<request resumptionToken="x">')(without_token(reply))
     result = harvest(source)
     assert (result.state, harvest.source.mark) == ("incomplete", None)
-    assert "a resumption token that it does not take" in result.error
+    assert "a resumption token that it does not take" in str(result.error)
 
 
 @pytest.mark.parametrize("end", ["no token", "noRecordsMatch"])
@@ -149,7 +150,7 @@ def test_a_source_that_ignores_the_format_is_reported(harvest, source):
     with_mods(source, remembers=lambda query: False)
     result = harvest(source, prefix="mods")
     assert (result.added, len(result.warnings)) == (45, 1)
-    assert "another format than 'mods'" in result.warnings[0]
+    assert "another format than 'mods'" in texts(result.warnings)[0]
 
 
 def test_a_format_that_the_source_declares_to_be_dublin_core_is_no_surprise(harvest, source):
@@ -164,7 +165,7 @@ def test_records_of_other_sets_are_reported(harvest, source, when):
         answer_with(source, lambda query: query | {"set": ""} if "set" in query else query)
     else:
         source.fault = always(swap(b"&amp;odd/", b"&amp;/"))
-    assert "name other sets than 'odd'" in harvest(source, set="odd").warnings[0]
+    assert "name other sets than 'odd'" in texts(harvest(source, set="odd").warnings)[0]
 
 
 def test_records_of_a_subset_or_without_sets_are_not(harvest, source):
@@ -177,7 +178,7 @@ def test_records_of_a_subset_or_without_sets_are_not(harvest, source):
 
 def test_records_with_nothing_in_them_are_reported(harvest, source):
     source.break_on(source.id(25), rewrite(rb"<dc:title>.*?</dc:description>", b""))
-    assert "nothing in their metadata" in harvest(source).warnings[0]
+    assert "nothing in their metadata" in texts(harvest(source).warnings)[0]
 
 
 def test_about_containers_are_kept_and_are_no_change(harvest, source):
@@ -203,8 +204,8 @@ def test_the_prefix_is_sent_beside_a_token_once_that_is_demanded(harvest, source
 
 
 def test_a_habit_that_the_source_has_lost_is_dropped(harvest, source):
-    type(harvest.configure(source)).objects.update(habits={"beside_token": "prefix"})
-    assert (harvest().state, harvest.source.habits) == ("completed", {})
+    type(harvest.configure(source)).objects.update(quirks={"beside_token": "prefix"})
+    assert (harvest().state, harvest.source.quirks) == ("completed", {})
 
 
 def test_a_session_cookie_reaches_every_page_and_is_guarded(harvest, source, caplog):
@@ -218,7 +219,7 @@ def test_a_session_cookie_reaches_every_page_and_is_guarded(harvest, source, cap
 
     source.fault, is_down = fault, True
     result = harvest(source)
-    assert (result.state, "No session [hidden]" in result.error) == ("failed", True)
+    assert (result.state, "No session [hidden]" in str(result.error)) == ("failed", True)
     assert "sesame" not in f"{list(Harvest.objects.values())}{list(Page.objects.values())}{caplog.text}"
     is_down = False
     result = harvest()
@@ -250,7 +251,7 @@ def test_such_an_error_for_a_range_that_has_records_is_neither_blocking_nor_a_su
 def test_a_format_that_is_withdrawn_still_blocks_and_is_not_advised(harvest, source):
     harvest(source)
     source.fault = where(lambda reply: source.error("cannotDisseminateFormat"), metadataPrefix=True)
-    assert "--prefix" not in harvest().error
+    assert "--prefix" not in str(harvest().error)
     assert harvest.dataset.state == "error"
 
 
@@ -274,4 +275,8 @@ def test_a_firewall_is_named_and_asked_nothing_else(harvest, source):
     source.break_on(source.id(25), status(403, b"<html></html>", cf_mitigated="challenge", Set_Cookie="pass=1"))
     result = harvest(source, continue_on_error=True)
     assert (result.state, harvest.dataset.state, len(source.requests)) == ("failed", "retrying", 4)
-    assert ("firewall" in result.error, "credentials" in result.error, result.encrypted_cookies) == (True, False, "")
+    assert ("firewall" in str(result.error), "credentials" in str(result.error), result.encrypted_cookies) == (
+        True,
+        False,
+        "",
+    )

@@ -8,6 +8,7 @@ from harvesting.producers.remote.connecting import check_source
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import counts, rewrite
 from tests.harvesting.producers.audits.test_course import a_week_passes
+from tests.support.notices import texts
 
 pytestmark = pytest.mark.once
 
@@ -28,7 +29,7 @@ def test_a_list_that_is_empty_without_a_date_is_asked_from_the_beginning(harvest
     assert check_source(harvest.configure(source)).total == 130
     result = harvest()
     assert (result.state, harvest.ids()) == ("completed", source.live())
-    assert ["lists nothing without a date" in warning for warning in result.warnings] == [True]
+    assert ["lists nothing without a date" in warning for warning in texts(result.warnings)] == [True]
     a_week_passes()
     assert (harvest().warnings, harvest.source.unlisted) == ([], 0)
     assert counts(harvest.full()) == {"unchanged": 130}
@@ -36,7 +37,7 @@ def test_a_list_that_is_empty_without_a_date_is_asked_from_the_beginning(harvest
 
 def test_an_empty_repository_is_a_success_with_a_warning(harvest, serve):
     result = harvest(serve(OaiSource(0)))
-    assert (result.state, "no records at all" in result.warnings[0]) == ("completed", True)
+    assert (result.state, "no records at all" in texts(result.warnings)[0]) == ("completed", True)
 
 
 @pytest.mark.parametrize("takes_the_set_again", [True, False])
@@ -56,4 +57,4 @@ def test_a_size_that_jumps_shows_a_token_that_has_lost_its_set(harvest, serve, t
     if takes_the_set_again:
         assert (result.state, harvest.ids()) == ("completed", odd)
     else:
-        assert (result.state, harvest.ids() < odd, "jumps from 25 to 50" in result.error) == ("failed", True, True)
+        assert (result.state, harvest.ids() < odd, "jumps from 25 to 50" in str(result.error)) == ("failed", True, True)

@@ -175,7 +175,7 @@ def test_windows_are_not_blamed_for_a_record_that_breaks_the_plain_chain_too(har
     source.break_on(source.id(200), status(500))
     assert harvest(source).state == "failed"
     source.fault = None
-    assert (harvest().state, harvest.source.habits) == ("completed", {})
+    assert (harvest().state, harvest.source.quirks) == ("completed", {})
 
 
 @given(

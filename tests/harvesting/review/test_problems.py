@@ -40,7 +40,7 @@ def test_a_dataset_that_never_succeeded_stays_a_problem_after_its_error_is_clear
     harvest(source)
     controls.clear_error(harvest.source)
     [problem] = problems.everything()
-    assert (problem.kind, problem.message[:23]) == ("never_succeeded", "The server answered 401")
+    assert (problem.kind, str(problem.notice)[:23]) == ("never_succeeded", "The server answered 401")
     source.fault = None
     harvest()
     source.fault = always(status(401))
@@ -82,7 +82,7 @@ def test_acknowledging_hides_nothing_else_that_is_missing(harvest, serve):
     for number in range(2, 25):
         source.drop(number)
     source.break_on(source.id(1), status(500))
-    assert "23" in harvest.full().error
+    assert "23" in str(harvest.full().error)
     controls.acknowledge(harvest.source)
     assert listed() == [("incomplete", ["d"])]
 
@@ -132,8 +132,8 @@ def test_a_write_that_is_refused_for_want_of_room_is_named_and_retried(harvest, 
         raise refusal
 
     with monkeypatch.context() as patch:
-        patch.setattr("datasets.records.bulk.write", lambda dataset, records, when: records and refuse())
-        assert "is full" in harvest(serve(OaiSource(4))).error
+        patch.setattr("datasets.db.bulk.write", lambda dataset, records, when: records and refuse())
+        assert "is full" in str(harvest(serve(OaiSource(4))).error)
     assert kinds() == {"full_disk": [], "retrying": ["d"]}
     harvest.pump.tick()
     assert kinds() == {"retrying": ["d"]}

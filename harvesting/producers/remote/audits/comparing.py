@@ -3,7 +3,7 @@
 from collections import Counter
 from enum import Enum, auto
 
-from datasets.records.bulk import StoredRow
+from datasets.db.bulk import StoredRow
 from datasets.records.datestamps import moment, order
 from datasets.records.incoming import Incoming
 from datasets.storing import store
@@ -13,7 +13,7 @@ from harvesting.models import Harvest
 from harvesting.producers.remote.audits import singles
 from harvesting.producers.remote.audits.findings import Findings
 from harvesting.protocols.base import Protocol
-from harvesting.steps import Reading, Step
+from harvesting.steps import ListNotes, Reading, Step
 
 
 class Standing(Enum):
@@ -58,7 +58,7 @@ def complete(harvest: Harvest, protocol: Protocol, reading: Reading) -> None:
         elif header.content is None:
             tombstones.append(header)
     reading.items = [*reading.items, *tombstones] if tombstones else reading.items
-    reading.notes["missing"] = missing
+    _notes_of(reading).missing = missing
 
 
 def audit(harvest: Harvest, protocol: Protocol, step: Step, reading: Reading) -> Findings:
@@ -67,8 +67,9 @@ def audit(harvest: Harvest, protocol: Protocol, step: Step, reading: Reading) ->
     wanted = [header for header, _, stands in standings if stands in (Standing.NEW, Standing.DIFFERS)]
     # What has changed since the harvest began is the next increment's, and no sign of a fault.
     news = sum(stands == Standing.NEW and (moment(header.datestamp) or 0) < start for header, _, stands in standings)
-    reading.notes |= {"wanted": len(wanted) or None, "news": news or None, "page_size": len(standings) or None}
-    if step.number or reading.follow or "listed" in reading.notes:  # or it is only a look at the first page
+    notes = _notes_of(reading)
+    notes.wanted, notes.news, notes.page_size = len(wanted), news, len(standings)
+    if step.number or reading.follow or notes.listed is not None:  # or it is only a look at the first page
         disputed = (header for header, _, stands in standings if stands == Standing.DISPUTED)
         reading.follow += filter(None, (singles.step_for(protocol, header, is_check=True) for header in disputed))
     days = Counter(header.datestamp[:10] for header in reading.headers)
@@ -80,6 +81,11 @@ def not_met(harvest: Harvest, headers: list[Incoming]) -> list[Incoming]:
     return [
         header for header, stored, stands in standings if stands != Standing.SETTLED and not _is_met(stored, harvest)
     ]
+
+
+def _notes_of(reading: Reading) -> ListNotes:
+    assert isinstance(reading.notes, ListNotes), "a protocol that gives headers keeps ListNotes"
+    return reading.notes
 
 
 def _is_met(stored: StoredRow | None, harvest: Harvest) -> bool:

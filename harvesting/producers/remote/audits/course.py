@@ -5,24 +5,27 @@ Like the finisher that calls it, it trusts only the rows. Callers hold the datas
 
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
 
 from django.utils import timezone
 
 from harvesting.engine import timetable
 from harvesting.models import Harvest, PageState, Source
 from harvesting.producers.remote.audits import expectation, sampling
+from harvesting.producers.remote.audits.findings import AuditNotes
 from harvesting.producers.remote.audits.mending import MEND, TALLY
 from harvesting.protocols import counts
 from harvesting.protocols.base import Protocol
-from harvesting.steps import AUDIT, SAMPLE, Json, Step, Verdict
+from harvesting.steps import AUDIT, SAMPLE, Step, Verdict
 from harvestsite.core.db.orm import save_fields
+from harvestsite.core.notices import Notice, phrase
+from harvestsite.core.stored import load
 from harvestsite.core.text import count, some_of
 
 SIZE, SWEEP, RECOUNT = "audit size", "audit sweep", "audit recount"
 MOST_MISSES = 3
 """A source whose size has differed at this many increments in a row is swept only once in `REST`."""
 REST = timedelta(days=1)
+ONLY_FULL_DELETES = phrase("An increment deletes nothing by absence; a harvest with {full} does.")
 LONG_LIST = 1000
 """From this size on, a look at the latest changes is worth a request if it may spare a sweep."""
 
@@ -34,25 +37,27 @@ def is_due(source: Source) -> bool:
 
 def needs_full_harvest(source: Source) -> bool:
     """In place of a sweep, which would not show this source's edits."""
-    return bool(source.audit_every) and sampling.Memory.of(source).hides_edits and is_due(source)
+    return bool(source.audit_every) and source.hides_edits and is_due(source)
 
 
 @dataclass
 class Listing:
-    """The pages of one list of identifiers."""
+    """The pages of one list of identifiers, or of one later step of the audit."""
 
     chain: str
-    notes: list[Json]
-    error: str
+    notes: list[AuditNotes]
+    error: Notice | None
     """Why it broke off, if it did."""
-
-    def noted(self, name: str) -> list[Any]:
-        return [notes[name] for notes in self.notes if name in notes]
 
     @property
     def listed(self) -> int | None:
-        """None unless it was read to its end."""
-        return None if self.error else next(reversed(self.noted("listed")), None)
+        """How many entries it had, or None unless it was read to its end."""
+        ends = [notes.listed for notes in self.notes if notes.listed is not None]
+        return ends[-1] if ends and not self.error else None
+
+    @property
+    def news(self) -> int:
+        return sum(notes.news for notes in self.notes)
 
 
 class Audit:
@@ -64,15 +69,13 @@ class Audit:
         if not self.sweep and self.first_page and self.first_page.listed is not None:
             self.sweep = self.first_page  # the list has no more
         self.is_resting = bool(source.sweep_not_before and source.sweep_not_before > timezone.now())
-        self.reason_for_full = ""
-        """Set by `conclude`, if a full harvest must follow at once."""
 
     @staticmethod
     def applies(source: Source, harvest: Harvest) -> bool:
         return bool(source.audit_every and harvest.mark and not harvest.is_full)
 
     def next_steps(self) -> list[Step]:
-        """None once it is over."""
+        """The steps that come next, or none once the audit is over."""
         if self.sweep:
             return self._after(self.sweep)
         if not self.first_page:
@@ -88,7 +91,7 @@ class Audit:
         sizes, rounds, position = self._sizes(sweep), self._listing(MEND), {"listing": sweep.chain}
         if sizes and sweep.listed is not None and sizes[-1] <= sweep.listed < sizes[0] and not self._listing(RECOUNT):
             return list(filter(None, [self.protocol.listing(RECOUNT, is_whole=False)]))
-        if any(sweep.noted("wanted")) and not (rounds and any(rounds.noted("is_last"))):
+        if any(notes.wanted for notes in sweep.notes) and not (rounds and any(notes.is_last for notes in rounds.notes)):
             return [Step(MEND, MEND, len(rounds.notes) if rounds else 0, position)]
         if sweep.listed is None:
             return []
@@ -96,21 +99,25 @@ class Audit:
             return [Step(TALLY, TALLY, 0, position)]
         if sweep is self.first_page or self._listing(SAMPLE):  # a list of one page is swept by every increment
             return []
-        page_size = max(sweep.noted("page_size"), default=0)
+        page_size = max(notes.page_size for notes in sweep.notes)
         return list(filter(None, [sampling.step_for(self.source, self.protocol, page_size)]))
 
     def _listing(self, name: str) -> Listing | None:
         pages = [page for page in self.pages if page[0].startswith(name)]
-        errors = [error or "It never ends." for _, _, state, error in pages if state == PageState.SKIPPED]
-        return Listing(name, [notes for _, notes, _, _ in pages], "".join(errors[-1:])) if pages else None
+        if not pages:
+            return None
+        errors = [error or Notice("It never ends.") for _, _, state, error in pages if state == PageState.SKIPPED]
+        return Listing(name, [load(AuditNotes, notes) for _, notes, _, _ in pages], errors[-1] if errors else None)
 
     def _sizes(self, listing: Listing | None) -> list[int]:
-        return [] if listing is None or self.protocol.options.get("ignore_counts") else listing.noted("size")
+        if listing is None or self.protocol.options.get("ignore_counts"):
+            return []
+        return [notes.size for notes in listing.notes if notes.size is not None]
 
     def _difference(self, first_page: Listing) -> str:
         """In words, or empty if the copy is as expected."""
-        if news := sum(first_page.noted("news")):
-            return f"The source lists at least {count(news, 'record')} that the increment did not give"
+        if first_page.news:
+            return f"The source lists at least {count(first_page.news, 'record')} that the increment did not give"
         expected = expectation.size(self.source)
         for size in self._sizes(first_page):
             # Records may have come in between the size and the look at the latest changes.
@@ -125,7 +132,7 @@ class Audit:
 
     def _catch_up(self, first_page: Listing) -> Step | None:
         has_grown = any(size > max(expectation.size(self.source), LONG_LIST) for size in self._sizes(first_page))
-        is_worth_it = has_grown and not first_page.noted("news") and not self._has_caught_up
+        is_worth_it = has_grown and not first_page.news and not self._has_caught_up
         return self.protocol.catch_up() if is_worth_it else None
 
     def conclude(self, verdict: Verdict) -> None:
@@ -134,37 +141,39 @@ class Audit:
         if self.sweep:
             self._conclude_sweep(self.sweep, verdict)
         elif first_page and first_page.error:
-            verdict.warnings.append(f"The increment could not be audited: {first_page.error}")
+            verdict.warnings.append(first_page.error.prefaced("The increment could not be audited:"))
         elif first_page and (difference := self._difference(first_page)):
             verdict.warnings.append(f"{difference}. Its lists keep disagreeing, so it is swept only once a day.")
         elif first_page and not is_due(source):
             save_fields(source, size_misses=0, sweep_not_before=None)
         if sample := self._listing(SAMPLE):
-            edited = sample.noted("edited")
+            edited = [notes.edited for notes in sample.notes if notes.edited]
             sampling.remember(source, has_found_an_edit=bool(edited))
             if edited:
-                self.reason_for_full = sampling.HIDES_EDITS.format(edited[0])
-                verdict.warnings.append(self.reason_for_full)
+                verdict.reason_for_full = sampling.HIDES_EDITS.format(edited[0])
+                verdict.warnings.append(verdict.reason_for_full)
             elif sample.error:
-                verdict.warnings.append(f"The audit could not compare any records' content: {sample.error}")
+                verdict.warnings.append(sample.error.prefaced("The audit could not compare any records' content:"))
 
     def _conclude_sweep(self, sweep: Listing, verdict: Verdict) -> None:
         source, listed, sizes = self.source, sweep.listed, self._sizes(sweep)
         was_suspected = self.first_page is not None and self.first_page is not sweep
-        if (rounds := self._listing(MEND)) and (wanted := rounds.noted("wanted")[0]):
+        rounds = self._listing(MEND)
+        wanted = rounds.notes[0].wanted if rounds else 0
+        if wanted:
             verdict.warnings.append(f"The audit found {count(wanted, 'record')} missing or out of date in the copy.")
         misses = source.size_misses + 1 if was_suspected else 0
         if listed is None:
-            reason = f"The list of identifiers could not be read to its end: {sweep.error}"
+            reason = (sweep.error or Notice("")).prefaced("The list of identifiers could not be read to its end:")
             if was_suspected:
-                verdict.gaps.append(f"The source's list is not what the copy expects. {reason}")
+                verdict.gaps.append(reason.prefaced("The source's list is not what the copy expects."))
             else:
-                verdict.warnings.append(f"The increment could not be audited. {reason}")
+                verdict.warnings.append(reason.prefaced("The increment could not be audited."))
             misses = MOST_MISSES
         else:
             is_short = self._judge_end(sweep, listed, verdict)
             expectation.settle(source, sizes[-1] if sizes and not is_short else listed)
-            if sweep is not self.first_page and not sampling.Memory.of(source).hides_edits:
+            if sweep is not self.first_page and not source.hides_edits:
                 save_fields(source, audited_at=timezone.now())
             misses = MOST_MISSES if is_short or (sizes and listed > max(sizes)) else misses
         rest_until = timezone.now() + REST if misses >= MOST_MISSES else None
@@ -174,24 +183,22 @@ class Audit:
         """Whether the list fell short. Only one that did not can show what is no longer listed."""
         tally, sizes = self._listing(TALLY), self._sizes(sweep)
         assert tally is not None
-        unlisted, examples = tally.noted("unlisted")[0], some_of(tally.noted("examples")[0])
+        unlisted, examples = tally.notes[0].unlisted, some_of(tally.notes[0].examples)
         announced = min(sizes[:1] + self._sizes(self._listing(RECOUNT)), default=0)
         is_short = listed < announced
-        is_cut = bool(sweep.noted("unfollowed") or sweep.noted("ended_abruptly")) and not announced
+        is_cut = any(notes.unfollowed or notes.ended_abruptly for notes in sweep.notes) and not announced
         shortfall = f"The source announces {count(announced, 'record')} but listed {listed:,}"
         if is_short and sizes[-1] < announced:
             verdict.gaps.append(f"{shortfall}, so the audit could not see them all.")
         elif is_short and unlisted:
             verdict.gaps.append(f"{shortfall}, leaving out {unlisted:,} that the copy has.")
         elif is_short:
-            verdict.warnings.append(f"{shortfall}. {counts.advice(announced, listed)}")
+            verdict.warnings.append(Notice(f"{shortfall}.").advised(counts.advice(announced, listed)))
         elif is_cut and unlisted:
             verdict.gaps.append(f"The source's list broke off, leaving out {count(unlisted, 'record')} of the copy.")
         else:
             save_fields(self.source, unlisted=unlisted)
             if unlisted:
-                verdict.warnings.append(
-                    f"The source no longer lists {count(unlisted, 'record')}, such as {examples}. "
-                    "An increment deletes nothing by absence; a harvest with --full does."
-                )
+                cause = f"The source no longer lists {count(unlisted, 'record')}, such as {examples}."
+                verdict.warnings.append(Notice(cause, (ONLY_FULL_DELETES,)))
         return is_short

@@ -6,8 +6,8 @@ are known to differ in, such as records that are no longer listed and tombstones
 
 from django.db.models import Exists, OuterRef
 
+from datasets.db import aside
 from datasets.models import Record
-from datasets.records import aside
 from harvesting.models import Source
 from harvestsite.core.db.orm import save_fields
 

@@ -2,15 +2,28 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import zstandard
 
 from datasets.records.incoming import Incoming, unpack
 from harvesting.models import Harvest
-from harvesting.steps import AUDIT
+from harvesting.steps import AUDIT, ListNotes
 
 PAGES_AT_A_TIME = 50
+
+
+@dataclass
+class AuditNotes(ListNotes):
+    """The notes of an audit's pages, whether they list, mend, tally or sample."""
+
+    is_last: bool = False
+    """No further round of mending follows."""
+    unlisted: int = 0
+    """Live records that the source neither listed nor gave."""
+    examples: list[str] = field(default_factory=list)
+    edited: str = ""
+    """The identifier of a record whose content has changed under the same datestamp."""
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,29 @@
 """The steps after a sweep that make no request. They are pages, so that their reading holds no lock."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
 
 from datasets.models import Record
 from datasets.records.incoming import Incoming
+from harvesting.engine.claimed import ClaimedPage
 from harvesting.models import Harvest
 from harvesting.producers.remote.audits import comparing, findings, singles
+from harvesting.producers.remote.audits.findings import AuditNotes
 from harvesting.protocols.base import Protocol, Wanted
 from harvesting.steps import Reading, Step
+from harvestsite.core.db.parts import in_parts
 from harvestsite.core.work.threads import sharing
 
 MEND, TALLY = "audit mend", "audit tally"
 ROUNDS = 2
 """How often the protocol may try a cheaper way, before the rest is fetched singly."""
-STEPS_AT_A_TIME, ROWS_AT_A_TIME, EXAMPLES = 500, 5000, 3
+ROWS_AT_A_TIME, EXAMPLES = 5000, 3
 BLOCK = 4096
 
 
-def mend(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[Reading]:
-    """The steps that fetch what is wanted, some at a time. The last reading is the page's own."""
+def mend(claimed: ClaimedPage, protocol: Protocol) -> Reading:
+    """Add the pages that fetch what the sweep found wanted: in a cheap way if the protocol has one, or else singly."""
+    harvest, step = claimed.harvest, claimed.page.step
 
     def headers() -> Iterator[Incoming]:
         for page in _findings(harvest, protocol, step):
@@ -31,15 +34,22 @@ def mend(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[Reading]:
     for page in _findings(harvest, protocol, step):
         days.update(page.days)
         page_size = max(page_size, sum(page.days.values()))
-    wanted, known = Wanted(sum(1 for _ in headers()), headers, days, page_size, step.number), dict(protocol.facts)
-    steps = iter(protocol.refetch(wanted) if wanted.count and step.number < ROUNDS else ())
-    if is_last := not (some := list(islice(steps, STEPS_AT_A_TIME))):
-        steps = filter(None, (singles.step_for(protocol, header, is_check=True) for header in headers()))
-    while some or (some := list(islice(steps, STEPS_AT_A_TIME))):
-        yield Reading(follow=some, phase="Fetching what the audit found")
-        some = []
-    facts = {name: value for name, value in protocol.facts.items() if known.get(name) != value}
-    yield Reading(facts=facts, notes={"wanted": wanted.count, "is_last": is_last})
+    wanted = Wanted(sum(1 for _ in headers()), headers, days, page_size, step.number)
+    is_cheap = wanted.count > 0 and step.number < ROUNDS and _add(claimed, protocol.refetch(wanted))
+    if not is_cheap:
+        _add(claimed, filter(None, (singles.step_for(protocol, header, is_check=True) for header in headers())))
+    return Reading(notes=AuditNotes(wanted=wanted.count, is_last=not is_cheap))
+
+
+def _add(claimed: ClaimedPage, steps: Iterable[Step]) -> bool:
+    """Add the steps as pages, some at a time so that no lock is held for long. False if there were none."""
+    has_added = False
+    for some in in_parts(steps):
+        with claimed.at_pool():
+            claimed.follow(Reading(follow=some, phase="Fetching what the audit found"))
+            claimed.lease.update()
+        has_added = True
+    return has_added
 
 
 def tally(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
@@ -56,7 +66,7 @@ def tally(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
         unlisted, examples, after = unlisted + len(gone), (examples + gone)[:EXAMPLES], rows[-1][2]
         _take_breath(protocol)
     names = Record.objects.filter(id__in=examples).order_by("id").values_list("identifier", flat=True)
-    return Reading(notes={"unlisted": unlisted, "examples": list(names)})
+    return Reading(notes=AuditNotes(unlisted=unlisted, examples=list(names)))
 
 
 def _findings(harvest: Harvest, protocol: Protocol, step: Step) -> Iterator[findings.Findings]:

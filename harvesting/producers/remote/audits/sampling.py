@@ -4,7 +4,6 @@ A source that is caught at it gets a full harvest at once, and in place of every
 """
 
 import math
-from dataclasses import asdict, dataclass, replace
 from itertools import count
 
 from datasets.models import Record
@@ -14,8 +13,9 @@ from datasets.storing import store
 from harvesting.engine.failed_records import clashes
 from harvesting.engine.spreading import GOLDEN
 from harvesting.models import Harvest, Source
+from harvesting.producers.remote.audits.findings import AuditNotes
 from harvesting.protocols.base import Protocol
-from harvesting.steps import SAMPLE, Gone, Item, Json, Rank, Reading, Step
+from harvesting.steps import SAMPLE, Gone, Item, Notes, Rank, Reading, Step
 from harvestsite.core.db.orm import save_fields
 
 SINGLES = 5
@@ -26,29 +26,14 @@ HIDES_EDITS = (
 )
 
 
-@dataclass(frozen=True)
-class Memory:
-    """It is kept among the source's habits, and forgotten with them."""
-
-    samples: int = 0
-    hides_edits: bool = False
-
-    @classmethod
-    def of(cls, source: Source) -> "Memory":
-        return cls(**{name: source.habits[name] for name in cls.__dataclass_fields__ if name in source.habits})
-
-    def as_json(self) -> Json:
-        return {name: value for name, value in asdict(self).items() if value}
-
-
 def step_for(source: Source, protocol: Protocol, page_size: int) -> Step | None:
-    memory, size = Memory.of(source), protocol.sample_size(page_size)
-    if memory.hides_edits or not (size and source.dataset.record_count):
+    size = protocol.sample_size(page_size)
+    if source.hides_edits or not (size and source.dataset.record_count):
         return None
     if source.audited_at is None:  # an upgrade or an undo brings this sweep on early, and should cost no more
         return None
     pages = math.ceil(source.dataset.record_count / size)
-    rounds, turn = divmod(memory.samples, pages)
+    rounds, turn = divmod(source.samples_taken, pages)
     return Step(SAMPLE, SAMPLE, 0, {"offset": size * place_for(turn, pages), "size": size, "round": rounds})
 
 
@@ -69,7 +54,7 @@ def read(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
     items = protocol.sample(wanted) if wanted else []
     reading, came = _compared(harvest, items), {item.identifier for item in items}
     missing = [header.identifier for header in wanted if header.identifier not in came]
-    if 2 * len(missing) > len(wanted) and not reading.notes:
+    if 2 * len(missing) > len(wanted) and reading.notes == Notes():
         stride = math.ceil(len(missing) / SINGLES)
         chosen = enumerate(missing[step.position["round"] % stride :: stride], 1)
         reading.follow = [Step(SAMPLE, SAMPLE, number, {"identifier": name}, Rank.RECORD) for number, name in chosen]
@@ -94,13 +79,11 @@ def _compared(harvest: Harvest, items: list[Item]) -> Reading:
             continue
         differs = contents.get(record.identifier, record.content) != record.content
         if differs and not clashes.is_on_file(harvest.dataset_id, record.identifier):
-            return Reading(notes={"edited": record.identifier})
+            return Reading(notes=AuditNotes(edited=record.identifier))
     return Reading()
 
 
 def remember(source: Source, *, has_found_an_edit: bool) -> None:
-    memory = Memory.of(source)
-    memory = replace(memory, samples=memory.samples + 1, hides_edits=has_found_an_edit)
-    save_fields(source, habits=source.habits | memory.as_json())
+    save_fields(source, samples_taken=source.samples_taken + 1, hides_edits=has_found_an_edit)
     if has_found_an_edit:  # due until a full harvest has got through
         save_fields(source, audited_at=None)

@@ -19,6 +19,7 @@ from harvesting.protocols.download.formats.tables import Header, Row
 from harvesting.protocols.download.kinds import EXPORT
 from harvesting.steps import BadRecord, Item
 from harvestsite.core.errors import InvalidInput
+from harvestsite.core.notices import phrase
 from harvestsite.core.reading import decoding
 from harvestsite.core.reading.xml.decoding import peek
 from harvestsite.core.text import one_line
@@ -27,7 +28,9 @@ SEPARATORS = "\t,;|"
 NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 HEAD = 256 * 1024
 STRAY_QUOTES = "Some cells begin with a quotation mark that does not enclose them. It was kept as text."
-RESAVE = "save it as CSV UTF-8 or xlsx, or give --encoding; Excel in Western Europe and the Americas writes cp1252"
+RESAVE = phrase(
+    "save it as CSV UTF-8 or xlsx, or give {encoding}; Excel in Western Europe and the Americas writes cp1252."
+)
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.I)
 
 
@@ -82,8 +85,8 @@ def _no_table(document: Document, head: str, openings: dict[str, list[Row]], tas
         next(task.text(document, RESAVE))
     if regularity(best) or task.separator or task.header_row:
         return tables.no_header(best, document.name, task)
-    hint = "If it is a table, set --separator and --id-path."
-    return StandIn(f"{document.name} is plain text that begins {one_line(head, 80)!r}. {EXPORT} {hint}")
+    start, hint = one_line(head, 80), phrase("If it is a table, set {separator} and {id_path}.")
+    return StandIn(f"{document.name} is plain text that begins {start!r}.", EXPORT, hint).quoting(start)
 
 
 def _records(document: Document, task: FileReading, separator: str, header: Header, *, skip: bool) -> Iterator[Item]:
@@ -126,4 +129,4 @@ def _records(document: Document, task: FileReading, separator: str, header: Head
             f"{document.name} is cut off, or row {error} opens a quotation that is never closed."
         ) from None
     if rows.has_stray_quotes:
-        task.warnings.add(STRAY_QUOTES)
+        task.warn(STRAY_QUOTES)

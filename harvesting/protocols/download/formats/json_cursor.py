@@ -11,6 +11,7 @@ from typing import Any
 
 from harvesting.protocols.dotted import LENIENT, MOST_VALUES, end_of_most_values
 from harvesting.protocols.download.documents import DamagedFile, TooLong
+from harvestsite.core.notices import phrase
 
 _SPACE = re.compile(r"[ \t\n\r\x1e\ufeff]*")
 _MARGIN = 16
@@ -18,8 +19,8 @@ _MARGIN = 16
 
 
 def too_many_values(name: str) -> TooLong:
-    way_out = "If that is a list of records, set --record-path."
-    return TooLong(f"{name} has a record of more than {MOST_VALUES:,} JSON values. {way_out}")
+    way_out = phrase("If that is a list of records, set {record_path}.")
+    return TooLong(f"{name} has a record of more than {MOST_VALUES:,} JSON values.", way_out)
 
 
 class Cursor:

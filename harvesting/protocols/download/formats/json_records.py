@@ -13,12 +13,14 @@ from harvesting.protocols.download.documents import (
     DamagedFile,
     Document,
     FileReading,
-    StandIn,
+    NoIds,
     Unfit,
+    error_message_in,
     lines_of,
 )
 from harvesting.protocols.download.formats.json_cursor import Cursor, too_many_values
 from harvesting.steps import BadRecord, Item
+from harvestsite.core.notices import phrase
 from harvestsite.core.text import one_line, printable, some_of
 
 ID_KEYS = ("id", "ID", "Id", "@id", "_id", "001")
@@ -88,13 +90,14 @@ class _Reader:
         record = self.without_id
         lists = [path for path in dotted.paths_to(list, record) if isinstance(dotted.find(record, f"{path}.0"), dict)]
         if isinstance(record, dict) and record.keys() & {"error", "errors"} and not self.target:
-            return StandIn(
-                f"{self.document.name} holds an error message: {one_line(dotted.serialise(record).decode())}"
-            )
+            return error_message_in(self.document.name, dotted.serialise(record).decode())
         offered = some_of(dotted.paths_to((str, int, Decimal), record)) or "(its records are not objects)"
         error = self.task.no_ids(self.document.name, offered)
         if lists and not self.target:
-            return Unfit(f"{error} If the records are in a list, set --record-path to one of: {some_of(lists)}.")
+            return NoIds(
+                error.notice,
+                phrase("If the records are in a list, set {record_path} to one of: {lists}.", lists=some_of(lists)),
+            )
         return error
 
     def _cursor(self, texts: Iterator[str]) -> Cursor:
@@ -127,14 +130,16 @@ class _Reader:
                 self.task.has_next_page |= self.has_next_page
                 self.task.has_last_page |= not self.has_next_page
         if not self.has_met_target and self.error:
-            raise StandIn(f"{self.document.name} holds an error message: {self.error}")
+            raise error_message_in(self.document.name, self.error)
         if not self.has_met_target:
             raise self._no_records(f"The record path {self.task.record_path!r} matches nothing")
 
     def _no_records(self, wrong: str) -> Unfit:
-        lists = some_of(self.lists)
-        way_out = f"Set --record-path to one of: {lists}" if lists else "It has no list, so leave --record-path out"
-        return Unfit(f"{wrong} in {self.document.name}. {way_out}.")
+        if self.lists:
+            remedy = phrase("Set {record_path} to one of: {lists}.", lists=some_of(self.lists))
+        else:
+            remedy = phrase("It has no list, so leave {record_path} out.")
+        return Unfit(f"{wrong} in {self.document.name}.", remedy)
 
     def _walk(self, cursor: Cursor, here: str, depth: int) -> Iterator[Any]:
         """Passes over one value, and yields the records in it."""

@@ -12,6 +12,7 @@ from harvesting.protocols.download.formats.iso2709 import Parts, Unreadable
 from harvesting.protocols.download.formats.xml_paths import IdPath
 from harvesting.steps import BadRecord, Item
 from harvestsite.core.errors import InvalidInput, WrongEncoding
+from harvestsite.core.notices import Notice, phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.decoding import SHOWN
 from harvestsite.core.reading.xml.repairs import FORBIDDEN_CHARACTERS
@@ -22,7 +23,9 @@ PADDING = b"\0\t\n\r\x1a"
 OFFERED = ["001", "035$a", "another tag or tag$subfield"]
 MANY, SHARE = 3, 0.05
 """Once so many records, and this share of those that are more than ASCII, cannot be MARC-8, the others are in doubt."""
-WAY_OUT = "Give --encoding: the code page, such as cp1252 for Western Europe, or marc-8 if that is right after all."
+WAY_OUT = phrase(
+    "Give {encoding}: the code page, such as cp1252 for Western Europe, or marc-8 if that is right after all."
+)
 READ_AS_MARC8 = "Some records say that they are in UTF-8 but are in MARC-8, and were read as that"
 ODD_ESCAPE = "Some records have a faulty MARC-8 escape sequence, so check the text that follows it"
 ODD_INDICATOR = "Some records have an indicator that is no character, which was read as a blank"
@@ -73,7 +76,7 @@ class MarcReader:
         if parts.data.translate(None, _ORDINARY_BYTES) or "\ufffe" in text or "\uffff" in text:
             text, replaced = _FORBIDDEN.subn(" ", text)
             if replaced:
-                self.task.warnings.add(FORBIDDEN_CHARACTERS)
+                self.task.warn(FORBIDDEN_CHARACTERS)
         if text.count("\x1e") != len(parts.tags):
             raise Unreadable(f"is not in {self.task.encoding}.")
         leader = parts.leader if parts.is_unimarc else f"{parts.leader[:9]}a{parts.leader[10:]}"  # it is Unicode now
@@ -104,7 +107,8 @@ class MarcReader:
             if encoding:
                 raise Unreadable(f"is not in {encoding}.") from None
             self.not_marc8 += 1
-            raise Unreadable(f"is in neither UTF-8 nor MARC-8. {WAY_OUT}") from None
+            self.task.warn(Notice("Some records are in neither UTF-8 nor MARC-8.").advised(WAY_OUT))
+            raise Unreadable("is in neither UTF-8 nor MARC-8, so its encoding must be set.") from None
 
     def _marc8(self, parts: Parts, position: str) -> str:
         """Raises a ValueError for what cannot be MARC-8, or hardly can and was not said to be."""
@@ -120,7 +124,7 @@ class MarcReader:
     def _warn(self, warning: str, position: str) -> None:
         if warning not in self.warned:
             self.warned.add(warning)
-            self.task.warnings.add(f"{warning}. The first is {one_line(position)}.")
+            self.task.warn(f"{warning}. The first is {one_line(position)}.")
 
 
 def _shows_marc8(parts: Parts) -> bool:
@@ -138,7 +142,7 @@ def _wrong_encoding(document: Document, number: int, raw: bytes) -> WrongEncodin
     subfields = (b"\x1f" + subfield for field in raw.split(b"\x1e") for subfield in field.split(b"\x1f")[1:])
     sample = next((subfield for subfield in subfields if not subfield.isascii()), b"")
     cause = f"Many records of {document.name} are in neither UTF-8 nor MARC-8, such as record {number}."
-    return WrongEncoding(f"{cause} {WAY_OUT}", raw=sample[:SHOWN])
+    return WrongEncoding(cause, WAY_OUT, raw=sample[:SHOWN])
 
 
 def _blanked(found: re.Match[bytes]) -> bytes:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from datasets.records.incoming import Incoming
 from harvesting.protocols import dotted
-from harvesting.protocols.download.documents import Document, FileReading, Unfit
+from harvesting.protocols.download.documents import Document, FileReading, NoIds, Unfit
 from harvesting.protocols.download.formats import closing_rows
 from harvesting.steps import BadRecord, Item
+from harvestsite.core.notices import phrase
 from harvestsite.core.text import one_line, printable, some_of
 
 Row = tuple[int, list[str]]
@@ -61,11 +62,14 @@ def find_header(opening: Sequence[Row], task: FileReading) -> Header | None:
 def no_header(opening: Sequence[Row], name: str, task: FileReading) -> Unfit:
     rows = [row for row in opening if task.header_row in (0, row[0])]
     if not rows:
-        return Unfit(f"{name} has nothing in row {task.header_row}. Set --header-row to the row of the columns' names.")
+        return Unfit(
+            f"{name} has nothing in row {task.header_row}.",
+            phrase("Set {header_row} to the row of the columns' names."),
+        )
     widest = max(_width(cells) for _, cells in rows)
     number, cells = next(row for row in rows if _width(row[1]) >= 0.75 * widest)  # a column may have no name
     error = task.no_ids(name, some_of(compress(*_keys(cells)), 30))
-    return Unfit(f"{error} If row {number} is not the header, set --header-row.")
+    return NoIds(error.notice, phrase("If row {number} is not the header, set {header_row}.", number=number))
 
 
 def records(
@@ -101,7 +105,9 @@ def records(
 def _leave_out(closing: list[tuple[list[str], Item]], document: Document, task: FileReading) -> None:
     for cells, _ in closing:
         text = one_line(next(filter(str.strip, cells)), 80)
-        task.warn(f"At the end of {document.name}, {text!r} was taken for a sum or a closing line, and not stored.")
+        task.warn_of_file(
+            f"At the end of {document.name}, {text!r} was taken for a sum or a closing line, and not stored."
+        )
     closing.clear()
 
 

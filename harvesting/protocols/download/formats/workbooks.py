@@ -12,6 +12,7 @@ from harvesting.protocols.download.formats import tables
 from harvesting.protocols.download.formats.tables import Header, Row
 from harvesting.steps import Item
 from harvestsite.core.errors import Misconfigured
+from harvestsite.core.notices import Phrase, phrase
 from harvestsite.core.reading import archives, xml
 from harvestsite.core.reading.xml.parsing import OPTIONS, NothingOutside
 from harvestsite.core.text import one_line, some_of
@@ -136,13 +137,17 @@ def _choose(book: Book) -> set[int]:
         for known in (folded, [str(number) for number in range(1, len(names) + 1)]):
             if task.sheet.casefold() in known:
                 return {known.index(task.sheet.casefold()) + 1}
-        raise Unfit(f"{name} has no sheet {task.sheet!r}. Set --sheet to one of: {some_of(names)}.")
+        raise Unfit(f"{name} has no sheet {task.sheet!r}.", _choose_sheet(names))
     if len({tuple(header.names) for header in headers.values()}) > 1:
-        listed = some_of(names[number - 1] for number in headers)
-        raise Misconfigured(f"{name} has different tables on several sheets. Set --sheet to one of: {listed}.")
+        listed = [names[number - 1] for number in headers]
+        raise Misconfigured(f"{name} has different tables on several sheets.", _choose_sheet(listed))
     if headers and (others := [names[number - 1] for number in filled if number not in headers]):
-        task.warn(
-            f"Sheets of {name} that are hidden or have no id column were not read (see --sheet): {some_of(others)}."
+        task.warn_of_file(
+            phrase(
+                "Sheets of {file} that are hidden or have no id column were not read (see {sheet}): {sheets}.",
+                file=name,
+                sheets=some_of(others),
+            )
         )
     return set(headers or filled[:1] or [1])
 
@@ -164,3 +169,7 @@ def _bounded(rows: Iterator[Row], book: Book, spend: Callable[[int], object]) ->
             raise book.too_long()
         spend(size + len(row[1]))
         yield row
+
+
+def _choose_sheet(names: list[str]) -> Phrase:
+    return phrase("Set {sheet} to one of: {sheets}.", sheets=some_of(names))

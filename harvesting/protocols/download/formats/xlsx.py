@@ -143,7 +143,7 @@ class Workbook(Book):
                 text = "".join(map(_rich_text, cell.iterchildren("{*}is"))) or value or ""
             elif not value:
                 if kind != "str" and xml.local_name(child) == "f":
-                    self.task.warnings.add(UNCALCULATED)
+                    self.task.warn(UNCALCULATED)
                 continue
             elif kind == "s":
                 text = text_at(int(value))

@@ -14,16 +14,17 @@ from harvesting.protocols.download.documents import (
     DamagedFile,
     Document,
     FileReading,
-    StandIn,
     TooLong,
     Unfit,
+    error_message_in,
     wrong_encoding,
 )
 from harvesting.protocols.download.formats import rootless, xml_ids
 from harvesting.protocols.download.formats.xml_paths import IdPath, RecordPath
 from harvesting.protocols.oai import replies as oai
 from harvesting.steps import BadRecord, Item
-from harvestsite.core.errors import InvalidInput, Misconfigured, Refused
+from harvestsite.core.errors import InvalidInput, Misconfigured
+from harvestsite.core.notices import phrase
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.decoding import Undecodable
 from harvestsite.core.reading.xml.decoding import decode, peek
@@ -63,19 +64,19 @@ class XmlReader:
         except xml.NoRecordInSight as error:
             if not self.has_found and len(self.elements) > 2:  # a long file and a wrong path, not an endless one
                 raise self.no_records(document.name) from None
-            raise TooLong(str(error)) from None
+            raise TooLong(error.notice) from None
         except Undecodable as error:
             raise wrong_encoding(document, error) from None
         except xml.MalformedXml as error:
-            raise DamagedFile(str(error)) from None
-        except Refused as error:
-            raise (Misconfigured(str(error)) if "without reasonable bound" in str(error) else error) from None
+            raise DamagedFile(error.notice) from None
+        except xml.ExplodingXml as error:
+            raise Misconfigured(error.notice) from None
 
     def no_records(self, name: str) -> Misconfigured:
         path = self.task.record_path
         wrong = f"The record path {path!r} matches nothing" if path else "No records are known"
         found = f"The elements found are {some_of(self.elements, 20)}."
-        return Misconfigured(f"{wrong} in {name}. {found} Set --record-path to the one that repeats.")
+        return Misconfigured(f"{wrong} in {name}. {found}", phrase("Set {record_path} to the one that repeats."))
 
     def _elements(self, document: Document) -> Iterator[xml.Element]:
         given, repairs = 0, set[str]()
@@ -83,18 +84,16 @@ class XmlReader:
         try:
             for element in self._stream(document, document.chunks, charset, repairs):
                 given += 1
-                self.task.warnings |= repairs
+                self.task.warn(*repairs)
                 yield element
-        except xml.MalformedXml as error:
-            if "goes on after the end" not in str(error):
-                raise
+        except xml.TextAfterRoot:
             repairs = set()
 
             def wrapped() -> Iterator[bytes]:
                 return rootless.wrapped(decode(document.chunks(), charset, repairs, is_served=self.task.is_served))
 
             yield from islice(self._stream(document, wrapped, "", repairs), given, None)
-        self.task.warnings |= repairs
+        self.task.warn(*repairs)
 
     def _stream(self, document: Document, chunks: Chunks, charset: str, repairs: set[str]) -> Iterator[xml.Element]:
         split_at = ""
@@ -147,11 +146,11 @@ class XmlReader:
         elif (within, name) == ("OAI-PMH", "error") and element.get("code") == "noRecordsMatch":
             task.says_it_is_empty = True
         elif (within, name) == ("OAI-PMH", "error") or (text and (within, name) == ("error", "message")):
-            raise StandIn(f"{document} holds an error message: {one_line(text or element.get('code', ''))}")
+            raise error_message_in(document, text or element.get("code", ""))
         elif (within, name) == ("diagnostic", "message") and "diagnostic" in str(element.tag).partition("}")[0]:
             if not self.has_found:
-                raise StandIn(f"{document} holds an error message: {one_line(text)}")
-            task.warn(f"{document} holds the server's remark: {one_line(text)}")
+                raise error_message_in(document, text)
+            task.warn_of_file(f"{document} holds the server's remark: {one_line(text)}")
 
     def _item(self, element: xml.Element, position: str) -> Item:
         if broken := xml.broken_record(element):

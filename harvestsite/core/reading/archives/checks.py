@@ -56,7 +56,7 @@ class Budget:
         try:
             return self.paths.add(member_path(name))
         except InvalidInput as error:
-            raise BadArchive(str(error)) from None
+            raise BadArchive(error.notice) from None
 
     def count(self, size: int) -> None:
         self.entries += 1

@@ -6,6 +6,7 @@ from urllib.parse import quote, quote_plus, unquote, unquote_plus
 from xml.sax.saxutils import escape
 
 from harvestsite.core.reading.http.cookies import Cookies
+from harvestsite.core.text import printable
 
 HIDDEN = "[hidden]"
 UNMISTAKABLE = 8
@@ -56,6 +57,10 @@ class Credentials:
         for secret in self._spellings():
             text = text.replace(secret, HIDDEN)
         return text
+
+    def made_safe(self, text: str) -> str:
+        """The text as it may be stored and shown: printable, and without the secrets."""
+        return printable(self.hide(text))
 
     def hide_bytes(self, raw: bytes) -> bytes:
         for secret in self._spellings():

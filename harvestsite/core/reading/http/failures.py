@@ -12,10 +12,13 @@ import httpcore
 import httpx
 
 from harvestsite.core.errors import Busy, Misconfigured, Refused, RemoteError, Temporary, Unreachable
-from harvestsite.core.reading.http.guard import NO_SUCH_HOST
+from harvestsite.core.notices import Words, about
+from harvestsite.core.reading.http.guard import LookupFailed
 from harvestsite.core.text import one_line
 
 LONGEST_WAIT = 30 * 86400
+CHECK_CREDENTIALS = about("password", "Check the credentials.")
+CHECK_ADDRESS = about("url", "Check the address.")
 
 
 def http_date(text: str | None) -> datetime | None:
@@ -47,9 +50,8 @@ def for_status(status: int, headers: Mapping[str, str], url: str, body: bytes = 
     if status >= 500 or status == 408:
         return Temporary(message, url=url, status=status, raw=body)
     if status in (401, 403, 407):
-        return Misconfigured(f"{message} Check the credentials.", url=url, status=status, raw=body)
-    hint = " Check the address." if status == 404 else ""
-    return Refused(message + hint, url=url, status=status, raw=body)
+        return Misconfigured(message, CHECK_CREDENTIALS, url=url, status=status, raw=body)
+    return Refused(message, CHECK_ADDRESS if status == 404 else "", url=url, status=status, raw=body)
 
 
 @contextmanager
@@ -57,9 +59,7 @@ def translated(url: str, timeout: float, ca_bundle: str = "") -> Iterator[None]:
     try:
         yield
     except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, httpcore.ConnectError) as error:
-        unreachable = Unreachable(_cannot_connect(error, ca_bundle), url=url)
-        unreachable.is_unknown_host = NO_SUCH_HOST in str(error)
-        raise unreachable from None
+        raise _unreachable(error, url, ca_bundle) from None
     except httpx.TimeoutException:
         raise Temporary(f"The server sent nothing for {timeout:g} seconds.", url=url) from None
     except httpx.LocalProtocolError:  # its text quotes the header, which may be a credential
@@ -68,18 +68,27 @@ def translated(url: str, timeout: float, ca_bundle: str = "") -> Iterator[None]:
         raise Temporary(f"The reply broke off: {one_line(str(error)).rstrip('.')}.", url=url) from None
 
 
-def _cannot_connect(error: Exception, ca_bundle: str) -> str:
+def _unreachable(error: Exception, url: str, ca_bundle: str) -> Unreachable:
     reason = re.sub(r"^\[Errno -?\d+\] ", "", str(error)) or "timed out"
-    if "CERTIFICATE_VERIFY_FAILED" in reason and re.search("expired|mismatch|not yet valid", reason):
-        hint = "Only the server's staff can mend its certificate."
-    elif "CERTIFICATE_VERIFY_FAILED" in reason and ca_bundle:
-        hint = f"Its authority is not among those in {ca_bundle}."
-    elif "CERTIFICATE_VERIFY_FAILED" in reason:
-        hint = "If its certificate comes from your own authority, set HARVESTSITE_CA_BUNDLE."
-    elif "SSL" in reason:
-        hint = "Check whether the address should begin with http:// instead."
-    elif "looked up" in reason:
-        hint = "Check the spelling of the address, and this machine's network."
-    else:
-        hint = "Check the host and port, and that the server is running."
-    return f"Could not connect: {one_line(reason)}. {hint}"
+    cause = f"Could not connect: {one_line(reason)}."
+    lookup = error.__cause__ if isinstance(error, httpx.ConnectError) else error
+    if not isinstance(lookup, LookupFailed):
+        return Unreachable(cause, _remedy_for(reason, ca_bundle), url=url)
+    unreachable = Unreachable(
+        cause, about("url", "Check the spelling of the address, and this machine's network."), url=url
+    )
+    unreachable.is_unknown_host = lookup.is_unknown_host
+    return unreachable
+
+
+def _remedy_for(reason: str, ca_bundle: str) -> Words:
+    """What to do about a failed connection, by the words of the system or of OpenSSL."""
+    if "CERTIFICATE_VERIFY_FAILED" in reason:
+        if re.search("expired|mismatch|not yet valid", reason):
+            return "Only the server's staff can mend its certificate."
+        if ca_bundle:
+            return f"Its authority is not among those in {ca_bundle}."
+        return "If its certificate comes from your own authority, set HARVESTSITE_CA_BUNDLE."
+    if "SSL" in reason:
+        return about("url", "Check whether the address should begin with http:// instead.")
+    return about("url", "Check the host and port, and that the server is running.")

@@ -14,7 +14,15 @@ from harvestsite.core.reading.http.waits import InterruptibleBackend
 Network = IPv4Network | IPv6Network
 Resolver = Callable[[str, int], Sequence[str]]
 NAT64 = IPv6Network("64:ff9b::/96")
-NO_SUCH_HOST = ", as there is no such host"
+
+
+class LookupFailed(httpcore.ConnectError):
+    """The name service gave no address for the host."""
+
+    def __init__(self, host: str, *, is_unknown_host: bool) -> None:
+        why = ", as there is no such host" if is_unknown_host else ""
+        super().__init__(f"the host name {host} could not be looked up{why}")
+        self.is_unknown_host = is_unknown_host
 
 
 def resolve(host: str, port: int) -> list[str]:
@@ -54,8 +62,8 @@ class Guard:
         try:
             found = self.resolver(host, port)
         except (OSError, UnicodeError) as error:
-            why = NO_SUCH_HOST if isinstance(error, socket.gaierror) and error.errno == socket.EAI_NONAME else ""
-            raise httpcore.ConnectError(f"the host name {host} could not be looked up{why}") from error
+            is_unknown = isinstance(error, socket.gaierror) and error.errno == socket.EAI_NONAME
+            raise LookupFailed(host, is_unknown_host=is_unknown) from error
         if allowed := [address for address in found if self.allows(address)]:
             return allowed
         if _plain(found[0]).is_link_local:

@@ -1,10 +1,12 @@
 """XML from any source: parsed strictly, and after a few named repairs if that fails. Never with lxml's `recover`."""
 
 from harvestsite.core.reading.xml.boundaries import BrokenRecord, broken_record
-from harvestsite.core.reading.xml.describing import describe
+from harvestsite.core.reading.xml.describing import sniff
 from harvestsite.core.reading.xml.parsing import (
     Element,
+    ExplodingXml,
     MalformedXml,
+    TextAfterRoot,
     local_name,
     parse_page,
     serialise,
@@ -16,13 +18,15 @@ from harvestsite.core.reading.xml.streaming import NoRecordInSight, stream_recor
 __all__ = [
     "BrokenRecord",
     "Element",
+    "ExplodingXml",
     "MalformedXml",
     "NoRecordInSight",
+    "TextAfterRoot",
     "broken_record",
-    "describe",
     "local_name",
     "parse_page",
     "serialise",
+    "sniff",
     "stream_records",
     "strict_parser",
     "text_of",

@@ -7,7 +7,7 @@ from lxml import etree
 from harvestsite.core.errors import Refused, RemoteError, Temporary
 from harvestsite.core.reading.decoding import Undecodable
 from harvestsite.core.reading.xml import boundaries, decoding, places, repairs
-from harvestsite.core.reading.xml.pieces import Piece, Unrepairable
+from harvestsite.core.reading.xml.pieces import CutOff, GoesOn, Piece, Unrepairable
 from harvestsite.core.reading.xml.surroundings import NoRoot
 from harvestsite.core.text import one_line
 
@@ -22,6 +22,14 @@ MOST_GROWTH = 10
 
 class MalformedXml(Temporary):
     """The document begins as it should, but is cut off or cannot be repaired."""
+
+
+class TextAfterRoot(MalformedXml):
+    """The document goes on after its root element, as one does that is a row of records without a root."""
+
+
+class ExplodingXml(Refused):
+    """Its entities or its nesting expand without reasonable bound."""
 
 
 class NothingOutside(etree.Resolver):
@@ -91,9 +99,10 @@ def is_hostile(error: etree.XMLSyntaxError) -> bool:
 
 def refusal(error: Exception, name: str, url: str = "", raw: bytes = b"") -> RemoteError:
     if isinstance(error, etree.XMLSyntaxError) and (is_hostile(error) or error.msg.startswith("Excessive depth")):
-        return Refused(f"{name} has entities or nesting that expand without reasonable bound.", url=url, raw=raw)
+        return ExplodingXml(f"{name} has entities or nesting that expand without reasonable bound.", url=url, raw=raw)
     reason = f"is not well-formed XML: {one_line(error.msg)}" if isinstance(error, etree.XMLSyntaxError) else error
-    return MalformedXml(f"{name} {reason}.", url=url, raw=raw)
+    kind = TextAfterRoot if isinstance(error, GoesOn) else MalformedXml
+    return kind(f"{name} {reason}.", url=url, raw=raw)
 
 
 def _offset_within(repaired: bytes, raw: bytes, *, is_cut_off: bool) -> int:
@@ -128,7 +137,7 @@ def parse_page(
         except NoRoot:
             return None
         except (Unrepairable, Undecodable) as error:
-            failure, offset = error, _offset_within(b"".join(pieces), body, is_cut_off="cut off" in str(error))
+            failure, offset = error, _offset_within(b"".join(pieces), body, is_cut_off=isinstance(error, CutOff))
             break
         else:
             return (element, sorted(done)) if local_name(element) == root else None

@@ -18,6 +18,14 @@ class Unrepairable(Exception):
     """The text completes a sentence that begins with the document's name."""
 
 
+class CutOff(Unrepairable):
+    """The document ends before its root element does."""
+
+
+class GoesOn(Unrepairable):
+    """More than a notice follows the end of the root element."""
+
+
 class Piece(NamedTuple):
     """Text that splits no tag or reference."""
 

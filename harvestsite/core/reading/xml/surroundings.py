@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from harvestsite.core.reading.xml.pieces import OPENER, START_TAG, Piece, Sections, Unrepairable, tags_named
+from harvestsite.core.reading.xml.pieces import (
+    OPENER,
+    START_TAG,
+    CutOff,
+    GoesOn,
+    Piece,
+    Sections,
+    Unrepairable,
+    tags_named,
+)
 
 REPAIR = "Text before or after the XML document was dropped."
 LONGEST_TAIL = 64 * 1024
@@ -70,7 +79,7 @@ def up_to_the_end(pieces: Iterator[Piece], root: str, repairs: set[str]) -> Iter
                 _drop_the_rest(chain([Piece(piece.text[tag.end() :])], pieces), repairs)
                 return
         yield piece
-    raise Unrepairable(f"is cut off: </{root[:80]}> is missing")
+    raise CutOff(f"is cut off: </{root[:80]}> is missing")
 
 
 def _drop_the_rest(pieces: Iterator[Piece], repairs: set[str]) -> None:
@@ -79,6 +88,6 @@ def _drop_the_rest(pieces: Iterator[Piece], repairs: set[str]) -> None:
     for text, is_markup in pieces:
         size += len(text)
         if size > LONGEST_TAIL or (is_markup and {name.lower() for name in START_TAG.findall(text)} - PAGE_TAGS):
-            raise Unrepairable("goes on after the end of its root element")
+            raise GoesOn("goes on after the end of its root element")
         if is_markup and text.strip():
             repairs.add(REPAIR)

@@ -21,6 +21,7 @@ from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.text import one_line, some_of
 from harvestsite.core.web.admin.actions import Action, Button
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import plain
 
 if TYPE_CHECKING:
     ThemedAdmin = admin.ModelAdmin[Any]
@@ -48,7 +49,7 @@ def _explanations(action: Action, rows: Iterable[Any]) -> dict[str, Any]:
     try:
         return {"explanations": list(map(action.explain, rows)) if action.explain else []}
     except HarvestsiteError as error:
-        return {"refusal": str(error)}
+        return {"refusal": plain(error)}
 
 
 class ConsoleAdmin(ThemedAdmin):
@@ -181,7 +182,7 @@ class ConsoleAdmin(ThemedAdmin):
             try:
                 report = action.run(row, **actor, **values)
             except HarvestsiteError as error:
-                refusals.append(f"{name}: {error}")
+                refusals.append(f"{name}: {plain(error)}")
             except ObjectDoesNotExist:
                 refusals.append(f"{name}: It has just been deleted.")
             else:

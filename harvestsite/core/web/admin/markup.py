@@ -9,7 +9,7 @@ from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
-from harvestsite.core.text import duration, one_line, without_address
+from harvestsite.core.text import duration, one_line
 
 TONES = {
     "good": "completed, current, indexed, intact, sent, open, added, in force",
@@ -64,7 +64,7 @@ def live(row: Model, part: str, content: object) -> SafeString:
 
 
 def wrapped(text: str) -> SafeString:
-    return format_html('<span class="hs-activity">{}</span>', one_line(without_address(text)))
+    return format_html('<span class="hs-activity">{}</span>', one_line(text))
 
 
 def joined(*pieces: object) -> SafeString:

@@ -16,6 +16,7 @@ from harvestsite.core.errors import (
     InvalidInput,
     NotFound,  # it was released under this module too
 )
+from harvestsite.core.notices import API
 from harvestsite.core.work.messages import DATABASE_AWAY
 
 logger = logging.getLogger(__name__)
@@ -34,7 +35,8 @@ def reply_to(error: Exception, context: dict[str, Any]) -> Response | None:
 
     match error:
         case InvalidInput():
-            return Response({"detail": str(error), "errors": {error.field or GENERAL: [str(error)]}}, 400)
+            detail = error.notice.worded(API)
+            return Response({"detail": detail, "errors": {error.field or GENERAL: [detail]}}, 400)
         case ValidationError() | exceptions.ValidationError():
             errors = {name: _flat(each) for name, each in serializers.as_serializer_error(error).items()}
             said = (text if name == GENERAL else f"{name}: {text}" for name in errors for text in errors[name])
@@ -46,14 +48,14 @@ def reply_to(error: Exception, context: dict[str, Any]) -> Response | None:
         case UnreadablePostError():
             return Response({"detail": "The body was cut off."}, 400)
         case NotFound():
-            return Response({"detail": str(error)}, 404)
+            return Response({"detail": error.notice.worded(API)}, 404)
         case Conflict():
-            return Response({"detail": str(error)}, 409)
+            return Response({"detail": error.notice.worded(API)}, 409)
         case ProtectedError():
             kinds = sorted({str(row._meta.verbose_name_plural) for row in error.protected_objects})
             return Response({"detail": f"It cannot be deleted, because it has {' and '.join(kinds)}."}, 409)
         case HarvestsiteError():
-            return Response({"detail": str(error)}, 503)
+            return Response({"detail": error.notice.worded(API)}, 503)
         case _ if isinstance(error, DATABASE_AWAY):
             logger.warning("The database failed a request: %s", error)
             return Response({"detail": "The database cannot be reached. Try again later."}, 503)

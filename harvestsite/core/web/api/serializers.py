@@ -3,6 +3,8 @@ from typing import Any
 
 from rest_framework import serializers
 
+from harvestsite.core.notices import API, worded
+
 
 class Strict(serializers.Serializer[Any]):
     """Refuses keys that it does not know, since a misspelt one would silently do nothing."""
@@ -37,3 +39,10 @@ def texts(**options: Any) -> serializers.ListField:
 
 def optional_text(help_text: str | None = None, **options: Any) -> serializers.CharField:
     return serializers.CharField(required=False, allow_blank=True, help_text=help_text, **options)
+
+
+class NoticeText(serializers.CharField):
+    """A stored notice, in the API's words."""
+
+    def to_representation(self, value: Any) -> str:
+        return worded(value, API)

@@ -3,9 +3,10 @@ from unittest.mock import Mock
 from django.utils import timezone
 
 from datasets import upkeep
+from datasets.configuration import configure
 from datasets.models import Dataset, DatasetState, Index
-from datasets.outlets.indexing import controls, dispatch, runner, status
-from datasets.outlets.search import building
+from datasets.outlets.indexing import dispatch, status
+from datasets.outlets.search import outlet as built_in
 from harvestsite.core.work import broker, load
 from tests.datasets.records import numbered, put, settle
 from tests.support.http import Reply, Scripted
@@ -16,8 +17,8 @@ def indexed():
 
 
 def test_while_pages_need_the_cores_datasets_take_short_turns_with_a_rest_between(pump, monkeypatch, settings):
-    monkeypatch.setattr(building, "SMALL_BATCH", 2)
-    monkeypatch.setitem(runner.YIELDING_SECONDS, Index.Target.BUILT_IN.value, 0)
+    monkeypatch.setattr(built_in, "SMALL_BATCH", 2)
+    monkeypatch.setattr(built_in, "YIELDING_SECONDS", 0)
     settings.INDEX_SHARE = 1e-9  # the longest rest, so that none can pass on a slow machine
     monkeypatch.setattr(load, "share_of_cores", lambda: 0.9)
     put("a", numbered(9))
@@ -36,7 +37,7 @@ def test_while_pages_need_the_cores_datasets_take_short_turns_with_a_rest_betwee
 def test_one_solr_server_holds_one_worker_and_does_not_hold_up_the_built_in_index(pump, serve):
     down = serve(Scripted(lambda request: Reply(status=503)))
     for name in "abc":
-        controls.set_solr_url(put(name, numbered(2)), f"{down.url}/solr/{name}")
+        configure(put(name, numbered(2)), {"solr_url": f"{down.url}/solr/{name}"})
     upkeep.advance_indexes()
     assert Index.objects.filter(target="solr").exclude(due_at=None).count() == 1
     Index.objects.update(due_at=None)

@@ -2,12 +2,15 @@
 
 import re
 import shutil
+from copy import copy
 
 import pytest
 
+from datasets.configuration import configure
 from datasets.models import Dataset
-from datasets.outlets.indexing import controls, status
+from datasets.outlets.indexing import status
 from datasets.outlets.solr.layout import Layout
+from datasets.outlets.solr.outlet import SolrOutlet
 from harvesting.configuration import renaming
 from harvestsite.core.errors import InvalidInput
 from tests.datasets.records import put, settle
@@ -87,14 +90,14 @@ def test_another_preset_or_name_leaves_no_old_document(pump, solr, core, tmp_pat
     anything = '<dynamicField name="*" type="word" multiValued="true"/><uniqueKey>'
     roomy = core_with(solr, tmp_path, "schema.xml", "<uniqueKey>", anything)
     books = Dataset.objects.create(name="books")
-    controls.set_solr_url(books, roomy.url)
+    configure(books, {"solr_url": roomy.url})
     put("books", {"1": "Mills", "2": "Rivers"})
     settle(pump)
-    controls.set_solr_options(books, preset="blacklight")
+    configure(books, {"solr_preset": "blacklight"})
     settle(pump)
     assert (roomy.count(), roomy.count("title_si:mills"), roomy.count("dataset_ssi:books")) == (2, 1, 2)
-    assert controls.check_solr(books).ok
-    assert "has no field for title_tsim" in controls.check_solr(books, core.url).message
+    assert SolrOutlet().check(books, {}).ok
+    assert "has no field for title_tsim" in SolrOutlet().check(copy(books), {"solr_url": core.url}).message
     renaming.rename(books, "tomes")
     settle(pump)
     assert (roomy.count(), roomy.count("dataset_ssi:tomes")) == (2, 2)
@@ -112,12 +115,12 @@ def test_vufind_gets_its_date_range_where_its_schema_has_one(pump, solr, core, t
         declared += '<field name="publishDateRange" type="range" multiValued="true"/>'
     vufind = core_with(solr, tmp_path, "schema.xml", "<uniqueKey>", f"{declared}<uniqueKey>")
     books = Dataset.objects.create(name="books")
-    controls.set_solr_url(books, vufind.url)
-    controls.set_solr_options(books, preset="vufind")
+    configure(books, {"solr_url": vufind.url})
+    configure(books, {"solr_preset": "vufind"})
     put("books", {"1": {"title": "Mills", "date": "c1927"}, "2": {"title": "Rivers", "date": "1950-06"}})
     settle(pump)
     assert (vufind.count(), vufind.count("publishDate:1927")) == (2, 1)
-    assert ("publishDateRange" in controls.check_solr(books).left_out) != has_ranges
+    assert ("publishDateRange" in SolrOutlet().check(books, {}).left_out) != has_ranges
     if has_ranges:
         assert vufind.count("publishDateRange:[1900 TO 1930]") == 1
 
@@ -131,12 +134,12 @@ def test_a_solr_that_forbids_commits_says_so_and_works_once_told(pump, solr, cor
     </updateRequestProcessorChain>"""
     strict = core_with(solr, tmp_path, "solrconfig.xml", "<updateLog/>\n  </updateHandler>", own_commits)
     books = Dataset.objects.create(name="books")
-    controls.set_solr_url(books, strict.url)
+    configure(books, {"solr_url": strict.url})
     put("books", {"1": "Mills"})
     settle(pump)
     paused = status.statuses(books)[1]
-    assert (paused.state, paused.pending, "--no-solr-commits" in paused.message) == ("paused", 1, True)
-    controls.set_solr_options(books, commits=False)
+    assert (paused.state, paused.pending, "--no-solr-commits" in str(paused.error)) == ("paused", 1, True)
+    configure(books, {"solr_commits": False})
     settle(pump)
     assert status.statuses(books)[1].state == "current"
     wait_for(lambda: strict.count() == 1)

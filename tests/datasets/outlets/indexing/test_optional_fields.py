@@ -1,8 +1,11 @@
 import shutil
+from copy import copy
 
 import pytest
 
-from datasets.outlets.indexing import controls, status
+from datasets.configuration import configure
+from datasets.outlets.indexing import status
+from datasets.outlets.solr.outlet import SolrOutlet
 from tests.datasets.records import put, settle
 from tests.solr.server import HERE
 
@@ -13,10 +16,10 @@ RECORDS = {str(number): {"title": "Tides", "identifier": f"http://example.org/{n
 
 def sent_to(core, pump):
     dataset = put("a", RECORDS)
-    controls.set_solr_url(dataset, core.url)
+    configure(dataset, {"solr_url": core.url})
     settle(pump)
     assert (status.statuses(dataset)[-1].indexed, core.count()) == (3, 3)
-    return controls.check_solr(dataset, core.url)
+    return SolrOutlet().check(copy(dataset), {"solr_url": core.url})
 
 
 def test_a_link_reaches_solr(core, pump):

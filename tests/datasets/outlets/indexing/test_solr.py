@@ -7,8 +7,10 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
+from datasets.configuration import configure
 from datasets.models import Dataset, Index, Record
 from datasets.outlets.indexing import controls, pending, status
+from datasets.outlets.solr.outlet import SolrOutlet
 from harvestsite.core.work.leases import MOST_CLAIMS, UNLEASED
 from tests.datasets.records import numbered, put, settle
 from tests.support.http import Reply
@@ -20,7 +22,7 @@ BAD = {"title": "Bad", "source": "not a number"}
 def books(pump, proxy, settings):
     settings.PAGE_RETRY_SECONDS = 600  # a back-off ends only when the test says so
     dataset = Dataset.objects.create(name="books", custom_fields={"pages_i": "//dc:source"})
-    controls.set_solr_url(dataset, proxy.url)
+    configure(dataset, {"solr_url": proxy.url})
     return dataset
 
 
@@ -120,7 +122,7 @@ def test_a_skipped_record_is_sent_again_when_it_or_the_mapping_changes(pump, boo
     assert state(books) == ("indexing", 1, 1, 1)
     settle(pump)
     assert list(skipped(books)) == ["b"]
-    controls.set_custom_fields(books, {})
+    configure(books, {"xpaths": {}})
     settle(pump)
     assert (skipped(books), core.count()) == ({}, 3)
 
@@ -143,10 +145,10 @@ def test_if_all_are_refused_the_schema_is_blamed(pump, solr, books, proxy, core)
     put("books", numbered(5))
     settle(pump)
     assert state(books) == ("paused", 0, 5, 0)
-    assert "unknown field 'text_t'" in status.backlog()[0].message
-    assert "no field for text_t" in controls.check_solr(books).message
+    assert "unknown field 'text_t'" in str(status.backlog()[0].error)
+    assert "no field for text_t" in SolrOutlet().check(books, {}).message
     proxy.core = core
-    assert controls.check_solr(books).ok
+    assert SolrOutlet().check(books, {}).ok
     controls.resume(books)
     pump.run()
     assert state(books) == ("current", 5, 0, 0)
@@ -168,7 +170,7 @@ def test_a_solr_that_fails_blames_no_record_and_heals_by_the_tick(pump, books, p
     for _ in range(5):
         settle(pump)
     assert state(books) == (expected, 0, 40, 0)
-    assert said in status.statuses(books)[1].message
+    assert said in str(status.statuses(books)[1].error)
     assert len(proxy.requests) < 50
     proxy.before = lambda request: None
     settle(pump)
@@ -264,7 +266,7 @@ def test_a_record_that_changes_between_the_batches_of_a_run_ends_current(pump, b
 
 @pytest.mark.once
 def test_a_new_mapping_in_flight_voids_the_run(pump, books, proxy, core):
-    once(proxy, lambda: controls.set_custom_fields(books, {"title": "'Renamed'"}), is_commit)
+    once(proxy, lambda: configure(books, {"xpaths": {"title": "'Renamed'"}}), is_commit)
     put("books", numbered(2))
     settle(pump)
     assert set(core.titles().values()) == {"Renamed"}
@@ -303,18 +305,18 @@ def test_reindexing_or_another_url_fills_an_empty_core(pump, solr, books, proxy)
     controls.reindex(books, "solr")
     assert [index.pending for index in status.statuses(books)] == [0, 3]
     settle(pump)
-    controls.set_solr_url(books, other.url)
+    configure(books, {"solr_url": other.url})
     settle(pump)
     assert proxy.core.count() == other.count() == 3
 
 
 @pytest.mark.once
 def test_without_its_url_a_dataset_sends_nothing_and_later_catches_up(pump, books, proxy, core):
-    controls.set_solr_url(books, "")
+    configure(books, {"solr_url": ""})
     put("books", numbered(2))
     settle(pump)
     assert (proxy.requests, len(status.statuses(books))) == ([], 1)
-    controls.set_solr_url(books, proxy.url)
+    configure(books, {"solr_url": proxy.url})
     settle(pump)
     assert core.count() == 2
 
@@ -327,7 +329,7 @@ def test_a_renamed_or_deleted_dataset_leaves_no_documents_behind(pump, books, pr
     settle(pump)
     assert core.titles() == {"novels:r0": "Old"}
     Dataset.objects.all().delete()
-    controls.set_solr_url(put("novels", {"r1": "New"}), proxy.url)
+    configure(put("novels", {"r1": "New"}), {"solr_url": proxy.url})
     settle(pump)
     assert (core.titles(), Index.objects.count()) == ({"novels:r1": "New"}, 2)
 
@@ -337,14 +339,14 @@ def test_a_renamed_or_deleted_dataset_leaves_no_documents_behind(pump, books, pr
 def test_a_password_reaches_solr_and_nothing_else(pump, proxy, settings, caplog, scope):
     url, books = proxy.url.replace("//", "//me:s3cret@"), Dataset.objects.create(name="books")
     if scope == "dataset":
-        controls.set_solr_url(books, url)
-        controls.set_solr_url(books, proxy.url)
+        configure(books, {"solr_url": url})
+        configure(books, {"solr_url": proxy.url})
     else:
         settings.SOLR_URL = url
     proxy.before = lambda request: Reply(b'{"error": {"msg": "s3cret is wrong"}}', 401)
     put("books", numbered(1))
     settle(pump)
-    shown = [*Dataset.objects.values(), *Index.objects.values(), status.statuses(books), controls.check_solr(books)]
+    shown = [*Dataset.objects.values(), *Index.objects.values(), status.statuses(books), SolrOutlet().check(books, {})]
     assert "is wrong" in str(shown)
     assert "s3cret" not in str(shown) + caplog.text
     sent = {request.headers["authorization"] for request in proxy.requests}

@@ -9,9 +9,9 @@ from datetime import timedelta
 import pytest
 from django.db import connection, transaction
 
+from datasets.configuration import configure
 from datasets.fields.preview import fields_of
 from datasets.models import Record
-from datasets.outlets.indexing.controls import set_custom_fields
 from datasets.outlets.oai import controls
 from datasets.withholding import lift, withhold
 from harvesting import controls as harvests
@@ -126,7 +126,7 @@ def test_new_fields_and_a_resend_date_every_record_anew(clock, shelf):
     assert (follow := Follower(Oai()))() == {"x:1": "Old"}
     clock.shift(5)
 
-    set_custom_fields(shelf.dataset, {"title": "better"})
+    configure(shelf.dataset, {"xpaths": {"title": "better"}})
 
     assert follow() == {"x:1": "New"}
     clock.shift(5)

@@ -2,9 +2,9 @@
 
 import pytest
 
+from datasets.db import sized
 from datasets.models import Catalogue, Dataset, Publication, SetMember, Stamp
 from datasets.outlets.oai import catalogue, controls, lists, verbs
-from datasets.records import sized
 from datasets.storing import clearing
 from datasets.withholding import withhold
 from tests.datasets.outlets.oai.clients import Follower, Oai, find, headers_of, token_of

@@ -2,10 +2,11 @@ import threading
 
 import pytest
 
+from datasets.db import sized
 from datasets.fields import large
 from datasets.outlets.indexing import pending, targets
+from datasets.outlets.indexing.outlet import IndexProgress
 from datasets.outlets.search import building, sqlite
-from datasets.records import sized
 from tests.datasets.outlets.search.test_results import found, indexed
 from tests.datasets.records import numbered, put
 
@@ -28,7 +29,7 @@ def test_a_batch_of_large_records_ends_early_and_passes_over_none(monkeypatch, l
     monkeypatch.setattr(sized, "LARGEST_IN_A_BATCH", largest)
     dataset = put("a", numbered(7, "otter " * 200))
     index = targets.align(dataset.pk)["built_in"]
-    read = list(pending.batches(index, pending.IndexProgress(0), 1000))
+    read = list(pending.batches(index, IndexProgress(0), 1000))
     assert [len(batch) for batch in read] == [2, 2, 2, 1]
     assert [(version.state.packed if version.state else b"") for batch in read for version in batch] == [
         record.packed for record in dataset.records.order_by("change")

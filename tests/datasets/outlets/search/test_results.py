@@ -3,10 +3,11 @@ from django.db import connection
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from datasets.configuration import configure
 from datasets.models import Dataset, Index, SearchEntry
-from datasets.outlets.indexing import controls, status, targets
-from datasets.outlets.indexing.waiting import catch_up
+from datasets.outlets.indexing import status, targets
 from datasets.outlets.search import backend, building, postgresql, results
+from datasets.outlets.search.catching_up import catch_up
 from datasets.outlets.search.query import parse
 from datasets.outlets.search.results import search
 from tests.datasets.records import numbered, put, settle
@@ -128,7 +129,7 @@ def test_an_excerpt_shows_the_match():
 
 def test_new_xpath_fields_index_everything_again():
     dataset = indexed("a", {"1": {"title": "Otter", "source": "River"}})
-    controls.set_custom_fields(dataset, {"Title": " //dc:source "})
+    configure(dataset, {"xpaths": {"Title": " //dc:source "}})
     assert status.statuses(dataset)[0].pending == 1
     catch_up([dataset])
     assert (found("title:river"), found("title:otter")) == (["1"], [])
@@ -136,7 +137,7 @@ def test_new_xpath_fields_index_everything_again():
 
 def test_a_record_on_which_an_xpath_fails_is_skipped_with_the_reason():
     dataset = indexed("a", {"1": "Otter"})
-    controls.set_custom_fields(dataset, {"odd": "//dc:source[count(1)]"})
+    configure(dataset, {"xpaths": {"odd": "//dc:source[count(1)]"}})
     indexed("a", {"2": {"title": "Otter", "source": "x"}})
     assert found("otter") == ["1"]
     assert [(skip.record.identifier, "“odd”" in skip.message) for skip in status.skipped_records(dataset)] == [

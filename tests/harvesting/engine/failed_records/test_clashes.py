@@ -9,9 +9,10 @@ import pytest
 
 from datasets import withholding
 from harvesting import controls
-from harvesting.engine import runner
+from harvesting.engine import storing
 from harvesting.review import problems
 from harvesting.review.error_files import errors_zip
+from harvestsite.core.errors import RemoteError
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.files import FileSource
 from harvestsite.demo.oai import OaiSource
@@ -44,7 +45,7 @@ def table(harvest, tmp_path):
 
 @pytest.mark.parametrize("batch", [1, 1000])
 def test_in_a_file_the_first_is_stored_and_each_other_fails(harvest, table, monkeypatch, batch):
-    monkeypatch.setattr(runner, "BATCH_RECORDS", batch)
+    monkeypatch.setattr(storing, "BATCH_RECORDS", batch)
     result = table("a,Jug", "b,Mill", "a,Bridge", "a,Dune", "a,Jug")
     assert (result.state, counts(result)) == ("incomplete", {"added": 2, "failed": 2})
     assert (titles(harvest), failed_titles(harvest)) == ({"a": "Jug", "b": "Mill"}, ["Bridge", "Dune"])
@@ -62,7 +63,7 @@ def test_an_exact_repeat_in_a_file_is_harmless(table):
 @pytest.mark.parametrize("batch", [1, 1000])
 @pytest.mark.parametrize("is_zipped", [False, True])
 def test_a_later_file_replaces_a_record_but_may_not_have_it_twice(harvest, tmp_path, monkeypatch, batch, is_zipped):
-    monkeypatch.setattr(runner, "BATCH_RECORDS", batch)
+    monkeypatch.setattr(storing, "BATCH_RECORDS", batch)
     files = {"1.csv": b"id,title\na,Jug\nb,Mill\n", "2.csv": b"id,title\na,Vase\nb,Windmill\nb,Bridge\n"}
     (folder := tmp_path / "in").mkdir()
     for name, content in ({"all.zip": zipped(files)} if is_zipped else files).items():
@@ -84,17 +85,17 @@ def test_many_unchanged_files_are_all_met(harvest, tmp_path):
 
 @pytest.mark.parametrize(("second", "failed"), [("a,Bridge", ["Bridge"]), ("c,Bridge", [])])
 def test_a_file_that_is_read_again_is_judged_afresh(harvest, serve, monkeypatch, second, failed):
-    monkeypatch.setattr(runner, "BATCH_RECORDS", 1)
+    monkeypatch.setattr(storing, "BATCH_RECORDS", 1)
     source = serve(FileSource({"t.csv": b"id,title\na,Jug\na,Bridge\nb,Mill\nd,Dune\n"}))
-    store = runner._store
+    store = storing._store_batch
 
     def break_off_once(claimed, reading, items, **how):
         if len(source.requests) == 1 and items and items[0].identifier == "d":
             source.files["t.csv"] = f"id,title\na,Jug\n{second}\nb,Windmill\nd,Dune\n".encode()
-            raise runner.RemoteError("The connection broke.")
+            raise RemoteError("The connection broke.")
         return store(claimed, reading, items, **how)
 
-    monkeypatch.setattr(runner, "_store", break_off_once)
+    monkeypatch.setattr(storing, "_store_batch", break_off_once)
     assert harvest(f"{source.url}/t.csv", type="download").failed == 1
     result = harvest()
     assert (result.attempt, result.failed, failed_titles(harvest)) == (2, len(failed), failed)

@@ -71,7 +71,7 @@ def test_the_threshold_is_judged_once_a_hundred_records_have_been_tried(harvest,
     source = serve(AdlibSource(total))
     source.broken = set(range(1, bad + 1))
     result = harvest(source, **ADLIB)
-    assert (result.state, "threshold" in result.error) == (state, state == "failed")
+    assert (result.state, "threshold" in str(result.error)) == (state, state == "failed")
 
 
 def test_records_that_failed_before_do_not_count_towards_the_threshold(harvest, serve):

@@ -14,7 +14,6 @@ from harvesting.review.error_files import errors_txt
 from harvestsite.core.errors import Temporary
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Credentials
-from harvestsite.core.text import advised, without_address
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import cut_in_half, status, swap
 from tests.support.http import Reply, Scripted
@@ -26,8 +25,8 @@ def test_malformed_xml_is_shown_at_the_fault_even_after_repairs_have_moved_it(ha
     source.put(70, "MARK")
     source.break_on(source.id(70), swap(b"MARK", b"<i>Mills"))
     failed = harvest(source)
-    assert failed.error.startswith("The reply is not well-formed XML: Opening and ending tag mismatch")
-    assert failed.error.endswith(f"record by record. ({source.url}?verb=ListRecords&metadataPrefix=oai_dc)")
+    assert str(failed.error).startswith("The reply is not well-formed XML: Opening and ending tag mismatch")
+    assert str(failed.error).endswith(f"record by record. ({source.url}?verb=ListRecords&metadataPrefix=oai_dc)")
     reply = failed.failed_replies.get()
     assert (reply.before[-19:], reply.after[:12]) == ("<i>Mills</dc:title>", "<dc:creator>")
     assert (len(reply.content), reply.content.count(b"<header>")) == (reply.size, 100)
@@ -79,12 +78,3 @@ def test_the_fault_is_found_whatever_stands_before_it(pieces):
     with pytest.raises(xml.MalformedXml) as raised:
         xml.parse_page(before + b"<more/></r>", "", "r")
     assert raised.value.offset == len(before)
-
-
-def test_advice_goes_before_the_address():
-    error = Temporary("It broke (badly).", url="https://example.org/a b?c=(d)")
-    assert advised(error, "Mend it.") == "It broke (badly). Mend it. (https://example.org/a%20b?c=(d))"
-    assert without_address(str(error)) == "It broke (badly)."
-    assert advised("It said: no field 'x'", "Add it.") == "It said: no field 'x'. Add it."
-    assert advised("It said “No.”", "Ask.") == "It said “No.” Ask."
-    assert advised("See (http://a.example) there.", "Now.") == "See (http://a.example) there. Now."

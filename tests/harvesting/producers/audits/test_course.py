@@ -10,11 +10,12 @@ from harvesting import controls
 from harvesting.engine.request import HarvestRequest
 from harvesting.models import Source
 from harvesting.producers.remote.audits.sampling import SINGLES
-from harvesting.status import status_of
+from harvesting.status import status_of, summary_of
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, asked, counts, rewrite, status, swap, where
+from tests.support.notices import texts
 
 ADLIB = {"type": "adlib", "database": "collect", "page_size": 10}
 LONG_AGO = datetime(2023, 5, 1, tzinfo=UTC)
@@ -71,7 +72,7 @@ def test_a_backdated_load_is_fetched_by_its_dates(harvest, source):
         source.put(number, when=LONG_AGO)
     result = harvest()
     assert (result.state, counts(result), harvest.ids()) == ("completed", {"added": 18}, source.live())
-    assert result.warnings == ["The audit found 18 records missing or out of date in the copy."]
+    assert texts(result.warnings) == ["The audit found 18 records missing or out of date in the copy."]
     assert asked(source, verb="ListRecords", until="2023-05-01T23:59:59Z")
     assert not asked(source, verb="GetRecord")
     source.requests.clear()
@@ -101,7 +102,7 @@ def test_records_that_are_no_longer_listed_are_counted_and_kept(harvest, source)
     source.drop(30, 31, 32, 33)
     result = harvest()
     assert (result.state, counts(result), harvest.ids()) == ("completed", {}, before)
-    assert "no longer lists 4 records, such as oai:sample:30, " in result.warnings[0]
+    assert "no longer lists 4 records, such as oai:sample:30, " in texts(result.warnings)[0]
     harvest()
     assert (sweeps(source), status_of(harvest.dataset)["unlisted"]) == (1, 4)
     assert (harvest.full().deleted, status_of(harvest.dataset)["unlisted"]) == (4, 0)
@@ -146,7 +147,7 @@ def test_a_source_whose_counts_never_agree_is_swept_once_a_day(harvest, source):
     source.fault = always(rewrite(rb'Size="45"', lambda _: b'Size="%d"' % next(sizes)))
     results = [harvest() for _ in range(3)]
     assert (sweeps(source), {result.state for result in results}) == (1, {"completed"})
-    assert "only once a day" in results[-1].warnings[0]
+    assert "only once a day" in texts(results[-1].warnings)[0]
     Source.objects.update(sweep_not_before=timezone.now())
     harvest()
     assert sweeps(source) == 2
@@ -166,7 +167,7 @@ def test_a_sweep_that_ends_early_calls_no_record_unlisted(harvest, source):
     source.fault = where(rewrite(rb'Size="45">[^<]*', b'Size="20">'), resumptionToken=True)
     result = harvest()
     assert (result.state, harvest.source.unlisted) == ("incomplete", 0)
-    assert "announces 45 records but listed 20" in result.error
+    assert "announces 45 records but listed 20" in str(result.error)
 
 
 @once
@@ -187,7 +188,7 @@ def test_an_audit_that_fails_costs_no_increment_and_says_so(harvest, source, dif
     source.fault = where(status(403), resumptionToken=True)
     result = harvest()
     assert (result.state, result.changed, harvest.dataset.state) == (state, 1, "idle")
-    assert "could not be read to its end" in result.warnings[0]
+    assert "could not be read to its end" in summary_of(result)["warnings"][0]
 
 
 @once
@@ -196,7 +197,7 @@ def test_an_identifier_without_a_record_is_no_failure(harvest, source):
     source.fault = where(lambda reply: source.error("idDoesNotExist"), identifier=source.id(100))
     result = harvest()
     assert (result.state, counts(result)) == ("completed", {})
-    assert any("has no record" in warning for warning in result.warnings)
+    assert any("has no record" in warning for warning in texts(result.warnings))
 
 
 @once
@@ -243,11 +244,11 @@ def test_a_bounded_harvest_is_not_audited(harvest, source):
 @once
 def test_what_is_remembered_goes_with_the_address_also_by_an_undo(harvest, source, serve):
     def remember():
-        Source.objects.update(habits={"beside_token": "prefix"}, unlisted=3, sweep_not_before=timezone.now())
+        Source.objects.update(quirks={"beside_token": "prefix"}, unlisted=3, sweep_not_before=timezone.now())
 
     def remembered():
         return (
-            harvest.source.habits,
+            harvest.source.quirks,
             harvest.source.unlisted,
             harvest.source.audited_at,
             harvest.source.sweep_not_before,

@@ -10,6 +10,7 @@ from harvestsite.demo.adlib import AdlibSource
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import always, counts, status, swap, where
 from tests.harvesting.producers.audits.test_course import ADLIB, LONG_AGO, a_week_passes, sweeps, verbs
+from tests.support.notices import texts
 
 
 def repository(serve, harvest, count, **dating):
@@ -37,7 +38,7 @@ def test_a_difference_leads_to_a_full_harvest_at_once_and_at_every_later_sweep(h
     assert counts(harvest()) == {}
     result = sweep(harvest)
     assert (result.state, result.is_full, counts(result)) == ("completed", True, {"changed": count})
-    assert "without changing their datestamps" in result.warnings[0]
+    assert "without changing their datestamps" in texts(result.warnings)[0]
 
     edit_quietly(source, 3, "Corrected again")
     assert (counts(harvest()), harvest.last.is_full) == ({}, False)
@@ -78,7 +79,7 @@ def test_an_edit_with_its_datestamp_during_the_sweep_is_no_such_difference(harve
                 source.put(number, "Edited")
 
     source.fault = edit_all
-    assert (sweep(harvest).is_full, sweeps(source), harvest.source.habits) == (False, 1, {"samples": 1})
+    assert (sweep(harvest).is_full, sweeps(source), harvest.source.samples_taken) == (False, 1, 1)
 
 
 @pytest.mark.once
@@ -94,7 +95,7 @@ def test_a_sample_that_cannot_be_had_costs_no_harvest(harvest, serve):
     source = repository(serve, harvest, 25)
     source.fault = where(status(500), until=True)
     result = sweep(harvest)
-    assert (result.state, "could not compare" in result.warnings[0]) == ("completed", True)
+    assert (result.state, "could not compare" in texts(result.warnings)[0]) == ("completed", True)
 
 
 @pytest.mark.once

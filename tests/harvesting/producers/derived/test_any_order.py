@@ -13,6 +13,7 @@ from harvesting.producers.derived.planning import RunPlan
 from harvesting.review import previews
 from harvesting.review.reports.flow import flow_of
 from harvesting.status import COUNTS
+from harvestsite.core.stored import load
 from tests.harvesting.producers.derived.hub import put, text_of
 
 NAMES = "abc"
@@ -28,7 +29,7 @@ def edit(dice, *, revives=True):
 
 def claims_of(run):
     claims = defaultdict(list)
-    for input_range in RunPlan.of(run.facts).stretches:
+    for input_range in load(RunPlan, run.facts).ranges:
         for record in live_records(Dataset.named(input_range.name), input_range.through):
             claims[record.id].append(text_of(record.content))
     return claims

@@ -16,6 +16,7 @@ from harvesting.status import COUNTS
 from harvestsite.core.errors import InvalidInput
 from tests.harvesting.damage import counts
 from tests.harvesting.producers.derived.hub import SCHEMA, put, sheet
+from tests.support.notices import texts
 from tests.support.storing import save_records
 
 pytestmark = pytest.mark.e2e
@@ -32,7 +33,7 @@ def test_each_record_is_stored_left_out_warned_of_or_failed(hub, mixed):
     assert hub.titles() == {"good": "GOOD", "odd": "ODD", "turns": "GOOD SO FAR"}
     assert hub.dataset.records.count() == 3, "a record that was never in needs no tombstone"
     assert "A title must not be bad." in hub.failed()["bad"]
-    assert any(warning.startswith("odd: ") and "This title is odd." in warning for warning in mixed.warnings)
+    assert any(warning.startswith("odd: ") and "This title is odd." in warning for warning in texts(mixed.warnings))
 
 
 def test_the_last_good_version_stays_and_failures_stay_listed_without_being_derived_again(hub, mixed):
@@ -90,7 +91,7 @@ def test_a_crosswalk_that_fails_many_stops_at_the_threshold(hub, monkeypatch):
     foretold = previews.preview("out", DerivedSettingsChange(["a"], stylesheet=sheet(), schemas=[SCHEMA]))
     run = hub("a", stylesheet=sheet(), schemas=[SCHEMA])
     assert (run.state, foretold["state"]) == ("failed", "failed")
-    assert "reaches the error threshold of 10%" in run.error
+    assert "reaches the error threshold of 10%" in str(run.error)
     assert run.failed < foretold["failed"] == 300
 
 
@@ -166,4 +167,4 @@ def test_a_crosswalk_that_cannot_be_run_at_all_enters_retry_mode(hub, settings):
     endless = '<xsl:template match="/" name="again" priority="1"><xsl:call-template name="again"/></xsl:template>'
     run = hub("a", stylesheet=sheet(".", endless))
     assert (run.state, hub.dataset.state, hub.titles()) == ("failed", "retrying", {})
-    assert "continue-on-error" not in run.error
+    assert "continue-on-error" not in str(run.error)

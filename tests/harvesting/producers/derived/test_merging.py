@@ -12,6 +12,7 @@ from harvesting.producers.derived import producer
 from harvestsite.core.errors import Conflict, InvalidInput
 from tests.harvesting.damage import counts
 from tests.harvesting.producers.derived.hub import Hub, put
+from tests.support.notices import texts
 from tests.support.storing import save_records
 
 ABOUT = '<about><rights xmlns="urn:rights"/></about>'
@@ -160,7 +161,7 @@ def test_an_undo_keeps_the_inputs_where_the_earlier_ones_are_gone(hub):
     controls.undo(hub.source)
     hub.pump.run()
     assert (hub.last.state, hub.titles(), hub.source.input_names) == ("completed", {"x": "One"}, ["b"])
-    assert "The inputs stay as they were before the undo. No dataset is named 'a'." in hub.last.warnings[-1]
+    assert "The inputs stay as they were before the undo. No dataset is named 'a'." in texts(hub.last.warnings)[-1]
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,7 @@ def test_an_undo_keeps_the_inputs_where_the_earlier_ones_are_gone(hub):
         ({"inputs": ["a"], "removed_inputs": ["b"]}, "'b' is not an input"),
         ({"inputs": ["a"], "id_template": "{dataset}"}, "has {id} once"),
         ({"inputs": ["a"], "id_template": "{set}:{id}"}, "is not an id template"),
-        ({"inputs": ["a"], "envelope": True}, "--envelope is for a stylesheet"),
+        ({"inputs": ["a"], "envelope": True}, "An envelope is for a stylesheet"),
         ({"inputs": ["a"], "base": 3}, "has no version 3"),
     ],
 )

@@ -7,6 +7,7 @@ from harvesting import controls, status
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.history.stubs import gut
 from tests.harvesting.producers.derived.hub import put
+from tests.support.notices import texts
 
 
 @pytest.fixture
@@ -46,7 +47,7 @@ def test_half_a_harvest_does_not_pass_on_even_when_everything_is_derived_again(o
     run = hub(full=True)
 
     assert (copied(hub), run.unchanged, run.state) == (before, 31, "incomplete")
-    assert run.error == "It waits for d, which is being harvested."
+    assert str(run.error) == "It waits for d, which is being harvested."
     pump.messages = held
     harvest.finish()
     assert (copied(hub), hub.last.state) == (harvest.records(), "completed")
@@ -62,7 +63,7 @@ def test_a_suspect_input_is_held_back_and_the_others_are_not(oai, harvest, hub):
 
     assert (copied(hub), hub.titles()["x"], run.state) == (before, "Two", "completed")
     waiting = ["It waits for d, whose harvest 2 is suspect, until that is accepted or undone."]
-    assert run.warnings == status.status_of(hub.dataset)["waiting"] == waiting
+    assert texts(run.warnings) == status.status_of(hub.dataset)["waiting"] == waiting
 
 
 def test_what_a_person_has_accepted_passes_on_and_is_not_suspect_again(oai, harvest, hub, pump):

@@ -6,8 +6,9 @@ import pytest
 from datasets.records.incoming import Incoming
 from harvesting.protocols.base import Limits
 from harvesting.protocols.download import Download
-from harvesting.steps import Noted, PageLog, Verdict
+from harvesting.steps import PageLog, Verdict
 from harvestsite.core.reading.http.configured import operator_client
+from tests.support.notices import texts
 
 
 class Result(NamedTuple):
@@ -36,12 +37,12 @@ def read(tmp_path):
         protocol = Download(path.as_uri(), options, client, limits, continue_on_error=continue_on_error)
         reading = protocol.read(*protocol.begin())
         items = list(reading.items)
-        verdict = protocol.review(PageLog([Noted("list", "file", reading.notes)], 0, 0, 0, 0))
+        verdict = protocol.review(PageLog([("file", reading.notes)], 0, 0, 0, 0))
         records = {
             item.identifier: item.content and item.content.decode() for item in items if isinstance(item, Incoming)
         }
         bad = [item for item in items if not isinstance(item, Incoming)]
-        return Result(records, bad, reading.warnings + verdict.warnings, verdict)
+        return Result(records, bad, texts([*reading.warnings, *verdict.warnings]), verdict)
 
     return read
 

@@ -144,5 +144,5 @@ def test_the_charset_of_http_counts_unless_the_bytes_say_otherwise(harvest, serv
 def test_a_download_that_states_no_encoding_waits_for_a_person(harvest, serve, media_type):
     result = harvest(serve(Labelling(TABLE.encode("cp1250"), {"Content-Type": media_type})), type="download")
     assert result.state == "failed"
-    assert "is not UTF-8 at line 302" in result.error
+    assert "is not UTF-8 at line 302" in str(result.error)
     assert result.suggestion is None

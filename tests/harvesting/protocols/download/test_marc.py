@@ -81,7 +81,7 @@ def test_the_leader_may_be_wrong_about_the_encoding(read, raw, coding, warned):
 
 def test_unimarc_is_not_taken_for_marc8(read):
     content = marc([("001", b"1"), ("245", b"10$a" + "Война".encode("cp1251"))], coding=b" ", tail=b"450 ")
-    assert "--encoding" in read(content).bad[0].error
+    assert "--encoding" in read(content).warnings[0]
     assert title_of(read(content, encoding="cp1251").records["1"]) == "Война"
 
 
@@ -163,7 +163,7 @@ def test_a_few_that_cannot_be_marc8_fail_alone(read):
     good = b"".join(book(number, b"Caf\xe2e", coding=b" ") for number in range(100, 200))
     result = read(good + b"".join(western()[1:]))
     assert titles(result) == ["Café"] * 100
-    assert [(bad.identifier, "--encoding" in bad.error) for bad in result.bad] == [(n, True) for n in "1234"]
+    assert [(bad.identifier, "encoding must be set" in bad.error) for bad in result.bad] == [(n, True) for n in "1234"]
 
 
 @pytest.mark.parametrize("name", ["marc-8", "MARC-8"])

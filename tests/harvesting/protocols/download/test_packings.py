@@ -173,7 +173,7 @@ def test_a_folder_follows_no_link_out_of_itself_and_opens_no_pipe(read, folder, 
 def test_a_folder_is_read_again_only_once_it_has_changed(harvest, folder):
     path = folder({"a.xml": dump(range(20)), "b.xml": dump([20])})
     assert harvest(path, type="download", **ITEMS).added == 21
-    assert harvest().verdict["is_unchanged"]
+    assert harvest().verdict.is_unchanged
     (path / "b.xml").unlink()
     assert harvest().deleted == 1
 
@@ -204,10 +204,10 @@ def test_what_cannot_be_read_is_named(read, content, named):
 @pytest.mark.once
 def test_an_address_that_gives_no_records_waits_for_a_person_unless_it_has_given_them_before(harvest, serve):
     source = serve(FileSource({"file": b"%PDF-1.7"}))
-    assert "PDF" in harvest(f"{source.url}/file", type="download").error
+    assert "PDF" in str(harvest(f"{source.url}/file", type="download").error)
     assert (harvest.dataset.state, len(source.requests)) == ("error", 1)
     source.files["file"] = page = b"<html><title>Closed for the night</title></html>"
-    assert "Closed for the night" in harvest().error
+    assert "Closed for the night" in str(harvest().error)
     assert harvest.dataset.state == "error"
     source.files["file"] = b"id\n1\n"
     assert harvest().added == 1

@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 from django.db.models import Q, QuerySet
 
+from datasets.db import bulk
+from datasets.db.bulk import StoredRow
 from datasets.models import Dataset, RecordVersion, WithheldVersion
-from datasets.records import bulk
-from datasets.records.bulk import StoredRow
 from datasets.records.incoming import Incoming, Packed
 
 Writes = dict[bytes, tuple[Packed, StoredRow]]

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from django.db.models import QuerySet
 
-from datasets.models import Dataset, Publication, Record
-from datasets.records import bulk, public_ids
+from datasets import outlets
+from datasets.db import bulk
+from datasets.models import Dataset, Record
 from datasets.records.incoming import key_of
 from datasets.screening import fingerprints, lineage
 from harvestsite.core.db.parts import in_parts
@@ -19,9 +20,9 @@ def resolve(dataset: Dataset, names: Sequence[str]) -> dict[str, list[str]]:
     if not (others := [name for name in names if name not in found]):
         return found
     tracer = lineage.Lineage()
-    for outlet in _with_publications().filter(pk__in=[dataset.pk, *lineage.downstream_of(dataset.pk)]):
-        for name, identifier, sets in _records_named(outlet, others):
-            for origin in tracer.origins(outlet.pk, identifier, sets):
+    for holder in _datasets().filter(pk__in=[dataset.pk, *lineage.downstream_of(dataset.pk)]):
+        for name, identifier, sets in _records_named(holder, others):
+            for origin in tracer.origins(holder.pk, identifier, sets):
                 if (
                     origin.dataset_id == dataset.pk
                     and origin.identifier not in found.get(name, ())
@@ -47,10 +48,10 @@ def _copies_of(dataset: Dataset, name: str) -> list[str]:
 
 def foreseen(dataset: Dataset, name: str) -> list[str]:
     """The identifiers that a record which has yet to arrive may have, if it is to leave under that name."""
-    readings = _readings(dataset, name)
-    for outlet in _with_publications().filter(pk__in=lineage.downstream_of(dataset.pk)):
-        for identifier in {name, *_readings(outlet, name)}:
-            origins = lineage.Lineage().origins(outlet.pk, identifier)
+    readings = [identifier for _, identifier in _readings(dataset, [name])]
+    for holder in _datasets().filter(pk__in=lineage.downstream_of(dataset.pk)):
+        for identifier in {name, *(own for _, own in _readings(holder, [name]))}:
+            origins = lineage.Lineage().origins(holder.pk, identifier)
             readings += [origin.identifier for origin in origins if origin.dataset_id == dataset.pk]
     return [each for each in dict.fromkeys(readings) if each != name] or [name]
 
@@ -60,44 +61,30 @@ def records_known_as(name: str, dataset: Dataset | None = None) -> list[Record]:
     if dataset:
         keys = [key_of(dataset.pk, identifier) for identifier in resolve(dataset, [name]).get(name, ())]
     else:
-        datasets = _with_publications()
-        keys = [key_of(each.pk, own) for each in datasets for own in _readings(each, name) + _hashed(each, [name])]
+        datasets = _datasets()
+        keys = [key_of(each.pk, own) for each in datasets for _, own in _readings(each, [name])]
     return [record for some in in_parts(keys) for record in Record.objects.live().filter(key__in=some)]
 
 
-def _with_publications() -> QuerySet[Dataset]:
-    return Dataset.objects.select_related("publication")
+def _datasets() -> QuerySet[Dataset]:
+    return Dataset.objects.select_related(*outlets.related())
 
 
 def _is_known(key: bytes) -> bool:
     return bool(bulk.find([key]) or bulk.withheld_among([key]))
 
 
-def _records_named(outlet: Dataset, names: Sequence[str]) -> Iterator[tuple[str, str, list[str]]]:
+def _records_named(holder: Dataset, names: Sequence[str]) -> Iterator[tuple[str, str, list[str]]]:
     """Each name with the identifier and the sets of a record of that dataset which it stands for."""
-    meant = [(name, identifier) for name in names for identifier in [name, *_readings(outlet, name)]]
-    meant += [(public_ids.path_safe_id(outlet.name, identifier), identifier) for identifier in _hashed(outlet, names)]
+    meant = [(name, name) for name in names] + _readings(holder, names)
     for some in in_parts(meant):
-        keys = {key_of(outlet.pk, identifier): identifier for _, identifier in some}
-        stored = fingerprints.sets_of(outlet, keys)
+        keys = {key_of(holder.pk, identifier): identifier for _, identifier in some}
+        stored = fingerprints.sets_of(holder, keys)
         for key in bulk.withheld_among(list(keys)):  # it may have been withheld in advance
             stored.setdefault(keys[key], [[]])
         yield from ((name, identifier, sets) for name, identifier in some for sets in stored.get(identifier, ()))
 
 
-def _readings(dataset: Dataset, name: str) -> list[str]:
-    """The identifiers that the dataset's repository or its Solr would make that name of."""
-    publication: Publication | None = getattr(dataset, "publication", None)
-    templates = [publication.id_template, *publication.former_templates] if publication else []
-    readings = [public_ids.stored_id(name, template) for template in templates]
-    if name.startswith(prefix := public_ids.document_id(dataset.name, "")):
-        readings.append(name.removeprefix(prefix))
-    return list(filter(None, readings))
-
-
-def _hashed(dataset: Dataset, names: Sequence[str]) -> list[str]:
-    """The identifiers that a Solr preset makes those names of. A digest has no way back, so it tries them all."""
-    if not (wanted := {name for name in names if public_ids.is_path_safe_id(dataset.name, name)}):
-        return []
-    identifiers = dataset.records.values_list("identifier", flat=True).iterator()
-    return [each for each in identifiers if public_ids.path_safe_id(dataset.name, each) in wanted]
+def _readings(dataset: Dataset, names: Sequence[str]) -> list[tuple[str, str]]:
+    """Each name that one of the dataset's outlets would make of an identifier, with that identifier."""
+    return [pair for outlet in outlets.every().values() for pair in outlet.own_identifiers(dataset, names)]
