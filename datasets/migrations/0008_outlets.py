@@ -20,6 +20,13 @@ class Migration(migrations.Migration):
             model_name="deleteddataset",
             index=models.Index(condition=models.Q(due_at__isnull=False), fields=["due_at"], name="deleteddataset_due"),
         ),
+        migrations.AlterField(
+            model_name="dataset",
+            name="solr_preset",
+            field=models.CharField(
+                blank=True, db_default="", default="", help_text="Whose field names Solr gets.", max_length=20
+            ),
+        ),
         migrations.AlterField("index", "target", models.CharField(help_text="The outlet's name.", max_length=30)),
         migrations.AddField("index", "error", models.JSONField(null=True)),
         migrations.RunPython(messages_to_notices),

@@ -45,7 +45,9 @@ class Dataset(models.Model):
     last_success_at = models.DateTimeField(null=True, editable=False)
     solr_url = models.TextField("Solr URL", blank=True)
     solr_commits = models.BooleanField(default=True, db_default=True, help_text="False: Solr commits by itself.")
-    solr_preset = models.CharField(max_length=20, blank=True, db_default="", help_text="Whose field names Solr gets.")
+    solr_preset = models.CharField(
+        max_length=20, blank=True, default="", db_default="", help_text="Whose field names Solr gets."
+    )
     solr_names = models.JSONField(default=dict, blank=True, help_text="By field, its names in place of the preset's.")
     custom_fields = models.JSONField(default=dict, blank=True)
     created_at = models.DateTimeField(auto_now_add=True)

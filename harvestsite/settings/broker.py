@@ -36,7 +36,9 @@ PRIVATE_REDIS_SOCKET = None if _url else _socket()
 REDIS_URL = _url or f"unix://{PRIVATE_REDIS_SOCKET}"
 
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://").replace("?db=", "?virtual_host=")
-CELERY_RESULT_BACKEND = "harvestsite.core.adapters.celery:ChordCounter+" + CELERY_BROKER_URL.removeprefix("redis+")
+CELERY_RESULT_BACKEND = "harvestsite.core.adapters.celery.backend:ChordCounter+" + CELERY_BROKER_URL.removeprefix(
+    "redis+"
+)
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CHANNEL_ERROR_RETRY = True

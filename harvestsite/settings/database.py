@@ -36,13 +36,13 @@ def _from_url(url: str) -> dict[str, Any]:
     if scheme == "sqlite":
         return _sqlite(database["NAME"])
     return database | {
-        "ENGINE": "harvestsite.core.db.postgresql",
+        "ENGINE": "harvestsite.core.adapters.django.postgresql",
         "OPTIONS": POSTGRESQL_OPTIONS | database.get("OPTIONS", {}),
     }
 
 
 def _sqlite(name: str) -> dict[str, Any]:
-    return {"ENGINE": "harvestsite.core.db.sqlite", "NAME": name, "OPTIONS": SQLITE_OPTIONS}
+    return {"ENGINE": "harvestsite.core.adapters.django.sqlite", "NAME": name, "OPTIONS": SQLITE_OPTIONS}
 
 
 _url = os.environ.get("DATABASE_URL", "").strip()

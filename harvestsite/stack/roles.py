@@ -1,10 +1,8 @@
 """What the supervisor can run."""
 
 import gc
-import multiprocessing
 import os
 import socket
-import tempfile
 import warnings
 from functools import partial
 from typing import Any
@@ -12,10 +10,11 @@ from typing import Any
 from celery import signals
 from celery.exceptions import SecurityWarning
 from django.conf import settings
-from kombu.transport import virtual
 
 from harvestsite.celery import app
 from harvestsite.core import tasks
+from harvestsite.core.adapters import kombu
+from harvestsite.core.adapters.celery.pool import use_system_temp_folder
 from harvestsite.core.work import leases, messages
 from harvestsite.core.work.messages import Queue
 from harvestsite.stack import page_processes
@@ -48,10 +47,8 @@ def _pages(number: int, threads: int, processes: int) -> None:
 
 def _work(name: str, queues: list[Queue], slots: int, pool: str = "prefork") -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
-    # The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file.
-    virtual.QoS.restore_at_shutdown = False
-    # The pool needs a folder for files that it unlinks at once. It would make one, which a killed worker leaves behind.
-    multiprocessing.current_process()._config["tempdir"] = tempfile.gettempdir()  # type: ignore[attr-defined]
+    kombu.never_restore_at_shutdown()
+    use_system_temp_folder()
     with open(os.devnull, "w") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), 1)  # or each worker would print Celery's advice on Ctrl-C, which does not hold here
     worker: Any = app.Worker(

@@ -72,7 +72,7 @@ class SubmitView(APIView):
             raise InvalidInput(_NO_FILE)
         if profile is None:
             raise InvalidInput("Name the profile to deposit in, in the field `profile`.")
-        accepted = request._request.get_preferred_type(list(_FORMS))
+        accepted = request.get_preferred_type(list(_FORMS))
         form = fields["responseForm"].lower() or _FORMS.get(accepted or "", "xml")
         arguments = {argument: request.POST.get(name, "").strip() for name, argument in _ARGUMENTS.items()}
         name = request.POST.get("filename", "").strip() or files[0].name

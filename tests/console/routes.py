@@ -53,7 +53,7 @@ def routes(harvest, ingest, serve):
     }
     rows = {model._meta.model_name: model.objects.last() for model in admin.site._registry} | rows
     values = {"harvest_id": last.pk, "file_id": StoredFile.objects.first().pk, "user_id": rows["user"].pk}
-    FailedReply.objects.update(harvest=last, url=MARKUP, error=MARKUP, line=1, before=MARKUP, after=MARKUP)
+    FailedReply.objects.update(harvest=last, url=MARKUP, error=Notice(MARKUP), line=1, before=MARKUP, after=MARKUP)
     values |= {"reply_id": FailedReply.objects.first().pk}
     values |= {"format": "xml", "app_label": "datasets", "content_type_id": 1}
 

@@ -16,6 +16,7 @@ from datasets.models import Publication
 from datasets.outlets.oai import catalogue, rate, status
 from datasets.outlets.oai.arguments import NotReady
 from datasets.outlets.oai.verbs import Repository
+from harvestsite.core.adapters.django.http import keep_out_of_log
 from harvestsite.core.web.api.media import accept_chunked
 from harvestsite.core.web.clients import client_of
 from harvestsite.core.work.messages import DATABASE_AWAY
@@ -97,5 +98,5 @@ def _plain(text: str, code: int) -> HttpResponse:
 def _later(reason: str, seconds: int) -> HttpResponse:
     response = _plain(f"{reason} Ask again in {seconds} s.", 503)
     response["Retry-After"] = str(seconds)
-    response._has_been_logged = True  # type: ignore[attr-defined]  # or a flood of requests would flood the log
+    keep_out_of_log(response)  # or a flood of requests would flood the log
     return response

@@ -3,7 +3,7 @@
 Compiling an ORM query takes about ten times as long as SQLite takes to run it. Everything else uses the ORM.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from functools import cache, lru_cache
@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections, transaction
 from django.db.models import Field, Model
+
+from harvestsite.core.adapters.django import driver
 
 Row = TypeVar("Row", bound=Model)
 Values = Sequence[Any]
@@ -22,29 +24,6 @@ def _connection() -> Any:
     return connections[DEFAULT_DB_ALIAS]
 
 
-@lru_cache(maxsize=512)
-def _for_sqlite(sql: str) -> str:
-    return sql.replace("%s", "?")
-
-
-def _run(connection: Any, sql: str, values: Values, *, many: bool = False) -> tuple[int, list[tuple[Any, ...]]]:
-    if connection.connection is None or connection.needs_rollback or not connection.health_check_done:
-        connection.validate_no_broken_transaction()
-        connection.close_if_health_check_failed()
-        connection.ensure_connection()
-    with connection.wrap_database_errors:
-        if connection.vendor == "sqlite":
-            driver, sql = connection.connection, _for_sqlite(sql)
-            cursor = driver.executemany(sql, values) if many else driver.execute(sql, values)
-        else:
-            cursor, sql = connection.cursor_for(sql)
-            cursor.executemany(sql, values) if many else cursor.execute(sql, values)
-        # `description` would tell too, but psycopg builds it anew for every column.
-        has_rows = connection.vendor == "sqlite" or (cursor.pgresult and cursor.pgresult.nfields)
-        found = cursor.fetchall() if has_rows else []
-        return cursor.rowcount, found
-
-
 def one_statement() -> AbstractContextManager[None]:
     """A lone write needs no transaction, except to queue for SQLite's lock."""
     return transaction.atomic() if _connection().vendor == "sqlite" else nullcontext()
@@ -52,17 +31,17 @@ def one_statement() -> AbstractContextManager[None]:
 
 def execute(sql: str, values: Values = ()) -> int:
     """Run a statement and return the number of rows that it changed."""
-    return _run(_connection(), sql, values)[0]
+    return driver.run(_connection(), sql, values)[0]
 
 
 def execute_many(sql: str, values: Sequence[Values]) -> int:
     if len(values) < 2:
         return execute(sql, values[0]) if values else 0
-    return _run(_connection(), sql, values, many=True)[0]
+    return driver.run(_connection(), sql, values, many=True)[0]
 
 
 def query(sql: str, values: Values = ()) -> list[tuple[Any, ...]]:
-    return _run(_connection(), sql, values)[1]
+    return driver.run(_connection(), sql, values)[1]
 
 
 def marks(number: int) -> str:
@@ -110,7 +89,7 @@ def update(model: type[Model], changes: Mapping[str, Any], **where: Any) -> int:
     connection = _connection()
     assignments, conditions = _equalities(model, tuple(changes), ", "), _equalities(model, tuple(where), " AND ")
     values = _prepare(model, changes, connection) + _prepare(model, where, connection)
-    return _run(connection, f"UPDATE {model._meta.db_table} SET {assignments} WHERE {conditions}", values)[0]
+    return driver.run(connection, f"UPDATE {model._meta.db_table} SET {assignments} WHERE {conditions}", values)[0]
 
 
 def save(row: Model, **changes: Any) -> None:
@@ -122,13 +101,13 @@ def save(row: Model, **changes: Any) -> None:
 
 
 @cache
-def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple[int, Callable[..., Any], Any]]]:
+def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple[int, driver.Converter, Any]]]:
     connection, fields = _connection(), model._meta.concrete_fields
-    converters = []
-    for index, field in enumerate(fields):
-        column = field.get_col(model._meta.db_table)
-        for convert in connection.ops.get_db_converters(column) + column.get_db_converters(connection):
-            converters.append((index, convert, column))
+    converters = [
+        (index, convert, column)
+        for index, field in enumerate(fields)
+        for convert, column in driver.converters(connection, field)
+    ]
     return ", ".join(f'"{field.column}"' for field in fields), [field.attname for field in fields], converters
 
 
@@ -136,7 +115,7 @@ def first(model: type[Row], sql: str, values: Values) -> Row | None:
     """The row that a statement gives, where `{columns}` stands for all of the model's. Later ones are dropped."""
     connection = _connection()
     columns, names, converters = _reader(model, connection.vendor)
-    if not (found := _run(connection, sql.replace("{columns}", columns), values)[1]):
+    if not (found := driver.run(connection, sql.replace("{columns}", columns), values)[1]):
         return None
     row = list(found[0][: len(names)])
     for index, convert, column in converters:
@@ -160,7 +139,7 @@ def create(row: Row) -> Row:
     """`row.save()` for a new row with an automatic id."""
     connection, values = _connection(), _values_of(row)
     sql = f"{_insertion(type(row), tuple(values))} RETURNING id"
-    [(row.pk,)] = _run(connection, sql, _prepare(type(row), values, connection))[1]
+    [(row.pk,)] = driver.run(connection, sql, _prepare(type(row), values, connection))[1]
     row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
     return row
 

@@ -8,6 +8,7 @@ from typing import Any
 import redis
 from django.conf import settings
 
+from harvestsite.core.adapters import kombu
 from harvestsite.core.work.messages import Queue
 
 NODES_KEY = "harvestsite:nodes"
@@ -31,12 +32,12 @@ def is_reachable() -> bool:
 
 
 def length(queue: Queue) -> int:
-    return int(client().llen(queue.value))
+    return kombu.queue_length(client(), queue.value)
 
 
 def oldest_message_time(queue: Queue) -> float | None:
-    message = client().lindex(queue.value, -1)
-    return float(json.loads(message)["headers"].get("sent_at", 0)) if message else None
+    headers = kombu.oldest_headers(client(), queue.value)
+    return None if headers is None else float(headers.get("sent_at", 0))
 
 
 @dataclass(frozen=True)

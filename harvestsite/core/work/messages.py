@@ -1,4 +1,4 @@
-"""Tasks and their messages. A message only prompts a worker to look at a row, so losing or doubling one is harmless."""
+"""Tasks and their messages. A message only asks a worker to look at a row, so losing or doubling one is harmless."""
 
 import functools
 import logging
@@ -15,6 +15,7 @@ from django.utils import timezone
 from django.utils.functional import SimpleLazyObject
 from django.utils.module_loading import import_string
 
+from harvestsite.core.adapters.celery import chords
 from harvestsite.core.work.leases import LeaseLost, Row
 from harvestsite.core.work.threads import sharing
 
@@ -83,7 +84,7 @@ def route(name: str, *_: Any, **__: Any) -> dict[str, str]:
 
 
 def task_named(path: str) -> "AnyTask":
-    """For an app's `prompts`: a task that is imported when it is first used, so that no import goes in a circle."""
+    """For an app's `lazy_tasks`: a task that is imported when it is first used, so that no import goes in a circle."""
     return cast("AnyTask", SimpleLazyObject(lambda: import_string(path)))
 
 
@@ -100,12 +101,12 @@ def _broker_may_be_away() -> Iterator[None]:
         logger.warning("Could not send a message; the tick will send it again: %r", error)
 
 
-def publish(prompt: "AnyTask", *args: object, countdown: float = 0) -> None:
+def publish(task: "AnyTask", *args: object, countdown: float = 0) -> None:
     """Send a message once the transaction commits. With a long countdown, leave it to the tick."""
 
     def send() -> None:
         with _broker_may_be_away():
-            prompt.apply_async(args, countdown=max(countdown, 0))
+            task.apply_async(args, countdown=max(countdown, 0))
 
     if countdown <= LONGEST_COUNTDOWN:
         transaction.on_commit(send)
@@ -120,7 +121,7 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
 
     def send() -> None:
         with _broker_may_be_away():
-            if join and _is_running_towards(callback):
+            if join and chords.ends_in(callback):
                 for pk in ids:
                     current_task.add_to_chord(member.si(pk))
             else:
@@ -131,27 +132,16 @@ def publish_wave(member: "AnyTask", ids: Sequence[object], callback: "Signature[
 
 
 def publish_successor(member: "AnyTask", pk: object, callback: "Signature[None]") -> None:
-    """After the commit, send a task that takes the running one's place in its chord, as `Task.replace` does.
-
-    That takes one Redis command, where leaving the chord and joining it again would take three.
-    """
+    """After the commit, send a task that takes the running one's place in its chord, or else begins a chord."""
 
     def send() -> None:
-        request: Any = current_task.request
-        place: dict[str, Any] = {"group_id": request.group, "chord": request.chord}
         with _broker_may_be_away():
-            member.apply_async((pk,), **place)
-            request.chord = None
+            chords.hand_place_to(member, pk)
 
-    if _is_running_towards(callback):
+    if chords.ends_in(callback):
         transaction.on_commit(send)
     else:
         publish_wave(member, [pk], callback)
-
-
-def _is_running_towards(callback: "Signature[None]") -> bool:
-    own: Any = current_task.request.chord if current_task else None
-    return bool(own) and own["task"] == callback.task and tuple(own["args"]) == tuple(callback.args)
 
 
 def take_due(candidates: QuerySet[Row], most: int) -> list[Any]:

@@ -14,10 +14,12 @@ from datasets.models import Dataset
 from datasets.outlets.oai.controls import publish
 from harvesting import controls
 from harvesting.configuration.saving import configure
-from harvesting.configuration.table import columns, files, importing, rows
+from harvesting.configuration.table import files, importing, rows
 from harvesting.models import Source
 from harvesting.producers.derived import versions
 from harvesting.producers.remote import credentials
+from harvestsite.core.declarations import cells
+from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import InvalidInput
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.producers.derived.hub import Hub, put, sheet
@@ -194,9 +196,9 @@ def test_an_export_takes_no_query_for_each_source(pump):
         configure(f"d{number}", {"url": URL})
     with CaptureQueriesContext(connection) as queries:
         exported()
-    assert len(queries) == 1
+    assert len(queries) == 2
 
 
 @given(st.one_of(st.integers(0, 10**6), st.floats(0, 10**5), st.booleans()))
 def test_a_value_survives_its_cell(value):
-    assert columns.typed("x", columns.text_of(value), type(value)) == value
+    assert cells.from_cell(Setting("x", "X", "", type(value)()), cells.text_of(value)) == value

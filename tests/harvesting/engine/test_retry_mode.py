@@ -161,5 +161,5 @@ def test_old_pages_and_history_are_pruned_but_not_what_a_retry_needs(harvest, so
 def test_a_fault_of_ours_in_handling_a_bad_page_is_not_blamed_on_memory(harvest, serve, monkeypatch):
     source = serve(OaiSource(5))
     source.break_on(source.id(1), lambda reply: Reply(b"", 500))
-    monkeypatch.setattr(failures.FailedRequest, "handle", lambda claimed, error: 1 / 0)
+    monkeypatch.setattr(failures.FailedRequest, "handle", lambda *_: 1 / 0)
     assert "Harvestsite itself failed, and its log says more: ZeroDivisionError" in str(harvest(source).error)

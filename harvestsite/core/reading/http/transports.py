@@ -9,11 +9,12 @@ from functools import cache, lru_cache
 import httpcore
 import httpx
 
+from harvestsite.core.adapters.httpx import connect_through
 from harvestsite.core.reading.http.guard import Guard, GuardedBackend
 from harvestsite.core.reading.http.urls import DEFAULT_PORTS
 from harvestsite.core.reading.http.waits import InterruptibleBackend
 
-KEEP_ALIVE_SECONDS = 30
+LIMITS = httpx.Limits(max_connections=None, max_keepalive_connections=20, keepalive_expiry=30)
 KEPT_ORIGINS = 256
 
 
@@ -27,25 +28,16 @@ def _tls(scheme: str, ca_bundle: str) -> ssl.SSLContext:
     return context
 
 
-class _GuardedTransport(httpx.HTTPTransport):
-    def __init__(self, guard: Guard, tls: ssl.SSLContext) -> None:
-        self._pool = httpcore.ConnectionPool(
-            ssl_context=tls,
-            max_connections=None,
-            max_keepalive_connections=20,
-            keepalive_expiry=KEEP_ALIVE_SECONDS,
-            network_backend=GuardedBackend(guard),
-        )
-
-
 @lru_cache(maxsize=KEPT_ORIGINS)
 def _transport(guard: Guard, origin: tuple[str, str, int], ca_bundle: str, proxy: str | None) -> httpx.HTTPTransport:
     """One for each origin, since a pool looks at all of its connections for every request."""
     tls = _tls(origin[0], ca_bundle)
-    if not proxy:
-        return _GuardedTransport(guard, tls)
-    transport = httpx.HTTPTransport(verify=tls, proxy=proxy)
-    transport._pool._network_backend = InterruptibleBackend()
+    if proxy:
+        transport = httpx.HTTPTransport(verify=tls, proxy=proxy)
+        connect_through(transport, InterruptibleBackend())
+    else:
+        transport = httpx.HTTPTransport(verify=tls, limits=LIMITS)
+        connect_through(transport, GuardedBackend(guard))
     return transport
 
 

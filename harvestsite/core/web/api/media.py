@@ -12,10 +12,13 @@ from rest_framework import exceptions, parsers
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 
+from harvestsite.core.adapters.django.http import replace_body
+
 
 def accept_chunked(request: HttpRequest) -> None:
     """Django takes a body without Content-Length for empty, so a streaming client's options would be lost unsaid."""
-    meta, is_chunked = request.META, "chunked" in request.headers.get("Transfer-Encoding", "").lower()
+    meta = request.META
+    is_chunked = "chunked" in request.headers.get("Transfer-Encoding", "").lower()
     if not is_chunked or meta.get("CONTENT_LENGTH") or not meta.get("wsgi.input_terminated"):
         return
     if request.content_type == "multipart/form-data":
@@ -23,7 +26,7 @@ def accept_chunked(request: HttpRequest) -> None:
     else:
         body = meta["wsgi.input"].read(settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 1)
         stream, length = io.BytesIO(body), len(body)
-    request._stream, meta["CONTENT_LENGTH"] = stream, str(length)
+    replace_body(request, stream, length)
 
 
 class JsonParser(parsers.JSONParser):

@@ -89,11 +89,11 @@ def test_a_file_that_is_read_again_is_judged_afresh(harvest, serve, monkeypatch,
     source = serve(FileSource({"t.csv": b"id,title\na,Jug\na,Bridge\nb,Mill\nd,Dune\n"}))
     store = storing._store_batch
 
-    def break_off_once(claimed, reading, items, **how):
+    def break_off_once(claimed, producer, reading, items, **how):
         if len(source.requests) == 1 and items and items[0].identifier == "d":
             source.files["t.csv"] = f"id,title\na,Jug\n{second}\nb,Windmill\nd,Dune\n".encode()
             raise RemoteError("The connection broke.")
-        return store(claimed, reading, items, **how)
+        return store(claimed, producer, reading, items, **how)
 
     monkeypatch.setattr(storing, "_store_batch", break_off_once)
     assert harvest(f"{source.url}/t.csv", type="download").failed == 1

@@ -1,0 +1,1 @@
+"""Celery's chords, result backend and pool."""

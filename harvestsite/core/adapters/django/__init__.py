@@ -1,0 +1,1 @@
+"""Django's database backends and connections, and its requests and responses."""
