@@ -21,6 +21,7 @@ XPATHS = Setting(
     {},
     section="Fields",
     example="place = //dc:coverage",
+    pair="name = XPath",
     flag="--field",
     metavar="NAME=XPATH",
 )

@@ -32,7 +32,10 @@ def advance_clearing() -> None:
 
 
 def advance_takedowns() -> None:
-    """Those that a harvest has made, and those whose process ended before they had reached every copy."""
-    if (dataset_ids := takedowns.unfinished()) and is_time_for("takedowns", timedelta(minutes=1)):
+    """Pass unfinished takedowns on: those that a harvest has made, and those whose process ended before they had
+    reached every copy.
+    """
+    dataset_ids = takedowns.unfinished()
+    if dataset_ids and is_time_for("takedowns", timedelta(minutes=1)):
         for dataset_id in dataset_ids:
             publish(lazy_tasks.pass_on_takedowns, dataset_id)

@@ -7,7 +7,10 @@ from datasets.signals import fields_changed, records_settled, records_withheld
 
 
 def follow_soon(dataset_id: int, **_: Any) -> None:
-    """For those derived from it, and for itself if its inputs changed while it ran. The tick would come later."""
+    """Start the runs that are due for those derived from it, and for itself if its inputs changed while it ran.
+
+    The tick would come later.
+    """
     from harvesting import lazy_tasks
     from harvesting.models import Input
     from harvestsite.core.work.messages import publish

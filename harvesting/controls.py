@@ -133,7 +133,8 @@ def acknowledge(source: Source, records: Collection[int] | None = None, *, lift:
         failed = source.dataset.failed_records.filter(acknowledged_at__isnull=not lift)
         failed = failed if records is None else failed.filter(pk__in=records)
         names = [str(record) for record in failed.only("identifier", "position", "dataset")[:6]]
-        if not (changed := failed.update(acknowledged_at=None if lift else timezone.now())):
+        changed = failed.update(acknowledged_at=None if lift else timezone.now())
+        if not changed:
             raise Conflict(f"{source} has no such failed record that is {'' if lift else 'not yet '}acknowledged.")
         which = f": {some_of(names)}" if changed == len(names) else ""
         done = "Took back the acknowledgement of" if lift else "Acknowledged"
@@ -142,7 +143,7 @@ def acknowledge(source: Source, records: Collection[int] | None = None, *, lift:
 
 
 def stop_retrying(source: Source) -> None:
-    """Also during an attempt, which is cancelled: a short interval leaves a person no other moment."""
+    """End retry mode, also during an attempt, which is cancelled: a short interval leaves a person no other moment."""
     with locked(source) as source:
         failures, error = source.failures, source.error
         if not failures or source.dataset.state == DatasetState.ERROR:
@@ -154,7 +155,7 @@ def stop_retrying(source: Source) -> None:
 
 
 def clear_error(source: Source) -> None:
-    """Also ends the schedule's rest after an undo."""
+    """Clear the source's error, and end the schedule's rest after an undo."""
     with locked(source) as source:
         is_resting = source.is_resting and source.dataset.state == DatasetState.IDLE
         if not is_resting and source.dataset.state not in (DatasetState.RETRYING, DatasetState.ERROR):
@@ -167,7 +168,8 @@ def clear_error(source: Source) -> None:
 def accept(source: Source, *, actor: str = "") -> list[Harvest]:
     """Pass on what suspect, failed and cancelled harvests stored, and return those. `actor` is the person's name."""
     with locked(source) as source:
-        if not (accepted := suspects.accept(source)):
+        accepted = suspects.accept(source)
+        if not accepted:
             raise Conflict(f"No harvest of {source} is suspect or held back, so there is nothing to accept.")
         for harvest in accepted:
             source.dataset.log.create(actor=actor, text=f"Accepted harvest {harvest.number}. {harvest.damage}".strip())
@@ -193,19 +195,24 @@ def cancel(source: Source) -> Harvest:
 
 def _cancel(source: Source) -> Harvest:
     running = source.dataset.harvests.get(state=HarvestState.RUNNING)
-    pool, harvest = Pool.locked(running.pool_id), Harvest.locked(running.pk)
+    pool = Pool.locked(running.pool_id)
+    harvest = Harvest.locked(running.pk)
     outcomes.end(source, harvest, HarvestState.CANCELLED)
     dispatch.dispatch(pool)
     return harvest
 
 
 def refuse_if_input(dataset: Dataset) -> None:
-    if names := list(dataset.followers.values_list("source__dataset__name", flat=True)):
+    names = list(dataset.followers.values_list("source__dataset__name", flat=True))
+    if names:
         raise Conflict(f"{dataset} is an input of {some_of(sorted(names))}. Remove it from there first.")
 
 
 def delete_dataset(source: Source) -> None:
-    """With its records and history. Workers then clear those away, and its documents out of the indexes."""
+    """Delete a dataset with its records and history.
+
+    Workers then clear those away, and its documents out of the indexes.
+    """
     at_rest = (DatasetState.IDLE, DatasetState.RETRYING, DatasetState.ERROR)
     with locked(source, *at_rest, otherwise="it cannot be deleted before that is cancelled") as source:
         refuse_if_input(source.dataset)

@@ -20,7 +20,7 @@ RELATED = ("source__last_harvest", "source__suspect_harvest")
 
 
 def with_status(datasets: QuerySet[Dataset]) -> QuerySet[Dataset]:
-    """With all that `status_of` reads, so that it makes no query for each."""
+    """The datasets with all that `status_of` reads, so that it makes no query for each."""
     return inputs.prefetched(datasets.select_related(*RELATED))
 
 
@@ -100,7 +100,7 @@ def counts_line(harvest: Harvest) -> str:
 
 
 def retry_of(source: Source, door: Door = COMMAND_LINE) -> dict[str, Any] | None:
-    """None unless the dataset is in retry mode."""
+    """The state of the retries. None unless the dataset is in retry mode."""
     if source.dataset.state != DatasetState.RETRYING or source.retry_at is None:
         return None
     minutes = max(math.ceil((source.retry_at - timezone.now()).total_seconds() / 60), 0)
@@ -119,7 +119,10 @@ def next_harvest_of(source: Source) -> datetime | None:
 
 
 def rest_line(source: Source) -> str:
-    """Empty unless an undo keeps a schedule waiting, or a derived dataset from following its inputs."""
+    """A line that says why nothing runs.
+
+    Empty unless an undo keeps a schedule waiting, or a derived dataset from following its inputs.
+    """
     if not source.is_at_rest:
         return ""
     if source.is_derived:
@@ -128,7 +131,7 @@ def rest_line(source: Source) -> str:
 
 
 def held_line(source: Source) -> str:
-    """Empty unless changes are held although no harvest is running or suspect."""
+    """A line about held changes. Empty unless changes are held although no harvest is running or suspect."""
     dataset = source.dataset
     if not dataset.is_holding or dataset.state == DatasetState.HARVESTING or source.suspect_harvest_id:
         return ""

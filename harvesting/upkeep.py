@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 PRUNE_BATCH = 5000
-MOST_PROMPTS = 200
+MOST_MESSAGES = 200
 """So that the next tick does not wait long behind them."""
 
 
@@ -34,15 +34,15 @@ def advance_harvests() -> None:
     """A harvest that is getting on by itself costs no query here. What does not fit in a moment goes to other tasks."""
     requeue(Page, Queue.PAGES, Queue.HARVEST)
     pools.share_out_connections()
-    _do_or_prompt(
+    _do_or_send(
         list(finisher.waiting_for_it().values_list("pk", flat=True)), finisher.advance, lazy_tasks.advance_harvest
     )
-    _do_or_prompt(pools.with_idle_connections(), dispatch.wake, lazy_tasks.wake_pool)
+    _do_or_send(pools.with_idle_connections(), dispatch.wake, lazy_tasks.wake_pool)
 
 
-def _do_or_prompt(ids: list[int], act: Callable[[int], None], prompt: "AnyTask") -> None:
-    for pk in for_a_moment(ids, act)[:MOST_PROMPTS]:
-        publish(prompt, pk)
+def _do_or_send(ids: list[int], act: Callable[[int], None], task: "AnyTask") -> None:
+    for pk in for_a_moment(ids, act)[:MOST_MESSAGES]:
+        publish(task, pk)
 
 
 def start_due_harvests() -> bool:
@@ -93,10 +93,12 @@ def prune() -> bool:
     """
     if spans.prune_versions():
         return True
-    now, latest = timezone.now(), Source.objects.exclude(last_harvest=None).values("last_harvest")
+    now = timezone.now()
+    latest = Source.objects.exclude(last_harvest=None).values("last_harvest")
     old = Harvest.objects.filter(finished_at__lt=now - timedelta(days=settings.KEEP_PAGES_DAYS))
     spent = Q(harvest__is_resumable=False, state=PageState.DONE) | ~Q(harvest__in=latest)
-    if pages := list(Page.objects.filter(spent, harvest__in=old).values_list("pk", flat=True)[:PRUNE_BATCH]):
+    pages = list(Page.objects.filter(spent, harvest__in=old).values_list("pk", flat=True)[:PRUNE_BATCH])
+    if pages:
         Page.objects.filter(pk__in=pages).delete()
         return True
     FailedReply.objects.filter(harvest__in=old.exclude(pk__in=latest)).delete()

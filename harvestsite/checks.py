@@ -64,7 +64,8 @@ def sqlite_stays_on_one_host() -> Messages:
     if connection.vendor != "sqlite":
         return
     move = "Set DATABASE_URL to one PostgreSQL database on every host; `harvestsite move-to-postgresql` fills it."
-    if hosts := _other_hosts():
+    hosts = _other_hosts()
+    if hosts:
         yield Error(
             f"The database is SQLite, but Redis is shared with {some_of(hosts)}. Workers there cannot see this "
             "database, and would take its messages.",
@@ -77,7 +78,8 @@ def sqlite_stays_on_one_host() -> Messages:
             hint=f"On one machine, unset REDIS_URL. {move}",
             id="harvestsite.W003",
         )
-    if (kind := _file_system(Path(connection.settings_dict["NAME"]))).startswith(NETWORK_FILE_SYSTEMS):
+    kind = _file_system(Path(connection.settings_dict["NAME"]))
+    if kind.startswith(NETWORK_FILE_SYSTEMS):
         yield Warning(
             f"The SQLite database is on a network file system ({kind}), where its locks can fail and corrupt it.",
             hint="Put HARVESTSITE_HOME on a local disk. HARVESTSITE_STORAGE_DIR may stay on the network.",
@@ -176,7 +178,8 @@ def postgresql_suits_this_host() -> Messages:
 @check()
 def depositors_cannot_reach_inside() -> Messages:
     private = [settings.HOME, settings.INGEST_WORK_DIR, settings.INGEST_STORAGE_DIR]
-    if roots := [str(root) for root in settings.FILE_ROOTS if any(path.is_relative_to(root) for path in private)]:
+    roots = [str(root) for root in settings.FILE_ROOTS if any(path.is_relative_to(root) for path in private)]
+    if roots:
         yield Warning(
             f"A file: URL under {some_of(roots)} could read the secret key or other people's deposits.",
             hint="List in HARVESTSITE_FILE_ROOTS only folders that hold none of Harvestsite's own.",

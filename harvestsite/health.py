@@ -47,7 +47,8 @@ def longest_wait(model: type[Leased]) -> float:
 
 def check_health() -> Health:
     health = Health(nodes=broker.live_nodes())
-    if full_disk := disks.trouble():
+    full_disk = disks.trouble()
+    if full_disk:
         health.problems["disk"] = full_disk
     if not broker.is_reachable():
         health.problems["redis"] = "Redis cannot be reached."
@@ -69,7 +70,8 @@ def check_health() -> Health:
         health.problems["beat"] = "The tick has not run yet. Is beat running?"
     elif silence > timedelta(seconds=3 * settings.TICK_SECONDS + 5):
         health.problems["beat"] = f"The tick last ran {duration(silence.total_seconds())} ago. Is beat running?"
-    if (stalled := max(waits.values())) > settings.STALL_SECONDS:
+    stalled = max(waits.values())
+    if stalled > settings.STALL_SECONDS:
         health.problems["queue"] = f"Work has waited {duration(stalled)} for a worker."
     return health
 
@@ -90,7 +92,8 @@ def standstill(health: Health) -> Standstill | None:
     if "disk" in health.problems:
         return Standstill("full_disk", health.problems["disk"], list(names))
     since = timezone.now() - timedelta(seconds=settings.STALL_SECONDS)
-    if stalled := list(names.filter(updated_at__lt=since, resumed_at__lt=since)):
+    stalled = list(names.filter(updated_at__lt=since, resumed_at__lt=since))
+    if stalled:
         silence = f"Nothing has been stored for over {duration(settings.STALL_SECONDS)}."
         return Standstill("stalled", " ".join([silence, *health.problems.values()]), stalled)
     return None

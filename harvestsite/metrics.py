@@ -140,10 +140,12 @@ def _indexes(datasets: list[Dataset]) -> Iterator[Metric]:
     behind, failures, skipped = {}, {}, {}
     for dataset in datasets:
         for target, wanted in targets.wanted(dataset).items():
-            row, key = rows.get((dataset.pk, target)), (dataset.name, target)
+            row = rows.get((dataset.pk, target))
+            key = (dataset.name, target)
             index = row if row and targets.holds(row, wanted) else Index()  # the tick has yet to make or reset it
             behind[key] = max(index_outlets()[target].view(dataset).end - index.position, 0)
-            failures[key], skipped[key] = index.failures, skips.get(index.pk, 0)
+            failures[key] = index.failures
+            skipped[key] = skips.get(index.pk, 0)
     labels = ("dataset", "target")
     yield _metric("index_lag_changes", "Changes that the index has yet to pass.", behind, *labels)
     yield _metric("index_failures", "Runs that failed in a row.", failures, *labels)

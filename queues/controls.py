@@ -61,7 +61,7 @@ def lift_hold(profile: Profile, actor: str, *, release: bool = True) -> int:
 
 
 def delete_profile(profile: Profile) -> None:
-    """Its dataset remains."""
+    """Delete a profile. Its dataset remains."""
     if profile.batches.exists() or profile.stored_objects.exists():
         raise Conflict("It has batches or objects. Put it on hold, or remove its depositors, instead.")
     profile.delete()
@@ -97,7 +97,8 @@ def resume_job(job: Job, actor: str) -> None:
 def resume_batch(batch: Batch, actor: str) -> int:
     """Resumes every job of the batch that can be resumed. Returns how many."""
     with _locked(batch):
-        if not (resumed := _resume(batch.jobs.all(), actor)):
+        resumed = _resume(batch.jobs.all(), actor)
+        if not resumed:
             raise Conflict("The batch has no failed job that can be resumed.")
     return resumed
 

@@ -109,7 +109,8 @@ def submit(
 
 def profile_named(name: str) -> Profile:
     """The profile of that name, made with a dataset of its own if there is none."""
-    if profile := Profile.objects.filter(name=printable(name)).first():
+    profile = Profile.objects.filter(name=printable(name)).first()
+    if profile:
         return profile
     try:
         Profile(name=name).clean_fields(exclude=["dataset"])
@@ -131,7 +132,8 @@ def profiles_like(name: str) -> list[str]:
 
 
 def _elements(given: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    if unknown := sorted(given.keys() - set(ELEMENTS)):
+    unknown = sorted(given.keys() - set(ELEMENTS))
+    if unknown:
         raise InvalidInput(f"{one_line(unknown[0])!r} is no element of Dublin Core. Use one of {', '.join(ELEMENTS)}.")
     cleaned = {name: [text for value in values if (text := printable(value).strip())] for name, values in given.items()}
     return {name: values for name, values in cleaned.items() if values}
@@ -144,7 +146,8 @@ def _keep_payload(batch: Batch, payload: IO[bytes]) -> None:
         if isinstance(payload, Upload):
             payload.path.rename(batch.payload_path)
             durable.sync(batch.payload_path)
-            batch.payload_sha512, batch.payload_size = payload.sha512.hexdigest(), payload.size
+            batch.payload_sha512 = payload.sha512.hexdigest()
+            batch.payload_size = payload.size
         else:
             batch.payload_sha512, batch.payload_size = durable.write_new(batch.payload_path, _within_limit(payload))
         durable.sync(folder)

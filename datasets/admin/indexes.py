@@ -55,7 +55,8 @@ class IndexPages(ConsoleAdmin):
                 return redirect(request.path)
             if outlet.settings:
                 outlet_forms.append((outlet, form))
-        statuses, names = status.statuses(dataset), unmapped_names(dataset)
+        statuses = status.statuses(dataset)
+        names = unmapped_names(dataset)
         offered = {"reindex"}
         offered |= {"retry_skipped" for each in statuses if each.skipped}
         offered |= {"resume_index" for each in statuses if each.failures}
@@ -87,7 +88,8 @@ class IndexPages(ConsoleAdmin):
 
     def check_solr_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.change_dataset")
-        dataset, form = self.row_or_404(request, object_id), SettingsForm(SolrOutlet.settings, {}, request.POST)
+        dataset = self.row_or_404(request, object_id)
+        form = SettingsForm(SolrOutlet.settings, {}, request.POST)
         context: dict[str, Any] = {"error": first_error(form)}
         if form.is_valid():
             try:

@@ -30,7 +30,8 @@ class PublicationPages(ConsoleAdmin):
 
     def publication_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         dataset: Dataset = self.row_or_404(request, object_id)
-        now, actor = status.status_of(dataset, status.site_url(request)), request.user.get_username()
+        now = status.status_of(dataset, status.site_url(request))
+        actor = request.user.get_username()
         initial = {"id_template": now["id_template"] or controls.default_template()}
         form = PublishForm(request.POST if request.method == "POST" else None, initial=initial)
         if not now["published"]:

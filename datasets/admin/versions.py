@@ -25,7 +25,8 @@ class CompareForm(forms.Form):
 
 
 def versions_context(request: HttpRequest, record: Record) -> dict[str, Any]:
-    if not (form := CompareForm(request.GET)).is_valid():
+    form = CompareForm(request.GET)
+    if not form.is_valid():
         raise BadRequest(first_error(form))
     if not may_read_versions(request.user, record):
         return {}
@@ -33,7 +34,8 @@ def versions_context(request: HttpRequest, record: Record) -> dict[str, Any]:
     context: dict[str, Any] = {"page": Paginator(versions, PER_PAGE).get_page(request.GET.get("page"))}
     before, after = form.cleaned_data["before"], form.cleaned_data["after"]
     if before is None or after is None:
-        if not (last := versions.first()):
+        last = versions.first()
+        if not last:
             return context
         before, after = last.change, last.until
     elif before < record.dataset.history_start and not versions.filter(change__lte=before, until__gt=before).exists():

@@ -74,13 +74,15 @@ class WithheldPages(ConsoleAdmin):
     def withheld_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.view_record")
         dataset: Dataset = self.row_or_404(request, object_id)
-        form, actor = WithholdForm(request.POST if request.method == "POST" else None), request.user.get_username()
+        form = WithholdForm(request.POST if request.method == "POST" else None)
+        actor = request.user.get_username()
         if request.method == "POST":
             require(request, PERMISSION)
         if "lift" in request.POST:
             number = request.POST["lift"]
             chosen = dataset.withholdings.filter(pk=number if number.isdecimal() else 0)
-            if identifiers := list(chosen.values_list("identifier", flat=True)):
+            identifiers = list(chosen.values_list("identifier", flat=True))
+            if identifiers:
                 try:
                     messages.success(request, withholding.lift(dataset, identifiers, actor=actor).message)
                 except InvalidInput as error:

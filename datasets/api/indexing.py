@@ -43,21 +43,24 @@ class IndexViewSet(DatasetRoutes):
     @action(["POST"], detail=True, url_path="index/reindex")
     def reindex(self, request: Request, name: str) -> Response:
         """Send every record again."""
-        controls.reindex(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        dataset = self.get_object()
+        controls.reindex(dataset, **read(serializers.TargetSerializer, request.data))
         return _indexes(dataset, 202)
 
     @on_targets
     @action(["POST"], detail=True, url_path="index/retry-skipped")
     def retry_skipped(self, request: Request, name: str) -> Response:
         """Send the refused records again."""
-        controls.retry_skipped(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        dataset = self.get_object()
+        controls.retry_skipped(dataset, **read(serializers.TargetSerializer, request.data))
         return _indexes(dataset, 202)
 
     @on_targets
     @action(["POST"], detail=True, url_path="index/resume")
     def resume(self, request: Request, name: str) -> Response:
         """End a pause or a back-off now."""
-        controls.resume(dataset := self.get_object(), **read(serializers.TargetSerializer, request.data))
+        dataset = self.get_object()
+        controls.resume(dataset, **read(serializers.TargetSerializer, request.data))
         return _indexes(dataset, 202)
 
     @checks_solr
@@ -70,7 +73,8 @@ class IndexViewSet(DatasetRoutes):
     @action(["POST"], detail=True)
     def preview(self, request: Request, name: str) -> Response:
         """Map one record, with these XPath fields in place of the saved ones. Nothing is stored."""
-        dataset, trial = self.get_object(), read(serializers.TrialSerializer, request.data)
+        dataset = self.get_object()
+        trial = read(serializers.TrialSerializer, request.data)
         xpaths = trial.get("xpaths", dataset.custom_fields)
         with blaming("xpaths"):
             record, fields = preview(dataset, xpaths, trial.get("id", ""))

@@ -49,7 +49,8 @@ class PublicationViewSet(DatasetRoutes):
     @action(["POST"], detail=True)
     def publish(self, request: Request, name: str) -> Response:
         """Serve it over OAI-PMH to anyone, without a login, or change how it is served."""
-        dataset, asked = self.get_object(), read(PublishSerializer, request.data)
+        dataset = self.get_object()
+        asked = read(PublishSerializer, request.data)
         controls.publish(dataset, actor=request.user.get_username(), **asked)
         return _status(dataset, request)
 
@@ -57,7 +58,8 @@ class PublicationViewSet(DatasetRoutes):
     @action(["POST"], detail=True, url_path="stop-publishing")
     def stop(self, request: Request, name: str) -> Response:
         """End that. If it is published again, its identifiers, datestamps and tokens still hold."""
-        controls.stop(dataset := self.get_object(), actor=request.user.get_username())
+        dataset = self.get_object()
+        controls.stop(dataset, actor=request.user.get_username())
         return _status(dataset, request)
 
 

@@ -24,8 +24,11 @@ class RecordPage(NamedTuple):
 
 
 def live_page(dataset: Dataset, cursor: str, limit: int) -> RecordPage:
-    """In the order of identifiers, which never change: a harvest meanwhile neither hides a record nor repeats one."""
-    first, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
+    """One page of live records, in the order of identifiers, which never change: a harvest meanwhile neither hides a
+    record nor repeats one.
+    """
+    first = key_of(dataset.pk, "")
+    end = key_of(dataset.pk + 1, "")
     try:
         after = base64.b64decode(cursor, b"-_", validate=True) or first
     except ValueError:
@@ -42,7 +45,8 @@ def live_page(dataset: Dataset, cursor: str, limit: int) -> RecordPage:
 
 def changes_page(dataset: Dataset, cursor: str, limit: int) -> RecordPage:
     """Changes are numbered under the dataset's lock, so none can commit later with a number below the cursor."""
-    if not (found := re.fullmatch(r"([0-9]{1,18})\.([0-9]{1,18})", cursor or f"{dataset.pk}.0")):
+    found = re.fullmatch(r"([0-9]{1,18})\.([0-9]{1,18})", cursor or f"{dataset.pk}.0")
+    if not found:
         raise bad_cursor()
     dataset_id, after = map(int, found.groups())
     # Reading on would pass over changes without a word.

@@ -86,7 +86,8 @@ class RecordViewSet(DatasetRoutes):
 
     def _identified(self, identifier: str) -> Record:
         dataset = self.get_object()
-        if not (record := Record.objects.identified(dataset.pk, identifier).first()):
+        record = Record.objects.identified(dataset.pk, identifier).first()
+        if not record:
             raise NotFound(f"{dataset} has no record {one_line(identifier)!r}.")
         record.dataset = dataset
         return record
@@ -101,7 +102,8 @@ class RecordViewSet(DatasetRoutes):
     @action(detail=True)
     def export(self, request: Request, name: str) -> StreamingHttpResponse:
         """All live records, streamed as one file."""
-        dataset, format = self.get_object(), read(serializers.ExportQuery, request.query_params)["format"]
+        dataset = self.get_object()
+        format = read(serializers.ExportQuery, request.query_params)["format"]
         return attachment(export(dataset, format), file_name(dataset, format), FORMATS[format].media_type)
 
 

@@ -53,7 +53,8 @@ class WithholdingViewSet(DatasetRoutes):
     @action(["POST"], detail=True)
     def withhold(self, request: Request, name: str) -> Response:
         """Take records out of the dataset and of all that follows it, and keep them out. All or none."""
-        dataset, asked = self.get_object(), read(WithholdSerializer, request.data)
+        dataset = self.get_object()
+        asked = read(WithholdSerializer, request.data)
         outcome = withholding.withhold(dataset, asked.pop("ids"), actor=request.user.get_username(), **asked)
         return Response(WithholdingOutcomeSerializer(outcome).data)
 
@@ -61,6 +62,7 @@ class WithholdingViewSet(DatasetRoutes):
     @action(["POST"], detail=True)
     def lift(self, request: Request, name: str) -> Response:
         """Bring withheld records back, in their newest state."""
-        dataset, asked = self.get_object(), read(LiftSerializer, request.data)
+        dataset = self.get_object()
+        asked = read(LiftSerializer, request.data)
         outcome = withholding.lift(dataset, asked.pop("ids"), actor=request.user.get_username(), **asked)
         return Response(WithholdingOutcomeSerializer(outcome).data)

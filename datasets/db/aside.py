@@ -64,7 +64,7 @@ def keep(dataset_id: int, writes: Writes, until: int) -> None:
 
 
 def keep_deleted(record_ids: Collection[int], until: int) -> None:
-    """From the versions that their deletion has just left."""
+    """Keep records aside, from the versions that their deletion has just left."""
     columns = ("dataset_id", "record_id", "updated_at", "datestamp", "sets", "digest", "packed_about", "packed")
     for version in RecordVersion.objects.filter(record_id__in=record_ids, until=until).values(*columns).iterator(20):
         WithheldVersion.objects.create(change=until, **version)

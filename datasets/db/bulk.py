@@ -82,7 +82,8 @@ def fingerprints_among(values: Sequence[bytes]) -> list[int]:
 def mark_seen(passes: Mapping[int, int], harvest: int) -> None:
     """`passes` has each row's `seen_in_pass`, by its id. A page has one, and a folder one for each file."""
     update = f"UPDATE {TABLE} SET seen_in = %s, seen_in_pass = %s WHERE id"
-    if len(numbers := set(passes.values())) > FEW_PASSES:
+    numbers = set(passes.values())
+    if len(numbers) > FEW_PASSES:
         rows.execute_many(f"{update} = %s", [(harvest, number, row) for row, number in passes.items()])
         return
     for number in numbers:

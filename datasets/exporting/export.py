@@ -37,13 +37,16 @@ Records = Iterator[Exported]
 
 
 def live_records(dataset: Dataset, at_change: int | None = None, *, with_withheld: bool = True) -> Records:
-    """In key order, a batch a query: no transaction stays open, and a harvest meanwhile cannot repeat a record.
+    """The dataset's live records, in key order, a batch a query: no transaction stays open, and a harvest meanwhile
+    cannot repeat a record.
 
     With `at_change`, as they stood when that was the dataset's last change. `with_withheld` keeps those that
     have been withheld since.
     """
-    after, end = key_of(dataset.pk, ""), key_of(dataset.pk + 1, "")
-    in_order, columns = Record.objects.order_by("key"), [name for name in State._fields if name != "packed"]
+    after = key_of(dataset.pk, "")
+    end = key_of(dataset.pk + 1, "")
+    in_order = Record.objects.order_by("key")
+    columns = [name for name in State._fields if name != "packed"]
     while batch := rows_within(
         in_order.filter(key__gt=after, key__lt=end), ["key", "id", "identifier", *columns], BATCH, BATCH_BYTES
     ).rows:
@@ -55,7 +58,8 @@ def live_records(dataset: Dataset, at_change: int | None = None, *, with_withhel
             withheld = set() if with_withheld else bulk.withheld_among([key for key, *_ in batch])
             batch = [row for row in batch if row[0] not in withheld]
         for _, pk, identifier, *_ in batch:
-            if (state := found.get(pk)) and state.packed:
+            state = found.get(pk)
+            if state and state.packed:
                 about = unpack_about(state.packed_about)
                 yield Exported(identifier, state.datestamp, state.sets, state.content.decode(), about)
     if at_change is not None:
@@ -99,9 +103,11 @@ def _xlsx(dataset: Dataset, records: Records, warn: Warn) -> Iterator[bytes]:
 
 
 def _mapped(dataset: Dataset, records: Records, warn: Warn) -> tuple[list[str], Iterator[list[str]]]:
-    if notice := no_map_notice(dataset):
+    notice = no_map_notice(dataset)
+    if notice:
         warn(notice)
-    own, columns = ["id", "datestamp", "sets"], Columns(dataset.custom_fields)
+    own = ["id", "datestamp", "sets"]
+    columns = Columns(dataset.custom_fields)
     rows = (
         [*map(printable, (record.id, record.datestamp, " ".join(record.sets))), *columns.cells(record.content.encode())]
         for record in records

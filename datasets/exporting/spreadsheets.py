@@ -94,7 +94,8 @@ class _Sheets:
 
 
 def _fill(book: Any, header: Row, rows: Iterable[Row], warn: Warn) -> None:
-    records, long_cells = _Sheets(book, "Records", header), None
+    records = _Sheets(book, "Records", header)
+    long_cells = None
     numbers = itertools.count(1)
     for row in rows:
         cells = list(row)
@@ -102,7 +103,8 @@ def _fill(book: Any, header: Row, rows: Iterable[Row], warn: Warn) -> None:
             if _fits(cell):
                 continue
             long_cells = long_cells or _Sheets(book, LONG_CELLS, ("number", header[0], "column", "continuation"))
-            parts, number = _parts(cell), str(next(numbers))
+            parts = _parts(cell)
+            number = str(next(numbers))
             cells[place] = f"{next(parts)} … [continued in the sheet {LONG_CELLS}, number {number}]"
             for part in parts:
                 long_cells.add((number, cells[0], header[place], part))
@@ -125,5 +127,7 @@ def _fits(cell: str) -> bool:
 def _parts(cell: str) -> Iterator[str]:
     start, size = 0, LONGEST_CELL - ROOM_FOR_A_MARK
     while part := cell[start : start + size]:
-        yield (part := part if _units(part) <= size else part[: size // 2])
+        if _units(part) > size:
+            part = part[: size // 2]
+        yield part
         start += len(part)

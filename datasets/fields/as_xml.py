@@ -36,7 +36,7 @@ _compiled = _Compiled()
 
 
 def crosswalked(name: str, fields: Fields, identifier: str) -> bytes:
-    """By one of `CROSSWALKS`, in this process. In UTF-8, without a declaration."""
+    """A record's fields as XML, by one of `CROSSWALKS`. It is in UTF-8, without a declaration."""
     if name not in _compiled.by_name:
         _compiled.by_name[name] = etree.XSLT(etree.parse(CROSSWALKS[name]))
     return etree.tostring(_compiled.by_name[name](_tree(fields, identifier)).getroot(), encoding="utf-8")

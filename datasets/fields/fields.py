@@ -38,7 +38,8 @@ def collect(values: Values) -> Fields:
     """Group values by field, in order, with white space tidied and without blanks or repeats."""
     grouped: dict[str, dict[str, None]] = {}
     for name, value in values:
-        if value := " ".join(value.split()) if len(value) < PIECE and value.isascii() else tidy(value):
+        value = " ".join(value.split()) if len(value) < PIECE and value.isascii() else tidy(value)
+        if value:
             grouped.setdefault(name, {})[value] = None
     return {name: list(unique) for name, unique in grouped.items()}
 
@@ -56,7 +57,8 @@ def pieces(text: str, longest: int = sys.maxsize // 2) -> Iterator[str]:
     """Parted between words, or after `longest` characters if no space comes, as in Chinese."""
     start = 0
     while start < len(text):
-        end = space.end() if (space := SPACE.search(text, start + PIECE, start + longest)) else start + longest
+        space = SPACE.search(text, start + PIECE, start + longest)
+        end = space.end() if space else start + longest
         yield text[start:end]
         start = end
 

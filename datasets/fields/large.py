@@ -36,7 +36,8 @@ def is_large(content: bytes) -> bool:
 
 def abridged_tree(content: bytes) -> Element:
     """The tree without the ends of long texts and long lists. A title that follows those is still in it."""
-    builder, seen = etree.TreeBuilder(), Counter[str]()
+    builder = etree.TreeBuilder()
+    seen = Counter[str]()
     opened: list[str] = []
     elements = skipped = used = length = 0
     is_short = is_dropping = False
@@ -45,7 +46,8 @@ def abridged_tree(content: bytes) -> Element:
             room = (SHORT_TEXT if used - length > ROOM_FOR_TEXT else LONGEST_TEXT) - length
             if not is_dropping and room >= 0 and opened:
                 builder.data(event if len(event) <= room else event[:room] + CUT)
-                used, length = used + min(len(event), room + 1), length + min(len(event), room + 1)
+                used = used + min(len(event), room + 1)
+                length = length + min(len(event), room + 1)
             continue
         length = 0
         if event is None:
@@ -73,7 +75,7 @@ def abridged_tree(content: bytes) -> Element:
 
 
 def whole_text(content: bytes) -> Iterator[str]:
-    """In pieces that end between words."""
+    """All of a record's text, in pieces that end between words."""
     parts, size = [], 0
     for event in _events(content):
         parts.append(event if isinstance(event, str) else " ")
@@ -123,7 +125,8 @@ def _json(content: bytes) -> Iterator[Event]:
     opened: list[tuple[str, bool, bool]] = []  # for each bracket: its key, and whether it is a list and an element
     for token in JSON_TOKEN.finditer(content):
         start, end = token.span()
-        first, in_list = content[start : start + 1], bool(opened) and opened[-1][1]
+        first = content[start : start + 1]
+        in_list = bool(opened) and opened[-1][1]
         if token[1]:
             key = json.loads(content[start : token.start(1)], strict=False)
         elif first in b"]}":
@@ -133,7 +136,8 @@ def _json(content: bytes) -> Iterator[Event]:
                 return
         else:
             key = opened[-1][0] if in_list else key
-            if is_element := first != b"[" or in_list:
+            is_element = first != b"[" or in_list
+            if is_element:
                 yield element_for(key)
             if first in b"[{":
                 opened.append(("item" if is_element else key, first == b"[", is_element))

@@ -22,7 +22,8 @@ class Mapper:
         """The fields that have a value. Only an XPath field can fail, with InvalidInput."""
         root = tree_to_map(content)
         fields = finish(collect(choice.values(root)))
-        if text := tidy(" ".join(TEXT_NODES(root))):
+        text = tidy(" ".join(TEXT_NODES(root)))
+        if text:
             fields["text"] = [text]
         for field in self.custom:
             fields.pop(field.name, None)

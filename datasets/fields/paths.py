@@ -22,7 +22,7 @@ def path(expression: str) -> Find:
 
 
 class Paths:
-    """For each field its paths, best first. `read` gives the value of an element that a path has found."""
+    """A map that lists each field's paths, best first. `read` gives the value of an element that a path has found."""
 
     def __init__(self, table: Mapping[str, Sequence[str]], read: Callable[[Element], str] = text_of) -> None:
         self.table = table
@@ -44,7 +44,8 @@ class Paths:
 
 def _split(expression: str) -> tuple[str, Find | None]:
     """The child that a path starts at, if any, and the rest. XPath would compare every child's name for every path."""
-    if not (parts := FROM_A_CHILD.fullmatch(expression)):
+    parts = FROM_A_CHILD.fullmatch(expression)
+    if not parts:
         return "", path(expression)
     return parts["child"], path(f"self::*{parts['rest']}") if parts["rest"] else None
 

@@ -20,7 +20,7 @@ class MappedRecord(NamedTuple):
 
 
 def fields_of(record: Record, dataset: Dataset | None = None) -> Fields:
-    """For display, so it never fails. Pass the dataset to save a query for each record of a list."""
+    """A record's fields, for display, so it never fails. Pass the dataset to save a query for each record of a list."""
     try:
         return _in_order(Mapper((dataset or record.dataset).custom_fields), record)
     except InvalidInput:  # the record is listed as skipped, with the reason
@@ -31,7 +31,8 @@ def preview(dataset: Dataset, fields: Mapping[str, str] | None = None, identifie
     """Map one record, by default the one that changed last, with these XPath fields or the saved ones."""
     mapper = Mapper(dataset.custom_fields if fields is None else validate_fields(dataset, fields))
     records = Record.objects.identified(dataset.pk, identifier) if identifier else dataset.records.order_by("-change")
-    if not (record := records.filter(deleted=False).first()):
+    record = records.filter(deleted=False).first()
+    if not record:
         missing = f"no record {one_line(identifier)!r}" if identifier else "no records to preview yet"
         raise NotFound(f"{dataset.name} has {missing}.")
     return MappedRecord(record, _in_order(mapper, record))

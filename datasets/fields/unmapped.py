@@ -33,7 +33,8 @@ def unmapped_names(dataset: Dataset) -> list[str] | None:
 
 def no_map_notice(dataset: Dataset) -> str:
     """What to tell a person at the command line, or nothing."""
-    if (names := unmapped_names(dataset)) is None:
+    names = unmapped_names(dataset)
+    if names is None:
         return ""
     example = shlex.quote(f"title=//{names[0] if names else 'heading'}")
     return (

@@ -57,7 +57,8 @@ class XPathField:
         self.ignores_namespaces = not self.prefixes and not READS_NAMESPACES.search(bare)
         self._compiled: dict[tuple[str, ...], etree.XPath] = {}
         # libxml2 notices these two only on a record that reaches them.
-        if unknown := [call for call in CALL.findall(bare) if not CALLABLE.fullmatch(call)]:
+        unknown = [call for call in CALL.findall(bare) if not CALLABLE.fullmatch(call)]
+        if unknown:
             raise self._invalid(f"XPath 1.0 has no function {unknown[0]}()")
         if "$" in bare:
             raise self._invalid("there are no variables")

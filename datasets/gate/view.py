@@ -101,7 +101,10 @@ class View:
         return sorted((position, pk) for pk, position in found.items())[:most]
 
     def entries(self, record_ids: Sequence[int], *, with_content: bool = True) -> Iterator[OutgoingRecord]:
-        """In the order given, without the records that have never left. A large one is read when its turn comes."""
+        """These records as they leave, in the order given, without the records that have never left.
+
+        A large one is read when its turn comes.
+        """
         for some in in_parts(record_ids):
             found = self._entries(some, packed_if_small() if with_content else "digest")
             for entry in filter(None, map(found.get, some)):
@@ -198,8 +201,9 @@ class Present(View):
 
 
 def was_live(record: str, change: int) -> Q:
-    """For a query that has a record's id in the column `record`, and whose rows have changed since that change.
+    """The condition that a record was live at a change.
 
+    The query has the record's id in the column `record`, and its rows have changed since.
     A withheld record counts if its source had it.
     """
     in_dataset, kept_aside = (

@@ -45,9 +45,11 @@ class Span:
 
     def page(self, kinds: tuple[str, ...], cursor: str, limit: int) -> tuple[list[Change], str]:
         """The added and changed records in the order of their changes, then the deleted; and the next cursor."""
-        if not (found := re.fullmatch(r"([wd])([0-9]{1,18})", cursor or "w0")):
+        found = re.fullmatch(r"([wd])([0-9]{1,18})", cursor or "w0")
+        if not found:
             raise InvalidInput("That cursor is not from this list. Start without one.", field="cursor")
-        is_past_written, position = found[1] == "d", int(found[2])
+        is_past_written = found[1] == "d"
+        position = int(found[2])
         changes = [] if is_past_written or kinds == (DELETED,) else self._written(kinds, position, limit + 1)
         if DELETED in kinds and len(changes) <= limit:
             changes += self._deleted(position if is_past_written else 0, limit + 1 - len(changes))
@@ -72,7 +74,8 @@ class Span:
         """In the order of `until`, which the index has, and of the id among those of one transaction."""
         versions = self.replaced().exclude(Exists(versions_at(self.through).filter(record=OuterRef("record_id"))))
         versions = versions.exclude(record__deleted=False, record__change__lte=self.through)
-        if until := self.replaced().filter(pk=position).values_list("until", flat=True).first():
+        until = self.replaced().filter(pk=position).values_list("until", flat=True).first()
+        if until:
             versions = versions.filter(until__gte=until).exclude(until=until, pk__lte=position)
         found = versions.order_by("until", "pk").values_list("pk", "record_id", "record__identifier")[:most]
         return [Change(record_id, identifier, DELETED, f"d{pk}") for pk, record_id, identifier in found]

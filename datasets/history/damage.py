@@ -10,7 +10,9 @@ from harvestsite.core.text import one_line, some_of
 
 FEW, SMALL_SHARE = 10, 0.2
 """Damage to more than both is more than a source's ordinary upkeep."""
-SAMPLE, LEAST_SAMPLE, SAMPLE_BYTES = 1000, 25, 16 * 1024**2
+SAMPLE = 1000
+LEAST_SAMPLE = 25
+SAMPLE_BYTES = 16 * 1024**2
 """The caller holds the dataset, so only this much is compared, and the counts are scaled up."""
 DELETED, FORMAT, TEXT, FIELD, COPIES = WAYS = (
     "were deleted",
@@ -44,7 +46,8 @@ class _Findings:
             return
         before, after = pair.before.content, pair.after.content
         self.size += len(before) + len(after)
-        old, new = outline_of(before), outline_of(after)
+        old = outline_of(before)
+        new = outline_of(after)
         self.alike[_gist(pair.identifier, new, after)][self.compared] = _gist(pair.identifier, old, before)
         is_parsed = old.format and new.format
         if is_parsed and old.format != new.format:
@@ -77,7 +80,8 @@ def _format_name(format: str) -> str:
 
 def damage_in(span: Span, records_before: int, *, counts_deletions: bool = True) -> str:
     """The reason in words, or nothing if the changes look ordinary."""
-    if not is_many(replaced := span.replaced().count(), records_before):
+    replaced = span.replaced().count()
+    if not is_many(replaced, records_before):
         return ""
     found = _Findings()
     for pair in span.pairs(SAMPLE):
@@ -86,7 +90,8 @@ def damage_in(span: Span, records_before: int, *, counts_deletions: bool = True)
             break
     found.note_copies()
     ways = {way: found.ways[way] for way in WAYS if found.ways[way] and (counts_deletions or way != DELETED)}
-    scale, damaged = replaced / found.compared, len(set().union(*ways.values()))
+    scale = replaced / found.compared
+    damaged = len(set().union(*ways.values()))
     if not is_many(damaged * scale, records_before):
         return ""
     details = {

@@ -33,7 +33,8 @@ class _Matcher(difflib.SequenceMatcher[str]):
         head = next((n for n, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
         ends = zip(reversed(a[head:]), reversed(b[head:]), strict=False)
         tail = next((n for n, (x, y) in enumerate(ends) if x != y), min(len(a), len(b)) - head)
-        i, j = len(a) - tail, len(b) - tail
+        i = len(a) - tail
+        j = len(b) - tail
         middle: Sequence[Opcode] = [("replace", 0, i - head, 0, j - head)]
         if (i - head) * (j - head) <= MOST_MATCHED:
             middle = difflib.SequenceMatcher(None, a[head:i], b[head:j], autojunk=False).get_opcodes()
@@ -51,9 +52,11 @@ def _matcher(before: State | None, after: State | None) -> _Matcher:
         return sets + text.split("\n")
 
     has_moved = before and after and sorted(before.sets) != sorted(after.sets)
-    old, new = lines(before, as_stored=False), lines(after, as_stored=False)
+    old = lines(before, as_stored=False)
+    new = lines(after, as_stored=False)
     if old == new:  # they differ, if at all, in what indenting evens out
-        old, new = lines(before, as_stored=True), lines(after, as_stored=True)
+        old = lines(before, as_stored=True)
+        new = lines(after, as_stored=True)
     return _Matcher(old, new)
 
 

@@ -14,7 +14,7 @@ SETS = "(sets)"
 
 @dataclass(frozen=True)
 class ElementChange:
-    """Each figure is a number of records."""
+    """What a harvest did to one element. Each figure is a number of records."""
 
     name: str
     gained: int
@@ -34,7 +34,7 @@ class Elements:
 
 
 def elements_of(span: Span, most: int | None) -> Elements:
-    """From at most that many of the replaced records, or with None from all."""
+    """The changes to each element, from at most that many of the replaced records, or with None from all."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     looked_at = compared = size = 0
     for _, before, after in span.pairs(most):
@@ -49,7 +49,8 @@ def elements_of(span: Span, most: int | None) -> Elements:
         for name in old.keys() | new.keys():
             if old.get(name) != new.get(name):
                 counts[name]["gained" if name not in old else "lost" if name not in new else "changed"] += 1
-        compared, size = compared + 1, size + sum(map(len, contents))
+        compared = compared + 1
+        size = size + sum(map(len, contents))
         if most and size > MOST_BYTES:
             break
     scale = span.replaced().count() / looked_at if looked_at else 1

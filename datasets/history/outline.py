@@ -30,10 +30,12 @@ def outline_of(content: bytes) -> Outline:
     if len(content) > LARGEST:
         return Outline("", {}, len(content))
     try:
-        format, values = "JSON", list(_keys(json.loads(content, parse_float=str), ""))
+        format = "JSON"
+        values = list(_keys(json.loads(content, parse_float=str), ""))
     except (ValueError, RecursionError):
         root = read_tree(content)
-        format, values = str(root.tag), list(_elements(root))
+        format = str(root.tag)
+        values = list(_elements(root))
     fields = defaultdict(list)
     for path, text, qualifiers in values:
         fields[path].append(text + qualifiers)

@@ -24,9 +24,11 @@ def with_old_versions() -> QuerySet[Dataset]:
 
 def prune(dataset: Dataset, needed: int) -> int:
     """Delete one batch of the locked dataset's, and say how many. Its state as of `needed`, and later, stays known."""
-    cutoff, versions = _cutoff(), RecordVersion.objects.filter(dataset=dataset, until__lte=needed).order_by("until")
+    cutoff = _cutoff()
+    versions = RecordVersion.objects.filter(dataset=dataset, until__lte=needed).order_by("until")
     oldest = versions.values_list("pk", "until", "replaced_at")[:BATCH]
-    if not (old := list(takewhile(lambda version: version[2] < cutoff, oldest))):
+    old = list(takewhile(lambda version: version[2] < cutoff, oldest))
+    if not old:
         return 0
     save_fields(dataset, history_start=max(dataset.history_start, old[-1][1]))
     WithheldVersion.objects.filter(dataset=dataset, until__lte=dataset.history_start).delete()

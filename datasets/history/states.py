@@ -39,7 +39,7 @@ class Reversal(NamedTuple):
 
 
 def require_known(dataset_id: int, change: int) -> None:
-    """For after a long read, during which pruning may have passed."""
+    """Raise if the state has been pruned. Call it after a long read, during which pruning may have passed."""
     if not Dataset.objects.filter(pk=dataset_id, history_start__lte=change).exists():
         raise Conflict("That state is no longer kept whole: its versions are being pruned, or the dataset is gone.")
 
@@ -49,7 +49,7 @@ def versions_at(change: int) -> QuerySet[RecordVersion]:
 
 
 def replaced_states(record_ids: Sequence[int], change: int) -> dict[int, State]:
-    """For records that have changed since. One that was not live then is left out."""
+    """The earlier states, for records that have changed since. One that was not live then is left out."""
     found = versions_at(change).filter(record_id__in=record_ids).values_list("record_id", *State._fields)
     return {pk: State(*state) for pk, *state in found}
 
@@ -102,11 +102,13 @@ def reverted_withheld(dataset_id: int, change: int, since: int) -> Iterator[Inco
 def _reverted(chosen: QuerySet[Record], change: int, after: int) -> Iterator[Incoming]:
     columns = ("pk", "change", "identifier", "deleted")
     while records := list(chosen.filter(change__gt=after).order_by("change").values_list(*columns)[:AT_ONCE]):
-        after, ids = records[-1][1], [pk for pk, *_ in records]
+        after = records[-1][1]
+        ids = [pk for pk, *_ in records]
         states = withheld_states(ids, change) | replaced_states(ids, change)
         kept_aside = set(aside.newest().filter(record_id__in=ids).values_list("record_id", flat=True))
         for pk, _, identifier, is_deleted in records:
-            if state := states.get(pk):
+            state = states.get(pk)
+            if state:
                 about = unpack_about(state.packed_about)
                 yield Incoming(identifier, state.content, state.datestamp, tuple(state.sets), about=about)
             elif not is_deleted or pk in kept_aside:

@@ -75,7 +75,8 @@ class Dataset(models.Model):
 
     @classmethod
     def named(cls, name: str) -> "Dataset":
-        if dataset := cls.objects.filter(name=printable(name)).first():
+        dataset = cls.objects.filter(name=printable(name)).first()
+        if dataset:
             return dataset
         near = difflib.get_close_matches(name, cls.objects.values_list("name", flat=True), 1)
         hint = f"Did you mean {near[0]!r}?" if near else command("`harvestsite status` lists them.")

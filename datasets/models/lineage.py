@@ -24,7 +24,7 @@ class Naming(models.Model):
         return f"{self.before}{identifier}{self.after}"
 
     def id_in_input(self, derived_id: str) -> str:
-        """Empty if this naming cannot have made that id."""
+        """The id that a derived record has in the input. Empty if this naming cannot have made that id."""
         if derived_id.startswith(self.before) and derived_id.endswith(self.after):
             return derived_id[len(self.before) : len(derived_id) - len(self.after)]
         return ""

@@ -17,7 +17,8 @@ def resolve(dataset: Dataset, names: Sequence[str]) -> dict[str, list[str]]:
     """For each name that is known, the dataset's own identifiers for it. One that it has itself means only that."""
     keys = {key_of(dataset.pk, name): name for name in names}
     found = {keys[key]: [keys[key]] for key in {*bulk.find(list(keys)), *bulk.withheld_among(list(keys))}}
-    if not (others := [name for name in names if name not in found]):
+    others = [name for name in names if name not in found]
+    if not others:
         return found
     tracer = lineage.Lineage()
     for holder in _datasets().filter(pk__in=[dataset.pk, *lineage.downstream_of(dataset.pk)]):
@@ -36,12 +37,14 @@ def resolve(dataset: Dataset, names: Sequence[str]) -> dict[str, list[str]]:
 
 def _copies_of(dataset: Dataset, name: str) -> list[str]:
     """By the id in an input, which a published record's provenance shows. Nothing if several inputs have that id."""
-    tracer, by_original = lineage.Lineage(), defaultdict(set)
+    tracer = lineage.Lineage()
+    by_original = defaultdict(set)
     originals = [lineage.Ancestor(name, (each,)) for each in lineage.upstream_of(dataset.pk)]
     keys = {key_of(dataset.pk, identifier): identifier for identifier in lineage.possible_copies(originals)[dataset.pk]}
     for identifier, states in fingerprints.sets_of(dataset, keys).items():
         origins = [origin for sets in states for origin in tracer.origins(dataset.pk, identifier, sets)]
-        if named := [origin.dataset_id for origin in origins if origin.identifier == name]:
+        named = [origin.dataset_id for origin in origins if origin.identifier == name]
+        if named:
             by_original[named[-1]].add(identifier)
     return sorted(*by_original.values()) if len(by_original) == 1 else []
 

@@ -15,7 +15,10 @@ COUNTERS = {
 
 
 def without_counters(content: bytes) -> bytes:
-    """Only for comparing. What is stored keeps them, as they were at the record's last change."""
+    """The content without its usage counters, only for comparing.
+
+    What is stored keeps them, as they were at the record's last change.
+    """
     if content.startswith(b"{"):
         for sign, figures in COUNTERS.items():
             if sign in content:

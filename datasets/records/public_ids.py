@@ -28,15 +28,18 @@ def stored_id(public: str, template: str) -> str | None:
 
 
 def document_id(dataset: str, identifier: str) -> str:
-    """For Solr. It is unique across datasets, because the first colon ends the dataset's name."""
+    """A record's id for Solr. It is unique across datasets, because the first colon ends the dataset's name."""
     whole = f"{dataset.replace('%', '%25').replace(':', '%3A')}:{identifier}"
-    if len(encoded := whole.encode()) <= LONGEST_TERM:
+    encoded = whole.encode()
+    if len(encoded) <= LONGEST_TERM:
         return whole
     return f"{whole[:1000]}#{hashlib.sha256(encoded).hexdigest()}"
 
 
 def path_safe_id(dataset: str, identifier: str) -> str:
-    """For Blacklight and VuFind, which put a document's id in a URL's path, where dots and slashes go wrong."""
+    """A record's id for Blacklight and VuFind, which put a document's id in a URL's path, where dots and slashes go
+    wrong.
+    """
     return f"{_path_safe(dataset)}-{hashlib.sha256(document_id(dataset, identifier).encode()).hexdigest()[:24]}"
 
 

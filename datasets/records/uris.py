@@ -21,7 +21,8 @@ def as_uri(address: str) -> str:
     """A web address with its spaces, brackets and the like escaped. Empty if that does not make it a URI."""
     if is_uri(address):
         return address
-    if not (parts := _PARTS.fullmatch(address)):
+    parts = _PARTS.fullmatch(address)
+    if not parts:
         return ""
     path, fragment = (quote(_STRAY_PERCENT.sub("%25", part), "%/?:@!$&'()*+,;=") for part in parts.group(2, 3))
     mended = parts[1] + path + (f"#{fragment}" if fragment else "")

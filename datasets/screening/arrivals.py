@@ -43,7 +43,8 @@ def copies_among(dataset: Dataset, records: Iterable[tuple[str, Sequence[str]]])
     noted = Fingerprint.objects.filter(kind=Fingerprint.Kind.ORIGIN)
     if not noted.exists():
         return []
-    lineage, by_origin = Lineage(), defaultdict(list)
+    lineage = Lineage()
+    by_origin = defaultdict(list)
     for identifier, sets in records:
         for origin in lineage.origins(dataset.pk, identifier, sets):
             by_origin[origin.key].append((identifier, origin.path))
@@ -72,7 +73,8 @@ def lookalikes_among(
     clues = set(telling.filter(withholding__dataset=dataset).values_list("clue", flat=True))
     if not clues:
         return []
-    likeness, by_value = Likeness(dataset), defaultdict(set)
+    likeness = Likeness(dataset)
+    by_value = defaultdict(set)
     for part in in_parts(_with_clues(records, clues)):
         values = [(value, identifier) for identifier, content in part for value in likeness.of(identifier, content)]
         matches = telling.filter(pk__in=bulk.fingerprints_among([value for value, _ in values]))

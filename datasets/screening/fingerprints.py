@@ -24,7 +24,9 @@ MOST_SHARING = 3
 """Content or a link that more records have is a placeholder, such as a collection's page."""
 CLUE_WORDS = 8
 ONLY_WORDS = bytes(code if bytes([code]).isalnum() else ord(" ") for code in range(256))
-NEIGHBOURS, LATEST, SAMPLE_BYTES = 150, 500, 8 * 1024**2
+NEIGHBOURS = 150
+LATEST = 500
+SAMPLE_BYTES = 8 * 1024**2
 """The records that show whether it is shared: those stored before and after the withheld one, and the latest."""
 
 
@@ -36,7 +38,7 @@ class Trait(NamedTuple):
 
 
 class Likeness:
-    """Gives a record's fingerprints of content and links, which hold within one dataset."""
+    """The maker of a record's fingerprints of content and links, which hold within one dataset."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset_id = dataset.pk
@@ -90,7 +92,9 @@ def sets_of(dataset: Dataset, identifiers_by_key: dict[bytes, str]) -> dict[str,
 
 def note_origins(dataset: Dataset, withholdings: Sequence[Withholding]) -> list[Ancestor]:
     """Returns the withheld records, with all that they are derived from."""
-    lineage, origins, fingerprints = Lineage(), [], []
+    lineage = Lineage()
+    origins = []
+    fingerprints = []
     known = sets_of(dataset, {bytes(each.key): each.identifier for each in withholdings})
     for withholding in withholdings:
         for sets in known.get(withholding.identifier, [[]]):
@@ -106,7 +110,8 @@ def note_origins(dataset: Dataset, withholdings: Sequence[Withholding]) -> list[
 def note_kept_aside(dataset: Dataset) -> None:
     """Note the content and the links of what has been kept aside since the last call."""
     unnoted = WithheldVersion.objects.filter(dataset=dataset, is_fingerprinted=False)
-    if not (ids := list(unnoted.values_list("pk", flat=True))):
+    ids = list(unnoted.values_list("pk", flat=True))
+    if not ids:
         return
     versions = unnoted.values_list("record__key", "packed").iterator(20)
     note_likeness(dataset, ((bytes(key), bytes(packed)) for key, packed in versions))
@@ -115,7 +120,7 @@ def note_kept_aside(dataset: Dataset) -> None:
 
 
 def note_likeness(dataset: Dataset, states: Iterable[tuple[bytes, bytes]]) -> None:
-    """Each state is a withheld record's key and its packed content.
+    """Save the fingerprints of withheld records. Each state is a withheld record's key and its packed content.
 
     Only those that a person asked for count, with their copies. A lookalike's identifier may have been another record's
     before, and a withdrawn deposit may be made again.
@@ -125,7 +130,8 @@ def note_likeness(dataset: Dataset, states: Iterable[tuple[bytes, bytes]]) -> No
         Q(ground=Ground.REQUEST) | Q(ground=Ground.COPY, cause__ground=Ground.REQUEST)
     )
     for key, packed in states:
-        if withholding := asked_for.filter(key=key).first():
+        withholding = asked_for.filter(key=key).first()
+        if withholding:
             content = unpack(packed)
             known = set(map(bytes, withholding.fingerprints.values_list("value", flat=True)))
             for value, trait in likeness.of(withholding.identifier, content).items():

@@ -31,7 +31,10 @@ class Ancestor(NamedTuple):
 
 
 class Lineage:
-    """It keeps the namings that it has read, so make one for each transaction."""
+    """Which datasets are derived from which.
+
+    It keeps the namings that it has read, so make one for each transaction.
+    """
 
     def __init__(self) -> None:
         self._namings: dict[tuple[int, str], list[Naming]] = {}
@@ -96,7 +99,8 @@ def possible_copies(origins: Iterable[Ancestor]) -> dict[int, set[str]]:
     ]
     while waiting:
         path, identifiers = waiting.pop()
-        if news := identifiers - found[path[-1]]:
+        news = identifiers - found[path[-1]]
+        if news:
             found[path[-1]] |= news
             for naming in Naming.objects.filter(input_number=path[-1]).exclude(dataset_number__in=path):
                 waiting.append(((*path, naming.dataset_number), set(map(naming.derived_id, news))))

@@ -17,7 +17,10 @@ REST_SECONDS = 0.01
 
 
 def begin(dataset_id: int) -> None:
-    """In the transaction that deletes the dataset. A small one is gone with that."""
+    """Start clearing a dataset's rows away, in the transaction that deletes the dataset.
+
+    A small one is gone with that.
+    """
     if _delete_some(dataset_id):
         now = timezone.now()
         publish(

@@ -64,7 +64,8 @@ def pass_of(stored: StoredRow) -> int:
 def rule(old: StoredRow, new: Packed, context: HarvestContext) -> Ruling:
     if not context.harvest or context.is_final:
         return Ruling.TAKE
-    stamp, deletes = new.record.datestamp, bool(old.digest) and not new.digest
+    stamp = new.record.datestamp
+    deletes = bool(old.digest) and not new.digest
     if old.seen_in != context.harvest:
         # A tombstone from before the record's own date is often a leftover, and the live record is yet to come.
         return Ruling.ASK if deletes and context.can_ask and order(stamp, old.datestamp) < 0 else Ruling.TAKE
@@ -90,7 +91,8 @@ def are_both_live_and_differ(met: StoredRow, new: Packed, context: HarvestContex
 
 def may_be_an_edit(met: StoredRow, new: Packed, context: HarvestContext, *, is_on_same_page: bool) -> bool:
     """Of two that are live and differ: whether they can be one record, before and after a change."""
-    is_same_pass, stamps = pass_of(met) == context.list_pass, (met.datestamp, new.record.datestamp)
+    is_same_pass = pass_of(met) == context.list_pass
+    stamps = (met.datestamp, new.record.datestamp)
     if context.file:
         return not is_same_pass
     if is_on_same_page:
@@ -106,7 +108,8 @@ def may_be_an_edit(met: StoredRow, new: Packed, context: HarvestContext, *, is_o
 
 def rule_on_clash(met: StoredRow, new: Packed, context: HarvestContext) -> Ruling:
     """Of two records with one id the later dated stays, or else the one that the source gives for it, or the first."""
-    if later := order(new.record.datestamp, met.datestamp):
+    later = order(new.record.datestamp, met.datestamp)
+    if later:
         return Ruling.TAKE if later > 0 else Ruling.IGNORE
     return Ruling.ASK if context.can_ask else Ruling.IGNORE
 
@@ -138,14 +141,17 @@ def twin(met: StoredRow, new: Packed, context: HarvestContext, copies_on_page: i
 
     It is the same whichever comes first and however often, so that the list's size can be checked against them.
     """
-    stamps, was_doubted = {met.datestamp, new.record.datestamp}, pass_of(met) == DOUBTED
+    stamps = {met.datestamp, new.record.datestamp}
+    was_doubted = pass_of(met) == DOUBTED
     if context.is_final or (any(_is_recent(stamp, context) for stamp in stamps) and not copies_on_page):
         return ""  # it was edited meanwhile
     if bool(new.digest) != (bool(met.digest) and not was_doubted):
         spare: object = "tombstone"
     elif len(stamps) > 1 and not was_doubted:
         spare = min(stamps)
-    elif not (spare := copies_on_page):
+    elif copies_on_page:
+        spare = copies_on_page
+    else:
         return ""
     return hashlib.sha256(ascii((new.record.identifier, spare)).encode()).hexdigest()[:12]
 
@@ -153,4 +159,5 @@ def twin(met: StoredRow, new: Packed, context: HarvestContext, copies_on_page: i
 def _is_recent(stamp: str, context: HarvestContext, slack: int = 0) -> bool:
     """From since the harvest began, as far as it is exact enough to tell."""
     unit = DAY if len(stamp) <= DAY_LENGTH else 1
-    return (at := moment(stamp)) is not None and at + unit + slack > context.started
+    at = moment(stamp)
+    return at is not None and at + unit + slack > context.started

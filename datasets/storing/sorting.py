@@ -88,7 +88,8 @@ class Sorting:
             self._take(key, old, packed, list_pass)
 
     def _under_a_free_identifier(self, key: bytes, packed: Packed) -> tuple[bytes, Packed]:
-        old, other = self.stored.get(key), packed.record.other_identifier
+        old = self.stored.get(key)
+        other = packed.record.other_identifier
         if old and old.seen_in == self.context.harvest and old.digest != packed.digest:
             return key_of(self.dataset_id, other), packed._replace(record=replace(packed.record, identifier=other))
         return key, packed
@@ -135,7 +136,8 @@ class Sorting:
             self.seen[old.id] = list_pass
 
     def _take(self, key: bytes, old: StoredRow | None, packed: Packed, list_pass: int) -> None:
-        is_change, is_withheld = old is None or old.digest != packed.digest, key in self.withheld
+        is_change = old is None or old.digest != packed.digest
+        is_withheld = key in self.withheld
         self.change += is_change
         new = self.stored[key] = StoredRow(
             old.id if old else 0,

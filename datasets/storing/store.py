@@ -25,7 +25,7 @@ def store(dataset: Dataset, records: Sequence[Packed], context: HarvestContext) 
     recognised = arrivals.screen(dataset, [packed.record for packed in records])
     take_out(dataset, recognised)
     keys = [key_of(dataset.pk, packed.record.identifier) for packed in records]
-    others = [key_of(dataset.pk, name) for packed in records if (name := packed.record.other_identifier)]
+    others = [key_of(dataset.pk, each.record.other_identifier) for each in records if each.record.other_identifier]
     stored, withheld = aside.find(dataset, keys + others)
     sorting = Sorting(dataset, stored, withheld, context, partial(_content_of, dataset.pk))
     sorting.tally.lookalikes = [each.identifier for each in recognised if each.ground == Ground.LIKENESS]
@@ -36,7 +36,10 @@ def store(dataset: Dataset, records: Sequence[Packed], context: HarvestContext) 
 
 
 def _write(dataset: Dataset, sorting: Sorting, context: HarvestContext) -> None:
-    now, writes, replaced, change = timezone.now(), sorting.writes, sorting.replaced, sorting.change
+    now = timezone.now()
+    writes = sorting.writes
+    replaced = sorting.replaced
+    change = sorting.change
     if writes and context.is_held:
         holding.hold(dataset)
     if dataset.is_holding:
@@ -54,7 +57,8 @@ def _write(dataset: Dataset, sorting: Sorting, context: HarvestContext) -> None:
 
 
 def _advance(dataset: Dataset, change: int, live: int) -> None:
-    dataset.last_change, dataset.updated_at = change, timezone.now()
+    dataset.last_change = change
+    dataset.updated_at = timezone.now()
     dataset.record_count += live
     if not dataset.is_holding:
         dataset.last_position = change + dataset.shift
@@ -89,7 +93,8 @@ def absent(dataset: Dataset, harvest: int) -> QuerySet[Record]:
 
 def delete(dataset: Dataset, records: QuerySet[Record], harvest: int = 0) -> int:
     """Turn live records of the locked dataset into tombstones."""
-    if deleted := records.count():
+    deleted = records.count()
+    if deleted:
         until = dataset.last_change + deleted
         bulk.delete(records, dataset.last_change, until, harvest, timezone.now())
         _advance(dataset, until, -deleted)
@@ -124,7 +129,8 @@ def bring_back(dataset: Dataset, withholdings: Sequence[Withholding]) -> int:
         stored = bulk.find(list(kept))
         last = dataset.last_change + len(kept)
         numbered = enumerate(kept.items(), dataset.last_change + 1)
-        if writes := {key: (packed, stored[key]._replace(change=change)) for change, (key, packed) in numbered}:
+        writes = {key: (packed, stored[key]._replace(change=change)) for change, (key, packed) in numbered}
+        if writes:
             bulk.write(dataset.pk, writes, timezone.now())
             aside.end([row.id for row in stored.values()], last)
             _advance(dataset, last, len(kept))

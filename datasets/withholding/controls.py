@@ -50,7 +50,8 @@ def withhold(
 
     An identifier that the dataset has never had is taken for a slip, unless `in_advance`.
     """
-    outcome, reason = WithholdingResult(), _tidy(reason)
+    outcome = WithholdingResult()
+    reason = _tidy(reason)
     keys = _keys(dataset, identifiers, None if in_advance else IN_ADVANCE)
     with takedowns.locked(dataset.pk) as fresh:
         earlier = _withholdings(keys)
@@ -65,7 +66,8 @@ def withhold(
         outcome.records = store.take_out(fresh, new)
         if ground == Ground.WITHDRAWAL:
             Withholding.objects.filter(key__in=keys).update(is_withdrawn=True)
-        outcome.done, outcome.already = [withholding.identifier for withholding in new], sorted(known)
+        outcome.done = [withholding.identifier for withholding in new]
+        outcome.already = sorted(known)
         takedowns.log(fresh, actor, "Withheld", list(keys.values()) if reason else outcome.done, reason)
     takedowns.pass_on(dataset.pk)
     reached = _by_dataset(takedowns.with_effects([*earlier, *new]))
@@ -103,11 +105,13 @@ def _say_withheld(
     dataset: Dataset, outcome: WithholdingResult, here: Sequence[Withholding], pending: dict[str, str]
 ) -> str:
     said = [f"Withheld {count(len(outcome.done), 'record')} from {dataset}."]
-    if absent := len(outcome.done) - outcome.records:
+    absent = len(outcome.done) - outcome.records
+    if absent:
         said.append(f"Not in it now, and kept out from now on: {absent:,}.")
     if outcome.already:
         said.append(f"Withheld already: {some_of(outcome.already)}.")
-    if lookalikes := [each.identifier for each in here if each.ground == Ground.LIKENESS]:
+    lookalikes = [each.identifier for each in here if each.ground == Ground.LIKENESS]
+    if lookalikes:
         said.append(f"Withheld too, for the same content or link: {some_of(lookalikes)}.")
     if outcome.derived:
         said.append(f"Also gone from {some_of(outcome.derived)}.")
@@ -119,11 +123,13 @@ def _say_withheld(
 def lift(
     dataset: Dataset, identifiers: Iterable[str], *, reason: str = "", actor: str = "", ground: Ground = Ground.REQUEST
 ) -> WithholdingResult:
-    """Each comes back as its source last gave it. One that the source has deleted meanwhile stays deleted.
+    """End the withholding of records.
 
+    Each comes back as its source last gave it. One that the source has deleted meanwhile stays deleted.
     What was withheld because of them is lifted too.
     """
-    outcome, reason = WithholdingResult(), _tidy(reason)
+    outcome = WithholdingResult()
+    reason = _tidy(reason)
     keys = _keys(dataset, identifiers, command(f"`harvestsite withhold {dataset}` lists what is withheld."))
     with ExitStack() as locks:
         chain = [locks.enter_context(takedowns.locked(dataset.pk))]
@@ -142,7 +148,8 @@ def lift(
             names = [withholding.identifier for withholding in ended]
             takedowns.log(each, actor, "Lifted the withholding of", names, reason)
             if each == dataset:
-                outcome.done, outcome.records = names + [row.identifier for row in withdrawn], restored
+                outcome.done = names + [row.identifier for row in withdrawn]
+                outcome.records = restored
             elif ended:
                 outcome.derived.append(each.name)
     withheld = {withholding.identifier for withholding in chosen}
@@ -154,7 +161,8 @@ def lift(
 
 def _to_lift(withholding: Withholding, ground: Ground) -> Withholding:
     """A copy comes back only with the record that it is withheld for."""
-    name, cause = one_line(withholding.identifier), withholding.cause
+    name = one_line(withholding.identifier)
+    cause = withholding.cause
     if withholding.ground == Ground.WITHDRAWAL != ground:
         raise InvalidInput(f"The object {name} is withdrawn. Reinstate it to bring its record back.", field="ids")
     if withholding.ground != Ground.COPY or cause is None:
@@ -175,7 +183,8 @@ def _leave_withdrawn(dataset: Dataset, withholdings: Sequence[Withholding], acto
 
 def _say_lifted(dataset: Dataset, outcome: WithholdingResult, still_withheld: Sequence[str]) -> str:
     said = [f"Brought {count(outcome.records, 'record')} back into {dataset}."]
-    if absent := len(outcome.done) - outcome.records:
+    absent = len(outcome.done) - outcome.records
+    if absent:
         said.append(f"No longer withheld, but deleted or yet to arrive: {absent:,}.")
     if still_withheld:
         said.append(f"Still withheld from an input: {some_of(still_withheld)}.")
@@ -187,14 +196,16 @@ def _say_lifted(dataset: Dataset, outcome: WithholdingResult, still_withheld: Se
 
 
 def _tidy(reason: str) -> str:
-    if len(reason := printable(reason).strip()) > LONGEST_REASON:
+    reason = printable(reason).strip()
+    if len(reason) > LONGEST_REASON:
         raise InvalidInput(f"A reason has at most {LONGEST_REASON:,} characters.", field="reason")
     return reason
 
 
 def _keys(dataset: Dataset, identifiers: Iterable[str], hint_if_unknown: Phrase | None) -> dict[bytes, str]:
     """The records' own identifiers, by key. Without a hint, the dataset need not have had them."""
-    if not (given := list(dict.fromkeys(identifiers))):
+    given = list(dict.fromkeys(identifiers))
+    if not given:
         raise InvalidInput("Name at least one identifier.", field="ids")
     for name in given:
         if not name.strip() or "\0" in name or name.encode(errors="replace").decode() != name:

@@ -116,7 +116,7 @@ def _withhold(dataset: Dataset, withholdings: Sequence[Withholding]) -> None:
 
 
 def with_effects(withholdings: Iterable[Withholding]) -> list[Withholding]:
-    """With the withholdings that they have caused, directly or not."""
+    """The withholdings, with the withholdings that they have caused, directly or not."""
     found = {each.pk: each for each in withholdings}
     latest = list(found)
     while latest:
@@ -136,7 +136,8 @@ def let_go(dataset: Dataset, withholdings: Sequence[Withholding]) -> tuple[list[
         states = fingerprints.sets_of(dataset, {bytes(each.key): each.identifier for each in some})
         still = {each.identifier: each for each in arrivals.copies_among(dataset, _pairs(states))}
         for each in some:
-            if (copy := still.get(each.identifier)) and copy.cause_id != each.cause_id:
+            copy = still.get(each.identifier)
+            if copy and copy.cause_id != each.cause_id:
                 Withholding.objects.filter(pk=each.pk).update(ground=copy.ground, cause=copy.cause, reason=copy.reason)
         free = [each for each in some if each.identifier not in still]
         restored += store.bring_back(dataset, free)

@@ -47,7 +47,8 @@ class HarvestForm(forms.Form):
         return self._bound("start")
 
     def clean_until(self) -> datetime | None:
-        start, until = self.cleaned_data.get("start"), self._bound("until")
+        start = self.cleaned_data.get("start")
+        until = self._bound("until")
         if start and until and start > until:
             raise forms.ValidationError("This is earlier than From.")
         return until
@@ -64,7 +65,8 @@ def is_derived(dataset: Dataset) -> bool:
 
 def on_source(control: Callable[..., object]) -> Callable[..., object]:
     def run(dataset: Dataset, **values: Any) -> object:
-        if (source := source_of(dataset)) is None:
+        source = source_of(dataset)
+        if source is None:
             raise Conflict("Its records are deposited, not harvested.")
         return control(source, **values)
 
@@ -123,7 +125,8 @@ def undo(harvest: Harvest, actor: str) -> None:
 
 def review_buttons(request: HttpRequest, dataset: Dataset, suspect: Harvest | None = None) -> list[Button]:
     """Accept and Undo, to stand beside a suspect harvest: by default the dataset's first."""
-    if not (suspect := suspect or suspect_of(dataset)) or not request.user.has_perm(RUN):
+    suspect = suspect or suspect_of(dataset)
+    if not suspect or not request.user.has_perm(RUN):
         return []
     suspect.dataset = dataset
     offers = [(ACCEPT, dataset, "datasets.view_dataset"), (UNDO, suspect, "harvesting.view_harvest")]

@@ -35,11 +35,13 @@ class ChangePages(ConsoleAdmin):
 
     def changes_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.view_record")
-        harvest, form = self.row_or_404(request, object_id), ListForm(request.GET)
+        harvest = self.row_or_404(request, object_id)
+        form = ListForm(request.GET)
         if not form.is_valid():
             raise BadRequest(first_error(form))
         kind, cursor = form.cleaned_data["kind"], form.cleaned_data["cursor"]
-        if unknown := spans.why_unknown(harvest):
+        unknown = spans.why_unknown(harvest)
+        if unknown:
             return self.render(request, "harvesting/changes.html", harvest, unknown=unknown)
         try:
             records, following = harvest_changes.changed_records(harvest, kind, cursor, PER_PAGE)

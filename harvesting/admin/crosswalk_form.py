@@ -49,11 +49,13 @@ class CrosswalkForm(forms.Form):
         values = self.cleaned_data
         if values["seen"] != rules.digest:
             raise InvalidInput("The crosswalk has changed since this page was made. Copy your edits, and reload it.")
-        file, text = file_named(rules, values["file"]), with_plain_line_ends(values["text"])
+        file = file_named(rules, values["file"])
+        text = with_plain_line_ends(values["text"])
         if file and file.text not in (None, text):
             bundle = versions.bundle_in(rules, file.bundle).with_file(file.name, versions.as_file(text))
             rules = with_bundle(rules, file.bundle, bundle)
-        if (name := values["new_file"]) and name not in (sheet := versions.bundle_in(rules)).files:
+        name = values["new_file"]
+        if name and name not in (sheet := versions.bundle_in(rules)).files:
             rules = with_bundle(rules, 0, sheet.with_file(name, b""))
         given = params_in(values["params"].splitlines())
         rules = DerivedSettingsChange(
@@ -63,7 +65,8 @@ class CrosswalkForm(forms.Form):
             params=dict.fromkeys(rules.recipe.params) | given,
             envelope=values["envelope"],
         ).rules_for(None)
-        if gone := file_named(rules, removed):
+        gone = file_named(rules, removed)
+        if gone:
             rest = None if gone.is_main else versions.bundle_in(rules, gone.bundle).without(gone.name)
             rules = with_bundle(rules, gone.bundle, rest)
         return rules
@@ -71,7 +74,8 @@ class CrosswalkForm(forms.Form):
     def _upload(self, name: str, kind: gathering.FileRole) -> Bundle | None:
         try:
             values = self.cleaned_data
-            upload, main = values[name], "" if name == "schema" and values["xslt"] else values["main"]
+            upload = values[name]
+            main = "" if name == "schema" and values["xslt"] else values["main"]
             return gathering.from_upload(upload.name, upload.file, kind, main) if upload else None
         except InvalidInput as error:
             raise InvalidInput(error.notice, field=name) from None

@@ -45,7 +45,8 @@ class CrosswalkPages(ConsoleAdmin):
         ]
 
     def _derived(self, request: HttpRequest, object_id: str) -> Source:
-        if not is_derived(dataset := self.row_or_404(request, object_id)):
+        dataset = self.row_or_404(request, object_id)
+        if not is_derived(dataset):
             raise Http404
         source: Source = dataset.source
         return source
@@ -69,7 +70,8 @@ class CrosswalkPages(ConsoleAdmin):
         return self._page(request, source, rules, form)
 
     def _page(self, request: HttpRequest, source: Source, rules: Rules, form: CrosswalkForm | None) -> HttpResponse:
-        files, asked = list(files_of(rules)), request.POST if form else request.GET
+        files = list(files_of(rules))
+        asked = request.POST if form else request.GET
         file = file_named(rules, asked.get("file", "")) or next(iter(files), None)
         tried = _trial(source, rules, request) if request.user.has_perm("datasets.view_record") else {}
         record = tried["trial"].result.identifier if "trial" in tried else asked.get("record", "")
@@ -97,7 +99,8 @@ class CrosswalkPages(ConsoleAdmin):
         require(request, CHANGE_CROSSWALK)
         require(request, "datasets.view_record")
         source = self._derived(request, object_id)
-        asked, cursor = DerivedSettingsChange(base=_rules_in_hand(request, source)), request.POST.get("cursor", "")
+        asked = DerivedSettingsChange(base=_rules_in_hand(request, source))
+        cursor = request.POST.get("cursor", "")
         try:
             how: dict[str, Any] = {"full": True, "cursor": cursor, "seconds": previews.REQUEST_SECONDS}
             context = {"preview": previews.preview(source.dataset.name, asked, **how)}
@@ -106,13 +109,15 @@ class CrosswalkPages(ConsoleAdmin):
         return render(request, "harvesting/derived/preview.html", context)
 
     def bundle_view(self, request: HttpRequest, object_id: str) -> StreamingHttpResponse:
-        source, number = self._derived(request, object_id), _number(request.GET.get("number"))
+        source = self._derived(request, object_id)
+        number = _number(request.GET.get("number"))
         try:
             rules = _rules_in_hand(request, source) if number is None else versions.rules_of(source.pk, number)
             bundle = versions.bundle_in(rules, _number(request.GET.get("schema")))
         except NotFound:
             raise Http404 from None
-        return attachment([bundle.pack()], f"{source}-crosswalk{f'-{number}' * bool(number)}.zip", "application/zip")
+        name = f"{source}-crosswalk-{number}.zip" if number else f"{source}-crosswalk.zip"
+        return attachment([bundle.pack()], name, "application/zip")
 
 
 def _number(text: str | None) -> int | None:
@@ -129,7 +134,9 @@ def _rules_in_hand(request: HttpRequest, source: Source) -> Rules:
 
 def _act(request: HttpRequest, source: Source, form: CrosswalkForm, rules: Rules) -> HttpResponse:
     """Every button first keeps what was typed, as a draft."""
-    pressed, actor, values = request.POST, request.user.get_username(), form.cleaned_data
+    pressed = request.POST
+    actor = request.user.get_username()
+    values = form.cleaned_data
     controls.save_draft(source, rules, actor=actor)
     if "apply" in pressed or "use" in pressed:
         require(request, RUN)
@@ -151,7 +158,8 @@ def _act(request: HttpRequest, source: Source, form: CrosswalkForm, rules: Rules
 
 
 def _trial(source: Source, rules: Rules, request: HttpRequest) -> dict[str, Any]:
-    record, takes_next = request.GET.get("record", ""), "next" in request.GET
+    record = request.GET.get("record", "")
+    takes_next = "next" in request.GET
     try:
         trial, warnings = previews.trial(
             source.dataset.name, DerivedSettingsChange(base=rules), record, takes_next=takes_next

@@ -121,8 +121,12 @@ class DatasetAdmin(DerivedPages, CrosswalkPages, ReportPages, DatasetPages):
         last = source.last_harvest if source else None
         may_see_reply = last and last.error and replies.may_read(request.user, row)
         options = source.all_options if source else {}
-        offers = [actions.RETRY_FAILED] * (row.state == "idle") + [actions.ACKNOWLEDGE] * (known < failed)
-        offers = offers if failed and request.user.has_perm(actions.RUN) else []
+        offers = []
+        if failed and request.user.has_perm(actions.RUN):
+            if row.state == "idle":
+                offers.append(actions.RETRY_FAILED)
+            if known < failed:
+                offers.append(actions.ACKNOWLEDGE)
         return super().page_context(request, row) | {
             "source": source,
             "options": [

@@ -30,7 +30,8 @@ class DerivedPages(SourcePages):
         form = DerivedForm(None, request.POST or None)
         form.initial = {"inputs": request.GET.getlist("input")}
         runs = "run" in request.POST and request.user.has_perm(RUN)
-        if dataset := _saved(request, form, runs=runs):
+        dataset = _saved(request, form, runs=runs)
+        if dataset:
             self.log_addition(request, dataset, [{"added": {}}])
             if not self.has_view_permission(request):
                 return redirect("admin:index")
@@ -41,7 +42,8 @@ class DerivedPages(SourcePages):
     def settings_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.change_dataset")
         dataset = self.row_or_404(request, object_id)
-        if not ((source := source_of(dataset)) and source.is_derived):
+        source = source_of(dataset)
+        if not (source and source.is_derived):
             return super().settings_view(request, object_id)
         form = DerivedForm(source, request.POST or None)
         if _saved(
@@ -69,5 +71,5 @@ def _saved(request: HttpRequest, form: DerivedForm, *, runs: bool) -> Dataset | 
     except HarvestsiteError as error:
         refuse(form, error)
         return None
-    messages.success(request, f"Saved{', and a run has started' * runs}: {dataset}.")
+    messages.success(request, f"Saved, and a run has started: {dataset}." if runs else f"Saved: {dataset}.")
     return dataset

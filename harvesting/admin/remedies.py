@@ -19,7 +19,8 @@ def remedies(request: HttpRequest, dataset: Dataset) -> list[Link]:
     source = source_of(dataset)
     if not (source and source.last_harvest and request.user.has_perm("datasets.change_dataset")):
         return []
-    harvest, settings = source.last_harvest, url_of(dataset, "settings")
+    harvest = source.last_harvest
+    settings = url_of(dataset, "settings")
     if harvest.is_running or source.checkpoint:  # the settings have been changed since
         return []
     if harvest.suggestion:

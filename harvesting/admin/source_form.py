@@ -99,13 +99,14 @@ class SourceForm(forms.Form):
         values = self.cleaned_data
         changes = {name: values[name] for name in ("title", "type", "url")} | values_in(self, RUNNING)
         for option in PROTOCOLS[values["type"]].declared:
-            if (field := f"{values['type']}-{option.name}") in self.changed_data:
+            field = f"{values['type']}-{option.name}"
+            if field in self.changed_data:
                 changes[option.name] = values[field]
         forgets = values.get("forget_credentials")
         return changes | {name: values[name] for name in credentials.NAMES if values[name] or forgets}
 
     def save(self, actor: str) -> Source | None:
-        """None if it is refused, which the form then shows."""
+        """Save the source. None if it is refused, which the form then shows."""
         if not self.is_valid():
             return None
         try:
@@ -117,7 +118,10 @@ class SourceForm(forms.Form):
             return None
 
     def save_each_set(self, chosen: list[str], actor: str) -> list[Source]:
-        """Each of `chosen` is a setSpec, a tab and the set's name. Empty if it is refused."""
+        """Make a dataset for each chosen set.
+
+        Each of `chosen` is a setSpec, a tab and the set's name. Empty if it is refused.
+        """
         if not self.is_valid():
             return []
         try:
@@ -134,7 +138,10 @@ class SourceForm(forms.Form):
 
     @property
     def dropped_secrets(self) -> bool:
-        """They are never written into a page, so a form that comes back has lost them."""
+        """Whether secrets must be typed again.
+
+        They are never written into a page, so a form that comes back has lost them.
+        """
         return any(self.data.get(name) for name in credentials.NAMES)
 
     def protocols(self) -> Iterator[tuple[str, list[forms.BoundField]]]:

@@ -39,7 +39,8 @@ class SourcePages(ConsoleAdmin):
         if not self.has_add_permission(request):
             raise PermissionDenied
         form = SourceForm(None, request.POST or None)
-        if chosen := request.POST.getlist("each_set"):
+        chosen = request.POST.getlist("each_set")
+        if chosen:
             sources = form.save_each_set(chosen, request.user.get_username())
         else:
             sources = list(filter(None, [form.save(request.user.get_username())]))
@@ -53,14 +54,17 @@ class SourcePages(ConsoleAdmin):
     def settings_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         require(request, "datasets.change_dataset")
         dataset = self.row_or_404(request, object_id)
-        source, data = source_of(dataset), request.POST or None
+        source = source_of(dataset)
+        data = request.POST or None
         form = SourceForm(source, data) if source else TitleForm(data, instance=dataset)
         if isinstance(form, SourceForm):
             is_saved = form.save(request.user.get_username()) is not None
             if not form.is_bound:
                 form.offer(request.GET.get("remedy", ""))
-        elif is_saved := form.is_valid():
-            dataset.save(update_fields=["title"])  # the other columns are the workers'
+        else:
+            is_saved = form.is_valid()
+            if is_saved:
+                dataset.save(update_fields=["title"])  # the other columns are the workers'
         if is_saved:
             changed = [str(form[name].label) for name in form.changed_data]
             self.log_change(request, dataset, [{"changed": {"fields": changed}}] if changed else [])

@@ -61,7 +61,8 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
 
     def partial_update(self, request: Request, name: str) -> Response:
         """Change the settings that are named. A URL at another origin drops the stored credentials."""
-        dataset, changes = self.get_object(), read(DatasetSerializer, request.data)
+        dataset = self.get_object()
+        changes = read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
             raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
         if changes.keys() - {"title", *(setting.name for setting in dataset_settings.ordinary())}:
@@ -81,7 +82,8 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
     @action(["POST"], detail=True)
     def rename(self, request: Request, name: str) -> Response:
         """Give the dataset another name. 409 while it runs, or one that is derived from it does."""
-        dataset, asked = self.get_object(), read(NameSerializer, request.data)
+        dataset = self.get_object()
+        asked = read(NameSerializer, request.data)
         consequences = renaming.consequences(dataset)
         if not asked["dry_run"]:
             renaming.rename(dataset, asked["name"], actor=request.user.get_username())

@@ -46,7 +46,9 @@ class DerivedViewSet(DatasetRoutes):
         stylesheet, schemas, parameters or a version `harvesting.change_crosswalk`.
         """
         changes = read(fields.DeriveSerializer, request.data, partial=True)
-        asked, full, is_new = fields.take_change(changes), changes.pop("full", False), not derived_settings.saved(name)
+        asked = fields.take_change(changes)
+        full = changes.pop("full", False)
+        is_new = not derived_settings.saved(name)
         _require(request, "datasets.add_dataset", is_new)
         _require(request, "datasets.change_dataset", not is_new and (changes or asked.touches_inputs))
         _require(request, CHANGE_CROSSWALK, asked.touches_crosswalk)
@@ -86,7 +88,8 @@ class DerivedViewSet(DatasetRoutes):
     @action(detail=True, url_path="crosswalks/bundle")
     def bundle(self, request: Request, name: str) -> StreamingHttpResponse:
         """A version's stylesheet, or one of its schemas, as a zip that can be uploaded again."""
-        source, query = derived_settings.named(name), read(fields.BundleQuery, request.query_params)
+        source = derived_settings.named(name)
+        query = read(fields.BundleQuery, request.query_params)
         number = query.get("number", source.options["crosswalk"])
         bundle = versions.bundle_in(versions.rules_of(source.pk, number), query.get("schema"))
         return attachment([bundle.pack()], f"{name}-crosswalk-{number}.zip", "application/zip")

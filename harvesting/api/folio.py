@@ -116,15 +116,18 @@ def _id_of(source: Source) -> uuid.UUID:
 
 def _identified(text: str) -> Source:
     sources = _all()
-    if found := next((each for each in sources if text == str(each) or text.lower() == str(_id_of(each))), None):
+    found = next((each for each in sources if text == str(each) or text.lower() == str(_id_of(each))), None)
+    if found:
         return found
     known = some_of(f"{_id_of(each)} ({each})" for each in sources) or "none"
     raise NotFound(f"No dataset of holdings has the id {one_line(text)!r}. There are: {known}.")
 
 
 def _chosen(request: Request) -> Source:
-    if name := request.query_params.get("dataset"):
-        if (source := Source.named(name)).type != "holdings":
+    name = request.query_params.get("dataset")
+    if name:
+        source = Source.named(name)
+        if source.type != "holdings":
             raise NotFound(f"{source} is a dataset of type {source.type}, not holdings.")
         return source
     sources = _all()
@@ -138,7 +141,8 @@ def _chosen(request: Request) -> Source:
 def _attributes(source: Source) -> dict[str, Any]:
     named = load_status.status_of(source)
     attributes: dict[str, Any] = {"credentialsId": _id_of(source), "status": named}
-    if (harvest := source.last_harvest) is None:
+    harvest = source.last_harvest
+    if harvest is None:
         return attributes
     times = {"started": harvest.started_at, "updated": harvest.updated_at, "finished": harvest.finished_at}
     attributes |= {name: f"{when.astimezone(UTC):%Y-%m-%d %H:%M:%S}" for name, when in times.items() if when}

@@ -32,7 +32,7 @@ gives_status = extend_schema(request=None, responses=StatusSerializer)
 
 
 class ErrorFiles:
-    """For routes that stand for one harvest."""
+    """The downloads of error files, for routes that stand for one harvest."""
 
     def get_harvest(self) -> Harvest:
         raise NotImplementedError
@@ -83,7 +83,8 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
     @action(["POST"], detail=True)
     def harvest(self, request: Request, name: str) -> Response:
         """Start a harvest, or resume the unfinished one. 409 while one runs."""
-        source, options = self.get_source(), read(serializers.HarvestOptionsSerializer, request.data)
+        source = self.get_source()
+        options = read(serializers.HarvestOptionsSerializer, request.data)
         return _shown(controls.start_harvest(source, options["request"], join=False), 202)
 
     @extend_schema(request=None, responses=HarvestSerializer)
@@ -108,7 +109,8 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
     @action(["POST"], detail=True)
     def acknowledge(self, request: Request, name: str) -> Response:
         """Mark failed records as known to be bad. They are still asked for, but no longer ask for attention."""
-        source, asked = self.get_source(), read(serializers.AcknowledgeSerializer, request.data)
+        source = self.get_source()
+        asked = read(serializers.AcknowledgeSerializer, request.data)
         changed = controls.acknowledge(source, asked.get("ids"), lift=asked["lift"], actor=request.user.get_username())
         return Response({"changed": changed})
 
@@ -175,7 +177,8 @@ class HarvestViewSet(ErrorFiles, mixins.ListModelMixin, mixins.RetrieveModelMixi
     @action(detail=True, url_path=f"replies/(?P<reply>{NUMBER})")
     def reply(self, request: Request, pk: str, reply: str) -> StreamingHttpResponse:
         """One of those replies as it came, without the source's secrets."""
-        if not (kept := self.get_replies().filter(pk=int(reply)).first()):
+        kept = self.get_replies().filter(pk=int(reply)).first()
+        if not kept:
             raise NotFound(f"The harvest has no reply {reply}.")
         return attachment([kept.content], f"reply-{reply}", "application/octet-stream")
 

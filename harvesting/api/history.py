@@ -116,7 +116,8 @@ class HistoryViewSet(ViewSet):
     @action(detail=True)
     def diff(self, request: Request, pk: str) -> Response:
         """What the harvest did to one record."""
-        harvest, identifier = self.get_object(), read(RecordQuery, request.query_params)["id"]
+        harvest = self.get_object()
+        identifier = read(RecordQuery, request.query_params)["id"]
         is_withheld = Withholding.objects.filter(key=key_of(harvest.dataset_id, identifier)).exists()
         if is_withheld and not may_read_withheld(request.user):
             raise PermissionDenied(NOT_FOR_YOU)
@@ -126,7 +127,8 @@ class HistoryViewSet(ViewSet):
     @action(detail=True)
     def export(self, request: Request, pk: str) -> StreamingHttpResponse:
         """The dataset as it stood after the harvest, streamed as one file."""
-        harvest, format = self.get_object(), read(ExportQuery, request.query_params)["format"]
+        harvest = self.get_object()
+        format = read(ExportQuery, request.query_params)["format"]
         blocks = export(
             harvest.dataset, format, spans.change_after(harvest), with_withheld=may_read_withheld(request.user)
         )
@@ -155,5 +157,6 @@ class ReviewViewSet(DatasetRoutes):
     @action(["POST"], detail=True)
     def undo(self, request: Request, name: str) -> Response:
         """Start returning the dataset to how it stood before a harvest. 409 while one runs."""
-        source, number = source_of(self.get_object()), read(UndoSerializer, request.data).get("harvest")
+        source = source_of(self.get_object())
+        number = read(UndoSerializer, request.data).get("harvest")
         return Response(HarvestSerializer(controls.undo(source, number, actor=request.user.get_username())).data, 202)

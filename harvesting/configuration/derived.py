@@ -29,7 +29,10 @@ def save(
     must_be_new: bool = False,
     stop: Callable[[Source], object] = lambda source: None,
 ) -> Source:
-    """In a transaction, after `check`. `stop` ends a run that the new settings make pointless."""
+    """Save a derived dataset's settings, in a transaction, after `check`.
+
+    `stop` ends a run that the new settings make pointless.
+    """
     dataset = Dataset.objects.select_for_update(no_key=True).filter(name=printable(name)).first()
     if dataset and must_be_new:
         raise InvalidInput(f"A dataset named {name!r} exists already.", field="name")

@@ -37,10 +37,12 @@ def draft(old: Source | None, changes: Changes) -> Source:
     source = copy(old) if old else Source()
     of_dataset = {"title", *(setting.name for setting in dataset_settings.declared())}
     changes = {name: value for name, value in changes.items() if name not in of_dataset}
-    if unknown := changes.keys() - {*COLUMNS, *OPTIONS, *credentials.NAMES}:
+    unknown = changes.keys() - {*COLUMNS, *OPTIONS, *credentials.NAMES}
+    if unknown:
         raise InvalidInput(f"There is no setting {min(unknown)!r}.")
     for name in changes.keys() & set(COLUMNS) - {"url"}:
-        if isinstance(value := changes[name], float) and math.isnan(value):  # it would pass every bound
+        value = changes[name]
+        if isinstance(value, float) and math.isnan(value):  # it would pass every bound
             raise InvalidInput(f"{name.replace('_', ' ').capitalize()} must be a number.", field=name)
         setattr(source, name, printable(value).strip() if isinstance(value, str) else value)
     with as_invalid_input():

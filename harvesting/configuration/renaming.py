@@ -29,7 +29,10 @@ def consequences(dataset: Dataset) -> list[str]:
 
 
 def rename(dataset: Dataset, name: str, *, actor: str = "") -> None:
-    """Its records, history, settings and schedule stay. `dataset` is brought up to date."""
+    """Give a dataset another name.
+
+    Its records, history, settings and schedule stay. `dataset` is brought up to date.
+    """
     name = printable(name).strip()
     with as_invalid_input():
         Dataset(name=name).clean_fields(exclude=[field.name for field in Dataset._meta.fields if field.name != "name"])
@@ -50,7 +53,8 @@ def _rename(dataset: Dataset, name: str, actor: str) -> None:
     inputs.lock()
     if dataset.followers.count() != len(followers):
         raise Conflict(f"Someone has just made {old} an input. Try again.")
-    if running := [each.name for each in (dataset, *followers) if each.state == DatasetState.HARVESTING]:
+    running = [each.name for each in (dataset, *followers) if each.state == DatasetState.HARVESTING]
+    if running:
         raise Conflict(f"{some_of(running)} is being harvested or derived. Wait for the end, or cancel that.")
     save_fields(dataset, name=name)
     dataset.indexes.filter(url="").update(dataset_name=name)

@@ -49,7 +49,7 @@ def log_changes(source: Source, before: Selection, actor: str) -> None:
 
 
 def refuse_deposits(dataset: Dataset) -> None:
-    """For a dataset without a source, which is about to get one."""
+    """Raise if a dataset that is about to get a source takes deposits."""
     if dataset.last_change or _is_referred_to(dataset):
         raise Conflict(
             f"The dataset {dataset.name!r} holds deposits, which a harvest would delete. Choose another name."

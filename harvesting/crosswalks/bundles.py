@@ -65,7 +65,8 @@ class Bundle:
         with zipfile.ZipFile(packed, "w") as zipped:
             for name, content in [(MAIN_MARK, self.main.encode() + b"\n"), *sorted(self.files.items())]:
                 info = zipfile.ZipInfo(name)
-                info.create_system, info.external_attr = 3, 0o100644 << 16
+                info.create_system = 3
+                info.external_attr = 0o100644 << 16
                 zipped.writestr(info, content, zipfile.ZIP_DEFLATED)
         return packed.getvalue()
 

@@ -21,7 +21,8 @@ from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line, printable
 
 MAX_MEMORY = 2 << 30
-RECYCLE_MEMORY, RECYCLE_RECORDS = 350 << 20, 500_000
+RECYCLE_MEMORY = 350 << 20
+RECYCLE_RECORDS = 500_000
 START_SECONDS = 30
 """Added to a record's time for starting and compiling."""
 USE_LANDLOCK = True
@@ -55,7 +56,8 @@ class Child:
         self.share_tables = True
         self.used_at = time.monotonic()
         self._ends: list[int] = []
-        self._received, self._unsent = bytearray(), memoryview(b"")
+        self._received = bytearray()
+        self._unsent = memoryview(b"")
         try:
             with ExitStack() as cleanup:
                 cleanup.callback(self.let_go)
@@ -71,12 +73,14 @@ class Child:
 
     def _spawn(self, folder: Path) -> None:
         (requests, self._requests), (self._replies, replies) = self._pipe(), self._pipe()
-        (lifeline, _), (self._errors, errors) = self._pipe(), self._pipe()
+        lifeline, _ = self._pipe()
+        self._errors, errors = self._pipe()
         # A flood of Saxon's warnings is cut off, where it would otherwise block the child.
         for end in (self._requests, self._replies, self._errors, errors):
             os.set_blocking(end, False)
         # An editable install finds the project by a hook that the child does not load.
-        project, paths = str(Path(__file__).parents[2]), [str(Path(path).absolute()) for path in sys.path if path]
+        project = str(Path(__file__).parents[2])
+        paths = [str(Path(path).absolute()) for path in sys.path if path]
         paths = paths if project in paths else [project, *paths]
         settings = map(str, (lifeline, self._errors, MAX_MEMORY, int(USE_LANDLOCK)))
         libraries = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
@@ -151,7 +155,8 @@ class Child:
         while True:
             if len(received) >= REPLY.size:
                 kind, content, more = REPLY.unpack_from(received)
-                if len(received) >= (end := REPLY.size + content + more):
+                end = REPLY.size + content + more
+                if len(received) >= end:
                     frame = bytes(received[REPLY.size : end])
                     del received[:end]
                     return kind, frame[:content], json.loads(frame[content:]) if more else None
@@ -170,7 +175,8 @@ class Child:
             waiting.register(self._requests, select.POLLOUT)
         ready = dict(waiting.poll(seconds * 1000))
         if self._replies in ready:
-            if not (data := os.read(self._replies, _PIPE_SIZE)):
+            data = os.read(self._replies, _PIPE_SIZE)
+            if not data:
                 raise self._death()
             self._received += data
         elif ready:

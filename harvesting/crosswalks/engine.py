@@ -55,9 +55,11 @@ def _every_second(check_wanted: Callable[[], None]) -> Callable[[], None]:
 
 
 def _child(recipe: Recipe, seconds: float, check_wanted: Callable[[], None]) -> Child:
-    if child := pool.take(recipe.digest):
+    child = pool.take(recipe.digest)
+    if child:
         return child
-    pool.adopt(child := Child(recipe))
+    child = Child(recipe)
+    pool.adopt(child)
     try:
         child.compile(seconds, check_wanted)
     except BaseException:

@@ -13,7 +13,8 @@ from harvestsite.core.reading.xml import Element, local_name
 XSLT = "http://www.w3.org/1999/XSL/Transform"
 XSL = f"{{{XSLT}}}"
 FUNCTIONS = "http://www.w3.org/2005/xpath-functions"
-OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
+OPENING = ("(", "[", "{")
+CLOSING = (")", "]", "}")
 
 # Names and spaces are XML's. Where this split a text otherwise than Saxon, a call could go unseen.
 _SPACE, _LETTER = " \t\r\n", "A-Za-z_\u00c0-\U000effff"
@@ -64,9 +65,11 @@ def tokens(text: str, template: bool = False) -> list[Token]:
         if template and not depth:
             brace = next((sign for sign in _BRACE.finditer(text, at) if sign[0] == "{"), None)
             at = brace.start() if brace else len(text)
-        if not (match := _TOKEN.match(text, at)):
+        match = _TOKEN.match(text, at)
+        if not match:
             return found
-        kind, at = match.lastgroup or "", match.end()
+        kind = match.lastgroup or ""
+        at = match.end()
         if kind == "comment":
             at = _after_comment(text, at)
             continue
@@ -116,7 +119,8 @@ class Expression:
 
     @cached_property
     def calls(self) -> list[Call]:
-        found, texts = [], ["", *(token.text for token in self.tokens), ""]
+        found = []
+        texts = ["", *(token.text for token in self.tokens), ""]
         for n, token in enumerate(self.tokens):
             before, after = texts[n], texts[n + 2]
             if token.kind == "name" and after in ("(", "#") and before != "$" and token.text not in _KEYWORDS:
@@ -211,6 +215,7 @@ def _in_attributes(element: Element) -> Iterator[Expression]:
 
 def _expands_text(element: Element) -> bool:
     for around in (element, *element.iterancestors()):
-        if (said := around.get("expand-text" if is_xslt(around) else XSL + "expand-text")) is not None:
+        said = around.get("expand-text" if is_xslt(around) else XSL + "expand-text")
+        if said is not None:
             return said.strip() in ("yes", "true", "1")
     return False

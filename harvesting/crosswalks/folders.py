@@ -83,13 +83,14 @@ class LaidOut:
         path.write_bytes(content)
 
     def write_tree(self, name: str, root: Element) -> dict[str, Element]:
-        """Returns the element at each `file:line`. Each gets a line of its own, since that is all that an error names.
+        """Write a document, and give the element at each `file:line`.
 
+        Each gets a line of its own, since that is all that an error names.
         Saxon names a file by its last part alone, so files that share that do not share line numbers.
         """
         ending = posixpath.basename(name)
         content = b"\n" * self.lines_used[ending] + etree.tostring(root, encoding="utf-8")
-        content = _TAG.sub(lambda tag: tag[0] + b"\n" * bool(tag[1]), content)
+        content = _TAG.sub(lambda tag: tag[0] + b"\n" if tag[1] else tag[0], content)
         self.write(name, content)
         ends = [0, *(tag.end() + 1 for tag in _TAG.finditer(content) if tag[1])]
         lines = list(accumulate((content.count(b"\n", start, end) for start, end in pairwise(ends)), initial=1))[1:]

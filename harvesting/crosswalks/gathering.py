@@ -47,7 +47,8 @@ def from_upload(name: str, file: BinaryIO, kind: FileRole, main: str = "") -> Bu
             check_size(1, copy.tell() + len(chunk))
             copy.write(chunk)
         copy.flush()
-        if archives.is_archive(path := Path(copy.name)):
+        path = Path(copy.name)
+        if archives.is_archive(path):
             return _from_files(_in_archive(path), name, kind, main)
         return _linked(Bundle(name, {name: path.read_bytes()}), kind)
 
@@ -112,7 +113,8 @@ def _choose(names: list[str]) -> Phrase:
 def _meant(main: str, files: dict[str, bytes], label: str) -> str:
     """People give the name with more folders before it, or with fewer."""
     main = "/" + posixpath.normpath(main.replace("\\", "/"))
-    if ends := [name for name in files if main.endswith("/" + name)]:
+    ends = [name for name in files if main.endswith("/" + name)]
+    if ends:
         return max(ends, key=len)
     alike = [name for name in files if name.endswith(main)]
     if len(alike) == 1:

@@ -23,7 +23,8 @@ def write(laid: LaidOut, modules: dict[str, Element]) -> GrammarPlan:
     for name, root in grammars.items():
         # EDM's documentation has examples in the schema's own namespace.
         etree.strip_elements(root, XSD + "annotation")
-        if (newer := next(root.iter(*_XSD_1_1), None)) is not None:
+        newer = next(root.iter(*_XSD_1_1), None)
+        if newer is not None:
             raise InvalidInput(
                 f"{place(newer)}: <{local_name(newer)}> is XSD 1.1, and only 1.0 can be run. "
                 "Write such rules in Schematron."

@@ -41,7 +41,8 @@ def outside(href: str) -> str:
 
 def through_resolver(call: Call) -> list[tuple[int, int, str]]:
     """The edits that pass a computed address to the function of `resolver`."""
-    first, of_nodes = call.arguments[0], call.name == "document"
+    first = call.arguments[0]
+    of_nodes = call.name == "document"
     edits = [(first[0].start, first[0].start, f"{OWN}file(")]
     if of_nodes and len(call.arguments) > 1:
         second = call.arguments[1]

@@ -22,7 +22,8 @@ def take(resolver: DiskResolver, modules: dict[str, Element], every: list[Expres
     computing: list[Expression] = []
     for expression in every:
         for call in references.lookups(expression):
-            if (href := references.named_by(call)) is None:
+            href = references.named_by(call)
+            if href is None:
                 computing.append(expression)
             elif not _take(resolver, home, href, name_of(expression.element)):
                 raise InvalidInput(
@@ -45,7 +46,7 @@ def _listed(folder: Path, href: str, home: Path) -> Iterator[Path]:
     """All of a folder that is there for the purpose, but only the XML of one that holds stylesheets too."""
     pattern = "*.xml" if home.is_relative_to(folder) else "*"
     deep = "recurse=yes" in href or "recurse=true" in href
-    return filter(Path.is_file, folder.glob("**/" * deep + pattern))
+    return filter(Path.is_file, folder.rglob(pattern) if deep else folder.glob(pattern))
 
 
 def _take(resolver: DiskResolver, home: Path, href: str, origin: str) -> bool:

@@ -27,7 +27,7 @@ class ChildPool:
             self._every.add(child)
 
     def take(self, digest: str) -> Child | None:
-        """It is the caller's alone, until it is given back or closed."""
+        """Take a child. It is the caller's alone, until it is given back or closed."""
         with self._changed:
             child = next((child for child in reversed(self._idle) if child.digest == digest), None)
             if child:
@@ -54,7 +54,8 @@ class ChildPool:
     def _watch(self) -> None:
         with self._changed:
             while self._idle:
-                if (left := self._idle[0].used_at + IDLE_SECONDS - time.monotonic()) > 0:
+                left = self._idle[0].used_at + IDLE_SECONDS - time.monotonic()
+                if left > 0:
                     self._changed.wait(left)
                 else:
                     self._idle.pop(0).close()

@@ -51,7 +51,10 @@ class Violation:
 
 @dataclass(frozen=True)
 class Transformed:
-    """With problems the record failed, and `content` is only for showing. With neither, it is left out."""
+    """What a crosswalk made of one record.
+
+    With problems the record failed, and `content` is only for showing. With neither, it is left out.
+    """
 
     content: bytes | None
     problems: tuple[Violation, ...] = ()

@@ -50,12 +50,16 @@ def includes(root: Element) -> Iterator[tuple[Element, str]]:
     for element in root.iter(*_INCLUDES):
         example = next(element.iterancestors(XSD + "documentation"), None) is not None
         nested = str(element.tag).startswith(XSL) and element.getparent() is not root
-        if element.get(attribute := _INCLUDES[str(element.tag)]) is not None and not example and not nested:
+        attribute = _INCLUDES[str(element.tag)]
+        if element.get(attribute) is not None and not example and not nested:
             yield element, attribute
 
 
 def included(resolver: Resolver, element: Element, attribute: str) -> str | None:
-    """None for a standard schema that is built in, and for an include with a condition, which may never be needed."""
+    """The file that an include names.
+
+    None for a standard schema that is built in, and for an include with a condition, which may never be needed.
+    """
     href = element.get(attribute, "")
     name = resolver.locate(href, name_of(element))
     if name is None and not standard.schema_for(element) and element.get("use-when") is None:
@@ -80,7 +84,8 @@ def modules(resolver: Resolver, main: str, kind: FileRole) -> dict[str, Element]
     waiting = [main]
     while waiting:
         for element, attribute in includes(found[waiting.pop()]):
-            if (name := included(resolver, element, attribute)) and name not in found:
+            name = included(resolver, element, attribute)
+            if name and name not in found:
                 found[name] = resolver.parse(name)
                 waiting.append(name)
                 if str(element.tag).startswith(XSL) and not is_stylesheet(found[name]):

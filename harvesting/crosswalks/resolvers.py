@@ -94,15 +94,19 @@ class Resolver(ABC):
         return _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text).encode()
 
     def check_text(self, href: str, origin: str) -> None:
-        """For a file that is read as plain text, since Saxon does not say where that fails."""
-        if name := self.locate(href, origin):
+        """Raise if a file cannot be read as plain text, since Saxon does not say where that fails."""
+        name = self.locate(href, origin)
+        if name:
             try:
                 "".join(decode([self.read(name)]))
             except Undecodable as error:
                 self.warnings.append(f"{name} {error}: save it as UTF-8.")
 
     def parse(self, name: str) -> Element:
-        """With its entities written out. Those from other files come from this resolver or not at all."""
+        """The parsed file, with its entities written out.
+
+        Those from other files come from this resolver or not at all.
+        """
         options: dict[str, Any] = OPTIONS | {"resolve_entities": True, "load_dtd": True, "attribute_defaults": True}
         parser: etree.XMLParser[Element] = etree.XMLParser(**options)
         parser.resolvers.add(_Entities(self, name))
@@ -134,7 +138,8 @@ class _Entities(etree.Resolver):
         href = system_url or ""
         if href.startswith(_BASE):
             href = posixpath.relpath("/" + href.removeprefix(_BASE), "/" + quote(posixpath.dirname(self.origin)))
-        if name := self.resolver.entity(href, self.origin):
+        name = self.resolver.entity(href, self.origin)
+        if name:
             return self.resolve_string(self.resolver.as_utf_8(name), context, base_url=_BASE + quote(name))
         if href.lower().endswith(".dtd"):  # if it declared an entity that is used, parsing fails on that
             return self.resolve_string("", context)
@@ -157,7 +162,7 @@ class BundleResolver(Resolver):
 
 
 class DiskResolver(Resolver):
-    """Its names are absolute paths, and it keeps what was read."""
+    """A resolver that reads from the disk. Its names are absolute paths, and it keeps what was read."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -188,6 +193,7 @@ class DiskResolver(Resolver):
 
 
 def lies_in(name: str, folder: Path) -> bool:
-    """Also when links are followed, and not hidden."""
-    path, folder = Path(os.path.realpath(name)), folder.resolve()
+    """Whether a file lies in the folder, also when links are followed, and not hidden."""
+    path = Path(os.path.realpath(name))
+    folder = folder.resolve()
     return path.is_relative_to(folder) and not any(part.startswith(".") for part in path.relative_to(folder).parts)

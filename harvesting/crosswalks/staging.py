@@ -14,7 +14,7 @@ from harvestsite.core.reading.xml import Element
 
 
 def stage(recipe: Recipe, folder: WorkFolder) -> list[str]:
-    """Returns warnings."""
+    """Write the files that the child needs, and give any warnings."""
     plan = Plan(stylesheet=None, grammars=[], rules=[])
     warnings: list[str] = []
     if recipe.stylesheet:
@@ -38,7 +38,8 @@ def stage(recipe: Recipe, folder: WorkFolder) -> list[str]:
 
 
 def _rules(laid: LaidOut, modules: dict[str, Element]) -> Iterator[RulesPlan]:
-    if rules := schematron.compile_rules(laid.resolver, modules, laid.bundle.main):
+    rules = schematron.compile_rules(laid.resolver, modules, laid.bundle.main)
+    if rules:
         included = {name: root for name, root in modules.items() if is_stylesheet(root)}
         stylesheet = Stylesheet(laid, {laid.bundle.main + ".xsl": rules.root, **included}, rules.places)
         # libxslt takes the tree that is already parsed, which makes it the faster where it will do.

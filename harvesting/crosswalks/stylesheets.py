@@ -63,7 +63,8 @@ class Stylesheet:
 
     def write(self, params: Mapping[str, str], *, prefer_libxslt: bool = False) -> StylesheetPlan:
         saxon = self.uses_saxon(prefer_libxslt)
-        main, version = self.laid.address(next(iter(self.modules))), processors.version_of(self.roots[0])
+        main = self.laid.address(next(iter(self.modules)))
+        version = processors.version_of(self.roots[0])
         values, static = self._params(params)
         found = tables.find(self.roots, self.expressions, values) if saxon else None
         unguarded = next(guards.unguarded(self.laid, self.roots, self.expressions), None) if saxon else None
@@ -92,7 +93,8 @@ class Stylesheet:
         declared = [param for root in self.roots for param in root.iterchildren(XSL + "param")]
         values, static = {}, set()
         for param in declared:
-            name, full = param.get("name", "").strip(), tables.variable_name(param.get("name", ""), param)
+            name = param.get("name", "").strip()
+            full = tables.variable_name(param.get("name", ""), param)
             if name in params:
                 values[full] = params[name]
                 if Expression(param, "select", "").is_static:
@@ -123,7 +125,8 @@ class Stylesheet:
         """Returns whether it now calls the resolver. libxslt has one of its own, in the child."""
         edits, computed = [], False
         for call in references.lookups(expression):
-            if (href := references.named_by(call)) is not None:
+            href = references.named_by(call)
+            if href is not None:
                 token = call.arguments[0][0]
                 if call.name.startswith(("unparsed-text", "json-doc")) and len(call.arguments) == 1:
                     self.laid.resolver.check_text(href, name_of(expression.element))
@@ -139,7 +142,8 @@ class Stylesheet:
     def _address(self, href: str, element: Element, optional: bool) -> str:
         if not href.partition("#")[0]:
             return href
-        if name := self.laid.resolver.locate(href, name_of(element)):
+        name = self.laid.resolver.locate(href, name_of(element))
+        if name:
             return self.laid.address(name) + "".join(href.partition("#")[1:])
         if is_absolute(href) and not optional:
             raise references.missing(self.place(element), href)

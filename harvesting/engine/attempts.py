@@ -41,7 +41,8 @@ def start(source: Source, request: HarvestRequest, trigger: Trigger) -> Harvest:
 
 def start_over(source: Source, ended: Harvest, trigger: Trigger, reason: str = "") -> None:
     """Begin a harvest in place of one whose position has gone stale, or of an increment that was not enough."""
-    request, pool = HarvestRequest.of(ended), Pool.locked(ended.pool_id)
+    request = HarvestRequest.of(ended)
+    pool = Pool.locked(ended.pool_id)
     harvest = _new_harvest(source, request)
     harvest.replaces = ended
     if reason:
@@ -90,7 +91,8 @@ def _open(producer: Producer, pool: Pool, request: HarvestRequest, trigger: Trig
     """Save the new harvest with its first pages, and with what it takes to go back to this moment."""
     source, harvest = producer.source, producer.harvest
     source.dataset.harvests.filter(number=source.harvest_count).update(encrypted_cookies="")
-    harvest.pool, harvest.checkpoint = pool, checkpoints.take(source)
+    harvest.pool = pool
+    harvest.checkpoint = checkpoints.take(source)
     steps = producer.begin(request, trigger)
     harvest.save()
     save_fields(source, harvest_count=harvest.number, last_harvest=harvest)

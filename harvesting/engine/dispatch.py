@@ -66,7 +66,8 @@ def add_pages(harvest: Harvest, steps: Iterable[Step], at_hand: int = 0) -> int:
 
     The caller holds the pool `at_hand`, by default the harvest's, and will fill its slots.
     """
-    now, steps = timezone.now(), list(steps)
+    now = timezone.now()
+    steps = list(steps)
     other_pools = _visit(harvest, {step.origin for step in steps} - {""})
     pages = [_page_for(harvest, step, other_pools.get(step.origin, 0), now) for step in steps]
     waits = {(page.other_pool or harvest.pool_id, page.due_at or now) for page in pages}

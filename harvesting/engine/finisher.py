@@ -45,7 +45,9 @@ def advance(harvest_id: int) -> None:
     if keys is None:
         return
     with transaction.atomic():
-        dataset, pool, harvest = Dataset.locked(keys[0]), Pool.locked(keys[1]), Harvest.locked(harvest_id)
+        dataset = Dataset.locked(keys[0])
+        pool = Pool.locked(keys[1])
+        harvest = Harvest.locked(harvest_id)
         if not harvest.is_running:
             return
         source = Source.objects.get(pk=dataset.pk)

@@ -22,7 +22,9 @@ def still_failing(source: Source) -> None:
 
 
 def incomplete(source: Source, harvest: Harvest) -> None:
-    """Not for each of a row of harvests that lack the same, nor for records that a person knows to be bad."""
+    """Mail that a harvest lacks records, but not for each of a row of harvests that lack the same, nor for records that
+    a person knows to be bad.
+    """
     if harvest.lacks_only_failed and not source.dataset.failed_records.filter(acknowledged_at=None).exists():
         return
     before = source.dataset.harvests.filter(number__lt=harvest.number).first()

@@ -14,11 +14,13 @@ LEAST_SHARE = 2
 def share_out_connections() -> None:
     """A slow pool that allows many connections must not take all of the nodes' while others wait."""
     running = Harvest.objects.filter(state=HarvestState.RUNNING).order_by()
-    busy, offered = running.values("pool").distinct().count(), sum(node.connections for node in broker.live_nodes())
+    busy = running.values("pool").distinct().count()
+    offered = sum(node.connections for node in broker.live_nodes())
     share = max(offered // busy, LEAST_SHARE) if busy > 1 and offered else 0
     greedy = Q(pk__in=running.filter(dataset__source__connections__gt=share).values("pool")) if share else Q(pk=0)
     for pools, wanted in ((Pool.objects.filter(greedy), share), (Pool.objects.exclude(greedy), 0)):
-        if (wrong := pools.exclude(share=wanted)).exists():
+        wrong = pools.exclude(share=wanted)
+        if wrong.exists():
             with transaction.atomic():  # one that is locked is left to the next tick, since waiting could deadlock
                 free = wrong.select_for_update(skip_locked=True, no_key=True).values("pk")
                 Pool.objects.filter(pk__in=free).update(share=wanted)
@@ -26,7 +28,8 @@ def share_out_connections() -> None:
 
 def with_idle_connections() -> list[int]:
     """The pools where a page is due and a connection is free: its wait was long, or a message was lost."""
-    now, running = timezone.now(), Harvest.objects.filter(state=HarvestState.RUNNING).order_by()
+    now = timezone.now()
+    running = Harvest.objects.filter(state=HarvestState.RUNNING).order_by()
     due = Page.objects.filter(harvest=OuterRef("pk"), due_at__lte=now, queued_at=None, lease_token="")
     ready = running.filter(Exists(due), error__isnull=True).exclude(not_before__gt=now)
     wanted = {pk for pair in ready.values_list("pool", "visits__pool") for pk in pair if pk}

@@ -7,7 +7,8 @@ from django.utils import timezone
 from harvesting.engine import timetable
 from harvesting.models import Source
 
-STEP, WIDEST = timedelta(seconds=5), timedelta(minutes=30)
+STEP = timedelta(seconds=5)
+WIDEST = timedelta(minutes=30)
 CROWD, MOMENT = 5, timedelta(minutes=1)
 GOLDEN = 0.6180339887
 """Its multiples fill a range evenly, however many there are."""
@@ -33,7 +34,8 @@ def next_slot(source: Source) -> datetime | None:
 
 def _crontab_slot(source: Source, now: datetime) -> datetime | None:
     """The oldest dataset with a crontab starts on time, and each later one a step after the last."""
-    if (slot := timetable.next_slot("", source.crontab, now)) is None:
+    slot = timetable.next_slot("", source.crontab, now)
+    if slot is None:
         return None
     following = timetable.next_slot("", source.crontab, slot) or slot + 2 * WIDEST
     rank = Source.objects.filter(crontab=source.crontab, pk__lt=source.pk).count()

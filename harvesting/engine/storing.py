@@ -75,7 +75,8 @@ def _store_batch(
 def _context(claimed: ClaimedPage, reading: Reading) -> HarvestContext:
     # A stream that starts again meets its own records again, and those are no repeats.
     name = claimed.page.chain + claimed.lease.token if reading.is_streaming else claimed.page.chain
-    harvest, list_pass = claimed.harvest, zlib.crc32(name.encode()) >> 1
+    harvest = claimed.harvest
+    list_pass = zlib.crc32(name.encode()) >> 1
     return HarvestContext(
         harvest=harvest.number,
         list_pass=list_pass,
@@ -94,7 +95,8 @@ def _update_page(claimed: ClaimedPage, reading: Reading, records: int, tally: Ta
     if not is_last:
         claimed.lease.update(**progress)
         return
-    reading.notes.twins, reading.notes.came_twice = tally.twins, bool(tally.came_twice)
+    reading.notes.twins = tally.twins
+    reading.notes.came_twice = bool(tally.came_twice)
     url = claimed.secrets.made_safe(reading.url)
     claimed.lease.release(state=PageState.DONE, url=url, error=None, notes=dump(reading.notes), **progress)
 

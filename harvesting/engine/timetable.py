@@ -17,7 +17,8 @@ def interval(text: str, field: str = "every") -> timedelta:
     """15m, 6h, 1d or 2w; 1.5 hours and the like are understood too."""
     found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)\s*([A-Za-z]+)", text.strip())
     if found and found[2] == "M":
-        minutes, days = f"{found[1]}m", f"{30 * float(found[1]):g}d"
+        minutes = f"{found[1]}m"
+        days = f"{30 * float(found[1]):g}d"
         raise InvalidInput(f"{text!r} could be minutes or months. Write {minutes} or {days}.", field=field)
     word = found[2].lower() if found else ""
     stem = word if word in ("s", "ms") else word.removesuffix("s")
@@ -30,7 +31,8 @@ def interval(text: str, field: str = "every") -> timedelta:
 def next_slot(every: str, crontab: str, now: datetime, last: datetime | None = None) -> datetime | None:
     """The first slot after `now`, however many were missed since `last`. A crontab is read in the site's time zone."""
     if every:
-        step, last = interval(every), last or now
+        step = interval(every)
+        last = last or now
         return last + step * ((now - last) // step + 1)
     if not crontab:
         return None

@@ -16,10 +16,12 @@ def numbered(dataset: Dataset, number: int | None = None) -> Harvest:
     """That harvest or undo of the dataset. Without a number, the last that changed something."""
     harvests = dataset.harvests.order_by("-number")
     if number is None:
-        if found := harvests.filter(Q(added__gt=0) | Q(changed__gt=0) | Q(deleted__gt=0)).first():
+        found = harvests.filter(Q(added__gt=0) | Q(changed__gt=0) | Q(deleted__gt=0)).first()
+        if found:
             return found
         raise Conflict(f"No harvest has changed anything in {dataset}.")
-    if found := harvests.filter(number=number).first():
+    found = harvests.filter(number=number).first()
+    if found:
         return found
     last = harvests.values_list("number", flat=True).first()
     raise NotFound(f"{dataset} has no harvest {number}. " + (f"Its last is {last}." if last else "It has none yet."))
@@ -45,7 +47,8 @@ def why_unknown(harvest: Harvest) -> str:
 
 
 def span_of(harvest: Harvest) -> Span:
-    if reason := why_unknown(harvest):
+    reason = why_unknown(harvest)
+    if reason:
         raise Conflict(reason)
     return span_so_far(harvest)
 

@@ -20,8 +20,9 @@ from harvestsite.core.notices import Phrase, command
 
 
 def judge(source: Source, harvest: Harvest) -> bool:
-    """As an attempt ends, however it does. True if that makes the harvest suspect."""
-    dataset, was_suspect = source.dataset, bool(harvest.suspect)
+    """Look for damage as an attempt ends, however it does. True if that makes the harvest suspect."""
+    dataset = source.dataset
+    was_suspect = bool(harvest.suspect)
     has_changed = dataset.last_change != _stored_through(harvest)
     harvest.dataset = dataset
     save_fields(harvest, last_change=dataset.last_change)
@@ -50,9 +51,11 @@ def _damage(source: Source, harvest: Harvest) -> str:
     """Since the last sound state, or damage could leave in parts. What an earlier suspect did is not counted again."""
     dataset = source.dataset
     if dataset.sound_change is None or suspects_of(source).exclude(pk=harvest.pk).exists():
-        span, records_before = span_so_far(harvest), harvest.records_before
+        span = span_so_far(harvest)
+        records_before = harvest.records_before
     else:
-        span, records_before = Span(dataset.pk, dataset.sound_change, dataset.last_change), dataset.sound_count
+        span = Span(dataset.pk, dataset.sound_change, dataset.last_change)
+        records_before = dataset.sound_count
     return damage_in(span, records_before, counts_deletions=not harvest.allow_deletions)
 
 
@@ -68,7 +71,8 @@ def _release(source: Source) -> None:
 
 def ways_out(harvest: Harvest) -> Phrase:
     """The commands that settle a suspect harvest. The console has buttons for them."""
-    name, which = harvest.dataset.name, f"--harvest {harvest.number}"
+    name = harvest.dataset.name
+    which = f"--harvest {harvest.number}"
     return command(
         f"`harvestsite changes {name} {which}` shows what it did, `harvestsite undo {name} {which}` takes it back, "
         f"and `harvestsite accept {name}` passes it on."
@@ -85,7 +89,10 @@ def cut_short(source: Source) -> QuerySet[Harvest]:
 
 
 def mark_to_start_from(source: Source) -> dict[str, Any] | None:
-    """None if an increment would not read again what a harvest that was cut short has stored, and is held."""
+    """The mark for the next increment.
+
+    None if an increment would not read again what a harvest that was cut short has stored, and is held.
+    """
     if source.dataset.is_holding and any(
         each.mark != source.mark for each in cut_short(source).only("mark", "dataset")
     ):

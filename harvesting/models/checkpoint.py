@@ -31,7 +31,7 @@ class Selection:
 
     @classmethod
     def of(cls, type: str, url: str, options: dict[str, Any], inputs: list[str]) -> "Selection":
-        """From a source's settings, with the defaults filled in and the other options left out."""
+        """The selection from a source's settings, with the defaults filled in and the other options left out."""
         chosen = {each.name: options.get(each.name, each.default) for each in options_of(type) if each.selects}
         return cls(type, url, chosen, inputs)
 

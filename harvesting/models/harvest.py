@@ -173,7 +173,7 @@ class Harvest(models.Model):
 
     @property
     def is_partial(self) -> bool:
-        """It does not bring the whole dataset up to date."""
+        """Whether it leaves a part of the dataset as it was."""
         return self.is_bounded or self.only_failed
 
     @property

@@ -48,7 +48,8 @@ class UndoProducer(Producer):
         dataset, undo = self.source.dataset, self.harvest
         undone = spans.numbered(dataset, request.undoes)
         self.plan = UndoPlan(spans.span_of(undone).after, dataset.last_change, undone.checkpoint)
-        undo.facts, undo.phase = msgspec.to_builtins(self.plan), PHASE
+        undo.facts = msgspec.to_builtins(self.plan)
+        undo.phase = PHASE
         undo.total = changed_between(dataset.pk, self.plan.goal, self.plan.start).count()
         # Until it has ended the records fit no mark, so after a cancelled undo the next harvest reads everything.
         save_fields(self.source, mark=None, **outcomes.NO_RETRY)

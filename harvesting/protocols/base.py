@@ -103,7 +103,7 @@ class Scope:
 
 @dataclass
 class NoFacts:
-    """For a protocol that remembers nothing from one page to the next."""
+    """The facts of a protocol that remembers nothing from one page to the next."""
 
 
 @dataclass
@@ -153,11 +153,14 @@ class Protocol(ABC):
 
     @abstractmethod
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
-        """Raises a `RemoteError`. `is_repeat` says that the same request may have been answered before."""
+        """Perform one step.
+
+        Raises a `RemoteError`. `is_repeat` says that the same request may have been answered before.
+        """
 
     @abstractmethod
     def review(self, log: PageLog[Any]) -> list[Step] | Verdict:
-        """Makes no request."""
+        """Give more steps, or a verdict, once none is left. Makes no request."""
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """A way around a step that stays bad, if there is one. Makes no request."""

@@ -25,5 +25,5 @@ def advice(announced: int, given: int, page_size: int = 0) -> Words:
 
 
 def has_jumped(before: int, now: int, page_size: int) -> bool:
-    """From one page to the next it has grown by more than new records explain, so it may be another list's."""
+    """Whether the total has grown by more than new records explain, so that it may be another list's."""
     return now - before > max(page_size, before // 10)

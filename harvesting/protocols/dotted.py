@@ -106,7 +106,8 @@ def _all_at(value: Any, names: list[str]) -> Iterator[Any]:
         yield value
     elif isinstance(value, dict):
         for taken in range(1, len(names) + 1):
-            if (key := ".".join(names[:taken])) in value:
+            key = ".".join(names[:taken])
+            if key in value:
                 yield from _all_at(value[key], names[taken:])
     elif isinstance(value, list) and names[0].isdecimal() and len(names[0]) < 10 and int(names[0]) < len(value):
         yield from _all_at(value[int(names[0])], names[1:])

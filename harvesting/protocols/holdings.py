@@ -92,7 +92,8 @@ class Holdings(Protocol):
         report = Report(details={"snapshot": status.name, "created": status.created})
         if status.name == "completed":
             items = self._read_page(Step(LIST, LIST, 1, {"offset": 1, "count": 1})).items if status.total else ()
-            report.total, report.sample = status.total, next((i for i in items if isinstance(i, Incoming)), None)
+            report.total = status.total
+            report.sample = next((i for i in items if isinstance(i, Incoming)), None)
         return report
 
     def begin(self) -> list[Step]:
@@ -116,7 +117,8 @@ class Holdings(Protocol):
         self._status()
 
     def review(self, log: PageLog[HoldingsNotes]) -> list[Step] | Verdict:
-        if not log.has(confirmation := f"{CONFIRM} {self.scope.attempt}"):
+        confirmation = f"{CONFIRM} {self.scope.attempt}"
+        if not log.has(confirmation):
             return [Step(CONFIRM, confirmation)]
         page_sizes = [notes.rows for notes in log.notes if notes.rows is not None]
         confirmations = [notes.is_same for notes in log.notes if notes.is_same is not None]
@@ -157,7 +159,8 @@ class Holdings(Protocol):
     def _status(self) -> Status:
         response = self._request("GET", "holdings/status")
         fields = _json_object(response) if response.body.strip() not in (b"", b"null") else {}
-        name, total = str(fields.get("status") or "none").lower().replace("_", " "), str(fields.get("totalcount") or 0)
+        name = str(fields.get("status") or "none").lower().replace("_", " ")
+        total = str(fields.get("totalcount") or 0)
         is_known = name in ("none", "in progress", "completed", "failed") and (not fields or "status" in fields)
         if not is_known or not total.isdecimal() or (name == "completed" and fields.get("totalcount") is None):
             raise unexpected(response, "a snapshot's status")
@@ -266,13 +269,15 @@ def _parse(body: bytes) -> object:
 
 
 def _json_object(response: Response) -> Json:
-    if not isinstance(value := _parse(response.body), dict):
+    value = _parse(response.body)
+    if not isinstance(value, dict):
         raise unexpected(response, "JSON")
     return _lower_keys(value)
 
 
 def _error_text(body: bytes) -> str:
-    if not (fields := _lower_keys(_parse(body))):
+    fields = _lower_keys(_parse(body))
+    if not fields:
         return str(xml.sniff(body)) if body.strip() else ""
     errors = fields["errors"] if isinstance(fields.get("errors"), list) else [fields]
     return "; ".join(str(message) for error in errors if (message := _lower_keys(error).get("message")))

@@ -53,7 +53,8 @@ def field_in_json(record: Any, path: str) -> str:
             texts = [dotted.text_at(subfield, code) for subfield in subfields if isinstance(subfield, dict)]
         else:
             texts = [dotted.text_at(field, tag)]
-        if text := next(filter(None, texts), ""):
+        text = next(filter(None, texts), "")
+        if text:
             return text
     return ""
 

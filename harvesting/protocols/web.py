@@ -47,7 +47,7 @@ class Web:
         return cls(protocol.url, protocol.http, accept)
 
     def foreign_origin(self, url: str) -> str:
-        """As `Step.origin` wants it: empty for the source's own."""
+        """An address's origin, as `Step.origin` wants it: empty for the source's own."""
         origin = origin_of(url)
         return "" if origin == origin_of(self.url) else origin
 

@@ -42,9 +42,11 @@ def _lines(harvest: Harvest) -> Iterator[str]:
     )
     for page in pages.iterator():
         yield f"\nPage {page.url or page}\n  {page.error}"
-        if reply := kept.get(page.pk):
+        reply = kept.get(page.pk)
+        if reply:
             yield "  The reply begins:" if reply.line is None else f"  The reply, at the fault in line {reply.line}:"
-            yield textwrap.indent(f"{reply.before}{FAULT * (reply.line is not None)}{reply.after}", "  | ")
+            marker = "" if reply.line is None else FAULT
+            yield textwrap.indent(f"{reply.before}{marker}{reply.after}", "  | ")
     for record in harvest.failed_records.defer("raw").iterator():
         place = f" ({record.position})" if record.identifier and record.position else ""
         if record.acknowledged_at:

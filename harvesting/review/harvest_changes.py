@@ -55,7 +55,8 @@ def changes_of(harvest: Harvest, kind: str, cursor: str, limit: int, *, sample: 
 
 def diff_of(harvest: Harvest, identifier: str) -> dict[str, Any]:
     """`kind` is None, and the diff empty, if the harvest left the record as it was."""
-    span, record = span_of(harvest), Record.objects.identified(harvest.dataset_id, identifier).defer("packed").first()
+    span = span_of(harvest)
+    record = Record.objects.identified(harvest.dataset_id, identifier).defer("packed").first()
     if record is None:
         raise NotFound(f"{harvest.dataset} has no record {one_line(identifier)!r}.")
     before, after = span.pair_of(record)

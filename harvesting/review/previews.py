@@ -34,13 +34,15 @@ def preview(
     on_progress: Callable[[int, int], object] = lambda read, total: None,
 ) -> dict[str, Any]:
     """The keys of a harvest, with failures by rule and sample diffs. With a `cursor` in it, they are not final yet."""
-    source, started = derived_settings.saved(name), timezone.now()
+    source = derived_settings.saved(name)
+    started = timezone.now()
     wanted = asked.applied_to(name, source)
     warnings = wanted.compile()
     work = Preview(source, wanted, full=full, cursor=cursor)
     found = work.findings
     work.go_on(limit, seconds, lambda: on_progress(found.counts["read"], found.total))
-    is_whole, goes_on = not found.ranges, bool(found.ranges) and (limit is None or found.counts["read"] < limit)
+    is_whole = not found.ranges
+    goes_on = bool(found.ranges) and (limit is None or found.counts["read"] < limit)
     harvest = _as_harvest(source, found, is_whole=is_whole)
     is_same = source and wanted.continues(source)
     new_failures = found.counts["failed"] - (found.failed_again if is_same else 0)
@@ -54,8 +56,11 @@ def preview(
         gaps.append(f"That reaches the error threshold of {percent:g}%, so the run would stop.")
     elif gaps:
         harvest.state = HarvestState.INCOMPLETE
-    harvest.dataset, harvest.error = Dataset(name=name), Notice.joined(gaps)
-    harvest.started_at, harvest.resumed_at, harvest.finished_at = started, started, timezone.now()
+    harvest.dataset = Dataset(name=name)
+    harvest.error = Notice.joined(gaps)
+    harvest.started_at = started
+    harvest.resumed_at = started
+    harvest.finished_at = timezone.now()
     return status.summary_of(harvest) | {
         "warnings": warnings,
         "read": found.counts["read"],
@@ -82,7 +87,7 @@ def _as_harvest(source: Source | None, found: PreviewState, *, is_whole: bool) -
 def trial(
     name: str, asked: DerivedSettingsChange, identifier: str = "", *, takes_next: bool = False
 ) -> tuple[Trial, list[str]]:
-    """With the warnings from compiling."""
+    """A trial of the rules, with the warnings from compiling."""
     source = derived_settings.saved(name)
     wanted = asked.applied_to(name, source)
     warnings = wanted.compile()

@@ -24,7 +24,8 @@ def retry(dataset: Dataset) -> dict[str, Any] | None:
 def percent_done(harvest: Harvest) -> int | None:
     progress = status.progress_of(harvest)
     for unit in ("records", "pages"):
-        if total := progress[f"{unit}_total"]:
+        total = progress[f"{unit}_total"]
+        if total:
             return int(100 * progress[f"{unit}_done"] / total)
     return None
 

@@ -58,5 +58,5 @@ class MetricsViewSet(ViewSet):
 
     @extend_schema(operation_id="metrics", responses={(200, "text/plain"): OpenApiResponse(str, "One sample a line.")})
     def metrics(self, request: Request) -> HttpResponse:
-        """For Prometheus. Every web host gives the same figures."""
+        """The figures for Prometheus. Every web host gives the same figures."""
         return HttpResponse(metrics.render(), content_type=metrics.MEDIA_TYPE)

@@ -49,7 +49,8 @@ class Label:
             raise InvalidInput(f"{folder / LABEL} is damaged. Use another backup.") from None
         if not database.is_file() or sha256_of(database) != label.database_sha256:
             raise InvalidInput(f"{database} is missing or damaged. Use another backup.")
-        if (found := measure(folder)) != (label.files, label.size):
+        found = measure(folder)
+        if found != (label.files, label.size):
             raise InvalidInput(
                 f"{folder} should hold {label.files:,} files of {label.size:,} bytes under {STORE}/ and {WORK}/, "
                 f"but holds {found[0]:,} of {found[1]:,}. Copy it again, or use another backup."
@@ -74,5 +75,6 @@ def measure(folder: Path) -> tuple[int, int]:
     """How many stored and working files a backup holds, and their size."""
     files = size = 0
     for path in (path for part in (STORE, WORK) for path in (folder / part).rglob("*") if path.is_file()):
-        files, size = files + 1, size + path.stat().st_size
+        files = files + 1
+        size = size + path.stat().st_size
     return files, size

@@ -15,10 +15,11 @@ def embedded_database() -> Path:
 
 
 def move_to_postgresql(report: transfer.Report) -> int:
-    """Returns the number of rows."""
+    """Copy the embedded database into PostgreSQL, and give the number of rows."""
     if connection.vendor != "postgresql":
         raise InvalidInput("Set DATABASE_URL to the new database, such as postgresql://USER:PASSWORD@HOST/NAME.")
-    if not (path := embedded_database()).is_file():
+    path = embedded_database()
+    if not path.is_file():
         raise InvalidInput(f"There is no {path}. Set HARVESTSITE_HOME to the home that is to move.")
     create_home()  # a home that was copied here may lack the folder of its locks
     vacancy.require_stopped()

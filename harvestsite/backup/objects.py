@@ -28,7 +28,8 @@ def copy_object(store: Store, target: Store, ark: str, head: int) -> list[str]:
 
     A file in a version folder is only ever replaced whole, so this is safe beside a writer. Returns what is wrong.
     """
-    source, copy = store.object_path(ark), _Copy(target.object_path(ark))
+    source = store.object_path(ark)
+    copy = _Copy(target.object_path(ark))
     for name in (DECLARATION, *(f"v{number}" for number in range(1, head + 1))):
         copy.add(source / name, name)
     for name in (INVENTORY, SIDECAR):

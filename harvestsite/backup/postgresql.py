@@ -16,7 +16,10 @@ def require(program: str) -> None:
 
 
 def run(program: str, *options: str) -> None:
-    """On the installation's database. The password goes by the environment, where `ps` does not show it."""
+    """Run one of PostgreSQL's programs on the installation's database.
+
+    The password goes by the environment, where `ps` does not show it.
+    """
     (_, *server, name), secrets = connection.client.settings_to_cmd_args_env(connection.settings_dict, [])
     command = [program, *server, "--no-password", f"--dbname={name}", *options]
     result = subprocess.run(command, env=os.environ | (secrets or {}), capture_output=True, check=False)

@@ -23,7 +23,7 @@ from queues.storage import durable
 
 
 def restore(folder: Path, *, with_store: bool, report: transfer.Report) -> tuple[Label, list[str]]:
-    """Returns the backup's label, and warnings."""
+    """Restore a backup, and give its label and any warnings."""
     with files.disk_errors():
         report("Checking the backup")
         label = Label.read(folder)
@@ -62,7 +62,8 @@ def _restore_working_folder(source: Path, target: Path) -> None:
     target.mkdir(exist_ok=True)
     for entry in source.iterdir():
         if not (target / entry.name).exists():
-            files.copy(entry, draft := target / f"{entry.name}.part")
+            draft = target / f"{entry.name}.part"
+            files.copy(entry, draft)
             draft.rename(target / entry.name)
     files.flush(target)
 
@@ -79,7 +80,8 @@ def _restore_store(source: Path) -> list[str]:
 def _restore_key(folder: Path, label: Label) -> list[str]:
     key = environment.text("SECRET_KEY")
     if not key and (folder / SECRET_KEY).exists():
-        key, path = (folder / SECRET_KEY).read_text().strip(), settings.HOME / SECRET_KEY
+        key = (folder / SECRET_KEY).read_text().strip()
+        path = settings.HOME / SECRET_KEY
         path.touch()
         path.chmod(0o600)
         path.write_text(key)
@@ -101,7 +103,8 @@ def _restore_database(path: Path, label: Label, report: transfer.Report) -> None
     if label.database == "sqlite":
         connection.close()
         target = Path(connection.settings_dict["NAME"])
-        (draft := target.with_suffix(".part")).touch(0o600)
+        draft = target.with_suffix(".part")
+        draft.touch(0o600)
         shutil.copyfile(path, draft)
         durable.sync(draft)
         for ending in ("-wal", "-shm"):  # SQLite would apply the unused database's log to the restored one

@@ -30,16 +30,21 @@ TOTALS = f"SELECT COUNT(*), COALESCE(SUM(record_count), 0) FROM {Dataset._meta.d
 
 
 def back_up(folder: Path, *, with_store: bool, report: Report) -> tuple[Label, list[str]]:
-    """Returns the label, and a warning for each object that is damaged in the store and so in the backup."""
+    """Make a backup.
+
+    Gives its label, and a warning for each object that is damaged in the store and so in the backup.
+    """
     with files.disk_errors():
         _check_destination(folder)
         with files.appearing_whole(folder) as draft, ExitStack() as cleanup:
             draft.chmod(0o700)
             snapshot, pinned = _take_snapshot(cleanup)
-            created_at, heads = timezone.now(), dict(snapshot.query(HEADS))
+            created_at = timezone.now()
+            heads = dict(snapshot.query(HEADS))
             [(datasets, records)] = snapshot.query(TOTALS)
             report("Copying the database")
-            snapshot.save(database := draft / DATABASES[connection.vendor])
+            database = draft / DATABASES[connection.vendor]
+            snapshot.save(database)
             snapshot.close()  # or the database could reclaim no space for as long as the files take
             report("Copying the files of unfinished deposits")
             files.copy(pinned, draft / WORK)
@@ -94,7 +99,8 @@ def _copy_store(heads: dict[str, int], target: Store, report: Report) -> list[st
     warnings = []
     for done, (ark, head) in enumerate(heads.items()):
         report(f"Copying the store: {done:,} of {count(len(heads), 'object')}")
-        if problems := objects.copy_object(store(), target, ark, head):
+        problems = objects.copy_object(store(), target, ark, head)
+        if problems:
             fixity.suspect(ark)
             warnings.append(
                 f"{ark} is damaged in the store, and so in this backup. {objects.summary(problems)} "

@@ -16,7 +16,10 @@ from queues.models import Job
 
 @contextmanager
 def jobs_held_still() -> Iterator[None]:
-    """No job can end its step meanwhile, so none removes a working folder that a snapshot still needs."""
+    """Hold the jobs still.
+
+    No job can end its step meanwhile, so none removes a working folder that a snapshot still needs.
+    """
     with transaction.atomic():  # on SQLite this is the write lock
         if connection.vendor == "postgresql":
             run_sql("SET LOCAL idle_in_transaction_session_timeout = 0")

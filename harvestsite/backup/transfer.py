@@ -33,7 +33,7 @@ def is_current(path: Path) -> bool:
 
 
 def migrate_file(path: Path) -> None:
-    """In a process of its own, since this one's settings name the server."""
+    """Migrate an SQLite file, in a process of its own, since this one's settings name the server."""
     command = [sys.executable, "-c", "from harvestsite.cli import main; main()", "migrate", "--skip-checks"]
     environment = os.environ | {
         "DATABASE_URL": f"sqlite:///{quote(str(path))}",
@@ -45,7 +45,10 @@ def migrate_file(path: Path) -> None:
 
 
 def transfer(path: Path, report: Report) -> int:
-    """Returns the number of rows. The built-in search index is left to be rebuilt: its form differs between the two."""
+    """Copy every row, and give their number.
+
+    The built-in search index is left to be rebuilt: its form differs between the two databases.
+    """
     models = [
         model
         for model in apps.get_models(include_auto_created=True)
@@ -80,7 +83,8 @@ def _open(path: Path) -> sqlite3.Connection:
 def _copy_table(source: sqlite3.Connection, model: type[Model], report: Report) -> int:
     """As text, in which PostgreSQL reads SQLite's times, booleans, UUIDs and JSON as they are."""
     table, fields = model._meta.db_table, model._meta.concrete_fields
-    columns, copied = ", ".join(f'"{field.column}"' for field in fields), 0
+    columns = ", ".join(f'"{field.column}"' for field in fields)
+    copied = 0
     reader = source.execute(f"SELECT {columns} FROM {table}")
     while batch := reader.fetchmany(BATCH):
         statement = f"COPY {table} ({columns}) FROM STDIN"
@@ -89,7 +93,8 @@ def _copy_table(source: sqlite3.Connection, model: type[Model], report: Report) 
                 copy.write_row(row)
         copied += len(batch)
         report(f"Copying {model._meta.verbose_name_plural}: {copied:,}")
-    if isinstance(key := model._meta.pk, AutoField):
+    key = model._meta.pk
+    if isinstance(key, AutoField):
         # The highest id ever given, not the highest in use: a deleted dataset's may still be in an index.
         for (last,) in source.execute("SELECT seq FROM sqlite_sequence WHERE name = ? AND seq > 0", [table]):
             run_sql("SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, key.column, last])

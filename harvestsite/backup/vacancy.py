@@ -13,7 +13,8 @@ from harvestsite.stack.service import Service
 
 
 def require_stopped() -> None:
-    if nodes := broker.live_nodes():
+    nodes = broker.live_nodes()
+    if nodes:
         raise Conflict(f"Harvestsite is running ({some_of(node.name for node in nodes)}). Stop it on every host first.")
     if Service(settings.HOME, "redis").is_running():
         raise Conflict(f"Harvestsite is running in {settings.HOME}. Stop it first.")

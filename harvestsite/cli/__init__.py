@@ -110,7 +110,8 @@ def _run(args: list[str]) -> None:
             fail(error, EXIT_USAGE)
     if args[0] == "help":
         args = ["help"] if args[1] == "--all" else [args[1], "--help"]
-    name, commands = args[0].replace("-", "_"), management.get_commands()
+    name = args[0].replace("-", "_")
+    commands = management.get_commands()
     if name != "help" and name not in commands:
         fail(f"There is no command {args[0]!r}. `harvestsite help` lists them.", EXIT_USAGE)
     try:

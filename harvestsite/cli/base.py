@@ -19,7 +19,7 @@ EXIT_STATUS = {"completed": 0, "incomplete": EXIT_INCOMPLETE}
 
 
 def say(message: object) -> None:
-    """For the person, on stderr. Only results go to stdout."""
+    """Write a line for the person, on stderr. Only results go to stdout."""
     print(printable(str(message)), file=sys.stderr, flush=True)
 
 

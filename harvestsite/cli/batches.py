@@ -21,7 +21,7 @@ PROGRESS_SECONDS = 1
 
 
 def identified(text: str) -> Batch | Job:
-    """By its id, or the start of that."""
+    """A row, found by its id, or the start of that."""
     text = printable(text).strip().lower()
     found: list[Batch | Job] = [
         *Batch.objects.filter(pk__startswith=text)[:2],
@@ -35,7 +35,8 @@ def identified(text: str) -> Batch | Job:
 
 
 def profile_named(name: str) -> Profile:
-    if profile := Profile.objects.filter(name=printable(name)).first():
+    profile = Profile.objects.filter(name=printable(name)).first()
+    if profile:
         return profile
     raise NotFound(f"No profile is named {one_line(name)!r}. `harvestsite profiles` lists them.")
 
@@ -81,7 +82,8 @@ class Watch:
             self.progress.note(waiting.resource_to_provision if waiting else "")
         unended = finisher.unended_jobs(batch.pk)
         behind_others = unended.filter(waits_for__isnull=False).exclude(waits_for__in=batch.jobs.values("pk"))
-        if waiting := behind_others.order_by("position").first():
+        waiting = behind_others.order_by("position").first()
+        if waiting:
             self.progress.note(waiting.resource_to_provision)
         stopped = counts.get(JobState.HELD, 0) + turns.behind_a_hold(unended).count()
         return stopped > 0 and stopped == unended.count()

@@ -12,7 +12,9 @@ from harvestsite.stack.on_demand import Stack, has_lasting_stack, running_stack
 
 
 def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:
-    """Those derived from them, directly or not, and any of them whose own inputs have changed meanwhile."""
+    """Wait for the datasets that are derived from these, directly or not, and for any of these whose own inputs have
+    changed meanwhile.
+    """
     names = [name for dataset in datasets for name in inputs.downstream_of(dataset.name)]
     names += [dataset.name for dataset in datasets if hasattr(dataset, "source") and dataset.source.is_derived]
     if not names or has_lasting_stack():
@@ -22,7 +24,8 @@ def wait_for_followers(stack: Stack, *datasets: Dataset) -> None:
     with Progress() as progress:
 
         def have_followed() -> bool:
-            if running := runs.filter(state="running").last():
+            running = runs.filter(state="running").last()
+            if running:
                 now = status.progress_of(running)
                 line = f"{running.dataset}: {status.progress_line(running)}"
                 progress.show(line, now["records_done"], now["records_total"])

@@ -69,7 +69,8 @@ def wait_showing(stack: Stack, harvest: Harvest, progress: Progress, label: str 
             progress.show(label + status.progress_line(harvest), now["records_done"], now["records_total"])
             return False
         ended = harvest.attempts.get(number=attempt)
-        if successor := Harvest.objects.filter(dataset_id=harvest.dataset_id, replaces=harvest).first():
+        successor = Harvest.objects.filter(dataset_id=harvest.dataset_id, replaces=harvest).first()
+        if successor:
             if harvest.mark and successor.is_full:
                 progress.note(f"{label}{status.counts_line(harvest)}. A full harvest follows.")
             else:
@@ -91,7 +92,8 @@ def _left_behind(harvest: Harvest) -> list[str]:
         return [f"The undo is only partly done. `harvestsite undo {source}` finishes it."]
     if source.is_resting and not source.retry_at:
         return list(filter(None, [status.rest_line(source)]))
-    if retry := status.retry_of(source):
+    retry = status.retry_of(source)
+    if retry:
         lines.append(f"{retry['message']}.")
     elif source.next_harvest_at and source.dataset.state != DatasetState.ERROR:
         lines.append(f"The next harvest is due at {when(source.next_harvest_at)}.")
@@ -122,7 +124,8 @@ def outcome_line(harvest: Harvest) -> str:
 
 
 def suggested_command(harvest: Harvest) -> str:
-    if not (found := harvest.suggestion):
+    found = harvest.suggestion
+    if not found:
         return ""
     flags = [word for name, value in found["options"].items() for word in (f"--{name.replace('_', '-')}", value)]
     words = ["harvestsite", "harvest", found["url"], "--name", harvest.dataset.name, "--type", found["type"], *flags]

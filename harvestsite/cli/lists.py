@@ -27,4 +27,5 @@ def print_table(
     widths = [max(len(row[place]) for row in [header, *table]) for place in range(len(header) - 1)]
     for row in [header, *table] if table else ():
         print("  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip())
-    say(f"{count(total, noun, plural)}." + f" --limit {total} shows all." * (total > len(table)))
+    hint = f" --limit {total} shows all." if total > len(table) else ""
+    say(f"{count(total, noun, plural)}.{hint}")

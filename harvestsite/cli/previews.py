@@ -13,8 +13,9 @@ DIFF_LINES = 25
 def show_preview(result: dict[str, Any]) -> None:
     for diff in result["diffs"]:
         lines = printable(diff["diff"]).splitlines()
-        cut = [f"… ({len(lines) - DIFF_LINES:,} more lines; --id shows the record whole)"] * (len(lines) > DIFF_LINES)
-        print(*lines[:DIFF_LINES], *cut, "", sep="\n")
+        if len(lines) > DIFF_LINES:
+            lines[DIFF_LINES:] = [f"… ({len(lines) - DIFF_LINES:,} more lines; --id shows the record whole)"]
+        print(*lines, "", sep="\n")
     for heading, rules in (("Fail", result["failures"]), ("Warn", result["rule_warnings"])):
         for rule in rules:
             print(f"{heading}: {count(rule['records'], 'record')}. {one_line(rule['rule'])}")

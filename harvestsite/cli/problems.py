@@ -31,7 +31,8 @@ def found() -> Iterator[dict[str, Any]]:
     def problem(kind: str, names: list[str], message: str, server: str = "") -> dict[str, Any]:
         return {"kind": kind, "names": names, "server": server or None, "message": message}
 
-    if stop := standstill(check_health()):
+    stop = standstill(check_health())
+    if stop:
         yield problem(stop.kind, stop.datasets, stop.message)
     for each in problems.everything():
         yield problem(each.kind, list(each.datasets.values()), str(each.notice), each.server)
@@ -44,7 +45,8 @@ def found() -> Iterator[dict[str, Any]]:
         if index.error or getattr(index, "has_skips", False):
             message = f"{outlets.every()[index.target].label}: {index.error or 'It has skipped records.'}"
             yield problem("index", [index.dataset_name], message)
-    if unsent := list(mail.unsent().order_by("-id").values_list("error", flat=True)):
+    unsent = list(mail.unsent().order_by("-id").values_list("error", flat=True))
+    if unsent:
         yield problem("mail", [], f"{count(len(unsent), 'mail')} could not be sent. {unsent[0]}")
 
 

@@ -14,7 +14,9 @@ PLAIN_SECONDS = 5
 class Progress:
     def __init__(self) -> None:
         self.bar: Any = None
-        self.said, self.said_at, self.noted = "", time.monotonic() - PLAIN_SECONDS + 1, ""
+        self.said = ""
+        self.said_at = time.monotonic() - PLAIN_SECONDS + 1
+        self.noted = ""
 
     def __enter__(self) -> Self:
         if sys.stderr.isatty():

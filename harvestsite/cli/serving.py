@@ -39,11 +39,12 @@ def web_address(host: str, port: int) -> str:
 
 
 def create_first_admin() -> str:
-    """Gives the words for its login, or nothing if there is one already."""
+    """Make the first administrator. Gives the words for its login, or nothing if there is one already."""
     if User.objects.filter(is_superuser=True).exists() or User.objects.filter(username="admin").exists():
         return ""
     password = secrets.token_urlsafe(12)
     User.objects.create_superuser("admin", password=password)
-    say(login := f"Log in as  admin  with the password  {password}")
+    login = f"Log in as  admin  with the password  {password}"
+    say(login)
     say("No later start shows it. `harvestsite changepassword admin` sets another.")
     return login

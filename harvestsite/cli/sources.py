@@ -34,7 +34,8 @@ def read_source_arguments(options: dict[str, Any]) -> tuple[Source | None, dict[
     changes = read_flags([*RUNNING, *OPTIONS.values(), *dataset_settings.addresses()], options)
     changes |= {name: options[name] for name in ("type", "username", "title") if options.get(name) is not None}
     for flag, name in (("api_key_env", "api_key"), ("password_env", "password")):
-        if variable := options[flag]:
+        variable = options[flag]
+        if variable:
             if not os.environ.get(variable, "").strip():
                 # Not repeated, since people pass the secret itself by mistake.
                 raise InvalidInput(f"--{flag.replace('_', '-')} must name an environment variable that is set.")

@@ -60,7 +60,8 @@ def _first(rows: QuerySet[Any]) -> dict[str, Any]:
 
 
 def _with_buttons(request: HttpRequest, rows: QuerySet[Any], *names: str) -> dict[str, Any]:
-    part, pages = _first(rows), _admin(rows.model)
+    part = _first(rows)
+    pages = _admin(rows.model)
     return part | {"rows": [(row, pages.buttons(request, row, names)) for row in part["rows"]]}
 
 
@@ -80,7 +81,8 @@ def _harvests(request: HttpRequest) -> dict[str, Any]:
 def _problems(request: HttpRequest, kind: str, listed: list[Problem], firsts: dict[int, Dataset]) -> dict[str, Any]:
     rows = []
     for problem in listed[:SHOWN]:
-        if dataset := firsts.get(next(iter(problem.datasets))):  # or it has just been deleted
+        dataset = firsts.get(next(iter(problem.datasets)))
+        if dataset:  # or it has just been deleted
             is_group = len(problem.datasets) > 1
             names = ["retry_alike"] if is_group else BUTTONS.get(kind, ())
             buttons = review_buttons(request, dataset) if kind == "suspect" else []

@@ -66,7 +66,7 @@ class RemoteError(HarvestsiteError):
 
 
 class Temporary(RemoteError):
-    """It may pass: ask again after a pause."""
+    """An error that may pass: ask again after a pause."""
 
     progressed = False
     """Part of a file arrived and was kept, so the attempt does not count against the request."""
@@ -103,7 +103,7 @@ class WrongEncoding(Misconfigured):
 
 @contextmanager
 def blaming(field: str) -> Iterator[None]:
-    """For functions that take one value, and so do not say which field it came from."""
+    """Name the field at fault, for functions that take one value, and so do not say which field it came from."""
     try:
         yield
     except InvalidInput as error:

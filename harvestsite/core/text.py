@@ -42,7 +42,7 @@ def pairs_text(pairs: Mapping[str, str]) -> str:
 
 
 def pairs_in(lines: Iterable[str], form: str = "name = value") -> dict[str, str]:
-    """With the names in lower case."""
+    """The pairs in lines of `name = value`, with the names in lower case."""
     pairs = {}
     for line in filter(str.strip, lines):
         name, has_value, value = (part.strip() for part in line.partition("="))

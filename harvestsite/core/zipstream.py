@@ -24,7 +24,7 @@ def zipped(entries: Iterable[tuple[str, bytes]]) -> Iterator[bytes]:
 
 
 def zipped_files(files: Iterable[tuple[str, int, Iterable[bytes]]]) -> Iterator[bytes]:
-    """For files of any size, each as its path, its size and its chunks. They are not compressed.
+    """A zip of files of any size, each given as its path, its size and its chunks. They are not compressed.
 
     A path that ends with a slash is an empty folder.
     """

@@ -26,7 +26,8 @@ class AdlibSource(Server):
             self.put(priref, modification="2020-06-01 09:00:00")
 
     def put(self, priref: int, **fields: str) -> None:
-        said, now = entry(priref), f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+        said = entry(priref)
+        now = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
         usual = {"title": said.title, "creator": said.creator, "object_name": said.subjects[0], "public": "yes"}
         with self.lock:
             self.items[priref] = usual | {"modification": now} | fields
@@ -46,7 +47,8 @@ class AdlibSource(Server):
                 either = {priref for choice in clause.split(" or ") for priref in self.matching(choice) or []}
                 found = [priref for priref in found if priref in either]
                 continue
-            if not (parts := re.fullmatch(r"\(?(priref|public|modification) ?([=<>]) ?'([^']*)'\)?", clause)):
+            parts = re.fullmatch(r"\(?(priref|public|modification) ?([=<>]) ?'([^']*)'\)?", clause)
+            if not parts:
                 return None
             field, holds, text = parts[1], SIGNS[parts[2]], parts[3]
             found = [
@@ -60,7 +62,8 @@ class AdlibSource(Server):
             found = self.matching(query.get("search", ""))
             if query.get("database") != "collect" or found is None:
                 return self.error("The database or the search is not known")
-            first, ids_only = int(query.get("startfrom", 1)) - 1, query.get("fields") == "priref"
+            first = int(query.get("startfrom", 1)) - 1
+            ids_only = query.get("fields") == "priref"
             page = found[first : first + min(int(query.get("limit", 10)), self.largest_page)]
             if not ids_only and (bad := self.broken.intersection(page)):
                 return self.error(f"A link in record {min(bad)} cannot be resolved")

@@ -13,7 +13,8 @@ _ERC = "erc:\nwho: Harvestsite demo\nwhat: Sample rainfall survey\nwhen: 1987\nw
 def submit_sample_deposit() -> Batch:
     """Submits a small generated archive, unless an earlier demo in this home has."""
     profile = profile_named(PROFILE)
-    if earlier := profile.batches.first():
+    earlier = profile.batches.first()
+    if earlier:
         return earlier
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:

@@ -16,7 +16,7 @@ def dump_item(number: int, words: int = 20) -> str:
 
 
 def dump(numbers: Iterable[int]) -> bytes:
-    """Its record path is `item`, and its id path `@id`."""
+    """A file of records. Its record path is `item`, and its id path `@id`."""
     items = "".join(map(dump_item, numbers))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<export><items>\n{items}</items></export>\n'.encode()
 
@@ -28,7 +28,8 @@ class FileSource(Server):
 
     def answer(self, request: DemoRequest) -> Reply:
         name = request.path.lstrip("/")
-        if (content := self.files.get(name)) is None:
+        content = self.files.get(name)
+        if content is None:
             return Reply(status=404)
         headers = {"ETag": f'"{hashlib.sha256(content).hexdigest()[:16]}"'}
         if request.headers.get("if-none-match") == headers["ETag"]:

@@ -41,7 +41,8 @@ class HoldingsSource(Server):
     def answer(self, request: DemoRequest) -> Reply:
         route = request.path.removeprefix(f"/rm/rmaccounts/{self.customer}/")
         with self.lock:
-            if (key := request.headers.get("x-api-key")) != self.key:
+            key = request.headers.get("x-api-key")
+            if key != self.key:
                 return _json({"Errors": [{"Message": f"The key {key} is not known"}]}, 403)
             if (request.method, route) == ("POST", "holdings"):
                 if self.polls_left and request.query.get("force") != "true":
@@ -52,7 +53,8 @@ class HoldingsSource(Server):
                 return self._status()
             if route != "holdings" or self.snapshot is None or self.polls_left:
                 return _json({"errors": [{"message": "There is no snapshot"}]}, 400)
-            size, offset = int(request.query["count"]), int(request.query["offset"]) - 1
+            size = int(request.query["count"])
+            offset = int(request.query["offset"]) - 1
             first = offset * size if self.offset_is_page else offset
             rows = self.snapshot[first : first + size]
         reply = _json({"holdings": rows})

@@ -46,7 +46,9 @@ class OaiSource(Server):
         return f"oai:sample:{number}"
 
     def put(self, number: int, title: str = "", *, when: datetime | None = None, deleted: bool = False) -> None:
-        stamp, spec, said = self.stamp(when), "odd" if number % 2 else "even", entry(number, self.words)
+        stamp = self.stamp(when)
+        spec = "odd" if number % 2 else "even"
+        said = entry(number, self.words)
         status = ' status="deleted"' if deleted else ""
         header = f"<identifier>{self.id(number)}</identifier><datestamp>{stamp}</datestamp><setSpec>{spec}</setSpec>"
         fields = [("title", title or said.title), ("creator", said.creator), *(("subject", s) for s in said.subjects)]
@@ -60,7 +62,7 @@ class OaiSource(Server):
             self.lists = {}
 
     def drop(self, *numbers: int) -> None:
-        """Without a tombstone."""
+        """Remove records without a tombstone."""
         with self.lock:
             for number in numbers:
                 del self.items[self.id(number)]
@@ -86,7 +88,8 @@ class OaiSource(Server):
 
     def answer(self, request: DemoRequest) -> Reply:
         query, verb = request.query, request.query.get("verb", "")
-        if description := self._describe(verb):
+        description = self._describe(verb)
+        if description:
             return self.wrap(f"<{verb}>{description}</{verb}>".encode())
         if verb not in ("GetRecord", "ListIdentifiers", "ListRecords"):
             return self.error("badVerb")
@@ -95,7 +98,8 @@ class OaiSource(Server):
         with self.lock:
             if verb != "GetRecord":
                 return self._list(verb, query)
-            if (identifier := query.get("identifier", "")) not in self.items:
+            identifier = query.get("identifier", "")
+            if identifier not in self.items:
                 return self.error("idDoesNotExist")
             return self.wrap(b"<GetRecord>%b</GetRecord>" % self.record(identifier), [identifier])
 
@@ -125,7 +129,10 @@ class OaiSource(Server):
         return self.lists[spec, start, until]
 
     def _list(self, verb: str, query: dict[str, str]) -> Reply:
-        spec, start, until, offset = query.get("set", ""), query.get("from", ""), query.get("until", ""), "0"
+        spec = query.get("set", "")
+        start = query.get("from", "")
+        until = query.get("until", "")
+        offset = "0"
         if "resumptionToken" in query:
             # The token is full of characters that show whether a client encodes it exactly once.
             token = re.fullmatch(r"%41\+&(.*)/(.*)/(.*)/(\d+)", query["resumptionToken"])
@@ -136,8 +143,10 @@ class OaiSource(Server):
         is_crossed = start and until and (len(start) != len(until) or start > until)
         if is_crossed or not (re.fullmatch(form, start) and re.fullmatch(form, until)):
             return self.error("badArgument")
-        found, end = self.matching(spec, start, until), int(offset) + self.page_size
-        if not (page := found[int(offset) : end]):
+        found = self.matching(spec, start, until)
+        end = int(offset) + self.page_size
+        page = found[int(offset) : end]
+        if not page:
             return self.error("noRecordsMatch")
         body = b"".join(self.record(i) if verb == "ListRecords" else self.items[i].header for i in page)
         if len(found) > self.page_size:

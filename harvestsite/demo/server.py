@@ -101,7 +101,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.close_connection = True
 
     def do_GET(self) -> None:
-        url, headers = urlsplit(self.path), {name.lower(): value for name, value in self.headers.items()}
+        url = urlsplit(self.path)
+        headers = {name.lower(): value for name, value in self.headers.items()}
         sent = self.rfile.read(int(headers.get("content-length", 0)))
         reply = self.server.respond(
             DemoRequest(self.command, unquote(url.path), dict(parse_qsl(url.query)), headers, sent)

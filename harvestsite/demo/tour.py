@@ -68,7 +68,8 @@ def _sources(servers: ExitStack, fickle: OaiSource) -> dict[str, dict[str, Any]]
 
 def run(closing_words: list[str]) -> None:
     with ExitStack() as servers:
-        sources, fickle = [], servers.enter_context(OaiSource(300, LATENCY))
+        sources = []
+        fickle = servers.enter_context(OaiSource(300, LATENCY))
         for name, settings in _sources(servers, fickle).items():
             with suppress(NotFound, Conflict):  # an earlier demo was stopped in mid-harvest, and its ports are gone
                 controls.cancel(Source.named(name))
@@ -111,7 +112,8 @@ def _narrate(ids: list[int]) -> None:
         is_following = inputs.busy([HUB]).exists()
         sources = list(Source.objects.filter(pk__in=ids).select_related("dataset", "last_harvest"))
         for source in sources:
-            if (news := _news(source)) and (source.pk, news) not in said:
+            news = _news(source)
+            if news and (source.pk, news) not in said:
                 say(f"  {source}: {news}")
                 said.add((source.pk, news))
         if not is_following and all(

@@ -24,6 +24,7 @@ def try_holding(path: Path, operation: int = fcntl.LOCK_EX) -> IO[bytes] | None:
 
 
 def is_free(path: Path, operation: int = fcntl.LOCK_EX) -> bool:
-    if file := try_holding(path, operation):
+    file = try_holding(path, operation)
+    if file:
         file.close()
     return file is not None

@@ -14,7 +14,8 @@ PR_SET_PDEATHSIG = 1
 
 
 def main(program: str, socket: str) -> None:
-    stop, home = threading.Event(), Path(os.environ["HARVESTSITE_HOME"])
+    stop = threading.Event()
+    home = Path(os.environ["HARVESTSITE_HOME"])
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     Service(home, "redis").when_unused(stop)
     # Nothing is saved: the database owns all state, and the tick sends lost messages again.

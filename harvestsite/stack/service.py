@@ -35,7 +35,8 @@ class Service:
     def join(self, *args: str) -> None:
         """Count as a user, and start harvestsite.stack.NAME_keeper unless it runs. Safe to call again."""
         self.membership = self.membership or holding(self.users, fcntl.LOCK_SH)
-        if running := try_holding(self.running):
+        running = try_holding(self.running)
+        if running:
             with running, self._open_log() as log:
                 path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(PACKAGES)]))
                 self.keeper = subprocess.Popen(
@@ -63,7 +64,8 @@ class Service:
         if self.membership is None:
             return
         self.membership.close()
-        self.membership, deadline = None, time.monotonic() + 30
+        self.membership = None
+        deadline = time.monotonic() + 30
         while self.is_running() and time.monotonic() < deadline:
             if self._has_users():
                 return
@@ -76,7 +78,10 @@ class Service:
         return not is_free(self.users) and is_free(self.users, fcntl.LOCK_SH)
 
     def when_unused(self, stop: threading.Event) -> None:
-        """For the keeper. It keeps the lock until it exits, so that a newcomer waits and then starts afresh."""
+        """Call `stop` once no command needs the service.
+
+        The keeper holds the lock until it exits, so that a newcomer waits and then starts afresh.
+        """
 
         def wait() -> None:
             self.membership = holding(self.users)

@@ -69,7 +69,8 @@ class Supervisor:
     def _fork(self, name: str) -> int:
         connections.close_all()
         sys.stdout.flush()
-        if pid := os.fork():
+        pid = os.fork()
+        if pid:
             return pid
         status = 1
         try:

@@ -118,8 +118,10 @@ class BatchAdmin(DepositAdmin):
         return markup.when(batch.created_at)
 
     def page_context(self, request: HttpRequest, row: Batch) -> dict[str, Any]:
-        counts, jobs = row.job_counts(), row.jobs.order_by("position")
-        if (state := request.GET.get("state")) in JobState.values:
+        counts = row.job_counts()
+        jobs = row.jobs.order_by("position")
+        state = request.GET.get("state")
+        if state in JobState.values:
             jobs = jobs.filter(state=state)
         return {
             "title": row.payload_filename,
@@ -134,7 +136,8 @@ class BatchAdmin(DepositAdmin):
         form = SubmitForm(request.user, request.POST or None, request.FILES or None, initial=request.GET.dict())
         if form.is_valid():
             values = dict(form.cleaned_data)
-            profile, file = values.pop("profile"), values.pop("file")
+            profile = values.pop("profile")
+            file = values.pop("file")
             try:
                 batch = submit(profile, file, file.name, user=request.user, **values)
             except HarvestsiteError as error:

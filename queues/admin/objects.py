@@ -117,7 +117,8 @@ class ObjectAdmin(DepositAdmin):
         self, request: HttpRequest, queryset: QuerySet[StoredObject], search_term: str
     ) -> tuple[QuerySet[StoredObject], bool]:
         found, _ = super().get_search_results(request, queryset, search_term)
-        if not (text := search_term.strip()):
+        text = search_term.strip()
+        if not text:
             return found, False
         by_file = inventory.has_file(text) & inventory.not_hidden_from(request.user)
         if not request.user.has_perm(VIEW_FILE):
@@ -164,7 +165,8 @@ class ObjectAdmin(DepositAdmin):
         return stored
 
     def page_context(self, request: HttpRequest, row: StoredObject) -> dict[str, Any]:
-        shown, record = _asked_version(request, row), Record.objects.identified(row.profile.dataset_id, str(row))
+        shown = _asked_version(request, row)
+        record = Record.objects.identified(row.profile.dataset_id, str(row))
         files = Paginator(inventory.list_files(row, shown.number), 100)
         return {
             "fixity": fixity_state(row),
@@ -181,7 +183,8 @@ class ObjectAdmin(DepositAdmin):
         )
 
     def zip_view(self, request: HttpRequest, object_id: str) -> HttpResponseBase:
-        version = _asked_version(request, stored := self.readable_or_404(request, object_id))
+        stored = self.readable_or_404(request, object_id)
+        version = _asked_version(request, stored)
         try:
             return downloads.of_version(stored, version.number, bag="bag" in request.GET)
         except HarvestsiteError as error:

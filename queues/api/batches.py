@@ -86,8 +86,10 @@ class BatchViewSet(ScopedViewSet):
         fields = read(SubmissionSerializer, request.data)
         if len(request.FILES.getlist("file")) > 1:
             raise InvalidInput("Send one file. Put several in an archive.", field="file")
-        name, file = fields.pop("profile"), fields.pop("file")
-        if not (profile := Profile.objects.writable_by(request.user).filter(name=name).first()):
+        name = fields.pop("profile")
+        file = fields.pop("file")
+        profile = Profile.objects.writable_by(request.user).filter(name=name).first()
+        if not profile:
             raise NotFound(f"You may not deposit in a profile named {name!r}.")
         fields["local_ids"] = ";".join(fields.get("local_ids", ()))
         fields["dublin_core"] = parse_elements(fields.get("dublin_core", ()))
@@ -121,26 +123,30 @@ class BatchViewSet(ScopedViewSet):
     @action(["POST"], detail=True)
     def release(self, request: Request, batch_id: str) -> Response:
         """Let a held batch go on, once its profile's hold is lifted."""
-        controls.release_batch(batch := self.get_object(), self.actor)
+        batch = self.get_object()
+        controls.release_batch(batch, self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True)
     def resume(self, request: Request, batch_id: str) -> Response:
         """Resume each of its failed jobs that can be resumed."""
-        controls.resume_batch(batch := self.get_object(), self.actor)
+        batch = self.get_object()
+        controls.resume_batch(batch, self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True, url_path="update-report")
     def update_report(self, request: Request, batch_id: str) -> Response:
         """After jobs were resumed: mail what changed, and end the failed batch as completed or failed."""
-        controls.update_report(batch := self.get_object(), self.actor)
+        batch = self.get_object()
+        controls.update_report(batch, self.actor)
         return self._shown(batch)
 
     @acts
     @action(["POST"], detail=True, url_path="delete")
     def give_up(self, request: Request, batch_id: str) -> Response:
         """Move a held or failed batch to the state `deleted`. Its history, and the objects that it stored, remain."""
-        controls.delete_batch(batch := self.get_object(), self.actor)
+        batch = self.get_object()
+        controls.delete_batch(batch, self.actor)
         return self._shown(batch)

@@ -47,19 +47,22 @@ class JobViewSet(ReadableViewSet):
     @action(["POST"], detail=True)
     def release(self, request: Request, job_id: str) -> Response:
         """Let a held job go on, once its profile's hold is lifted."""
-        controls.release_job(job := self.get_object(), self.actor)
+        job = self.get_object()
+        controls.release_job(job, self.actor)
         return Response(JobSerializer(job).data)
 
     @acts
     @action(["POST"], detail=True)
     def resume(self, request: Request, job_id: str) -> Response:
         """Run a failed job again from the step that failed."""
-        controls.resume_job(job := self.get_object(), self.actor)
+        job = self.get_object()
+        controls.resume_job(job, self.actor)
         return Response(JobSerializer(job).data)
 
     @acts
     @action(["POST"], detail=True, url_path="delete")
     def give_up(self, request: Request, job_id: str) -> Response:
         """Move a held or failed job to the state `deleted`, and remove its working folder."""
-        controls.delete_job(job := self.get_object(), self.actor)
+        job = self.get_object()
+        controls.delete_job(job, self.actor)
         return Response(JobSerializer(job).data)

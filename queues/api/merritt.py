@@ -68,7 +68,8 @@ class SubmitView(APIView):
         profile = Profile.objects.writable_by(request.user).filter(name=fields["profile"]).first()
         if fields["profile"] and profile is None:
             raise NotFound(f"You may not deposit in a profile named {fields['profile']!r}.")
-        if len(files := request.FILES.getlist("file")) != 1:
+        files = request.FILES.getlist("file")
+        if len(files) != 1:
             raise InvalidInput(_NO_FILE)
         if profile is None:
             raise InvalidInput("Name the profile to deposit in, in the field `profile`.")
@@ -102,7 +103,8 @@ def _optional(fields: QueryDict) -> dict[str, Any]:
         elif prefix == "dc" and any(values):
             unknown.append(name)
     warnings = [f"Left out, since Dublin Core has no such element: {some_of(unknown)}."] if unknown else []
-    if (form := fields.get("notificationFormat", "").strip().lower()) not in ("", *MEDIA_TYPES):
+    form = fields.get("notificationFormat", "").strip().lower()
+    if form not in ("", *MEDIA_TYPES):
         warnings.append(f"The notificationFormat {one_line(form, 80)!r} is unknown, and was passed over.")
     return {
         "dublin_core": elements,

@@ -111,21 +111,24 @@ class ObjectViewSet(ReadableViewSet):
     @action(["POST"], detail=True)
     def withdraw(self, request: Request, pk: str) -> Response:
         """Make its record a tombstone, and hide its files from depositors. Storage keeps it."""
-        withdrawal.withdraw(stored := self.get_object(), self.actor, **read(WithdrawalSerializer, request.data))
+        stored = self.get_object()
+        withdrawal.withdraw(stored, self.actor, **read(WithdrawalSerializer, request.data))
         return Response(ObjectSerializer(stored).data)
 
     @extend_schema(request=ReinstatementSerializer)
     @action(["POST"], detail=True)
     def reinstate(self, request: Request, pk: str) -> Response:
         """Take a withdrawal back."""
-        withdrawal.reinstate(stored := self.get_object(), self.actor, **read(ReinstatementSerializer, request.data))
+        stored = self.get_object()
+        withdrawal.reinstate(stored, self.actor, **read(ReinstatementSerializer, request.data))
         return Response(ObjectSerializer(stored).data)
 
     @extend_schema(request=None, responses={202: ObjectSerializer})
     @action(["POST"], detail=True, url_path="check-fixity")
     def check_fixity(self, request: Request, pk: str) -> Response:
         """Have a worker read every version, and compare it with its digests."""
-        fixity.request_check(stored := self.get_object())
+        stored = self.get_object()
+        fixity.request_check(stored)
         return Response(ObjectSerializer(stored).data, 202)
 
     @extend_schema(
@@ -135,7 +138,8 @@ class ObjectViewSet(ReadableViewSet):
     def check_all(self, request: Request) -> Response:
         """Have the workers check every object, or one profile's."""
         objects = self.get_queryset()
-        if name := read(FixityScopeSerializer, request.data).get("profile"):
+        name = read(FixityScopeSerializer, request.data).get("profile")
+        if name:
             if not visible_profiles(request.user).filter(name=name).exists():
                 raise NotFound(f"There is no profile {name!r}.")
             objects = objects.filter(profile__name=name)

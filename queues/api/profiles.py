@@ -49,7 +49,8 @@ class ProfileSerializer(Strict, serializers.ModelSerializer[Profile]):
         read_only_fields = ["on_hold"]
 
     def to_representation(self, instance: Profile) -> dict[str, Any]:
-        shown, request = super().to_representation(instance), self.context.get("request")
+        shown = super().to_representation(instance)
+        request = self.context.get("request")
         if instance.callback_url and not (request and request.user.has_perm("queues.change_profile")):
             shown["callback_url"] = origin_of(instance.callback_url)  # its path may be a secret too
         return shown
@@ -109,12 +110,14 @@ class ProfileViewSet(mixins.CreateModelMixin, mixins.DestroyModelMixin, Readable
     @action(["POST"], detail=True)
     def hold(self, request: Request, name: str) -> Response:
         """Hold the batches and jobs that are still pending, and those to come."""
-        controls.hold(profile := self.get_object())
+        profile = self.get_object()
+        controls.hold(profile)
         return Response(self.get_serializer(profile).data)
 
     @extend_schema(request=LiftHoldSerializer)
     @action(["POST"], detail=True, url_path="lift-hold")
     def lift_hold(self, request: Request, name: str) -> Response:
         """Lift the hold and, unless told not to, release all that it held."""
-        controls.lift_hold(profile := self.get_object(), self.actor, **read(LiftHoldSerializer, request.data))
+        profile = self.get_object()
+        controls.lift_hold(profile, self.actor, **read(LiftHoldSerializer, request.data))
         return Response(self.get_serializer(profile).data)

@@ -73,10 +73,14 @@ def declared_type(start: bytes) -> str:
 
 
 def parse(raw: bytes, max_rows: int = 200_000) -> Manifest:
-    """Raises `InvalidInput`, with the line number, for a manifest that cannot be trusted as a whole."""
+    """Read a manifest.
+
+    Raises `InvalidInput`, with the line number, for a manifest that cannot be trusted as a whole.
+    """
     lines = _cells(read_lines(raw))
     last, cells = next(lines, (1, [""]))
-    if not (first := re.fullmatch(r"#%\s*checkm[_ ]?(\d[\d.]{0,9})", cells[0], re.IGNORECASE)):
+    first = re.fullmatch(r"#%\s*checkm[_ ]?(\d[\d.]{0,9})", cells[0], re.IGNORECASE)
+    if not first:
         raise InvalidInput(f"Line {last}: a manifest begins with #%checkm_0.7. Any other file needs the type file.")
     profile, ended = "", False
     fields: tuple[str, ...] = ()
@@ -131,7 +135,8 @@ def _cells(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
             text = text.rstrip(padded[1])
         if re.fullmatch(r'"(?>[^"]++|"")*+"', text):
             text = text[1:-1].replace('""', '"')
-        if keyword := _WITHOUT_PIPE.match(text):  # as Merritt's Ruby client writes its profile
+        keyword = _WITHOUT_PIPE.match(text)
+        if keyword:  # as Merritt's Ruby client writes its profile
             text = f"{keyword[1]}|{text[keyword.end() :]}"
         cells = [cell.strip() for cell in text.split("|")]
         while cells and not cells[-1]:
@@ -225,6 +230,7 @@ def _name_in(url: str) -> str:
 def _size(text: str) -> int | None:
     if not text:
         return None
-    if not (match := _SIZE.fullmatch(text)):
+    match = _SIZE.fullmatch(text)
+    if not match:
         raise InvalidInput(f"The size {text!r} is not a whole number of bytes.")
     return int(re.sub(r"\D", "", match[1] or match[2]))

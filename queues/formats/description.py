@@ -127,7 +127,7 @@ class Description:
 
 
 def parse_elements(texts: Iterable[str]) -> dict[str, list[str]]:
-    """From `ELEMENT=VALUE`, as people type it."""
+    """Dublin Core elements from `ELEMENT=VALUE`, as people type it."""
     elements: dict[str, list[str]] = {}
     for text in filter(str.strip, texts):
         name, equals, value = text.partition("=")

@@ -20,8 +20,12 @@ class Digest:
 
     @classmethod
     def parse(cls, algorithm: str, value: str) -> Self | None:
-        """None if no digest is stated. One that could not be checked is refused, so that it never passes."""
-        name, digits = re.sub(r"[-_\s]", "", algorithm).lower(), value.strip().lower()
+        """Read a stated digest.
+
+        None if no digest is stated. One that could not be checked is refused, so that it never passes.
+        """
+        name = re.sub(r"[-_\s]", "", algorithm).lower()
+        digits = value.strip().lower()
         if not name and not digits:
             return None
         if not name:

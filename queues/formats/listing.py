@@ -29,7 +29,7 @@ def write(files: Iterable[ListedFile]) -> bytes:
 
 
 def read(raw: bytes) -> dict[str, ListedFile]:
-    """By path, which is taken from the URL column: only there is every character escaped."""
+    """The listed files by path, which is taken from the URL column: only there is every character escaped."""
     rows = ([cell.strip() for cell in line.decode().split("|")] for line in raw.splitlines() if line[:1] != b"#")
     files = (ListedFile(unquote(row[0]), row[2], int(row[3]), row[6]) for row in rows)
     return {file.path: file for file in files}

@@ -62,7 +62,8 @@ def _datacite_values(resource: xml.Element) -> Iterator[tuple[str, str]]:
 
 
 def _described(pairs: list[tuple[str, str]], standard: str) -> Description:
-    if not (description := Description.from_elements(pairs)).elements:
+    description = Description.from_elements(pairs)
+    if not description.elements:
         raise InvalidInput(f"It has no {standard} elements.")
     return description
 

@@ -44,7 +44,8 @@ class DepositFolder:
         return compression.as_file(zipped_files(itertools.chain(files, folders)))
 
     def _list(self) -> None:
-        paths, todo = PathSet(), [(str(self.root), "")]
+        paths = PathSet()
+        todo = [(str(self.root), "")]
         while todo:
             folder, prefix = todo.pop()
             with os.scandir(folder) as listing:

@@ -66,7 +66,8 @@ def _pass_hold(lease: Lease[Batch]) -> bool:
 
 
 def _check_digest(batch: Batch) -> None:
-    if not (digest := Digest.parse(batch.digest_type, batch.digest_value)):
+    digest = Digest.parse(batch.digest_type, batch.digest_value)
+    if not digest:
         return
     found = batch.payload_sha512
     if digest.algorithm != "sha512":

@@ -19,7 +19,7 @@ LINES_PER_FILE = 10
 
 
 class Bags:
-    """Those at the top of a container, or else in its top folders. `check` raises if the work should stop."""
+    """The bags at the top of a container, or else in its top folders. `check` raises if the work should stop."""
 
     def __init__(
         self, workspace: Workspace, files: list[WorkingFile], check: Callable[[], None] = lambda: None
@@ -53,7 +53,8 @@ class Bags:
 
     def warnings(self) -> list[str]:
         unverified = f"Not verified, since a bag must be at the top or one folder down: {some_of(self.too_deep)}."
-        return [unverified] * bool(self.too_deep) + [warning for bag in self.bags for warning in bag.warnings]
+        of_bags = [warning for bag in self.bags for warning in bag.warnings]
+        return [unverified, *of_bags] if self.too_deep else of_bags
 
     def description(self) -> Description:
         """Of several bags, none speaks for the whole."""
@@ -64,7 +65,9 @@ class Bags:
 
     def _take(self, files: Iterable[WorkingFile]) -> None:
         for file in files if self.contents else ():
-            if contents := self.contents.get(folder := self._folder_of(file.path)):
+            folder = self._folder_of(file.path)
+            contents = self.contents.get(folder)
+            if contents:
                 path = file.path.removeprefix(folder)
                 contents.sizes[path], contents.sha512s[path] = file.size, file.sha512
 

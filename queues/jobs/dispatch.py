@@ -82,7 +82,8 @@ def _room(worst: int = LAST_PRIORITY) -> int:
 def _start(most: int, index: str, condition: str = "", waited: timedelta = timedelta()) -> None:
     if most <= 0:
         return
-    now, is_sqlite = timezone.now(), connection.vendor == "sqlite"
+    now = timezone.now()
+    is_sqlite = connection.vendor == "sqlite"
     # Left to itself, SQLite takes the index on `due_at` and sorts the whole backlog.
     hint, unless_taken = (f"INDEXED BY {index}", "") if is_sqlite else ("", "FOR NO KEY UPDATE SKIP LOCKED")
     with transaction.atomic():

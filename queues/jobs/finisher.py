@@ -41,7 +41,8 @@ def report_unusable(batch: Batch, error: str) -> None:
 
 def conclude(batch: Batch) -> None:
     """Mails the report of a locked batch that is Reporting or UpdateReporting, and ends it."""
-    counts, is_update = batch.job_counts(), batch.state == BatchState.UPDATE_REPORTING
+    counts = batch.job_counts()
+    is_update = batch.state == BatchState.UPDATE_REPORTING
     summary = ", ".join(f"{counts[state]:,} {state}" for state in ENDED if state in counts)
     unreported = batch.jobs.exclude(reported_state=F("state"), reported_retry_count=F("retry_count"))
     lines = [f"Of {count(sum(counts.values()), 'job')}: {summary}."]
@@ -54,9 +55,12 @@ def conclude(batch: Batch) -> None:
             lines += _section(str(state.label), batch.jobs.filter(state=state)) if state in counts else []
     unreported.update(reported_state=F("state"), reported_retry_count=F("retry_count"))
 
-    if failed := counts.get(JobState.FAILED):
+    failed = counts.get(JobState.FAILED)
+    if failed:
         first = batch.jobs.filter(state=JobState.FAILED).earliest("position").error_message
-        error = f"{failed:,} of {count(sum(counts.values()), 'job')} failed. {'The first: ' * (failed > 1)}{first}"
+        if failed > 1:
+            first = f"The first: {first}"
+        error = f"{failed:,} of {count(sum(counts.values()), 'job')} failed. {first}"
         transitions.move_batch(batch, BatchState.FAILED, WORKER, f"Reported: {summary}.", error_message=error)
         lines += ["", "Once the cause is mended, resume the failed jobs and update the batch's report."]
     elif JobState.COMPLETED not in counts:
@@ -67,7 +71,8 @@ def conclude(batch: Batch) -> None:
         transitions.move_batch(batch, BatchState.COMPLETED, WORKER, f"Reported: {summary}.", error_message="")
         transaction.on_commit(lambda: durable.remove_tree(batch.working_directory))
     transaction.on_commit(lambda: records_settled.send_robust(Dataset, dataset_id=batch.profile.dataset_id))
-    _mail(batch, f"Batch {batch.state}{' (update)' * is_update}: {batch.payload_filename}", lines)
+    news = f"{batch.state} (update)" if is_update else batch.state
+    _mail(batch, f"Batch {news}: {batch.payload_filename}", lines)
 
 
 def _section(heading: str, jobs: QuerySet[Job]) -> list[str]:
@@ -77,7 +82,9 @@ def _section(heading: str, jobs: QuerySet[Job]) -> list[str]:
     for job_id, name, state, ark, version, local_ids, error, warnings in found:
         outcome = f"{ark} version {version}" if state == JobState.COMPLETED else one_line(error, 2000)
         known_as = f" [{one_line('; '.join(local_ids))}]" if local_ids else ""
-        line = f"- {one_line(name)}{known_as} ({job_id}) {state}{': ' * bool(outcome)}{outcome}"
+        line = f"- {one_line(name)}{known_as} ({job_id}) {state}"
+        if outcome:
+            line += f": {outcome}"
         lines.append("\n  Warning: ".join([line, *warnings]))
     if len(lines) > MOST_JOBS_IN_A_MAIL:
         lines[-1] = "- and more, listed with the batch in the admin and the API"

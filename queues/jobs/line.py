@@ -15,7 +15,7 @@ _OBJECTS, _LOCAL_IDS = (model._meta.db_table for model in (StoredObject, LocalId
 
 
 def names_of(job: Job) -> set[str]:
-    """Those that it stands in line under."""
+    """The names under which a job stands in line."""
     return {name for (name,) in rows.query(f"SELECT name FROM {_TURNS} WHERE job_id = %s", [job.pk])}
 
 
@@ -60,7 +60,10 @@ def namesake_before(job: Job, names: set[str], states: Sequence[str]) -> str | N
 
 
 def unnamed_before(job: Job) -> str | None:
-    """Not one that is held, which would stop the whole profile, nor one that waits for the room that this job takes."""
+    """The id of an earlier job whose object is not yet known.
+
+    Not one that is held, which would stop the whole profile, nor one that waits for the room that this job takes.
+    """
     has_room = f"AND NOT (state = '{JobState.PROVISIONING}' AND resource_to_provision <> '')"
     return _nearest_before(job, {NOT_KNOWN_YET}, RUNNING_JOBS, has_room)
 

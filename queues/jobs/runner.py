@@ -122,6 +122,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, HarvestsiteError):
         return one_line(str(error), 10_000)
     if isinstance(error, OSError):
-        return one_line(f"The disk refused: {error.strerror or error}{f' ({error.filename})' * bool(error.filename)}.")
+        file = f" ({error.filename})" if error.filename else ""
+        return one_line(f"The disk refused: {error.strerror or error}{file}.")
     logger.error("A job's step raised an unexpected error", exc_info=error)
     return one_line(f"Unexpected error, with details in the worker's log: {error!r}")

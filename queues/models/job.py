@@ -87,7 +87,7 @@ class Job(Deposit):
 
     @property
     def whole_url(self) -> str:
-        """With its login and its query, so only for making the request."""
+        """The address with its login and its query, so only for making the request."""
         return str(encryption.decrypt(self.encrypted_url).get("url", self.payload_url))
 
     def set_url(self, url: str) -> None:

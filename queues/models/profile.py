@@ -48,7 +48,8 @@ def validate_callback_url(text: str) -> None:
 
 
 def validate_target_template(text: str) -> None:
-    if re.search("[{}]", filled := TARGET_FIELD.sub("x", text)) or filled == text:
+    filled = TARGET_FIELD.sub("x", text)
+    if re.search("[{}]", filled) or filled == text:
         raise ValidationError("Mark the object's place in it with {ark}, {quoted_ark} or {local_id}, and nothing else.")
     validate_callback_url(filled)
 
@@ -135,7 +136,7 @@ class Profile(models.Model):
         super().save(*args, **options)
 
     def callback_secrets(self) -> dict[str, str]:
-        """They go to no server but the one that they were given for."""
+        """The callback's credentials. They go to no server but the one that they were given for."""
         secrets = encryption.decrypt(self.encrypted_callback)
         return secrets if secrets and secrets["origin"] == origin_of(self.callback_url) else {}
 

@@ -43,15 +43,18 @@ def compose(
             raise InvalidInput(f"There is no such object to apply {DELETE_LIST} to. Check the ARK or the local id.")
         files = [file for file in files if file.path != DELETE_LIST]
         kept = _kept(current, deletions, files) if current else []
-    listed, contents = list(kept), {file.path: Content(file.sha512) for file in kept}
+    listed = list(kept)
+    contents = {file.path: Content(file.sha512) for file in kept}
     for file in files:
-        source, path = workspace.file(file.sha512), PRODUCER + file.path
+        source = workspace.file(file.sha512)
+        path = PRODUCER + file.path
         if not source.exists() or source.stat().st_size != file.size:
             raise HarvestsiteError(f"The working copy of {file.path!r} is missing or changed. Submit it again.")
         contents[path] = Content(file.sha512, source)
         listed.append(ListedFile(path, file.sha512, file.size, file.mime_type or guess_mime_type(path)))
     system = {ERC: description.erc(), DUBLIN_CORE: description.dublin_core(), INGEST: _ingest_facts(job, description)}
-    if empty := _empty_folders(job, workspace, listed, current):
+    empty = _empty_folders(job, workspace, listed, current)
+    if empty:
         system[empty_folders.LIST] = empty_folders.write(empty)
     for path, raw in system.items():
         contents[path] = Content.of(raw)
@@ -79,7 +82,8 @@ def _kept(current: Inventory, deletions: list[str], files: list[WorkingFile]) ->
     before = listing.read(store().read(current, current.head, MANIFEST))
     old = {spelling(path.removeprefix(PRODUCER)): file for path, file in before.items() if path.startswith(PRODUCER)}
     doomed = {line: _named(line, old) for line in deletions}
-    if unknown := [line.strip() for line, path in doomed.items() if path is None]:
+    unknown = [line.strip() for line, path in doomed.items() if path is None]
+    if unknown:
         raise InvalidInput(f"{DELETE_LIST} names what version {current.head} does not have: {some_of(unknown)}.")
     gone = {*doomed.values(), *(spelling(file.path) for file in files)}
     paths = PathSet()

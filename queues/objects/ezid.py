@@ -17,19 +17,23 @@ from queues.models.profile import TARGET_FIELD
 def reserve(shoulder: str) -> str:
     """Mints an ARK. It stays reserved, so one that is lost with its worker is never seen by the public."""
     answer = _post(f"shoulder/{quote(without_hyphens(parse_shoulder(shoulder)), safe=':/')}", [("_status", "reserved")])
-    if not is_ark(ark := answer.partition("|")[0]):
+    ark = answer.partition("|")[0]
+    if not is_ark(ark):
         raise Refused(f"EZID minted {one_line(answer)!r}, which is not an ARK.")
     return without_hyphens(parse_ark(ark))
 
 
 def describe(description: Description, target: str, *, make_public: bool) -> None:
     elements = [("_profile", "erc"), *((f"erc.{name}", value) for name, value in description.kernel())]
-    elements += [("_target", target)] * bool(target) + [("_status", "public")] * make_public
+    if target:
+        elements.append(("_target", target))
+    if make_public:
+        elements.append(("_status", "public"))
     _post(f"id/{quote(description.ark, safe=':/')}", elements)
 
 
 def target_of(template: str, description: Description) -> str:
-    """Empty if the template needs a local id, and there is none."""
+    """Where an ARK leads. Empty if the template needs a local id, and there is none."""
     values = {
         "ark": quote(description.ark, safe=":/"),
         "quoted_ark": quote(description.ark, safe=""),

@@ -60,7 +60,10 @@ def note_damage(stored: StoredObject, problem: str) -> None:
 
 
 def note_repair(stored: StoredObject, content_paths: list[str], actor: str) -> None:
-    """In a transaction. Takes files that a deposit has replaced off the object's problems, and has it checked."""
+    """Take files that a deposit has replaced off the object's problems, and have it checked.
+
+    The caller has a transaction.
+    """
     stored.fixity_problems = problems_besides(_locked_problems(stored), content_paths)
     stored.save(update_fields=["fixity_problems"])
     text = f"Deposited again: {some_of(content_paths)}."
@@ -87,7 +90,7 @@ def request_check(stored: StoredObject) -> None:
 
 
 def request_checks(objects: QuerySet[StoredObject]) -> int:
-    """Returns how many of the objects were not waiting for a check already."""
+    """Ask for the objects to be checked, and give how many were not waiting for that already."""
     with transaction.atomic():
         wanted = StoredObject.objects.filter(pk__in=objects.values("pk"), due_at=None).update(due_at=timezone.now())
     start_checks()
@@ -119,11 +122,12 @@ def _locked_problems(stored: StoredObject) -> list[str]:
 def _save_outcome(stored: StoredObject, problems: list[str]) -> None:
     with transaction.atomic():
         before = _locked_problems(stored)
-        stored.fixity_checked_at, stored.fixity_problems = timezone.now(), problems
+        stored.fixity_checked_at = timezone.now()
+        stored.fixity_problems = problems
         stored.save(update_fields=["fixity_checked_at", "fixity_problems"])
         if set(problems) != set(before):
             kind = ObjectEvent.Kind.DAMAGED if problems else ObjectEvent.Kind.MENDED
-            more = f" And {len(problems) - 3:,} more." * (len(problems) > 3)
+            more = f" And {len(problems) - 3:,} more." if len(problems) > 3 else ""
             stored.events.create(
                 kind=kind, text=one_line(" ".join(problems[:3]), 2000) + more, owes_mail=bool(problems)
             )
@@ -139,7 +143,9 @@ def _check_content(folder: Path, content_path: str, sha512: str) -> str | None:
 
 
 def _check_structure(stored: StoredObject, recorded: dict[str, str]) -> list[str]:
-    ark, folder, problems = stored.ark or "", stored.path, []
+    ark = stored.ark or ""
+    folder = stored.path
+    problems = []
     for number in (*range(1, stored.head + 1), None):
         try:
             inventory = store().inventory(ark, number)

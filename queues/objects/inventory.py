@@ -42,7 +42,8 @@ def find_object(ark: str) -> StoredObject:
 
 def find_by_local_id(profile: str, local_id: str) -> StoredObject:
     objects = stored_objects().filter(profile__name=one_line(profile), local_ids__value=printable(local_id).strip())
-    if (found := objects.first()) is None:
+    found = objects.first()
+    if found is None:
         raise NotFound(f"No object has the local id {local_id!r} in a profile named {profile!r}.")
     return found
 

@@ -59,18 +59,21 @@ class Copy:
         # All at once, so that a slow reader holds nothing open in the database.
         files = [FileLocation(*row) for row in inventory.list_files(stored, version).values_list(*FileLocation._fields)]
         self.files = [file for file in files if file.path.startswith(PRODUCER)]
-        self.size, self._bytes_read, self._report = sum(file.size for file in self.files), 0, report
+        self.size = sum(file.size for file in self.files)
+        self._bytes_read = 0
+        self._report = report
         self._system = {file.path: file for file in files if not file.path.startswith(PRODUCER)}
 
     @property
     def name(self) -> str:
-        """For a download, without an ending."""
+        """The name of a download, without an ending."""
         ark = "".join(letter if letter.isalnum() else "-" for letter in str(self.stored).replace(":/", "/"))
-        return f"{ark[:200]}-v{self.version}{'-bag' * self.is_bag}"
+        name = f"{ark[:200]}-v{self.version}"
+        return f"{name}-bag" if self.is_bag else name
 
     def zipped(self, name: str) -> Iterator[bytes]:
         """A bag is in one folder of that name, as is the custom. A zip that damage ends has no table of contents."""
-        folder = f"{name}/" * self.is_bag
+        folder = f"{name}/" if self.is_bag else ""
         return zipped_files((folder + path, size, chunks) for path, size, chunks in self._entries())
 
     def write_to(self, folder: Path) -> None:
@@ -89,7 +92,7 @@ class Copy:
             for source, target in [(draft, folder)] if is_new else [(e, folder / e.name) for e in draft.iterdir()]:
                 source.rename(target)
         except OSError as error:
-            way_out = " If this disk cannot hold that name, write a .zip." * bool(path)
+            way_out = " If this disk cannot hold that name, write a .zip." if path else ""
             raise HarvestsiteError(f"Cannot write {folder / path}: {error.strerror}.{way_out}") from None
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -139,7 +142,8 @@ def checked_chunks(stored: StoredObject, folder: Path, file: FileLocation) -> It
 
 def _hashed(chunks: Iterator[bytes], update: Callable[[bytes], None]) -> Iterator[bytes]:
     """Hashing takes as long as all the rest, so beyond a file's first chunk a thread does it meanwhile."""
-    update(first := next(chunks, b""))
+    first = next(chunks, b"")
+    update(first)
     yield first
     with ThreadPoolExecutor(1) as hasher:
         waiting: deque[Future[None]] = deque()

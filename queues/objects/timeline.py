@@ -18,7 +18,8 @@ def moments_of(stored: StoredObject) -> list[Moment]:
     """Oldest first. Of the checks, only the last and those that found something new are kept."""
     moments = []
     for version in stored.versions.select_related("job__batch"):
-        job, name = version.job, f"Version {version.number}"
+        job = version.job
+        name = f"Version {version.number}"
         what = f"{name}, from {job.payload_filename}."
         moments.append(Moment(job.batch.created_at, "deposited", job.batch.submitted_by, what))
         if job.verified_at:

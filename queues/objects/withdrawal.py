@@ -23,19 +23,21 @@ LONGEST_REASON = 2000
 
 
 def withdraw(stored: StoredObject, actor: str, reason: str) -> None:
-    """Its record is taken down as a withheld one is, and its files are hidden from those who may not reinstate it."""
-    if not (reason := _cleaned(reason)):
+    """Take an object's record down as a withheld one, and hide its files from those who may not reinstate it."""
+    reason = _cleaned(reason)
+    if not reason:
         raise InvalidInput("Give the reason for withdrawing it.", field="reason")
     with _locked(stored) as dataset:
         if stored.withdrawn_at:
             raise Conflict(f"{stored} is withdrawn already.")
-        stored.withdrawn_at, stored.withdrawal_reason = timezone.now(), reason
+        stored.withdrawn_at = timezone.now()
+        stored.withdrawal_reason = reason
         _save(stored, dataset, None, ObjectEvent(kind=ObjectEvent.Kind.WITHDRAWN, actor=printable(actor), text=reason))
     withholding.withhold(dataset, [str(stored)], reason=WITHDRAWN, actor=actor, ground=Ground.WITHDRAWAL)
 
 
 def reinstate(stored: StoredObject, actor: str, reason: str = "") -> None:
-    """Its record comes back as that of its newest version."""
+    """End a withdrawal. The record comes back as that of the newest version."""
     event = ObjectEvent(kind=ObjectEvent.Kind.REINSTATED, actor=printable(actor), text=_cleaned(reason))
     with _locked(stored) as dataset:
         if not stored.withdrawn_at:

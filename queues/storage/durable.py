@@ -32,7 +32,9 @@ def sync(path: Path | str) -> None:
 
 def write_new(path: Path, content: Iterable[bytes]) -> tuple[str, int]:
     """Writes and flushes a file that must not exist yet. Returns its sha512 and size, and leaves nothing on failure."""
-    sha512, size, flushed = hashlib.sha512(), 0, 0
+    sha512 = hashlib.sha512()
+    size = 0
+    flushed = 0
     with path.open("xb") as file:
         try:
             for chunk in content:

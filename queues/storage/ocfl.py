@@ -48,7 +48,8 @@ class Inventory:
 
 def read_inventory(folder: Path) -> Inventory:
     try:
-        raw, sidecar = (folder / INVENTORY).read_bytes(), (folder / SIDECAR).read_bytes()
+        raw = (folder / INVENTORY).read_bytes()
+        sidecar = (folder / SIDECAR).read_bytes()
     except FileNotFoundError as error:
         raise DamagedObject(f"{error.filename} is missing. Restore it from a backup.") from None
     if sidecar.lower().split()[:1] != [hashlib.sha512(raw).hexdigest().encode()]:
@@ -92,6 +93,7 @@ class Store:
         """A small file of a version, checked against its digest."""
         sha512 = inventory.files(version)[path]
         file = self.object_path(inventory.data["id"]) / inventory.content_path(sha512)
-        if not file.exists() or hashlib.sha512(content := file.read_bytes()).hexdigest() != sha512:
+        content = file.read_bytes() if file.exists() else None
+        if content is None or hashlib.sha512(content).hexdigest() != sha512:
             raise DamagedObject(f"{file} is missing or changed. Restore it from a backup.")
         return content

@@ -84,7 +84,8 @@ class Workspace:
 
     def drop_unfinished(self, check_lease: Callable[[], None]) -> None:
         """Frees the space of files that earlier attempts left half written."""
-        if parts := list(self.folder.glob("*.part")):
+        parts = list(self.folder.glob("*.part"))
+        if parts:
             check_lease()  # after the listing, so that a thawed worker cannot take its successor's files for those
             for part in parts:
                 part.unlink(missing_ok=True)

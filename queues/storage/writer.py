@@ -88,7 +88,8 @@ class Writer:
         return repaired
 
     def _replace(self, place: str, path: str, content: Content) -> None:
-        draft, file = self.stage / uuid.uuid4().hex, self.target / place
+        draft = self.stage / uuid.uuid4().hex
+        file = self.target / place
         self._stage_file(path, content, draft)
         durable.sync(draft)
         self._unflushed.clear()

@@ -44,11 +44,11 @@ print(dataset.record_count / (time.monotonic() - began))
 """
 DELETE = """
 import time
-from datasets.models import Remains
+from datasets.models import DeletedDataset
 from harvesting import controls
 from harvesting.models import Source
 controls.delete_dataset(Source.named("d"))
-while Remains.objects.exists():
+while DeletedDataset.objects.exists():
     time.sleep(0.2)
 """
 

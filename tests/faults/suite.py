@@ -89,7 +89,7 @@ class Suite:
         """A worker that no longer consumes would go unnoticed while the others do its share."""
         orders = self.installation.orders
         orders.give(saboteur.ROLL_CALL)
-        prompts = {
+        tasks = {
             "pages": (harvest_tasks.run_page, 0),
             "harvest": (harvest_tasks.run_page_alone, 0),
             "control": (harvest_tasks.advance_harvest, 0),
@@ -97,11 +97,11 @@ class Suite:
 
         def has_answered(node, queue):
             for _ in range(SLOTS):
-                messages.publish(*prompts[queue])
+                messages.publish(*tasks[queue])
             return orders.reported(f"{saboteur.ROLL_CALL}-{node.name}-{queue}")
 
         for node in self.installation.workers:
-            for queue in prompts:
+            for queue in tasks:
                 what = f"{node.name} to take a message from the {queue} queue"
                 self.installation.wait(lambda node=node, queue=queue: has_answered(node, queue), what, self.patience)
 

@@ -47,6 +47,7 @@ def _is_linked(element: Element, tag: str) -> bool:
 
 def _texts(field: Element) -> list[str]:
     """A field holds text, a `value` for each language, or a linked record that has a `name` or `term`."""
-    if parts := list(field.iterchildren(*PARTS)):
+    parts = list(field.iterchildren(*PARTS))
+    if parts:
         return [text for part in parts for text in _texts(part)]
     return [text_of(field)]

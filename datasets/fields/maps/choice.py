@@ -51,7 +51,8 @@ MOST_ENVELOPES = 4
 
 def values(root: Element, depth: int = 0) -> Values:
     name = local_name(root)
-    if known := BY_ROOT.get(name):
+    known = BY_ROOT.get(name)
+    if known:
         return known(root)
     if name == "record" and marc_json.is_record(root):
         root = marc_json.as_marcxml(root)
@@ -60,7 +61,8 @@ def values(root: Element, depth: int = 0) -> Values:
     if depth < MOST_ENVELOPES:
         if name == "mets":
             return mets.values(root, lambda inner: values(inner, depth + 1))
-        if (find := IN_A_REPLY if name == "record" else ENVELOPES.get(name)) and (inside := find(root)):
+        find = IN_A_REPLY if name == "record" else ENVELOPES.get(name)
+        if find and (inside := find(root)):
             return values(inside[0], depth + 1)
     return _by_children(root, name)(root)
 

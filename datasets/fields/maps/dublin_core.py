@@ -50,7 +50,7 @@ DEGREE = Paths({"subject": ["discipline"], "publisher": ["grantor"], "type": ["n
 
 @lru_cache(4096)
 def field_of(term: str) -> tuple[str, bool] | None:
-    """For a tag, or a term such as `date.issued`: its field, and whether it is a lesser value of that."""
+    """The field for a tag or a term such as `date.issued`, and whether it is a lesser value of that field."""
     term = term.rpartition("}")[2].lower()
     if term in LEFT_OUT:
         return None
@@ -62,7 +62,9 @@ def field_of(term: str) -> tuple[str, bool] | None:
 
 
 def is_another_matter(field: str, qualifier: str) -> bool:
-    """As in `contributor.affiliation` or `Date (acquired)`, which are neither a name nor the date of the work."""
+    """Whether a qualifier changes the meaning, as in `contributor.affiliation` or `Date (acquired)`, which are neither
+    a name nor the date of the work.
+    """
     return field in OTHER_MATTERS and "name" not in qualifier and bool(OTHER_MATTERS[field].search(qualifier))
 
 
@@ -78,7 +80,8 @@ def values(root: Element) -> Values:
         term = str(child.tag)
         if child.keys() and (qualifier := child.get("qualifier") or child.get("type")):
             term = f"{term}.{qualifier}"
-        if field := field_of(term):
+        field = field_of(term)
+        if field:
             (later if field[1] else first).append((field[0], text_of(child) or child.get(RESOURCE, "")))
         elif term.endswith("degree"):
             later += DEGREE(child)

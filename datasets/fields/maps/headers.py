@@ -68,7 +68,7 @@ class ColumnMeaning(NamedTuple):
 
 @lru_cache(4096)
 def header_for(key: str) -> ColumnMeaning | None:
-    """For a key such as `Author(s)`, `title_ar` or `dc.date.issued[en]`."""
+    """The known header for a key such as `Author(s)`, `title_ar` or `dc.date.issued[en]`."""
     key = CAMEL_CASE.sub("_", key[:LONGEST_KEY].strip()).lower()
     key = OMEKA.get(key, key)
     remark = REMARK.search(key)

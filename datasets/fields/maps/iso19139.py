@@ -14,7 +14,8 @@ DATES = f"{CITATION}/date/*"
 
 def _read(element: Element) -> str:
     """A property wraps its value in an element for the type. Translations may follow that."""
-    if (name := element.find("{*}*/{*}name")) is not None:
+    name = element.find("{*}*/{*}name")
+    if name is not None:
         element = name
     value = next(element.iterchildren("{*}*"), element)
     return value.get("codeListValue") or text_of(value)

@@ -46,7 +46,8 @@ def _data_fields(root: Element) -> Iterator[tuple[str, str, bool]]:
         tag = field.get("tag", "")
         if tag not in RULES and tag not in ("856", "880"):
             continue
-        if is_lesser := tag == "880":  # the same field in another script
+        is_lesser = tag == "880"
+        if is_lesser:  # the same field in another script
             tag = field.findtext("{*}subfield[@code='6']", "").strip()[:3]
         if tag == "856":
             yield from addresses(field)

@@ -7,7 +7,7 @@ from datasets.fields.maps.nested import key_of
 
 
 def is_record(root: Element) -> bool:
-    """Each of its `fields` is an object whose one key is a tag."""
+    """Whether this is MARC in JSON: each of its `fields` is an object whose one key is a tag."""
     field = root.find("fields")
     if field is None or len(field) != 1 or len(tag := key_of(field[0])) != 3:
         return False

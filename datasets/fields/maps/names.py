@@ -45,7 +45,8 @@ def _own_keys(parent: Element, is_envelope: bool) -> Iterator[Found]:
         key = key_of(child)
         if key == "element_texts":  # Omeka Classic has the name beside each value
             key = child.findtext("element/name", "")
-        if not (header := header_for(key)) or (is_envelope and key.lstrip("_") == "type"):
+        header = header_for(key)
+        if not header or (is_envelope and key.lstrip("_") == "type"):
             continue
         if header.may_be_the_records and (is_envelope or any(map(TIME_STAMP.search, child.itertext()))):
             continue

@@ -33,7 +33,9 @@ def key_of(element: Element) -> str:
 
 
 def texts(element: Element, field: str, depth: int = 0) -> list[str]:
-    """Only from keys that can hold that field: the `date` in a person is a lifetime, and the `id` is no name."""
+    """The texts in a value, only from keys that can hold that field: the `date` in a person is a lifetime, and the `id`
+    is no name.
+    """
     if not len(element) or (element.text or "").strip() or (element[-1].tail or "").strip():
         return text_of(element).split("||")  # as DSpace parts the values of one cell
     children: dict[str, list[Element]] = {}
@@ -47,7 +49,8 @@ def texts(element: Element, field: str, depth: int = 0) -> list[str]:
     if depth > DEEPEST:
         return []
     for key in KEYS.get(field, TEXT_KEYS):
-        if found := _of_all(children.get(key, []), field, depth):
+        found = _of_all(children.get(key, []), field, depth)
+        if found:
             return found
     if "valueresourceid" in children:  # Omeka S's link to an item that has no title
         return []
@@ -55,7 +58,8 @@ def texts(element: Element, field: str, depth: int = 0) -> list[str]:
     addresses = [code for code in codes if WEB_ADDRESS.match(code)]
     if addresses and field in (*CODED, "subject"):
         return addresses[:1]
-    if found := _of_all([child for child in element.iterchildren("{*}*") if _is_item(child, field)], field, depth):
+    found = _of_all([child for child in element.iterchildren("{*}*") if _is_item(child, field)], field, depth)
+    if found:
         return found
     return [code for code in codes if not code.isdecimal()][:1] if field in CODED else []
 

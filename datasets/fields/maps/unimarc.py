@@ -32,7 +32,7 @@ TYPES = TYPE_OF_RECORD | {"b": "Text", "l": "Computer file", "m": "Mixed materia
 
 
 def is_record(root: Element) -> bool:
-    """Its title is in 200, which MARC 21 does not have, and it has no 245."""
+    """Whether this is UNIMARC: its title is in 200, which MARC 21 does not have, and it has no 245."""
     return not HAS_245(root) and (bool(HAS_200(root)) or root.get("format", "").upper() == "UNIMARC")
 
 
@@ -50,7 +50,8 @@ def values(root: Element) -> Values:
 
 def _data_fields(root: Element) -> Iterator[tuple[str, str, bool]]:
     for field in root.iterchildren("{*}datafield"):
-        if (tag := field.get("tag", "")) == "856":
+        tag = field.get("tag", "")
+        if tag == "856":
             yield from addresses(field)
         for rule in RULES.get(tag, ()):
             for value in read(field, rule):

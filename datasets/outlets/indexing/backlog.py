@@ -7,7 +7,10 @@ from datasets.outlets.indexing.outlet import last_position
 
 
 def lagging_indexes() -> QuerySet[Index]:
-    """Each with `lag`, the most changes that can be waiting, and `has_skips`. Those that need a person come first."""
+    """The indexes that are behind, each with `lag`, the most changes that can be waiting, and `has_skips`.
+
+    Those that need a person come first.
+    """
     skips = SkippedRecord.objects.filter(index=OuterRef("pk"), change=F("record__change"), record__deleted=False)
     return (
         Index.objects.filter(dataset__isnull=False)

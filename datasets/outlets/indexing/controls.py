@@ -17,7 +17,7 @@ def reindex(dataset: Dataset, target: str | None = None) -> None:
 
 
 def retry_skipped(dataset: Dataset, target: str | None = None) -> int:
-    """Gives the number of records that are pending again."""
+    """Send the skipped records again, and give their number."""
     with transaction.atomic():
         skips = skipped_records(dataset).filter(index__in=_indexes(dataset, target)).values("pk")
         retried = SkippedRecord.objects.filter(pk__in=skips).update(retry=True)

@@ -66,7 +66,8 @@ def dispatch(*, after: Index | None = None, worked: float = 0, delay: float = 0)
             free[destination_of(url)].append(url)
     in_turn = (Case(When(awaited_until__gt=now, then=0), default=1), F("worked_at").asc(nulls_first=True), "pk")
     for destination, urls in free.items():
-        if index := ready.filter(url__in=urls).order_by(*in_turn).first():
+        index = ready.filter(url__in=urls).order_by(*in_turn).first()
+        if index:
             wait = delay
             if after and destination == destination_of(after.url) and (share := share_for(index)) < 1:
                 wait = min(worked * (len(taken | free.keys()) / share - 1), LONGEST_COUNTDOWN)

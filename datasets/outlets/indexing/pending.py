@@ -21,7 +21,8 @@ def current_view(index: Index) -> View:
 
 def batches(index: Index, progress: IndexProgress, most: int) -> Iterator[list[OutgoingRecord]]:
     """First the skipped records that a person wants retried, then the changes in order. Moves `progress` along."""
-    if retries := list(index.skipped.filter(retry=True).order_by("record").values_list("record", flat=True)[:RETRIES]):
+    retries = list(index.skipped.filter(retry=True).order_by("record").values_list("record", flat=True)[:RETRIES])
+    if retries:
         yield _retried(index, progress, retries)
     while progress.position < (view := current_view(index)).end:
         entries, progress.position = view.batch(progress.position, most, BATCH_BYTES)
@@ -46,7 +47,7 @@ def _retried(index: Index, progress: IndexProgress, record_ids: list[int]) -> li
 
 
 def advance(index: Index, progress: IndexProgress) -> bool:
-    """In a transaction: mark what was read as done. False if the index was reset or moved on meanwhile."""
+    """Mark what was read as done, in the caller's transaction. False if the index was reset or moved on meanwhile."""
     start = {"id": index.pk, "generation": index.generation, "position": index.position}
     if not Index.objects.filter(**start).update(position=progress.position):
         return False

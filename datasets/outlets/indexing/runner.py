@@ -29,7 +29,9 @@ def run_index(index_id: int) -> None:
     with claim(Index, index_id) as lease:
         if not lease:
             return
-        index, began, start = lease.row, time.monotonic(), lease.row.position
+        index = lease.row
+        began = time.monotonic()
+        start = lease.row.position
         try:
             outcome, progress = _attempt(lease)
             with transaction.atomic():

@@ -99,7 +99,9 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
     skips = _valid(SkippedRecord.objects.filter(index_id=index.pk or 0))
     counted = skips.values_list("retry", "record__deleted").annotate(Count("pk"))
     kinds = Counter({(is_retried, is_deleted): number for is_retried, is_deleted, number in counted})
-    changes, deletions, skipped = changes + kinds[True, False], deletions + kinds[True, True], kinds[False, False]
+    changes = changes + kinds[True, False]
+    deletions = deletions + kinds[True, True]
+    skipped = kinds[False, False]
     is_behind = index.position < view.end or changes + deletions > 0
     is_failing = is_behind and index.failures > 0
     return IndexStatus(
@@ -124,7 +126,7 @@ def _valid(skips: QuerySet[SkippedRecord]) -> QuerySet[SkippedRecord]:
 
 
 def skipped_records(dataset: Dataset) -> QuerySet[SkippedRecord]:
-    """With `record`, `index.target`, `message` and `skipped_at`."""
+    """The records that an index refused, with `record`, `index.target`, `message` and `skipped_at`."""
     indexes = [index.pk for index in _indexes(dataset) if index.pk]
     skips = _valid(SkippedRecord.objects.filter(index__in=indexes, retry=False))
     return skips.select_related("index", "record").defer("record__packed").order_by("pk")

@@ -36,7 +36,8 @@ def holds(index: Index | None, values: dict[str, str]) -> bool:
 def misaligned() -> list[int]:
     """The datasets whose rows no longer fit, as after a new SOLR_URL, a new release, or a rename."""
     current = Index.objects.filter(dataset=OuterRef("pk"), mapping__startswith=f"[{MAPS_VERSION}, ")
-    datasets, wrong = Dataset.objects.filter(last_change__gt=0), Q()
+    datasets = Dataset.objects.filter(last_change__gt=0)
+    wrong = Q()
     for name, outlet in index_outlets().items():
         if outlet.is_built_in:
             wrong |= ~Q(Exists(current.filter(target=name)))

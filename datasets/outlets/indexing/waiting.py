@@ -22,7 +22,7 @@ AWAITED_SECONDS = 5
 
 
 def quiet(label: str, done: int, total: int) -> None:
-    """For callers that show no progress."""
+    """A report that shows no progress."""
 
 
 def wait_for_outlets(
@@ -42,16 +42,20 @@ def wait_for_outlets(
 
 def _wait_for(dataset: Dataset, target: str, wait: Wait, report: Report, patience: float, silence: float) -> None:
     controls.resume(dataset, target)
-    row, label = dataset.indexes.filter(target=target), index_outlets()[target].label
+    row = dataset.indexes.filter(target=target)
+    label = index_outlets()[target].label
     first = position = row.get().position
-    goal, moved_at = dataset.last_position, time.monotonic()
+    goal = dataset.last_position
+    moved_at = time.monotonic()
 
     def is_over() -> bool:
         nonlocal position, moved_at
-        if not (index := row.first()) or has_reached(index, goal):
+        index = row.first()
+        if not index or has_reached(index, goal):
             return True
         if index.position != position:
-            position, moved_at = index.position, time.monotonic()
+            position = index.position
+            moved_at = time.monotonic()
         report(label, max(min(position, goal) - first, 0), max(goal - first, 0))
         now = timezone.now()
         is_stale = not index.awaited_until or index.awaited_until < now + timedelta(seconds=AWAITED_SECONDS - 1)

@@ -43,19 +43,24 @@ class OaiRequest(NamedTuple):
 
 
 def read(pairs: Sequence[tuple[str, str]]) -> OaiRequest:
-    values, times = dict(pairs), Counter(name for name, _ in pairs)
-    if (verb := values.pop("verb", "")) not in VERBS or times["verb"] > 1:
+    values = dict(pairs)
+    times = Counter(name for name, _ in pairs)
+    verb = values.pop("verb", "")
+    if verb not in VERBS or times["verb"] > 1:
         raise ProtocolError("badVerb", f"Give one verb, from {', '.join(VERBS)}.")
     needed, optional = VERBS[verb]
-    if unknown := values.keys() - needed - optional:
+    unknown = values.keys() - needed - optional
+    if unknown:
         raise bad_argument(f"{verb} does not take {some_of(map(repr, sorted(unknown)))}.")
-    if repeated := [name for name in values if times[name] > 1]:
+    repeated = [name for name in values if times[name] > 1]
+    if repeated:
         raise bad_argument(f"Give {some_of(repeated)} only once.")
     if TOKEN in values:
         if len(values) > 1:
             raise bad_argument(f"A {TOKEN} takes no other argument but the verb.")
         return OaiRequest(verb, values)
-    if missing := [name for name in sorted(needed | values.keys()) if not values.get(name)]:
+    missing = [name for name in sorted(needed | values.keys()) if not values.get(name)]
+    if missing:
         raise bad_argument(f"{verb} needs a value for {some_of(missing)}.")
     for name, form in (("metadataPrefix", PREFIX), ("set", SET_SPEC)):
         if name in values and not form.fullmatch(values[name]):

@@ -29,7 +29,10 @@ MEMBERS = SetMember._meta.db_table
 
 
 def behind() -> QuerySet[Catalogue]:
-    """Not while a harvest runs, which this would slow. A request that cannot wait for its end does the work itself."""
+    """The catalogues that need work, except during a harvest, which this would slow.
+
+    A request that cannot wait for its end does the work itself.
+    """
     public = Catalogue.objects.filter(
         publication__is_public=True, position__lt=F("publication__dataset__last_position")
     )
@@ -37,7 +40,8 @@ def behind() -> QuerySet[Catalogue]:
 
 
 def dispatch() -> None:
-    if (resting := behind().filter(due_at=None)).exists():
+    resting = behind().filter(due_at=None)
+    if resting.exists():
         resting.update(due_at=timezone.now())
     for pk in take_due(Catalogue.objects.all(), 100):
         publish(lazy_tasks.extend_catalogue, pk)
@@ -63,7 +67,10 @@ def extend(catalogue_id: int) -> None:
 
 
 def catch_up(catalogue: Catalogue, seconds: float) -> bool:
-    """True once it has been current at some moment since the call. Any number of callers may share the work."""
+    """Work on the catalogue.
+
+    True once it has been current at some moment since the call. Any number of callers may share the work.
+    """
     deadline = time.monotonic() + seconds
     while not _take_batch(catalogue):
         if time.monotonic() > deadline:
@@ -73,7 +80,8 @@ def catch_up(catalogue: Catalogue, seconds: float) -> bool:
 
 def _take_batch(catalogue: Catalogue) -> bool:
     """It reads before it locks, since on SQLite the lock is every writer's."""
-    dataset_id, mine = catalogue.publication_id, Catalogue.objects.filter(pk=catalogue.pk)
+    dataset_id = catalogue.publication_id
+    mine = Catalogue.objects.filter(pk=catalogue.pk)
     catalogue.refresh_from_db(fields=["position", "formats"])
     view = View.read(dataset_id)
     if view.end <= catalogue.position:
@@ -113,7 +121,8 @@ def _note_sets(dataset_id: int, entries: Sequence[OutgoingRecord]) -> None:
         for entry in entries
         for set_id in {each for name in entry.sets for each in ids_of(name)}
     ]
-    if live := ", ".join(f"{entry.record_id:d}" for entry in entries if entry.state):
+    live = ", ".join(f"{entry.record_id:d}" for entry in entries if entry.state)
+    if live:
         run_sql(f"UPDATE {MEMBERS} SET change = NULL WHERE record_id IN ({live})")
     deleted = [(entry.position, entry.record_id) for entry in entries if not entry.state]
     rows.execute_many(f"UPDATE {MEMBERS} SET change = %s WHERE record_id = %s", deleted)
@@ -136,7 +145,10 @@ def _set_ids(dataset_id: int, name: str) -> list[int]:
 
 
 def formats_of(catalogue: Catalogue, *, unlisted: bool = False) -> Mapping[str, MetadataFormat]:
-    """By prefix. An unlisted prefix is one that was replaced, and is still answered for the clients that use it."""
+    """The formats that are offered, by prefix.
+
+    An unlisted prefix is one that was replaced, and is still answered for the clients that use it.
+    """
     stored = {
         prefix: MetadataFormat(prefix, namespace, schema)
         for prefix, (namespace, schema, is_listed) in sorted(catalogue.formats.items())

@@ -44,7 +44,8 @@ def publish(
         said = [] if publication.is_public else ["Published over OAI-PMH."]
         if prefix and _set_prefix(followed, prefix, keeps_old=publication.was_read):
             said.append(f"The stored format is published as {prefix}.")
-        if is_renamed := bool(id_template) and template != publication.id_template:
+        is_renamed = bool(id_template) and template != publication.id_template
+        if is_renamed:
             _set_template(publication, template)
             said.append(f"Identifiers that are no URIs are published as {template}.")
         said += ["Every record is sent again."] if resend and not is_new else []
@@ -58,9 +59,10 @@ def publish(
 
 
 def stop(dataset: Dataset, *, actor: str = "") -> bool:
-    """False if it was not public."""
+    """Stop publishing the dataset. False if it was not public."""
     with transaction.atomic():
-        if was_public := Publication.objects.filter(dataset=dataset, is_public=True).update(is_public=False):
+        was_public = Publication.objects.filter(dataset=dataset, is_public=True).update(is_public=False)
+        if was_public:
             dataset.log.create(actor=actor, text="Stopped publishing over OAI-PMH.")
     return bool(was_public)
 
@@ -76,7 +78,8 @@ def _set_template(publication: Publication, template: str) -> None:
 
 def _set_prefix(followed: Catalogue, prefix: str, *, keeps_old: bool) -> bool:
     """For the commonest format among the latest records. True if that changes anything."""
-    if (main := _main_format(followed.publication_id)) is None:
+    main = _main_format(followed.publication_id)
+    if main is None:
         save_fields(followed, wanted_prefix=prefix)
         return True
     holder = catalogue.formats_of(followed, unlisted=True).get(prefix)

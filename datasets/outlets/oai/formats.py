@@ -47,7 +47,7 @@ UNPREFIXED = re.compile(rb"<[^\s/>!?:]++[\s/>]")
 
 
 def bare(content: bytes) -> bytes:
-    """Without a declaration, or anything else before the root."""
+    """The XML without a declaration, or anything else before the root."""
     if START_TAG.match(content) or (root := _parsed(content)) is None:
         return content
     return etree.tostring(root, encoding="utf-8")
@@ -62,12 +62,14 @@ def _parsed(content: bytes) -> etree._Element | None:
 
 def format_of(content: bytes) -> MetadataFormat:
     """Of what `bare` gives, by its first tag alone. The prefix is only a suggestion."""
-    return _format_of_tag(*start.groups()) if (start := START_TAG.match(content)) else WRAPPED
+    start = START_TAG.match(content)
+    return _format_of_tag(*start.groups()) if start else WRAPPED
 
 
 @lru_cache(256)
 def _format_of_tag(name: bytes, attributes: bytes) -> MetadataFormat:
-    if (root := _parsed(b"<%b%b/>" % (name, attributes))) is None:
+    root = _parsed(b"<%b%b/>" % (name, attributes))
+    if root is None:
         return WRAPPED
     namespace, _, local = str(root.tag).lstrip("{").rpartition("}")
     if not is_uri(namespace) or namespace in (OAI, WRAPPED.namespace):

@@ -14,7 +14,8 @@ from datasets.outlets.oai.arguments import NotReady, ProtocolError
 from datasets.outlets.oai.formats import OAI_DC
 from datasets.outlets.oai.tokens import ListPosition
 
-PAGE_BYTES, MAPPED_PAGE_BYTES = 8 * 1024**2, 1024**2
+PAGE_BYTES = 8 * 1024**2
+MAPPED_PAGE_BYTES = 1024**2
 """A page of large records ends early. By size and not by time, so that a token gives the same page twice."""
 PATIENCE_SECONDS, SLICE_SECONDS = 10, 0.1
 """How long a request helps a catalogue that is behind, and how often it looks whether that has filled its page."""
@@ -76,7 +77,8 @@ class RecordList:
         ids = sets.filter(spec=self.place.set).values_list("pk", flat=True)
         if not ids.exists():
             require_catalogue(self.publication)
-        if (set_id := ids.first()) is not None:
+        set_id = ids.first()
+        if set_id is not None:
             return set_id
         if sets.exists():
             raise ProtocolError("noRecordsMatch", "There is no such set. ListSets names them.")
@@ -87,12 +89,15 @@ class RecordList:
         is_mapped = self.place.prefix == OAI_DC.prefix and catalogue.has_mapped_records(self.publication.catalogue)
         while True:
             places = self._members(after, most + 1) if self.place.set else self._places(after, most + 1)
-            position_of, kept, size = {pk: position for position, pk in places[:most]}, [], 0
+            position_of = {pk: position for position, pk in places[:most]}
+            kept = []
+            size = 0
             for entry in entries(self.publication, self.view, list(position_of), with_content=with_content):
                 after = position_of[entry.id]
                 if until is None or entry.datestamp <= until:
                     kept.append(entry)
-                if (size := size + len(entry.content)) > (MAPPED_PAGE_BYTES if is_mapped else PAGE_BYTES):
+                size = size + len(entry.content)
+                if size > (MAPPED_PAGE_BYTES if is_mapped else PAGE_BYTES):
                     break
             else:
                 after = max(position_of.values(), default=after)
@@ -108,7 +113,8 @@ class RecordList:
     def _members(self, after: int, most: int) -> list[tuple[int, int]]:
         """The same for a set, whose list may end only once its catalogue has been current."""
         found = self.members.filter(change__gt=after).order_by("change").values_list("change", "record_id")[:most]
-        followed, deadline = self.publication.catalogue, time.monotonic() + PATIENCE_SECONDS
+        followed = self.publication.catalogue
+        deadline = time.monotonic() + PATIENCE_SECONDS
         is_current = followed.position >= self.publication.dataset.last_position
         while len(places := [(position or 0, pk) for position, pk in found.all()]) < most and not is_current:
             if time.monotonic() > deadline:

@@ -10,13 +10,14 @@ from harvestsite.core.errors import InvalidInput
 from harvestsite.core.text import one_line
 
 WORD = r"[A-Za-z0-9_.!~*'()-]+"
-PREFIX, SET_SPEC = re.compile(WORD), re.compile(f"{WORD}(?::{WORD})*")
+PREFIX = re.compile(WORD)
+SET_SPEC = re.compile(f"{WORD}(?::{WORD})*")
 NOT_IN_WORD = re.compile(r"[^A-Za-z0-9_.!~*'()-]")
 LONGEST_SPEC, LONGEST_TEMPLATE = 500, 200
 
 
 def checked_template(template: str, dataset: str) -> str:
-    """With the dataset's name filled in."""
+    """A valid template for identifiers, with the dataset's name filled in."""
     filled = template.replace("{dataset}", escaped(dataset))
     if filled.count("{id}") != 1:
         problem = "must have {id} in it once"

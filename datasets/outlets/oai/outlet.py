@@ -54,7 +54,8 @@ class OaiRepository(Outlet):
 
     def configure(self, dataset: Dataset, changes: Mapping[str, Any], actor: str) -> None:
         if changes.get("published", _is_public(dataset)):
-            prefix, template = changes.get("published_prefix", ""), changes.get("published_id_template", "")
+            prefix = changes.get("published_prefix", "")
+            template = changes.get("published_id_template", "")
             controls.publish(dataset, prefix=prefix, id_template=template, actor=actor)
         else:
             controls.stop(dataset, actor=actor)

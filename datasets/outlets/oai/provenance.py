@@ -96,6 +96,7 @@ def _as_reference(identifier: str) -> str:
 
 
 def _as_datestamp(text: str) -> str:
-    if (seconds := moment(text)) is None or not 0 <= seconds <= LATEST:
+    seconds = moment(text)
+    if seconds is None or not 0 <= seconds <= LATEST:
         return ""
     return in_utc(seconds)[: DAY_LENGTH if len(text.strip()) <= DAY_LENGTH else None]

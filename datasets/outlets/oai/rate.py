@@ -46,7 +46,8 @@ def turn_of(client: str) -> Iterator[None]:
 
 
 def _count(client: str) -> None:
-    rate, key = settings.OAI_REQUESTS_PER_SECOND, f"harvestsite:oai:{client}"
+    rate = settings.OAI_REQUESTS_PER_SECOND
+    key = f"harvestsite:oai:{client}"
     if not rate or time.monotonic() < _Process.redis_away_until:
         return
     try:
@@ -55,7 +56,8 @@ def _count(client: str) -> None:
         logger.warning("Requests to /oai/ are not counted while Redis is away: %s", error)
         _Process.redis_away_until = time.monotonic() + 3 * WINDOW_SECONDS
         return
-    if made > (most := math.ceil(rate * WINDOW_SECONDS)):
+    most = math.ceil(rate * WINDOW_SECONDS)
+    if made > most:
         raise TooMany(
             f"A client may make {most:,} requests in {WINDOW_SECONDS} seconds.", max(math.ceil(left / 1000), 1)
         )

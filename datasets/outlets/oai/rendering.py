@@ -22,7 +22,8 @@ class Renderer:
     def __init__(self, publication: Publication, format: MetadataFormat, *, within: str = "") -> None:
         """`within` is the set that was asked for."""
         self.publication, self.format, self.within = publication, format, within
-        self.origin, self.mapper = Provenance.of(publication.dataset), Mapper(publication.dataset.custom_fields)
+        self.origin = Provenance.of(publication.dataset)
+        self.mapper = Mapper(publication.dataset.custom_fields)
 
     def items(self, entry: ListedRecord, *, are_records: bool) -> list[bytes]:
         """What a list has for the record: itself, after a deletion for each identifier that it once had.
@@ -39,7 +40,8 @@ class Renderer:
 
     def record(self, entry: ListedRecord) -> bytes:
         identifier = self._public_id(entry)
-        is_altered = not (metadata := self._as_stored(entry))
+        metadata = self._as_stored(entry)
+        is_altered = not metadata
         if entry.state is None or (is_altered and self.format.prefix != OAI_DC.prefix):
             return b"<record>%b</record>" % self.header(entry, identifier, is_deleted=True)
         if is_altered:

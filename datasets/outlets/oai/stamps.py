@@ -70,7 +70,8 @@ class Datestamps:
             if position > self.publication.stamped:
                 advance(self.publication)
             later = self.publication.stamps.filter(through__gte=position).order_by("through")
-            self.first, self.stamps = position, list(later.values_list("through", "at")[:STAMPS_AT_ONCE])
+            self.first = position
+            self.stamps = list(later.values_list("through", "at")[:STAMPS_AT_ONCE])
         return max(self.stamps[bisect_left(self.stamps, (position, 0))][1], self.publication.earliest)
 
 

@@ -33,7 +33,7 @@ def bad_token(reason: str = "That is no token of this list.") -> ProtocolError:
 
 
 def write(place: ListPosition) -> str:
-    """In characters that mean the same whether a client escapes them or not."""
+    """A resumption token, in characters that mean the same whether a client escapes them or not."""
     packed = msgspec.msgpack.encode(place)
     return base64.urlsafe_b64encode(packed + zlib.crc32(packed).to_bytes(4)).decode().rstrip("=")
 

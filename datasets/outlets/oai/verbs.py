@@ -102,7 +102,8 @@ class Repository:
         followed = self.publication.catalogue
         if prefix not in catalogue.formats_of(followed, unlisted=True):
             lists.require_catalogue(self.publication)
-        if format := catalogue.formats_of(followed, unlisted=True).get(prefix):
+        format = catalogue.formats_of(followed, unlisted=True).get(prefix)
+        if format:
             return format
         raise ProtocolError("cannotDisseminateFormat", f"The formats are {', '.join(catalogue.formats_of(followed))}.")
 
@@ -114,7 +115,8 @@ class Repository:
         former = [(stored_id(public_id, each), last) for each, last in publication.former_templates.items()]
         for identifier, last in [*candidates, *former]:
             record = Record.objects.identified(publication.pk, identifier) if identifier else Record.objects.none()
-            if (pk := record.values_list("pk", flat=True).first()) and (last is None or pk <= last):
+            pk = record.values_list("pk", flat=True).first()
+            if pk and (last is None or pk <= last):
                 for entry in lists.entries(publication, View.of(publication.dataset), [pk]):
                     return entry, last is not None
         raise ProtocolError("idDoesNotExist", "No record has that identifier.")
@@ -136,7 +138,8 @@ class Repository:
             place = tokens.read(asked.values[TOKEN], asked.verb, self.publication.pk)
         lists.require_catalogue(self.publication)
         sets = list(self.publication.sets.filter(pk__gt=place.after).order_by("pk")[: SETS_ON_A_PAGE + 1])
-        if not (page := sets[:SETS_ON_A_PAGE]):
+        page = sets[:SETS_ON_A_PAGE]
+        if not page:
             raise tokens.bad_token() if place.after else lists.no_sets()
         listed = "".join(
             f"<set>{_element('setSpec', each.spec)}{_element('setName', each.name)}</set>" for each in page
@@ -145,7 +148,8 @@ class Repository:
         return (listed + self._token(place, following if len(sets) > len(page) else None)).encode()
 
     def _list_records(self, asked: OaiRequest) -> bytes:
-        publication, are_records = self.publication, asked.verb == "ListRecords"
+        publication = self.publication
+        are_records = asked.verb == "ListRecords"
         place = self._resumed(asked) if TOKEN in asked.values else self._start(asked)
         renderer = Renderer(publication, self._format(place.prefix), within=place.set)
         listing = lists.RecordList(publication, place)
@@ -163,7 +167,8 @@ class Repository:
 
     def _start(self, asked: OaiRequest) -> ListPosition:
         after = 0 if asked.start is None else stamps.last_position_by(self.publication, asked.start - 1)
-        prefix, spec = asked.values["metadataPrefix"], asked.values.get("set", "")
+        prefix = asked.values["metadataPrefix"]
+        spec = asked.values.get("set", "")
         return ListPosition(asked.verb, self.publication.pk, after, prefix=prefix, set=spec, until=asked.until)
 
     def _resumed(self, asked: OaiRequest) -> ListPosition:

@@ -47,7 +47,8 @@ def repository(request: HttpRequest, name: str) -> HttpResponse:
 def _answer(request: HttpRequest, name: str) -> HttpResponse:
     publications = Publication.objects.select_related("dataset__source", "catalogue")
     publication = publications.get(dataset__name=name, is_public=True)
-    site_url, pairs = status.site_url(request), _arguments(request)
+    site_url = status.site_url(request)
+    pairs = _arguments(request)
     base_url = status.address_of(publication.dataset, site_url)
     if not pairs and request.method != "POST" and "text/html" in request.headers.get("Accept", ""):
         return _reply(request, _page(publication, base_url).encode(), "text/html")
@@ -87,7 +88,8 @@ def _reply(request: HttpRequest, body: bytes, media_type: str) -> HttpResponse:
     # A record may hold XHTML, whose scripts a browser would otherwise run with the console's cookies.
     headers = HEADERS | {"Content-Security-Policy": POLICY}
     if TAKES_GZIP.search(request.headers.get("Accept-Encoding", "")):
-        body, headers = gzip.compress(body, 1), headers | {"Content-Encoding": "gzip"}
+        body = gzip.compress(body, 1)
+        headers = headers | {"Content-Encoding": "gzip"}
     return HttpResponse(body, f"{media_type}; charset=utf-8", headers=headers)
 
 

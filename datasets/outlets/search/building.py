@@ -26,8 +26,10 @@ CHANGES_A_MERGE, CHANGES_A_WAIT = 5000, 50_000
 
 def step(index: Index, most: int = pending.BATCH_RECORDS) -> bool:
     """Index one batch. False if there was none, or somebody else was quicker."""
-    store, mapper = backend.current(), Mapper(json.loads(index.mapping)[1])
-    progress, start = IndexProgress(index.position), index.position
+    store = backend.current()
+    mapper = Mapper(json.loads(index.mapping)[1])
+    progress = IndexProgress(index.position)
+    start = index.position
     batch = next(pending.batches(index, progress, most), [])
     entries = []
     for record in batch:
@@ -59,7 +61,7 @@ def _entry(
 
 
 def remove_some(index: Index) -> bool:
-    """For a dataset that is gone. True once nothing is left."""
+    """Remove some entries of a dataset that is gone. True once nothing is left."""
     entries = SearchEntry.objects.filter(dataset_id=index.dataset_number).values_list("pk", flat=True)
     with transaction.atomic():
         record_ids = list(entries[:ENTRIES_A_TRANSACTION])

@@ -20,7 +20,8 @@ def catch_up(datasets: Sequence[Dataset], report: Report = quiet) -> None:
     total = sum(max(late[index.dataset_number].last_change - index.position, 0) for index in indexes)
     done = 0
     for first in indexes:
-        goal, row = late[first.dataset_number].last_change, Index.objects.filter(pk=first.pk).exclude(dataset=None)
+        goal = late[first.dataset_number].last_change
+        row = Index.objects.filter(pk=first.pk).exclude(dataset=None)
         while (index := row.first()) and not has_reached(index, goal):
             report(BuiltInIndex.label, done + max(min(index.position, goal) - first.position, 0), total)
             if not building.step(index) and index.position < goal:

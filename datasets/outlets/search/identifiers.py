@@ -38,7 +38,7 @@ def hidden_in(text: str) -> list[str]:
 
 
 def unspaced(query: str) -> str:
-    """With hyphens for the spaces inside an ISBN or a labelled ISSN, which makes it one piece."""
+    """The text with hyphens for the spaces inside an ISBN or a labelled ISSN, which makes it one piece."""
     for written in SPACED.findall(query[:2000]):
         if _is_isbn(_compact(written)):
             query = query.replace(written, written.replace(" ", "-"))

@@ -12,7 +12,7 @@ MOST_OTHER_SPELLINGS = 100_000
 def indexed_words(
     dataset_id: int, identifier: str, fields: Fields, whole_text: Iterable[str] | None = None
 ) -> Iterator[list[str]]:
-    """In order, so that phrases match, and in runs, so that a long text is never one list.
+    """The words to index, in order, so that phrases match, and in runs, so that a long text is never one list.
 
     `whole_text` stands in for the field `text`, which a very large record has only in part.
     """

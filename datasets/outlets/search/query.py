@@ -65,7 +65,8 @@ def parse(text: str) -> Query:
         if not spellings or not room:
             continue
         room -= len(spellings[0])
-        mark, is_open = MARKS.get((piece["field"] or "").lower(), ""), (piece["word"] or "").endswith("*")
+        mark = MARKS.get((piece["field"] or "").lower(), "")
+        is_open = (piece["word"] or "").endswith("*")
         terms = [Term(words, mark, is_open and len(words[-1]) >= SHORTEST_PREFIX) for words in spellings]
         if operator == "NOT" or (piece["minus"] and not piece[0].startswith("--")):
             excluded += terms

@@ -50,7 +50,8 @@ class Results:
 
 def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset: int = 0) -> Results:
     """Any text is a query. This reads the index as it is: see `indexing.waiting.catch_up`."""
-    query, offset = parse(text), max(offset, 0)
+    query = parse(text)
+    offset = max(offset, 0)
     # The entries of a dataset that was deleted are removed in the background.
     sizes = dict(Dataset.objects.filter(**{"pk": dataset.pk} if dataset else {}).values_list("pk", "record_count"))
     scope = dataset.pk if dataset else None
@@ -62,7 +63,8 @@ def search(text: str, dataset: Dataset | None = None, *, limit: int = 20, offset
         return sorted((match for match in found if match[1] in sizes), reverse=True)
 
     ids, total = _ranked(query, matches, offset + limit)
-    if named := _named(text.strip(), dataset):
+    named = _named(text.strip(), dataset)
+    if named:
         total += len(set(named) - set(ids))
         ids = list(dict.fromkeys(named + ids))
     page = ids[:most][offset : offset + max(limit, 0)]

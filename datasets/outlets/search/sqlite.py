@@ -24,7 +24,8 @@ def pack(runs: Iterable[list[str]]) -> tuple[str, bytes]:
         # Later words are taken once each: they are found, but not as part of a phrase.
         words = run if size < ROOM_FOR_PHRASES else [word for word in dict.fromkeys(run) if word not in seen]
         parts.append(" ".join(words))
-        if (size := size + len(parts[-1].encode())) > SHORT:
+        size = size + len(parts[-1].encode())
+        if size > SHORT:
             seen.update(words)
             if len(seen) > MOST_DISTINCT_WORDS:
                 break
@@ -52,7 +53,8 @@ def merge(*, wait: bool) -> None:
 
 def remove(record_ids: Sequence[int]) -> None:
     chosen = f"FROM datasets_searchentry WHERE record_id IN ({', '.join(['%s'] * len(record_ids))})"
-    if old := run_sql(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids):
+    old = run_sql(f"SELECT record_id, words {chosen} ORDER BY record_id", record_ids)
+    if old:
         forget = "INSERT INTO datasets_searchwords (datasets_searchwords, rowid, words) VALUES ('delete', %s, %s)"
         with connection.cursor() as cursor:
             for record_id, words in old:  # one at a time, since each may be megabytes

@@ -54,7 +54,7 @@ FOLDING = _Folding()
 
 
 def words_of(text: str) -> list[str]:
-    """Without case, accents or punctuation."""
+    """The words of a text, without case, accents or punctuation."""
     words = text.translate(FOLDING).split()
     if len(text) > LONGEST_WORD and max(map(len, words), default=0) > LONGEST_WORD:
         return [word[:LONGEST_WORD] for word in words]
@@ -71,7 +71,8 @@ def to_respell(text: str) -> Iterator[str]:
     """The stretches between two spaces that `respelled` would change."""
     end = 0
     while found := RESPELLED.search(text, end):
-        start, space = text.rfind(" ", 0, found.start()) + 1, text.find(" ", found.end())
+        start = text.rfind(" ", 0, found.start()) + 1
+        space = text.find(" ", found.end())
         end = space if space >= 0 else len(text)
         yield text[start:end]
 

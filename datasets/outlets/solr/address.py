@@ -28,7 +28,8 @@ def read_address(text: str) -> Address:
     except ValueError:
         raise invalid from None
     path = HANDLER.sub("", parts.path.rstrip("/"))
-    if page := re.match(r"/([\w.-]+)", parts.fragment):
+    page = re.match(r"/([\w.-]+)", parts.fragment)
+    if page:
         path += f"/{page[1]}"
     url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{path}"
     if path == "/solr" or " " in url or not url.isprintable():

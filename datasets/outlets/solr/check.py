@@ -57,16 +57,19 @@ def _compare(url: str, schema: dict[str, Any], custom_fields: list[str], layout:
     problems = []
     if schema.get("uniqueKey") != "id":
         problems.append("The schema's uniqueKey must be id.")
-    if missing := [name for name, field in found.items() if not field]:
+    missing = [name for name, field in found.items() if not field]
+    if missing:
         way_out = (
             "Add them, or name others" if layout.preset else "Add the dynamic fields of _default, or choose a preset"
         )
         problems.append(f"The schema has no field for {some_of(missing)}. {way_out}.")
     lists = [name for name, value in sample.items() if isinstance(value, list)]
-    if single := [name for name in lists if (field := found[name]) and not field.get("multiValued")]:
+    single = [name for name in lists if (field := found[name]) and not field.get("multiValued")]
+    if single:
         problems.append(f"These fields must be multiValued: {some_of(single)}.")
     filled = {*sample, *(copy.get("dest") for copy in schema.get("copyFields", ()))}
     required = [field["name"] for field in declared if field.get("required") and "default" not in field]
-    if unfilled := [name for name in required if name not in filled]:
+    unfilled = [name for name in required if name not in filled]
+    if unfilled:
         problems.append(f"The schema requires {some_of(unfilled)}, which the documents lack.")
     return SolrCheck(url, problems, left_out)

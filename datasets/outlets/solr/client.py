@@ -23,11 +23,17 @@ FORBIDS_COMMITS = Notice("Solr takes the documents but forbids a commit (403), a
 
 
 class CommitForbidden(Misconfigured):
-    """It is raised only after Solr has taken an update, so the credentials are not at fault."""
+    """Solr does not let us commit.
+
+    It is raised only after Solr has taken an update, so the credentials are not at fault.
+    """
 
 
 class Solr:
-    """Raises Refused if the body is to blame, Misconfigured if a setting is, and Temporary for the rest."""
+    """A client for one core.
+
+    It raises Refused if the body is to blame, Misconfigured if a setting is, and Temporary for the rest.
+    """
 
     def __init__(self, url: str, http: Client) -> None:
         self.url = url
@@ -41,7 +47,8 @@ class Solr:
         return self._update(json.dumps({"delete": ids}).encode())
 
     def delete_matching(self, query: str) -> None:
-        if errors := self._update(json.dumps({"delete": {"query": query}}).encode()):
+        errors = self._update(json.dumps({"delete": {"query": query}}).encode())
+        if errors:
             raise Temporary(f"Solr did not delete {query}: {next(iter(errors.values()))}")
 
     def commit(self) -> None:

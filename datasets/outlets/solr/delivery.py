@@ -72,7 +72,8 @@ class Delivery:
             self.deleted = updates[-1]
             return self.solr.delete([update.id for update in updates])
         dropped = self._add([update.document for update in updates if update.document])
-        if unknown := dropped.keys() - {update.id for update in updates}:
+        unknown = dropped.keys() - {update.id for update in updates}
+        if unknown:
             raise Refused(dropped[unknown.pop()])  # halving finds out which of ours it was
         self.accepted = next((update for update in reversed(updates) if update.id not in dropped), self.accepted)
         return dropped

@@ -33,7 +33,8 @@ def solr_fields(fields: Fields, custom: Container[str] = ()) -> Document:
     document: Document = {}
     for name, values in fields.items():
         if name not in FIELD_NAMES and (own := OWN_SUFFIX.search(name)):
-            if typed := _typed(own[0], values):
+            typed = _typed(own[0], values)
+            if typed:
                 document[name] = typed[0] if own["one"] else typed
             continue
         is_added = name in LINK_FIELDS and name in custom  # as it was before these two were built in
@@ -68,7 +69,8 @@ def timestamp(text: str) -> str | None:
             return _written(moment.astimezone(UTC) if moment.tzinfo else moment)
     except (ValueError, OverflowError):
         pass
-    candidates = [[int(part) for part in day.groups() if part]] if (day := ISO_DATE.match(text)) else []
+    day = ISO_DATE.match(text)
+    candidates = [[int(part) for part in day.groups() if part]] if day else []
     for parts in candidates + [[int(year)] for year in YEAR.findall(text)[:1]]:
         year, month, day_of_month = [*parts, 1, 1][:3]
         try:

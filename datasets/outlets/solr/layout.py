@@ -68,7 +68,10 @@ class Layout:
 
     @property
     def identity(self) -> tuple[bool, str]:
-        """If this changes, the documents that were sent are not replaced by the new ones, and must be removed."""
+        """What decides the documents' ids.
+
+        If this changes, the documents that were sent are not replaced by the new ones, and must be removed.
+        """
         return bool(self.preset), self.index_field
 
     @property
@@ -88,7 +91,8 @@ class Layout:
         named |= {"dataset": [dataset], "index": [token], "record_id": [identifier], "sets": list(sets)}
         for name, values in named.items():
             for target, way in self._targets(name) if values else ():
-                if value := WAYS[way](values if name in PROSE else list(map(term, values))):
+                value = WAYS[way](values if name in PROSE else list(map(term, values)))
+                if value:
                     held = document.get(target, [])
                     document[target] = (
                         held + value if isinstance(held, list) and isinstance(value, list) else held or value
@@ -102,10 +106,11 @@ class Layout:
 
 @lru_cache(1024)
 def targets_in(text: str) -> tuple[tuple[str, str], ...]:
-    """From `title_tsim, title_si:first`. No names at all leave the field out."""
+    """A field's names in Solr, from `title_tsim, title_si:first`. No names at all leave the field out."""
     targets = []
     for word in text.replace(",", " ").split():
-        if not (found := TARGET.fullmatch(word)) or (found[2] or "") not in WAYS:
+        found = TARGET.fullmatch(word)
+        if not found or (found[2] or "") not in WAYS:
             ways = ", ".join(f":{way}" for way in WAYS if way)
             raise InvalidInput(f"{one_line(word, 80)!r} is not a Solr field's name, alone or with one of {ways}.")
         targets.append((found[1], found[2] or ""))

@@ -71,6 +71,7 @@ class SolrOutlet(IndexOutlet):
             blank_word="default",
             section="Solr",
             example="title = title_tesim, title_si:first",
+            pair="field = names",
             flag="--solr-name",
             metavar="FIELD=NAMES",
         ),

@@ -45,7 +45,8 @@ def connect(url: str, stored_credentials: str = "") -> Solr:
 
 def send(index: Index, seconds: float, before_each: Callable[[], None]) -> IndexProgress:
     """Send one batch, and more for about `seconds`, under one commit. If this raises, all of it is still pending."""
-    solr, progress = connect(index.url, index.credentials), IndexProgress(index.position)
+    solr = connect(index.url, index.credentials)
+    progress = IndexProgress(index.position)
     withheld = Withholding.objects.filter(dataset=index.dataset_number)
     last_withheld = withheld.aggregate(last=Max("pk", default=0))["last"]
     delivery = Delivery(solr, lambda: _witnesses(index), isolate=index.crashes >= CRASHES_BEFORE_ISOLATING)
@@ -53,7 +54,8 @@ def send(index: Index, seconds: float, before_each: Callable[[], None]) -> Index
         before_each()
         refused = delivery.send([update for _, update, _ in batch])
         for entry, update, unmapped in batch:
-            if message := unmapped or refused.get(update.id):
+            message = unmapped or refused.get(update.id)
+            if message:
                 progress.refuse(entry, message)
     # A record that was withheld after it had been read must not come back with this commit.
     delivery.send(_deletions(index, withheld.filter(pk__gt=last_withheld).values_list("identifier", flat=True)))
@@ -67,7 +69,8 @@ def delete_now(dataset: Dataset, indexes: Iterable[Index], identifiers: Sequence
     for index in indexes:
         solr = connect(index.url, index.credentials)
         solr.http.config = replace(solr.http.config, timeout=min(solr.http.config.timeout, TAKEDOWN_SECONDS))
-        if refused := solr.delete([update.id for update in _deletions(index, identifiers)]):
+        refused = solr.delete([update.id for update in _deletions(index, identifiers)])
+        if refused:
             raise Refused(next(iter(refused.values())))
         if settings.SOLR_COMMITS and dataset.solr_commits:
             solr.commit()
@@ -113,11 +116,16 @@ def _prepared_ahead(index: Index, batches: Iterable[list[OutgoingRecord]]) -> It
 
 
 def _prepare(index: Index, batch: list[OutgoingRecord]) -> Prepared:
-    mapper = Mapper(custom := json.loads(index.mapping)[1])
-    layout, name, token = Layout.in_mapping(index.mapping), index.dataset_name, index.token.hex
+    custom = json.loads(index.mapping)[1]
+    mapper = Mapper(custom)
+    layout = Layout.in_mapping(index.mapping)
+    name = index.dataset_name
+    token = index.token.hex
     prepared: Prepared = []
     for entry in batch:
-        key, document, unmapped = layout.id_of(name, entry.identifier), None, ""
+        key = layout.id_of(name, entry.identifier)
+        document = None
+        unmapped = ""
         if entry.state:
             try:
                 fields = mapper.map(entry.state.content)

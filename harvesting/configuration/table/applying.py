@@ -28,8 +28,11 @@ OF_A_SERVER = (*columns.OF_A_SOURCE, *columns.SECRETS)
 
 
 def apply(row: Row, present: Row, *, actor: str, folder: Path | None) -> list[str]:
-    """In a transaction. `present` is empty for a new dataset. Only with a `folder` may it name local files and
-    variables, as on the command line. Returns warnings."""
+    """Save one row of the table, in a transaction.
+
+    `present` is empty for a new dataset. Only with a `folder` may it name local files and variables, as on the command
+    line. Returns warnings.
+    """
     kind, warnings = _type(row, present, folder), []
     if kind == DEPOSITS:
         _refuse(row, (*OF_A_SERVER, *columns.DERIVING), kind)
@@ -60,7 +63,8 @@ def _type(row: Row, present: Row, folder: Path | None) -> str:
 
 
 def _refuse(row: Row, names: Iterable[str], kind: str) -> None:
-    if name := next((name for name in names if row.get(name)), None):
+    name = next((name for name in names if row.get(name)), None)
+    if name:
         raise InvalidInput(f"A dataset of type {kind} has no such setting. Leave it blank.", field=name)
 
 
@@ -72,7 +76,9 @@ def _columns(row: Row, settings: Iterable[Setting]) -> dict[str, Any]:
 def _path(text: str, folder: Path | None) -> Path | None:
     if folder and text.startswith("file:"):
         return files.path_of(text)
-    return path if folder and "://" not in text and os.path.exists(path := folder / text) else None  # noqa: PTH110
+    if folder and "://" not in text and os.path.exists(folder / text):  # noqa: PTH110
+        return folder / text
+    return None
 
 
 def _source_changes(row: Row, present: Row, kind: str, folder: Path | None) -> dict[str, Any]:
@@ -88,7 +94,8 @@ def _source_changes(row: Row, present: Row, kind: str, folder: Path | None) -> d
         elif name in row and name not in pasted:
             changes[name] = None
     for column, name in columns.SECRETS.items():
-        if text := row.get(column):
+        text = row.get(column)
+        if text:
             changes[name] = text if column == name else os.environ.get(text, "") if folder else ""
             if not changes[name].strip():  # not repeated, since people give the secret itself by mistake
                 raise InvalidInput("It must name an environment variable that is set.", field=column)
@@ -96,7 +103,9 @@ def _source_changes(row: Row, present: Row, kind: str, folder: Path | None) -> d
 
 
 def _derived(row: Row, present: Row, actor: str) -> list[str]:
-    name, label, warnings = row["name"], row.get("crosswalk"), []
+    name = row["name"]
+    label = row.get("crosswalk")
+    warnings = []
     base = None if label in (None, present.get("crosswalk", "")) else _rules(name, label or "")
     if base is None and label and label != present.get("crosswalk"):
         warnings.append(f"Its crosswalk {label} is not here. `harvestsite derive {name} --xslt FILE` gives it one.")

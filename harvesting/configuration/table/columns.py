@@ -20,7 +20,8 @@ SECRETS = {"username": "username", "password_env": "password", "api_key_env": "a
 
 def column_named(text: str) -> str:
     """The column that a person means, as by `Pause seconds` or `--pause-seconds`."""
-    name, known = "_".join(text.lower().replace("-", " ").replace("_", " ").split()), [*EXPORTED, *SECRETS]
+    name = "_".join(text.lower().replace("-", " ").replace("_", " ").split())
+    known = [*EXPORTED, *SECRETS]
     if name in known:
         return name
     if name in ("password", "api_key"):

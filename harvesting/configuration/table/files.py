@@ -51,7 +51,8 @@ def read(path: Path, *, encoding: str = "", separator: str = "", sheet: str = ""
         if isinstance(error, NoIds | StandIn):
             raise _no_table(path) from None
         raise InvalidInput(error.notice) from None
-    if bad := [f"{item.position.capitalize()}: {item.error}" for item in items if isinstance(item, BadRecord)]:
+    bad = [f"{item.position.capitalize()}: {item.error}" for item in items if isinstance(item, BadRecord)]
+    if bad:
         raise InvalidInput("\n".join(["Nothing was changed.", *bad]))
     return [_row(path, item) for item in items if isinstance(item, Incoming)], list(map(str, task.sorted_warnings))
 
@@ -67,7 +68,8 @@ def _row(path: Path, item: Incoming) -> Row:
         raise _no_table(path)
     row = {}
     for heading, value in dotted.parse(item.content or b"").items():
-        if (name := columns.column_named(heading)) in row:
+        name = columns.column_named(heading)
+        if name in row:
             raise InvalidInput(f"The table has the column {one_line(name)} twice.")
         text = text_of(value).strip()
         row[name] = text[1:] if text.startswith(FORMULA) else text

@@ -83,7 +83,8 @@ def _import(row: Row, outcome: ImportResult, actor: str, folder: Path | None) ->
 
 
 def _state(name: str) -> tuple[Row, list[Any]]:
-    if (dataset := rows.datasets().filter(name=printable(name)).first()) is None:
+    dataset = rows.datasets().filter(name=printable(name)).first()
+    if dataset is None:
         return {}, []
     stored = [dataset.source.encrypted_credentials] if hasattr(dataset, "source") else []
     stored += dataset.indexes.exclude(credentials="").values_list("credentials", flat=True)

@@ -26,7 +26,7 @@ def datasets() -> QuerySet[Dataset]:
 
 
 def all_rows() -> Iterator[Row]:
-    """By name, and in an order that does not depend on the database's language."""
+    """Every dataset's row, by name, and in an order that does not depend on the database's language."""
     return map(row_of, sorted(datasets(), key=lambda dataset: dataset.name))
 
 

@@ -8,14 +8,17 @@ import struct
 import sys
 
 _LANDLOCK_CREATE, _LANDLOCK_ADD, _LANDLOCK_RESTRICT = 444, 445, 446
-_READ_FILE, _READ_FOLDER = 1 << 2, 1 << 3
+_READ_FILE = 1 << 2
+_READ_FOLDER = 1 << 3
 _FILE_RIGHTS = {1: 13, 2: 14, 3: 15, 4: 15}
 """How many each version of Landlock knows. Later ones know 16, or more."""
 _NO_NEW_PRIVILEGES = 38
 
 _MACHINES = {"x86_64": (0, 0xC000003E), "aarch64": (1, 0xC00000B7)}
 """The column of the tables below, and the kernel's name for the calling convention."""
-_SECCOMP, _OPEN, _OPENAT = (317, 277), (2, None), (257, 56)
+_SECCOMP = (317, 277)
+_OPEN = (2, None)
+_OPENAT = (257, 56)
 _DENIED = {
     "socket": (41, 198),
     "socketpair": (53, 199),
@@ -51,7 +54,8 @@ _DENIED = {
     "fchownat": (260, 54),
 }
 _LOAD, _IF_EQUAL, _IF_AT_LEAST, _IF_ANY_BIT, _RETURN = 0x20, 0x15, 0x35, 0x45, 0x06
-_ALLOW, _DENY = 0x7FFF0000, 0x00050000 | errno.EACCES
+_ALLOW = 0x7FFF0000
+_DENY = 0x00050000 | errno.EACCES
 _X32_CALLS = 0x40000000
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -78,7 +82,9 @@ def read_only_here() -> bool:
     """Landlock: no file but those under the working folder, and no TCP. Returns whether the kernel has it."""
     if not _keep_privileges_low() or (version := _call(_LANDLOCK_CREATE, None, 0, 1)) < 1:
         return False
-    files, tcp, others = (1 << _FILE_RIGHTS.get(version, 16)) - 1, 3 * (version >= 4), 3 * (version >= 6)
+    files = (1 << _FILE_RIGHTS.get(version, 16)) - 1
+    tcp = 0b11 if version >= 4 else 0
+    others = 0b11 if version >= 6 else 0
     ruleset = _call(_LANDLOCK_CREATE, struct.pack("=QQQ", files, tcp, others), 24, 0)
     here = os.open(".", os.O_RDONLY)
     rule = struct.pack("=Qi", _READ_FILE | _READ_FOLDER, here)
@@ -94,11 +100,13 @@ def no_sockets_or_writing() -> bool:
     if os.uname().machine not in _MACHINES or sys.maxsize < 2**32 or not _keep_privileges_low():
         return False
     column, convention = _MACHINES[os.uname().machine]
-    deny, allow = (_RETURN, 0, 0, _DENY), (_RETURN, 0, 0, _ALLOW)
+    deny = (_RETURN, 0, 0, _DENY)
+    allow = (_RETURN, 0, 0, _ALLOW)
     program = [(_LOAD, 0, 0, 4), (_IF_EQUAL, 1, 0, convention), deny]
     program += [(_LOAD, 0, 0, 0), (_IF_AT_LEAST, 0, 1, _X32_CALLS), deny]
     for numbers in _DENIED.values():
-        if (number := numbers[column]) is not None:
+        number = numbers[column]
+        if number is not None:
             program += [(_IF_EQUAL, 0, 1, number), deny]
     writing = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
     for number, flags_at in ((_OPEN[column], 24), (_OPENAT[column], 32)):

@@ -59,7 +59,8 @@ class _BundleOnly(etree.Resolver):
         path = _path(url)
         was_relative = url.startswith(OUTSIDE) or wording.cleaned(path) != wording.line(path)
         by_name = "" if was_relative else path.rpartition("/")[2]
-        if address := self.addresses.get(quote(path)) or self.addresses.get(quote(by_name)):
+        address = self.addresses.get(quote(path)) or self.addresses.get(quote(by_name))
+        if address:
             return self.resolve_filename(_path(address), context)
         raise _Outside(url if url.startswith(OUTSIDE) else OUTSIDE + quote(wording.cleaned(url), safe=""))
 
@@ -140,7 +141,8 @@ class Grammar:
 
     def _rule(self, message: str) -> str:
         """The message without the record's values, and without what could have stood at this one place."""
-        if not (parts := _SUBJECT.match(message)):
+        parts = _SUBJECT.match(message)
+        if not parts:
             words = re.sub(r"'.*'|(?<=Value ).*|(?<=^ID ).*(?= redefined)", "…", message, flags=re.S)
         elif value := _OF_A_VALUE.search(parts[2]):
             words = f"{parts[1]}: The value is not allowed" + (f" ({value[1]})." if value[1] else ".")

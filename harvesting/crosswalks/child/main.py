@@ -23,7 +23,8 @@ _NO_SECCOMP = "seccomp cannot be used here, so the kernel does not keep a styles
 
 def main(lifeline: int, errors: int, memory: int, landlock: int) -> None:
     _die_with_parent(lifeline)
-    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(0, "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     try:
         pipeline, warnings = _start(errors, memory, bool(landlock))

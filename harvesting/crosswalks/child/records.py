@@ -55,7 +55,10 @@ class Pipeline:
 
     def run(self, document: Any) -> tuple[bytes, list[Finding], list[Finding]]:
         """The output, the problems and the warnings."""
-        content, messages, problems, warnings = b"", list[str](), list[Finding](), list[Finding]()
+        content = b""
+        messages = list[str]()
+        problems = list[Finding]()
+        warnings = list[Finding]()
         try:
             if self.stylesheet:
                 content = _without_prolog(self.stylesheet.transform(document, messages))
@@ -110,10 +113,12 @@ def _explain(output: bytes, error: etree.XMLSyntaxError) -> None:
             ) from None
         whole = etree.Element("output")
         whole.text = wording.line(re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", output[:500].decode(errors="replace")))
-    if text := " ".join([whole.text or "", *(child.tail or "" for child in whole)]).strip():
+    text = " ".join([whole.text or "", *(child.tail or "" for child in whole)]).strip()
+    if text:
         rule = "The output has text outside a root element"
         raise Failed(rule, f'{rule}: "{wording.line(text, 80)}". {_ENVELOPE}')
-    if roots := sum(isinstance(child.tag, str) for child in whole):
+    roots = sum(isinstance(child.tag, str) for child in whole)
+    if roots:
         raise Failed(
             "The output has several root elements", f"The output has {roots} root elements, not one. {_ENVELOPE}"
         )

@@ -55,7 +55,9 @@ class Saxon:
             raise wording.unreadable(str(error).rpartition("XML parser:")[2]) from None
 
     def untyped(self, value: str) -> Any:
-        """As on Saxon's command line, so that a parameter can be declared as a number or a date."""
+        """A parameter without a type, as on Saxon's command line, so that a parameter can be declared as a number or a
+        date.
+        """
         return self.processor.make_atomic_value("untypedAtomic", value, encoding="UTF-8")
 
 
@@ -144,7 +146,8 @@ class SaxonStylesheet:
         except self.saxon.Error as error:
             raise self._failure(str(error), self._messages()) from None
         messages += self._messages()
-        if (said := self.saxon.said()) and self.strict and "occurred matching pattern" in said:
+        said = self.saxon.said()
+        if said and self.strict and "occurred matching pattern" in said:
             raise Failed("A rule's context", wording.cleaned(said.partition("\n")[2]))
         return result.encode()
 
@@ -160,11 +163,15 @@ class SaxonStylesheet:
     def _failure(self, summary: str, messages: list[str]) -> Failed:
         if _NO_MEMORY in summary:
             raise MemoryError
-        where, code, words = self._main, "", wording.cleaned(summary)
-        if reports := self._reports(self.saxon.said()):
+        where = self._main
+        code = ""
+        words = wording.cleaned(summary)
+        reports = self._reports(self.saxon.said())
+        if reports:
             where, code, words = reports[-1]
         elif at := _PLACE_IN_SUMMARY.search(summary):
-            where, words = wording.place(self.plan["places"], at[2], at[1]), wording.cleaned(summary.replace(at[0], ""))
+            where = wording.place(self.plan["places"], at[2], at[1])
+            words = wording.cleaned(summary.replace(at[0], ""))
         if "terminated by xsl:message" in summary:
             return wording.stopped(where, messages[-1] if messages else "")
         return Failed(f"{where}: error {code}", f"{where}: {words}")

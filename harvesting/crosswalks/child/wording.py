@@ -33,7 +33,8 @@ def line(text: str, limit: int = 1000) -> str:
 
 def cleaned(message: str) -> str:
     """A processor's own words."""
-    if refused := _OUTSIDE.search(message):
+    refused = _OUTSIDE.search(message)
+    if refused:
         return f"{unquote(refused[1])} is not in the bundle, and nothing else can be read. Add it as a file."
     if "java.nio.charset." in message:
         return "A lookup file is not in the encoding that it is read in. Save it as UTF-8."

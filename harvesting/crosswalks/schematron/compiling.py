@@ -43,7 +43,8 @@ class CompiledSchema:
 
 def compile_rules(resolver: Resolver, modules: dict[str, Element], main: str) -> CompiledSchema | None:
     """The rules of a Schematron schema, or those that an XSD or RELAX NG schema carries in it."""
-    schema, reader = modules[main], Reader(resolver, modules)
+    schema = modules[main]
+    reader = Reader(resolver, modules)
     is_grammar = not part_name(schema)
     minimal = minimal_schema(reader, schema, reader.embedded() if is_grammar else list(reader.parts(schema)))
     checks = list(minimal.iter(ISO + "assert", ISO + "report"))
@@ -120,7 +121,8 @@ def _require_functions(rules: CompiledSchema, found: Element, is_grammar: bool) 
 
 def _title(check: Element) -> str:
     """The message without its values and diagnostics, by which reports group."""
-    if re.search(r"\w", words := _fixed_words(check)):
+    words = _fixed_words(check)
+    if re.search(r"\w", words):
         return one_line(words, 200)
     context = next(check.iterancestors()).get("context")
     must = "must" if part_name(check) == "assert" else "must not"

@@ -26,7 +26,8 @@ _REQUIRED = {"assert": "test", "report": "test", "let": "name", "param": "name",
 
 
 def minimal_schema(reader: Reader, schema: Element, parts: list[Element]) -> Element:
-    minimal, top = etree.Element(ISO + "schema"), _Scope(reader, {})
+    minimal = etree.Element(ISO + "schema")
+    top = _Scope(reader, {})
     parts = _in_phase(reader, schema, parts)
     for part in parts:
         if is_xslt(part) or part_name(part) in ("let", "param"):
@@ -60,7 +61,8 @@ def _write_pattern(reader: Reader, minimal: Element, source: Element, declared: 
     pattern = etree.SubElement(minimal, ISO + "pattern", {PLACE: place(source)})
     for part in parts:
         if part_name(part) == "let":  # it becomes a global variable, so it needs a name that no other has
-            let, name = scope.copy(pattern, part), part.get("name", "").strip()
+            let = scope.copy(pattern, part)
+            name = part.get("name", "").strip()
             if name in declared:
                 scope.renamed[name] = f"{name}-{len(declared)}-of-a-pattern"
                 let.set("name", scope.renamed[name])
@@ -81,7 +83,8 @@ def _write_rule(reader: Reader, pattern: Element, source: Element, scope: "_Scop
             continue
         twin = scope.copy(rule, part)
         for wanted in part.get("diagnostics", "").split():
-            if (diagnostic := reader.by_id.get(("diagnostic", wanted))) is not None:
+            diagnostic = reader.by_id.get(("diagnostic", wanted))
+            if diagnostic is not None:
                 inner = scope.copy(twin, diagnostic)
                 inner.text = f" {inner.text or ''}"
 
@@ -109,18 +112,21 @@ class _Scope:
         return edited(text, [(v.start, v.end, self.renamed[v.text]) for v in variables if v.text in self.renamed])
 
     def copy(self, parent: Element, source: Element) -> Element:
-        parent.append(twin := copy.deepcopy(source))
+        twin = copy.deepcopy(source)
+        parent.append(twin)
         twin.tail = None
         for original, element in zip(source.iter(etree.Element), twin.iter(etree.Element), strict=True):
             element.set(PLACE, place(original))
             element.text = element.text and self.text(element.text)
             element.tail = element.tail and self.text(element.tail)
-            if (name := part_name(original)) in _REQUIRED:
+            name = part_name(original)
+            if name in _REQUIRED:
                 required(original, _REQUIRED[name])
             if name:
                 element.tag = ISO + ("let" if name == "param" else name)
             for slot in _XPATHS if name or is_xslt(element) else ():
-                if text := element.get(slot):
+                text = element.get(slot)
+                if text:
                     element.set(slot, self.xpath(element, text))
         if part_name(source) == "let" and (new_name := self.renamed.get(source.get("name", "").strip())):
             twin.set("name", new_name)

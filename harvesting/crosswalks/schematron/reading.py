@@ -19,7 +19,7 @@ _MAX_DEPTH, _MAX_PARTS = 40, 200_000
 
 
 def part_name(element: Element) -> str:
-    """Empty for what is not Schematron's."""
+    """An element's local name. Empty for what is not Schematron's."""
     return local_name(element) if str(element.tag).startswith(SCHEMATRON) else ""
 
 
@@ -37,7 +37,8 @@ def expressions(root: Element) -> Iterator[Expression]:
 
 
 def required(element: Element, attribute: str) -> str:
-    if not (value := element.get(attribute, "")).strip():
+    value = element.get(attribute, "")
+    if not value.strip():
         raise InvalidInput(f"{place(element)}: <{part_name(element)}> needs the attribute {attribute}.")
     return value
 
@@ -94,6 +95,8 @@ class Reader:
         return found
 
     def named(self, kind: str, element: Element, attribute: str) -> Element:
-        if (found := self.by_id.get((kind, wanted := required(element, attribute).strip()))) is None:
+        wanted = required(element, attribute).strip()
+        found = self.by_id.get((kind, wanted))
+        if found is None:
             raise InvalidInput(f"{place(element)}: No <{kind}> has the id {wanted}.")
         return found

@@ -35,7 +35,9 @@ def of(harvest: Harvest) -> QuerySet[FailedRecord]:
 
 
 def came_twice_before(harvest: Harvest, list_pass: int, identifier: str) -> bool:
-    """In another reading of the list, so it is no edit that happened to fall between two pages."""
+    """Whether an id came in two forms in another reading of the list, so it is no edit that happened to fall between
+    two pages.
+    """
     noted = harvest.came_twice
     if noted.get(identifier, list_pass) != list_pass:
         return True
@@ -56,7 +58,7 @@ def with_came_twice(harvest: Harvest, list_pass: int, identifiers: Sequence[str]
 
 
 def forget(harvest: Harvest, stored: Sequence[Incoming]) -> None:
-    """For records that have been stored after all."""
+    """Forget the clashes of records that have been stored after all."""
     for some in in_parts(stored) if harvest.failed else ():
         _delete(harvest, of(harvest).filter(key__in=[key_for(harvest.dataset_id, as_failure(each)) for each in some]))
 
@@ -79,7 +81,10 @@ def overruled_by(harvest: Harvest, answers: Sequence[Item]) -> list[BadRecord]:
 
 
 def start_over(harvest: Harvest) -> None:
-    """For a file that is read again, and may have been mended. Those not met again go with the earlier harvests'."""
+    """Start the clashes afresh for a file that is read again, and may have been mended.
+
+    Those not met again go with the earlier harvests'.
+    """
     if harvest.failed and of(harvest).update(harvest=None):
         save_fields(harvest, failed=harvest.failed_records.count(), had_failed_records=True)
 

@@ -67,7 +67,7 @@ def has_nameless(harvest: Harvest) -> bool:
 
 
 def not_failed(harvest: Harvest, identifiers: list[str]) -> list[str]:
-    """Those that have not failed in this harvest already."""
+    """The records that have not failed in this harvest already."""
     if not harvest.failed:
         return identifiers
     keys = [key_of(harvest.dataset_id, identifier) for identifier in identifiers]

@@ -20,7 +20,7 @@ AROUND = 600
 
 
 def keep(page: Page, error: RemoteError, secrets: Credentials) -> None:
-    """In place of that page's last. The caller holds the harvest."""
+    """Keep a failed reply in place of that page's last. The caller holds the harvest."""
     if not error.raw:
         return
     others = FailedReply.objects.filter(harvest_id=page.harvest_id).exclude(page_number=page.pk)

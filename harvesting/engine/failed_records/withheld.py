@@ -56,7 +56,7 @@ def blank(item: Item) -> Item:
 
 
 def blank_on_file(dataset_id: int, identifiers: Sequence[str]) -> None:
-    """For records that have just been withheld."""
+    """Blank the failed copies of records that have just been withheld."""
     keys = [key_of(dataset_id, identifier) for identifier in identifiers]
     nameless = FailedRecord.objects.filter(dataset=dataset_id, identifier="").values_list("key", "raw")
     keys += [bytes(key) for key, raw in nameless.iterator(20) if _words(bytes(raw)).intersection(identifiers)]

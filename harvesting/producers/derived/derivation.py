@@ -53,7 +53,7 @@ class _Reader(NamedTuple):
     """Of one input's records."""
 
     mapper: Mapper
-    origin: Provenance
+    provenance: Provenance
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Derivation:
         self.check_wanted()
 
     def originals_for(self, own: Snapshot, entries: Sequence[OutgoingRecord]) -> InputRecords:
-        """For the derived ids that these records of one input lead to."""
+        """The originals for the derived ids that these records of one input lead to."""
         before, after = self.ids.around(own.name)
         originals = {f"{before}{entry.identifier}{after}": InputRecord.of(own, entry) for entry in entries}
         return self._with_originals_in([each for each in self.inputs if each != own], originals)
@@ -91,9 +91,10 @@ class Derivation:
     def _with_originals_in(self, inputs: Sequence[Snapshot], originals: InputRecords) -> InputRecords:
         identifiers = list(originals)
         for each in inputs:
-            origins = self.ids.origins(each.name, identifiers)
-            if live := each.live_among(list(origins.values())):
-                for identifier, name in origins.items():
+            ids_there = self.ids.ids_in(each.name, identifiers)
+            live = each.live_among(list(ids_there.values()))
+            if live:
+                for identifier, name in ids_there.items():
                     if name in live:
                         originals[identifier] += InputRecord.of(each, live[name])
         return originals
@@ -110,7 +111,8 @@ class Derivation:
 
     def unfit_to_keep(self, dataset_id: int, results: Sequence[Result]) -> set[str]:
         """The ids of the failed records whose last good version does not pass the present schemas."""
-        if not (schemas := self.rules.recipe.schemas):
+        schemas = self.rules.recipe.schemas
+        if not schemas:
             return set()
         failed = [result.identifier for result in results if isinstance(result, BadRecord)]
         unfit = set()
@@ -159,7 +161,7 @@ class Derivation:
         if outcome.content is None:
             return Remarked(identifier, None, remarks=(Remark(RemarkKind.LEFT_OUT),))
         sets = (name, *(f"{name}:{each}" for each in state.sets))
-        about = self._reader(original.input).origin.about(
+        about = self._reader(original.input).provenance.about(
             original.identifier,
             state.datestamp,
             state.updated_at,

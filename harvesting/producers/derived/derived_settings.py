@@ -59,7 +59,7 @@ class DerivedSettings:
         return has_inputs and self.ids.text == source.options["id_template"] and self.has_rules_of(source)
 
     def compile(self) -> list[str]:
-        """Raises `InvalidInput` with file and line, and returns warnings."""
+        """Compile the rules and give any warnings. Raises `InvalidInput` with file and line."""
         return [] if self.rules.is_empty else engine.check(self.rules.recipe, settings.CROSSWALK_SECONDS)
 
     def derivation(self) -> Derivation:
@@ -95,7 +95,8 @@ class DerivedSettingsChange:
     def applied_to(self, name: str, source: Source | None) -> DerivedSettings:
         """Checked, except that nothing is compiled."""
         names = {*(source.input_names if source else ())} if self.inputs is None else set(self.inputs)
-        if unknown := set(self.removed_inputs) - names:
+        unknown = set(self.removed_inputs) - names
+        if unknown:
             raise InvalidInput(f"{one_line(min(unknown))!r} is not an input of {name}.", field="inputs")
         datasets = inputs.checked(name, sorted((names | set(self.added_inputs)) - set(self.removed_inputs)))
         template = source.options["id_template"] if source and self.id_template is None else self.id_template
@@ -130,7 +131,7 @@ class DerivedSettingsChange:
 
 
 def params_in(lines: Sequence[str]) -> dict[str, str]:
-    """From NAME=TEXT."""
+    """A stylesheet's parameters, from NAME=TEXT."""
     params = {}
     for line in filter(str.strip, lines):
         name, has_value, value = line.partition("=")

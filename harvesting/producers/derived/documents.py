@@ -32,7 +32,8 @@ def enveloped(identifier: str, state: State, document: bytes) -> bytes:
 
 def _in_its_own_namespace(xml: bytes) -> bytes:
     """Without what comes before its root. An element without a prefix must not fall into the envelope's namespace."""
-    if not (tag := START_TAG.match(xml)):
+    tag = START_TAG.match(xml)
+    if not tag:
         return _in_its_own_namespace(etree.tostring(read_tree(xml), encoding="utf-8"))  # it has a DOCTYPE
     own = b"" if b"xmlns" in ATTRIBUTE_NAME.findall(tag[2]) else b' xmlns=""'
     return tag[1] + own + xml[tag.end(1) :]

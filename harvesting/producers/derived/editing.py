@@ -27,7 +27,7 @@ class CrosswalkFile:
 
     @property
     def text(self) -> str | None:
-        """None if it cannot be edited here."""
+        """The file's text. None if it cannot be edited here."""
         if len(self.content) > LARGEST_EDITED:
             return None
         try:
@@ -53,7 +53,7 @@ def file_named(rules: Rules, key: str) -> CrosswalkFile | None:
 
 
 def with_bundle(rules: Rules, place: int, bundle: Bundle | None) -> Rules:
-    """None removes it."""
+    """The rules with that bundle. None removes it."""
     if place == 0:
         return DerivedSettingsChange(base=rules, stylesheet=bundle, drops_stylesheet=not bundle).rules_for(None)
     schemas = [bundle if number == place else each for number, each in enumerate(rules.recipe.schemas, 1)]

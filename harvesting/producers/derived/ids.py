@@ -30,7 +30,7 @@ class IdTemplate:
         before, _, after = self.text.replace("{dataset}", dataset).partition("{id}")
         return before, after
 
-    def origins(self, dataset: str, identifiers: list[str]) -> dict[str, str]:
+    def ids_in(self, dataset: str, identifiers: list[str]) -> dict[str, str]:
         """For each derived id that could come from that input, the id that it would have there."""
         before, after = self.around(dataset)
         return {

@@ -39,11 +39,13 @@ def checked(name: str, inputs: Sequence[str]) -> list[Dataset]:
 
 def downstream_of(name: str) -> dict[str, list[str]]:
     """The datasets that are derived from that one, directly or not, each with the way to it."""
-    paths, last = {name: [name]}, [name]
+    paths = {name: [name]}
+    last = [name]
     while last:
         links = Input.objects.filter(dataset__name__in=last).values_list("dataset__name", "source__dataset__name")
         further = {to: [*paths[start], to] for start, to in links if to not in paths}
-        paths, last = paths | further, list(further)
+        paths = paths | further
+        last = list(further)
     del paths[name]
     return paths
 
@@ -93,7 +95,7 @@ def note_namings(source: Source, snapshots: Sequence[Snapshot]) -> None:
 
 
 def offer_again(dataset_id: int) -> None:
-    """Its fields have changed, so the crosswalks that read those are due."""
+    """Make the crosswalks due that read a dataset's fields, since those have changed."""
     for row in Input.objects.filter(dataset=dataset_id).exclude(offered=None).select_related("source"):
         if versions.in_force(row.source).recipe.wants_fields:
             Input.objects.filter(pk=row.pk).update(offered=-1)
@@ -119,7 +121,8 @@ def waits(source: Source) -> list[str]:
 
 
 def wait_for(dataset: Dataset) -> str:
-    if suspect := dataset.source.suspect_harvest:
+    suspect = dataset.source.suspect_harvest
+    if suspect:
         return f"It waits for {dataset}, whose harvest {suspect.number} is suspect, until that is accepted or undone."
     if dataset.state == DatasetState.HARVESTING:
         return f"It waits for {dataset}, which is being harvested."
@@ -132,7 +135,7 @@ def is_behind(source: Source) -> bool:
 
 
 def due() -> QuerySet[Input]:
-    """Those with changes that no run has been offered, for a dataset that is free to run.
+    """The inputs with changes that no run has been offered, for a dataset that is free to run.
 
     A first harvest's records leave as they come, but following them would take a run for each page.
     """

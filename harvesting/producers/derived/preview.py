@@ -37,7 +37,7 @@ COUNTS = ("read", ADDED, CHANGED, "unchanged", DELETED, "failed", "left_out")
 
 @dataclass
 class PreviewState:
-    """So far. All of it is plain values, and goes into the cursor."""
+    """What a preview has found so far. All of it is plain values, and goes into the cursor."""
 
     settings: str
     """So that a cursor is not used with others."""
@@ -62,7 +62,8 @@ class PreviewState:
     def note(self, identifier: str, remark: Remark) -> None:
         name = f"{remark.kind} {remark.rule}"
         if name not in self.rules and len(self.rules) >= MOST_RULES:
-            name, remark = f"{remark.kind} {OTHER_RULES}", remark._replace(rule=OTHER_RULES)
+            name = f"{remark.kind} {OTHER_RULES}"
+            remark = remark._replace(rule=OTHER_RULES)
         rule = self.rules.setdefault(name, {"kind": remark.kind, "rule": remark.rule, "records": 0, "examples": []})
         rule["records"] += 1
         if len(rule["examples"]) < EXAMPLES:
@@ -85,7 +86,8 @@ class Preview:
         self, limit: int | None = None, seconds: float | None = None, on_progress: Callable[[], object] = lambda: None
     ) -> None:
         """Until the end, until `limit` records have been read in all, or for about so long."""
-        deadline, cores = seconds and time.monotonic() + seconds, len(os.sched_getaffinity(0))
+        deadline = seconds and time.monotonic() + seconds
+        cores = len(os.sched_getaffinity(0))
         under_way: deque[Future[list[Result]]] = deque()
         self.derivation.prepare()
         with ThreadPoolExecutor(cores) as pool:
@@ -129,7 +131,8 @@ class Preview:
         return unmet
 
     def _count(self, results: list[Result]) -> None:
-        found, names = self.findings, [result.identifier for result in results]
+        found = self.findings
+        names = [result.identifier for result in results]
         packed = {each.record.identifier: each for each in pack(r for r in results if isinstance(r, Incoming))}
         keys = [key_of(self.dataset_id, name) for name in names]
         existing = bulk.find(keys)
@@ -152,7 +155,8 @@ class Preview:
             if isinstance(result, BadRecord):
                 found.counts["failed"] += 1
                 found.failed_again += result.identifier in on_file
-            elif result.identifier not in withheld and ((new := packed[result.identifier]).digest or was):
+            elif result.identifier not in withheld and (packed[result.identifier].digest or was):
+                new = packed[result.identifier]
                 kind = "unchanged" if new.digest == was else DELETED if not new.digest else CHANGED if was else ADDED
                 found.counts[kind] += 1
                 if kind != "unchanged" and found.counts[kind] <= DIFFS_OF_A_KIND:

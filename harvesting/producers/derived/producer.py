@@ -27,8 +27,9 @@ PHASE = "Deriving"
 
 
 class DerivedProducer(Producer):
-    """It reads this installation's own records, so its word is final and a second reading gives the same.
+    """The producer of a derived dataset.
 
+    It reads this installation's own records, so its word is final and a second reading gives the same.
     An absent record is therefore deleted however many there are, and a failed one is read again only when it changes
     or a person asks.
     """
@@ -59,7 +60,8 @@ class DerivedProducer(Producer):
         return Step(LIST, f"input {input_range.name}", number, {"input": place, "after": after, "through": through})
 
     def read(self, claimed: ClaimedPage) -> Reading:
-        step, snapshots = claimed.page.step, [each.snapshot for each in self.plan.ranges]
+        step = claimed.page.step
+        snapshots = [each.snapshot for each in self.plan.ranges]
         ids = IdTemplate(self.source.options["id_template"])
         derivation = Derivation(snapshots, ids, versions.in_force(self.source), claimed.lease.check)
         reading = Reading(is_streaming=True, is_final=True)

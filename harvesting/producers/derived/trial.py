@@ -27,7 +27,8 @@ class Trial:
     def outcome(self) -> str:
         if isinstance(self.result, BadRecord):
             return "failed"
-        if (after := self.after) is None:
+        after = self.after
+        if after is None:
             return "left_out"
         return "added" if self.before is None else "unchanged" if after.digest == self.before.digest else "changed"
 
@@ -40,7 +41,10 @@ class Trial:
 
 
 def try_record(dataset_id: int, derivation: Derivation, identifier: str = "", *, takes_next: bool = False) -> Trial:
-    """By its derived id or its id in an input. By default the first, and with `takes_next` the one after it."""
+    """Run one record through the crosswalk, found by its derived id or its id in an input.
+
+    By default the first, and with `takes_next` the one after it.
+    """
     original = _find(derivation, identifier) if identifier else None
     if original is None or takes_next:
         original = _after(derivation, original) or _after(derivation, None)
@@ -60,10 +64,12 @@ def try_record(dataset_id: int, derivation: Derivation, identifier: str = "", *,
 
 
 def _find(derivation: Derivation, identifier: str) -> InputRecord:
-    if originals := derivation.originals_on([identifier])[identifier]:
+    originals = derivation.originals_on([identifier])[identifier]
+    if originals:
         return originals[0]
     for each in derivation.inputs:
-        if entry := each.live_among([identifier]).get(identifier):
+        entry = each.live_among([identifier]).get(identifier)
+        if entry:
             return InputRecord.of(each, entry)[0]
     raise NotFound(f"No input has a record {one_line(identifier)!r}.")
 
@@ -73,6 +79,7 @@ def _after(derivation: Derivation, original: InputRecord | None) -> InputRecord 
     for each in inputs[inputs.index(original.input) if original else 0 :]:
         after = original.position if original and each == original.input else 0
         for entries in each.entries(after, each.end_of_page(after, 1, with_deleted=False), with_deleted=False):
-            if originals := InputRecord.of(each, entries[0]):
+            originals = InputRecord.of(each, entries[0])
+            if originals:
                 return originals[0]
     return None

@@ -43,7 +43,8 @@ def shipped(name: str) -> Bundle:
 
 def numbered(source_id: int, number: int) -> Crosswalk:
     versions = Crosswalk.objects.filter(source_id=source_id).exclude(number=None).defer("stylesheet")
-    if found := versions.filter(number=number).first():
+    found = versions.filter(number=number).first()
+    if found:
         return found
     last = versions.values_list("number", flat=True).first()
     raise NotFound(f"The crosswalk has no version {number}. " + (f"Its last is {last}." if last else "It has none."))
@@ -76,7 +77,8 @@ def version_for(source: Source, rules: Rules, actor: str) -> int:
     versions = source.crosswalks.exclude(number=None)
     if rules.is_empty:
         return 0
-    if known := versions.filter(digest=rules.digest).values_list("number", flat=True).first():
+    known = versions.filter(digest=rules.digest).values_list("number", flat=True).first()
+    if known:
         return known
     number: int = versions.aggregate(last=Max("number", default=0))["last"] + 1
     _add(source, rules, number=number, actor=actor, based_on=source.options.get("crosswalk", 0))
@@ -88,7 +90,7 @@ def draft_of(source: Source, actor: str) -> Crosswalk | None:
 
 
 def save_draft(source: Source, rules: Rules, actor: str) -> None:
-    """In place of that person's last. The caller holds the dataset."""
+    """Save a draft in place of that person's last. The caller holds the dataset."""
     last = draft_of(source, actor)
     based_on = last.based_on if last else source.options["crosswalk"]
     discard_draft(source, actor)

@@ -64,14 +64,19 @@ class WrongAddress(Misconfigured):
 
 
 def wrong_address(source: Source, protocol: Protocol, error: RemoteError) -> WrongAddress | None:
-    """For the first request to a source that has never worked. It may make a few more."""
+    """What is wrong with the address, for the first request to a source that has never worked.
+
+    It may make a few more.
+    """
     if not discovery.may_be_wrong(error):
         return None
-    if (diagnosis := discovery.explain(protocol, source.type, error, source.pause_seconds)) is None:
+    diagnosis = discovery.explain(protocol, source.type, error, source.pause_seconds)
+    if diagnosis is None:
         return None
     hide = protocol.http.credentials.hide
     wrong = WrongAddress(diagnosis.notice.cleaned(hide), url=hide(error.url), status=error.status, raw=error.raw)
-    if found := diagnosis.suggestion:
+    found = diagnosis.suggestion
+    if found:
         wrong.suggestion = asdict(replace(found, url=credentials.take_from_url(found.url)[0], name=hide(found.name)))
     return wrong
 

@@ -32,7 +32,7 @@ def take_from_url(url: str) -> tuple[str, dict[str, Any]]:
 
 
 def clean(name: str, value: object) -> Any:
-    """No message repeats the value."""
+    """Check one credential. No message repeats the value."""
     if name != "headers":
         if not isinstance(value, str) or not value.strip("\r\n").isprintable():
             raise InvalidInput(f"The {name.replace('_', ' ')} must be printable text on one line.", field=name)

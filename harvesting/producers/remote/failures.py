@@ -156,5 +156,6 @@ class FailedRequest:
 
     def _release(self, **changes: Any) -> None:
         """Give the page back, with its request and its error noted."""
-        url, notice = self.claimed.secrets.made_safe(self.error.url), self.claimed.safe(self.error.notice)
+        url = self.claimed.secrets.made_safe(self.error.url)
+        notice = self.claimed.safe(self.error.notice)
         self.claimed.lease.release(url=url, error=notice, **changes)

@@ -15,7 +15,8 @@ MOST_NAMES = 50
 def sample_of(reply: Reply) -> Json | None:
     """One listed record, to be compared with itself when fetched alone."""
     for record in reply.records:
-        if (priref := priref_of(record)) and not xml.broken_record(record):
+        priref = priref_of(record)
+        if priref and not xml.broken_record(record):
             return {"priref": priref, "modification": record.get("modification"), "fields": sorted(fields_of(record))}
     return None
 

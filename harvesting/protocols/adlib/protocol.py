@@ -132,7 +132,9 @@ class Adlib(Protocol):
         if is_first:  # the server may cap the limit, so what it gave sets the stride
             stride = received or limit
             reading.follow += [_page(place, stride) for place in range(1 + stride, hits + 1, stride)]
-            reading.total, reading.total_pages, reading.phase = hits, math.ceil(hits / stride), "Listing records"
+            reading.total = hits
+            reading.total_pages = math.ceil(hits / stride)
+            reading.phase = "Listing records"
             self.facts.started = self.facts.started or clock_of(reply.response).isoformat()
             self.facts.hits = hits
         elif received < limit and start + received <= hits:
@@ -170,7 +172,8 @@ class Adlib(Protocol):
     def refetch(self, wanted: Wanted) -> Iterator[Step]:
         if wanted.round or wanted.count < 2 or self.options["fetch_each"]:
             return
-        prirefs, size = (header.identifier for header in wanted.headers()), min(IDS_A_BATCH, self.options["page_size"])
+        prirefs = (header.identifier for header in wanted.headers())
+        size = min(IDS_A_BATCH, self.options["page_size"])
         while batch := list(islice(prirefs, size)):
             yield Step(BATCH, f"{BATCH} from {batch[0]}", position={"prirefs": batch})
 
@@ -244,7 +247,8 @@ class Adlib(Protocol):
         return True
 
     def _read_record(self, position: Json) -> Reading:
-        wanted, place = position.get("identifier", ""), position.get("place")
+        wanted = position.get("identifier", "")
+        place = position.get("place")
         if place:
             reply = self._ask(self._search(), place, 1)
             notes = AdlibNotes(shifted=not reply.records or bool(wanted and reply.prirefs() != [wanted]))
@@ -279,12 +283,15 @@ class Adlib(Protocol):
 
     def _read_all_ids(self, step: Step) -> Reading:
         """By priref rather than by offset, so that changes meanwhile cannot shift it."""
-        after, is_first_only = step.position.get("after"), step.position.get("is_first_only")
-        is_audit, notes = step.kind == AUDIT, AdlibNotes()
+        after = step.position.get("after")
+        is_first_only = step.position.get("is_first_only")
+        is_audit = step.kind == AUDIT
+        notes = AdlibNotes()
         query = self._search(*([f"priref > {search.quoted(after)}"] if after else []), with_dates=not is_audit)
         reply = self._ask(query, 1, self.options["page_size"] if is_first_only else IDS_A_PAGE, ids_only=True)
         reading = Reading(reply.response.url, notes=notes, warnings=reply.repairs, phase="Checking identifiers")
-        reading.headers, read = reply.headers(), step.position.get("read", 0) + len(reply.records)
+        reading.headers = reply.headers()
+        read = step.position.get("read", 0) + len(reply.records)
         prirefs = [header.identifier for header in reading.headers]
         if is_audit and not after:
             notes.size = reply.hits

@@ -52,14 +52,15 @@ def read_reply(response: Response, *, split: bool) -> Reply:
 
 
 def error_text(error: xml.Element | None) -> str:
-    """Empty for the blank `error` element that old servers always send."""
+    """The server's error. Empty for the blank `error` element that old servers always send."""
     parts = [] if error is None else [part.strip().rstrip(".") for part in error.itertext()]
     return one_line(": ".join(filter(None, parts)), 600)
 
 
 def priref_of(record: xml.Element) -> str:
     """The attribute, else the first direct child: linked records nest prirefs of their own."""
-    if broken := xml.broken_record(record):
+    broken = xml.broken_record(record)
+    if broken:
         found = RAW_PRIREF.match(broken.text)
         return found[1] or found[2] if found else ""
     return record.get("priref", "").strip() or xml.text_of(record.find("{*}priref"))
@@ -72,7 +73,8 @@ def fields_of(record: xml.Element) -> set[str]:
 
 def read_record(record: xml.Element, position: str) -> Item:
     priref = priref_of(record)
-    if broken := xml.broken_record(record):
+    broken = xml.broken_record(record)
+    if broken:
         return BadRecord(broken.error, priref, position, broken.text.encode())
     if not priref:
         return BadRecord("The record has no priref.", "", position, xml.serialise(record))

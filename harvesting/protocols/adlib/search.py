@@ -61,7 +61,8 @@ def date_clauses(scope: Scope, options: Mapping[str, Any]) -> list[str]:
     start = local(scope.start) - unit if scope.start else None
     until = local(scope.until) + unit if scope.until else None
     if scope.mark:
-        mark, hour = datetime.fromisoformat(scope.mark["started"]), timedelta(hours=1)
+        mark = datetime.fromisoformat(scope.mark["started"])
+        hour = timedelta(hours=1)
         overlap = max(timedelta(minutes=options["overlap_minutes"]), unit)
         if not options["time_zone"]:
             overlap = max(overlap, 2 * DAY if unit == DAY else DAY)

@@ -26,7 +26,10 @@ MOST_LINKS = 5
 
 
 def links_in(page: Response, origin: str) -> Iterator[str]:
-    """Those that stay on the site. If it has redirected to another name of its own, they are asked at the first."""
+    """A page's links that stay on the site.
+
+    If it has redirected to another name of its own, they are asked at the first.
+    """
     root = etree.fromstring(page.body, etree.HTMLParser()) if page.body.strip() else None
     if root is None:
         return

@@ -48,7 +48,8 @@ class Suggestion:
 
 def recognise(reply: Response, url: str) -> list[Suggestion]:
     """The likeliest first. `url` is what was asked, and the body may be only the reply's start."""
-    head, kind = reply.body, kinds.kind_of(reply.body[: kinds.HEAD])
+    head = reply.body
+    kind = kinds.kind_of(reply.body[: kinds.HEAD])
     root = xml.sniff(head).quote.rpartition(":")[2] if kind == FileKind.XML else ""
     if root == "OAI-PMH" and not (SAVED_LIST.search(head) and "verb=listrecords" not in url.lower()):
         name = REPOSITORY_NAME.search(head)

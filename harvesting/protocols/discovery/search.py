@@ -22,7 +22,10 @@ from harvestsite.core.reading.http import Barred, Client, Response, TooLarge, fi
 from harvestsite.core.reading.http.client import with_query
 from harvestsite.core.reading.http.failures import CHECK_ADDRESS
 
-MOST_PROBES, SECONDS, PROBE_SECONDS, HEAD_BYTES = 20, 30, 10, 1024**2
+MOST_PROBES = 20
+SECONDS = 30
+PROBE_SECONDS = 10
+HEAD_BYTES = 1024**2
 NOT_HERE = (400, 404, 405, 410)
 PASSING = re.compile(
     r"mainten|unavailable|temporar|try again|too (busy|many)|overload|\bdown\b|offline"
@@ -54,7 +57,8 @@ def explain(protocol: Protocol, type: str, error: RemoteError, pause_seconds: fl
         return Diagnosis(error.notice, None)
     http = copy(protocol.http)
     http.config = replace(http.config, timeout=min(http.config.timeout, PROBE_SECONDS))
-    search, suggestion = _Search(http, protocol.url, pause_seconds), None
+    search = _Search(http, protocol.url, pause_seconds)
+    suggestion = None
     try:
         is_whole = error.raw and not (error.status or isinstance(error, Unexpected))  # and so need not be asked again
         page = Response(error.url, 200, Headers(), error.raw) if is_whole else search.look(protocol.url)
@@ -89,7 +93,8 @@ class _Search:
     def nearby(self, page: Response) -> Suggestion | None:
         for url in islice(dict.fromkeys(self._places(page)), MOST_PROBES):
             is_oai = not candidates.OTHER.search(url)
-            if reply := self.look(with_query(url, {"verb": "Identify"}) if is_oai else url):
+            reply = self.look(with_query(url, {"verb": "Identify"}) if is_oai else url)
+            if reply:
                 # The address that answered, where the site has moved it.
                 found = recognise(reply, reply.url if "verb=" in reply.url else url)
                 if found and found[0].type in (("oai-pmh",) if is_oai else ("adlib", "iiif")):
@@ -115,7 +120,8 @@ class _Search:
                     stream.raise_for_status()
                 head = b""
                 for chunk in stream.chunks():
-                    if len(head := head + chunk) > HEAD_BYTES or time.monotonic() > self.deadline:
+                    head = head + chunk
+                    if len(head) > HEAD_BYTES or time.monotonic() > self.deadline:
                         break
         except (Busy, Barred, Unreachable):
             raise

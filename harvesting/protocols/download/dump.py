@@ -33,7 +33,8 @@ NO_PATHS = phrase("To read tables or binary MARC, leave {record_path} out.")
 class Dump:
     def __init__(self, name: str, task: FileReading, limits: Limits) -> None:
         self.name, self.task = name, task
-        self.unpacker, self.xml = Unpacker(name, limits), XmlReader(task)
+        self.unpacker = Unpacker(name, limits)
+        self.xml = XmlReader(task)
         self.marc = MarcReader(task)
         self.found = self.passed_over = 0
         self.names: list[str] = []
@@ -62,7 +63,8 @@ class Dump:
     def _all(self, file: Spool | Folder) -> Iterator[Item]:
         members = (found for document in file.documents(self.name) for found in self.unpacker.unpack(document))
         for number, found in enumerate(members):
-            before, member = self.found, File(number, found.document.path)
+            before = self.found
+            member = File(number, found.document.path)
             for item in self._member(found) if found.document.path else self._read(found):
                 self.found += 1
                 if isinstance(item, Incoming):

@@ -21,7 +21,7 @@ class Folder:
         self.validators = self.state()
 
     def state(self) -> Json:
-        """It differs once a file has been added, changed, renamed or removed."""
+        """A fingerprint of the folder. It differs once a file has been added, changed, renamed or removed."""
         digest = hashlib.sha256()
         self.left_out.clear()
         for name in self._names(""):
@@ -35,7 +35,8 @@ class Folder:
     def documents(self, label: str) -> Iterator[Document]:
         self.left_out.clear()
         for name in self._names(""):
-            path, shown = self.path / name, os.fsencode(name).decode(errors="replace")
+            path = self.path / name
+            shown = os.fsencode(name).decode(errors="replace")
             yield Document(f"{shown} in {label}", partial(_chunks, path), shown, path.absolute)
 
     def _names(self, within: str) -> Iterator[str]:

@@ -46,10 +46,10 @@ class Download(Protocol):
         sample = next((item for item in items if isinstance(item, Incoming) and item.content), None)
         report = Report(total=len(items) if len(items) < SAMPLE else None, sample=sample)
         report.warnings += dump.task.sorted_warnings
-        if report.total is not None and (
-            shortfall := self._shortfall(dump.found, dump.task.announced, dump.task.goes_on)
-        ):
-            report.warnings.append(f"{shortfall.capitalize()}.")
+        if report.total is not None:
+            shortfall = self._shortfall(dump.found, dump.task.announced, dump.task.goes_on)
+            if shortfall:
+                report.warnings.append(f"{shortfall.capitalize()}.")
         return report
 
     def begin(self) -> list[Step]:
@@ -66,10 +66,12 @@ class Download(Protocol):
         if notes.is_unchanged:
             return Verdict(self.scope.mark, is_unchanged=True)
         verdict = Verdict(mark=notes.validators, doubt=notes.doubt)
-        if (repeats := log.repeated - log.clashes) > 0:
+        repeats = log.repeated - log.clashes
+        if repeats > 0:
             came = f"{count(repeats, 'record')} came more than once"
             verdict.warnings.append(f"{came}. Where two files differ, the later one's is stored.")
-        if shortfall := self._shortfall(notes.found, notes.announced, notes.goes_on):
+        shortfall = self._shortfall(notes.found, notes.announced, notes.goes_on)
+        if shortfall:
             verdict.doubt = shortfall
             verdict.warnings.append(f"{shortfall.capitalize()}.")
         return verdict

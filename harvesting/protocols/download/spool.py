@@ -63,7 +63,11 @@ def rereadable(stream: IO[bytes], size: int, folder: Path) -> Iterator[Callable[
             offset = 0
             while True:
                 copy.seek(offset)
-                if not (chunk := copy.read(CHUNK)) and not copy.write(chunk := stream.read(CHUNK)):
+                chunk = copy.read(CHUNK)
+                if not chunk:
+                    chunk = stream.read(CHUNK)
+                    copy.write(chunk)
+                if not chunk:
                     return
                 offset += len(chunk)
                 yield chunk
@@ -72,7 +76,7 @@ def rereadable(stream: IO[bytes], size: int, folder: Path) -> Iterator[Callable[
 
 
 def open_file(url: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spool | Folder | None:
-    """None if the file or the folder is as `known` describes it."""
+    """Open a local source. None if the file or the folder is as `known` describes it."""
     path = path_under(limits.file_roots, url)
     if path.is_dir():
         folder = Folder(path, limits.file_roots)
@@ -88,7 +92,7 @@ def open_file(url: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spoo
 
 
 def has_changed(local: Spool | Folder) -> bool:
-    """Since it was opened."""
+    """Whether the file has changed since it was opened."""
     return local.validators != (local.state() if isinstance(local, Folder) else _state_of(local.file))
 
 
@@ -98,7 +102,7 @@ def _state_of(file: IO[bytes]) -> Json:
 
 
 def open_url(http: Client, url: str, name: str, limits: Limits, known: Json, cleanup: ExitStack) -> Spool | None:
-    """None if the server says that the file is as `known` describes it."""
+    """Start a download. None if the server says that the file is as `known` describes it."""
     part = _Part(limits.scratch, name, cleanup)
     if part.validator and part.size():
         headers = {"Range": f"bytes={part.size()}-", "If-Range": part.validator, "Accept-Encoding": "identity"}
@@ -125,7 +129,8 @@ def open_url(http: Client, url: str, name: str, limits: Limits, known: Json, cle
 
 def _validators(stream: Stream) -> Json:
     validators = {name: stream.headers[name] for name in ("etag", "last-modified") if name in stream.headers}
-    changed, now = http_date(validators.get("last-modified")), http_date(stream.headers.get("date"))
+    changed = http_date(validators.get("last-modified"))
+    now = http_date(stream.headers.get("date"))
     if changed and now and changed >= now:  # it could change again within this second, under the same date
         del validators["last-modified"]
     return validators
@@ -155,7 +160,8 @@ def _receive(stream: Stream, part: "_Part", limits: Limits) -> Iterator[bytes]:
     try:
         for chunk in stream.raw():
             limits.check_wanted()
-            _check_size(size := size + len(chunk), limits, stream.url)
+            size = size + len(chunk)
+            _check_size(size, limits, stream.url)
             if size // CHUNK != (size - len(chunk)) // CHUNK and shutil.disk_usage(limits.scratch).free < DISK_RESERVE:
                 raise Refused(f"The disk that holds {limits.scratch} is too full for the file.", url=stream.url)
             part.file.write(chunk)

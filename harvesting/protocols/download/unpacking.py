@@ -124,7 +124,8 @@ class Unpacker:
             offset = 0
             for chunk in chunks():
                 self.check_wanted()
-                if (offset := offset + len(chunk)) > furthest:
+                offset = offset + len(chunk)
+                if offset > furthest:
                     new, furthest = offset - furthest, offset
                     if is_packed:
                         self.packed += new

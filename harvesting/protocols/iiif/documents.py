@@ -23,7 +23,7 @@ def type_of(value: Any) -> str:
 
 
 def kind_of(value: Any) -> str:
-    """Empty for anything but a manifest or a collection."""
+    """The document's kind. Empty for anything but a manifest or a collection."""
     name = type_of(value).replace("#", ":").rpartition(":")[2].lower()
     if not name and isinstance(value, dict):
         return MANIFEST if "sequences" in value else COLLECTION if value.keys() & {"manifests", "collections"} else ""
@@ -48,7 +48,10 @@ def total_of(collection: Any) -> int | None:
 
 
 def members_of(collection: Any) -> Iterator[CollectionMember]:
-    """With those of embedded collections. One of no known kind is taken for a manifest, and so fails in sight."""
+    """A collection's members, with those of embedded collections.
+
+    One of no known kind is taken for a manifest, and so fails in sight.
+    """
     waiting = [collection]
     while waiting:
         for default, entry in _entries(waiting.pop()):

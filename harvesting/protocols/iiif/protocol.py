@@ -104,7 +104,8 @@ class Iiif(Protocol):
         document = self._web.fetch(url)
         if documents.kind_of(document.value):
             return document
-        found, said = documents.type_of(document.value), error_in(document.value)
+        found = documents.type_of(document.value)
+        said = error_in(document.value)
         what = f"the error {said!r}" if said else f"JSON of the type {one_line(found, 80)!r}" if found else "other JSON"
         kind = Temporary if said or (url == self.url and self.scope.has_succeeded) else Misconfigured
         response = document.response

@@ -49,7 +49,8 @@ def judge(log: PageLog[CollectionNotes], *, ignore_counts: bool) -> Verdict:
             verdict.doubt = f"the size of {head.url} changed while it was read"
         elif does_loop and not totals:
             verdict.doubt = f"the pages of {head.url} go in a circle"
-    if (others := len(verdict.gaps) - MOST_GAPS) > 0:
+    others = len(verdict.gaps) - MOST_GAPS
+    if others > 0:
         verdict.gaps[MOST_GAPS:] = [f"{count(others, 'more collection')} fell short."]
     if log.skipped:
         verdict.gaps.insert(0, f"{count(log.skipped, 'collection')} could not be read, and will be asked for again.")

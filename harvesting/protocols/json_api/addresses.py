@@ -18,7 +18,7 @@ PARTS = {"YYYY": "%Y", "MM": "%m", "DD": "%d", "hh": "%H", "mm": "%M", "ss": "%S
 
 
 class Paging(StrEnum):
-    """Each by the option that chooses it. Links need none."""
+    """The ways of paging, each by the option that chooses it. Links need none."""
 
     LINK = "next_path"
     PAGE = "page_param"
@@ -72,7 +72,7 @@ def value_of(url: str, name: str) -> str | None:
 
 
 def with_value(url: str, name: str, value: object) -> str:
-    """None takes the parameter away. The others stay as they were typed."""
+    """The address with one parameter set. None takes the parameter away. The others stay as they were typed."""
     base, _, query = url.partition("?")
     kept = [pair for pair in query.split("&") if pair and unquote_plus(pair.partition("=")[0]) != name]
     return with_query(base + ("?" + "&".join(kept) if kept else ""), {} if value is None else {name: value})
@@ -93,7 +93,8 @@ def _with_date(url: str, options: Options, since: datetime) -> str:
     date = _written(since.astimezone(UTC), options["since_format"])
     if not template:
         return with_value(url, name, date)
-    clause, own = template.replace("{}", date), value_of(url, name)
+    clause = template.replace("{}", date)
+    own = value_of(url, name)
     if not own or name == "fq":  # Solr takes many filters, and one in parentheses may not mean the same
         return with_query(url, {name: clause})
     return with_value(url, name, f"{own},{clause}" if name == "filter" else f"({own}) AND {clause}")

@@ -15,7 +15,8 @@ def dropped(first: str, link: str) -> list[str]:
     """The first page's parameters that the link lacks, each as `name=value` and spelled as it was there."""
     if origin_of(first) != origin_of(link):
         return []
-    ours, theirs = _parameters(first), _parameters(link)
+    ours = _parameters(first)
+    theirs = _parameters(link)
     lost = []
     for name, values in ours.items():
         kept = theirs.get(name, {}).keys() - {""}
@@ -31,7 +32,10 @@ def with_dropped(link: str, pairs: list[str]) -> str:
 
 
 def may_hold_the_search(first: str, link: str) -> bool:
-    """It has a token or a path of its own. One that adds only numbers has nowhere to keep what it drops."""
+    """Whether a link may stand for the whole search: it has a token or a path of its own.
+
+    One that adds only numbers has nowhere to keep what it drops.
+    """
     ours = _parameters(first)
     new = (value for name, values in _parameters(link).items() for value in values if value not in ours.get(name, ()))
     is_elsewhere = urlsplit(first).path.rstrip("/") != urlsplit(link).path.rstrip("/")

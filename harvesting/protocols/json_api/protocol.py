@@ -137,7 +137,8 @@ class JsonApi(Protocol):
         return [self._step(FIRST_PASS, Place(""))]
 
     def read(self, step: Step, *, is_repeat: bool = False) -> Reading:
-        paging, place = Paging.of(self.options), _place_of(step)
+        paging = Paging.of(self.options)
+        place = _place_of(step)
         place = replace(place, url=place.url or self._first_address)
         try:
             place, reply = self._ask_with_search(place, is_repeat=is_repeat)
@@ -170,7 +171,8 @@ class JsonApi(Protocol):
 
     def _take(self, step: Step, place: Place, reply: Reply, items: list[Item]) -> Reading:
         """The page's records, with the steps that follow it or else the way in which its list ends."""
-        paging, total = Paging.of(self.options), reply.total(place.total_path)
+        paging = Paging.of(self.options)
+        total = reply.total(place.total_path)
         believed = None if self.options["ignore_counts"] else total
         if walk.has_jumped(place, believed):
             return _ending(reply.url, place, End.JUMPED, f"from {place.total:,} to {believed:,}")
@@ -180,7 +182,8 @@ class JsonApi(Protocol):
         notes = replace(load(PassNotes, step.position.get("notes", {})), records=len(items), total=total)
         reading = Reading(reply.url, items, notes=notes, warnings=reply.document.repairs)
         if isinstance(onward, End):
-            notes.end, notes.offset = onward, place.offset + len(items)
+            notes.end = onward
+            notes.offset = place.offset + len(items)
             notes.detail = seen.sign if onward is End.UNFOLLOWED else self.http.credentials.made_safe(reply.url)
             notes.is_past_short = len(items) < place.stride if items else place.is_past_short
         else:
@@ -193,7 +196,8 @@ class JsonApi(Protocol):
 
     def rescue(self, step: Step, error: RemoteError) -> Reading | None:
         """Only a numbered page can be passed over."""
-        place, paging = _place_of(step), Paging.of(self.options)
+        place = _place_of(step)
+        paging = Paging.of(self.options)
         if not (self.continue_on_error and paging.is_numbered and place.total and place.skipped < MOST_SKIPPED):
             return None
         following = walk.onwards(place, replace(place, skipped=place.skipped + 1), paging, self.options)
@@ -235,7 +239,8 @@ class JsonApi(Protocol):
 
     def _ask_with_search(self, place: Place, *, is_repeat: bool) -> tuple[Place, Reply]:
         """What a next link drops is put back. The second page shows if the link has a token that wants to be alone."""
-        if not (lost := self._dropped(place)):
+        lost = self._dropped(place)
+        if not lost:
             return place, self._ask(place.url)
         whole = links.with_dropped(place.url, lost)
         if place.index > 1 or not links.may_hold_the_search(self._first_address, place.url):
@@ -256,7 +261,8 @@ class JsonApi(Protocol):
         name = self.options["cursor_param"]
         if not first.cursor() and addresses.value_of(place.url, name) is None:
             with suppress(Refused):
-                if (reply := self._ask(addresses.with_value(place.url, name, "*"))).cursor():
+                reply = self._ask(addresses.with_value(place.url, name, "*"))
+                if reply.cursor():
                     return reply
         return first
 

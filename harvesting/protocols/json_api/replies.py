@@ -39,10 +39,11 @@ class Reply:
         return self.document.response.url
 
     def records(self, *, may_lack_list: bool) -> list[Any] | None:
-        """None if there is no list where there must be one."""
+        """The reply's records. None if there is no list where there must be one."""
         value = self.document.value
         found = dotted.find(value, self.options["record_path"])
-        if partial := next((path for path in PARTIAL if dotted.find(value, path)), ""):
+        partial = next((path for path in PARTIAL if dotted.find(value, path)), "")
+        if partial:
             raise self._temporary(f"says that its results are partial ({partial}).")
         has_failed = isinstance(value, dict) and (value.get("error") or value.get("errors"))
         if (has_failed or dotted.find(value, "success") is False) and not (found and isinstance(found, list)):
@@ -57,7 +58,8 @@ class Reply:
         return [] if found is None and may_lack_list else None
 
     def no_list(self, *, is_first: bool) -> Misconfigured | Temporary:
-        path, offered = self.options["record_path"], dotted.paths_to(list, self.document.value, 5)
+        path = self.options["record_path"]
+        offered = dotted.paths_to(list, self.document.value, 5)
         where = f"at {path!r}" if path else "as a whole"
         if is_first and offered:
             remedy = phrase("Set {record_path} to one of: {offered}.", offered=some_of(offered))
@@ -71,7 +73,8 @@ class Reply:
         return Temporary(f"The reply {what}", url=self.url, raw=self.document.response.body)
 
     def items(self, records: list[Any], page: int) -> list[Item]:
-        path, items = self.options["id_path"], list[Item]()
+        path = self.options["id_path"]
+        items = list[Item]()
         for number, record in enumerate(records, 1):
             identifier = dotted.text_at(record, path) or marc.field_in_json(record, "001" if path == "id" else path)
             content = dotted.serialise(record)
@@ -83,11 +86,12 @@ class Reply:
         return items
 
     def total(self, path: str) -> int | None:
-        """None too if the source says that it has stopped counting."""
+        """The size of the list. None if it is not given, or the source says that it has stopped counting."""
         value = self.document.value
         found = self._at(path)
         if isinstance(found, dict):  # Elasticsearch's
-            found, path = found.get("value"), f"{path}.value"
+            found = found.get("value")
+            path = f"{path}.value"
         beside = path.rpartition(".")[0]
         if dotted.find(value, f"{beside}.relation") == "gte" or dotted.find(value, f"{beside}.numFoundExact") is False:
             return None
@@ -96,7 +100,8 @@ class Reply:
 
     def total_path(self, records: int) -> str:
         """The one that is set, or else where the first page seems to have it."""
-        if path := self.options["total_path"]:
+        path = self.options["total_path"]
+        if path:
             if self._at(path) is None and records:
                 offered = some_of(self._totals(0) or dotted.paths_to(int, self.document.value)) or "none"
                 remedy = phrase("Check {total_path}; the numbers found are: {offered}.", offered=offered)
@@ -123,7 +128,8 @@ class Reply:
 
     def next_links(self) -> Iterator[str]:
         """Wherever the reply carries one, the place that is set first."""
-        if link := _href(self._at(self.options["next_path"])):
+        link = _href(self._at(self.options["next_path"]))
+        if link:
             yield link
         for header in self.document.response.headers.get_list("link"):
             for link, parameters in LINK.findall(header):
@@ -149,7 +155,8 @@ class Reply:
     @cached_property
     def _envelope(self) -> list[tuple[str, str]]:
         """The paths and plain keys of what stands around the records, nearest first."""
-        steps, found = dotted.steps(self.options["record_path"]), []
+        steps = dotted.steps(self.options["record_path"])
+        found = []
         for depth in reversed(range(len(steps))):
             for path, key in self._keys(".".join(steps[:depth])):
                 if path != ".".join(steps[: depth + 1]):

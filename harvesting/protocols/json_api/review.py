@@ -89,13 +89,15 @@ def _gap(cause: str, remedy: Words = "", *, wants_pass: bool = False) -> Finding
 
 
 def judge(passes: list[Pass], log: PageLog[PassNotes], options: Options) -> Finding:
-    paging, ignore_counts = Paging.of(options), options["ignore_counts"]
+    paging = Paging.of(options)
+    ignore_counts = options["ignore_counts"]
     last, met = passes[-1], log.entries
     totals = [] if ignore_counts else last.totals
     # A total that the records exceed is an estimate or a cap, and so no evidence of the end.
     is_counted = bool(totals) and last.distinct <= max(totals)
     finding = _of_counts(passes, met, paging) if is_counted else Finding()
-    if ending := _of_the_end(last, paging, is_counted=is_counted, is_proved=is_counted and not finding.gap):
+    ending = _of_the_end(last, paging, is_counted=is_counted, is_proved=is_counted and not finding.gap)
+    if ending:
         if finding.gap and ending.gap:
             ending.gap = ending.gap.prefaced(f"The source announced {max(totals):,} records but gave {met:,}.")
         finding = ending
@@ -123,7 +125,9 @@ def _is_at_usual_limit(last: Pass, paging: Paging, *, ignore_counts: bool) -> bo
 
 def _of_counts(passes: list[Pass], met: int, paging: Paging) -> Finding:
     last = passes[-1]
-    first, final, most = last.totals[0], last.totals[-1], max(last.totals)
+    first = last.totals[0]
+    final = last.totals[-1]
+    most = max(last.totals)
     if last.has_shrunk and not (paging is Paging.CURSOR and last.distinct >= most):
         # A record that leaves moves the later ones up, and one of them onto a page that has been read.
         gap = f"The list shrank from {most:,} records while it was read, which may have hidden some."

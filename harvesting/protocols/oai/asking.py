@@ -60,7 +60,8 @@ class Asker:
         for beside in Beside:
             if self.params(beside) not in tried:
                 tried.append(self.params(beside))
-                if isinstance(reply := self.attempt(beside), Reply):
+                reply = self.attempt(beside)
+                if isinstance(reply, Reply):
                     yield beside, reply
 
     def from_the_beginning(self) -> tuple[int, Reply] | None:

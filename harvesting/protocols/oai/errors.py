@@ -69,7 +69,7 @@ class FailedPage:
         return is_an_answer(self.error) and (self.is_repeat or not isinstance(self.error, Temporary))
 
     def way_on(self) -> Reading:
-        """Raises where there is none."""
+        """The way on after an error of the protocol. Raises where there is none."""
         return self._after_token() if self.walk.token else self._at_start()
 
     def _after_token(self) -> Reading:
@@ -95,7 +95,8 @@ class FailedPage:
 
     def _at_start(self) -> Reading:
         error, walk, step = self.error, self.walk, self.step
-        is_opening, is_increment = step.kind == LIST and walk.is_whole, bool(self.source.scope.mark)
+        is_opening = step.kind == LIST and walk.is_whole
+        is_increment = bool(self.source.scope.mark)
         if self.code == "noRecordsMatch" and not (walk.is_detour and walk.read):  # else it denies what it just gave
             if is_opening and not is_increment:
                 self._blame_settings()

@@ -30,7 +30,8 @@ class Fit:
         facts = self.source.facts
         if facts.format or not self.roots:
             return
-        prefix, tags = self.source.options["prefix"], [tag for tag, _ in Counter(map(_tag, self.roots)).most_common()]
+        prefix = self.source.options["prefix"]
+        tags = [tag for tag, _ in Counter(map(_tag, self.roots)).most_common()]
         format = next((tag for tag in tags if not _is_doubtful(prefix, tag)), "") or self._declared_format()
         model = next((root for root in self.roots if _is_like(_tag(root), format)), None)
         opening = "" if model is None else "<" + ":".join(filter(None, [model.prefix, xml.local_name(model)]))
@@ -56,7 +57,8 @@ class Fit:
     @cached_property
     def strays(self) -> int:
         """Records that name their sets, and not the one that was asked for."""
-        if not (spec := self.source.options["set"]):
+        spec = self.source.options["set"]
+        if not spec:
             return 0
         named = (header.sets for header in self.reply.headers() if header.sets and header.content is not None)
         return sum(not any(each == spec or each.startswith(f"{spec}:") for each in sets) for sets in named)
@@ -80,7 +82,10 @@ def of_one(source: OaiBase, reply: Reply) -> list[str]:
 
 
 def looks_right(facts: OaiFacts, spec: str, body: bytes) -> bool:
-    """Without parsing. False only sends the page the slower way."""
+    """Whether a page has the records that were asked for, judged without parsing.
+
+    False only sends the page the slower way.
+    """
     if not facts.format or facts.foreign == "fetched":
         return False
     if not facts.foreign and not (facts.opening and body.count(facts.opening.encode()) >= body.count(b"</metadata>")):

@@ -31,7 +31,9 @@ class ListPage:
     is_repeat: bool = False
 
     def __post_init__(self) -> None:
-        self.walk, self.facts, self.options = Walk(**self.step.position), self.source.facts, self.source.options
+        self.walk = Walk(**self.step.position)
+        self.facts = self.source.facts
+        self.options = self.source.options
         has_records = self.step.kind == LIST or self.walk.by_records
         self.asker = Asker(self.source, self.walk, "ListRecords" if has_records else "ListIdentifiers")
         self.notes = OaiNotes()
@@ -58,7 +60,8 @@ class ListPage:
         if is_given_up and not walk.is_whole:
             return Reading()
         response = self.asker.get()
-        if early := self._hand_on_early(response):
+        early = self._hand_on_early(response)
+        if early:
             return early
         try:
             reply = self.asker.parse(response)
@@ -74,7 +77,8 @@ class ListPage:
         """In the middle of a lone chain nothing but the token decides the next step, so parsing can wait for it."""
         walk = self.walk
         is_ordinary = self.step.kind == LIST and walk.is_whole and walk.token and not self.is_repeat
-        if not (is_ordinary and self.facts.known and (seen := glance(response))):
+        seen = glance(response) if is_ordinary and self.facts.known else None
+        if not seen:
             return None
         if self._may_have_lost_its_set or not fit.looks_right(self.facts, self.options["set"], response.body):
             return None
@@ -105,7 +109,10 @@ class ListPage:
         is_astray = self.facts.names_set and not self.facts.has_strays and page.strays
         if (is_foreign or is_astray) and self.walk.token not in ("", reply.token):  # a cursor would move on
             for beside, other in self.asker.in_other_ways():
-                if other.entries and not ((again := Fit(self.source, other)).foreign or (is_astray and again.strays)):
+                if not other.entries:
+                    continue
+                again = Fit(self.source, other)
+                if not (again.foreign or (is_astray and again.strays)):
                     self.facts.beside_token = beside
                     return other
         if is_astray:
@@ -122,7 +129,8 @@ class ListPage:
         return bool(is_second and self.options["set"] and not self.facts.names_set)
 
     def _has_jumped(self, reply: Reply, total: int = 0) -> bool:
-        total, page_size = total or self.facts.total, self.facts.page_size
+        total = total or self.facts.total
+        page_size = self.facts.page_size
         return total > page_size and counts.has_jumped(total, reply.size or 0, page_size)
 
     def _with_its_set(self, reply: Reply) -> Reply:
@@ -207,19 +215,22 @@ class ListPage:
         if self.walk.is_whole:
             self.notes.size = reply.size
         if self.walk.is_whole and self.step.number == 0 and reply.size and entries:
-            reading.total, reading.total_pages = reply.size, math.ceil(reply.size / entries)
+            reading.total = reply.size
+            reading.total_pages = math.ceil(reply.size / entries)
             self.facts.total, self.facts.page_size = reply.size, entries
         if self.step.chain == "plain" and self.step.number == 0:
             self.facts.plain_in = self.source.scope.attempt
         if not self.facts.known:  # one record that works, to probe with
             reading.items = list(reading.items)
-            if known := next((item for item in reading.items if isinstance(item, Incoming)), None):
+            known = next((item for item in reading.items if isinstance(item, Incoming)), None)
+            if known:
                 self.facts.known = known.identifier
 
     def _set_aside(self, reading: Reading, reply: Reply, foreign: list[Element]) -> Reply:
         """The reply without these records, which are fetched singly instead."""
         for element in foreign:
-            if isinstance(record := read_record(element, reply.ns, ""), Incoming):
+            record = read_record(element, reply.ns, "")
+            if isinstance(record, Incoming):
                 reading.headers.append(replace(record, content=record.content and b""))
                 reply.body.remove(element)
         prefix = self.options["prefix"]
@@ -227,7 +238,8 @@ class ListPage:
         return replace(reply)
 
     def _take_identifiers(self, reading: Reading, reply: Reply) -> list[str]:
-        reading.headers, reading.phase = reply.headers(), "Checking identifiers"
+        reading.headers = reply.headers()
+        reading.phase = "Checking identifiers"
         if self.step.kind == AUDIT:
             self.notes.size = reply.size
             if self.walk.by_records:

@@ -133,7 +133,8 @@ class OaiPmh(OaiBase):
         return Walk(Role.REFETCH, self.facts.started).start(LIST, "latest") if self._may_use_dates() else None
 
     def refetch(self, wanted: Wanted) -> Iterable[Step]:
-        start, end = self._whole().low, self.facts.started
+        start = self._whole().low
+        end = self.facts.started
         stamps = (dates.parse(header.datestamp) for header in wanted.headers())
         if start is not None and any(stamp and start <= stamp < end for stamp in stamps):
             self.facts.skips_recent = True
@@ -144,7 +145,8 @@ class OaiPmh(OaiBase):
         return min(listed, ranges.USUAL_PAGE)
 
     def sample(self, wanted: Sequence[Incoming]) -> list[Item]:
-        low, high = dates.parse(wanted[0].datestamp), dates.parse(wanted[-1].datestamp)
+        low = dates.parse(wanted[0].datestamp)
+        high = dates.parse(wanted[-1].datestamp)
         walk = Walk(Role.REFETCH, low, high) if self._may_use_dates() else Walk(Role.REFETCH)
         reply = Asker(self, walk, "ListRecords").attempt()
         return list(reply.items("the sample")) if isinstance(reply, Reply) else []

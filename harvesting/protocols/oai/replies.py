@@ -73,7 +73,7 @@ class Reply:
         return [header for element in elements if (header := read_header(element, self.ns)).identifier]
 
     def find(self, path: str) -> list[Any]:
-        """By XPath from the list, with `o:` for the protocol's namespace."""
+        """What an XPath finds from the list, with `o:` for the protocol's namespace."""
         return _xpath(path, self.ns.strip("{}"))(self.body)  # type: ignore[no-any-return]
 
     def datestamps(self) -> list[str]:
@@ -116,7 +116,8 @@ def read_reply(response: Response, verb: str, *, split: bool) -> Reply:
     if errors:
         raise _error(errors, response)
     response.raise_for_status()
-    if not (lists := root.findall(ns + verb)):
+    lists = root.findall(ns + verb)
+    if not lists:
         raise Unexpected(f"The reply has no <{verb}>.", url=response.url, raw=response.body)
     # Records may stand in a second list, or outside any.
     body, *others = lists
@@ -126,7 +127,8 @@ def read_reply(response: Response, verb: str, *, split: bool) -> Reply:
 
 def _error(elements: list[xml.Element], response: Response) -> OaiError | Temporary:
     element = min(elements, key=lambda each: each.get("code") == "noRecordsMatch")
-    code, text = element.get("code", "").strip(), one_line(xml.text_of(element)).rstrip(".")
+    code = element.get("code", "").strip()
+    text = one_line(xml.text_of(element)).rstrip(".")
     message = f"The server answered {one_line(code) or 'an error'}" + (f": {text}." if text not in ("", code) else ".")
     if not re.match("bad|no|cannot|idDoes", code):  # not one of the protocol's own, such as a database error
         return Temporary(message, url=response.url, raw=response.body).quoting(f"{code} {text}")
@@ -141,12 +143,13 @@ def _tags(ns: str) -> tuple[str, ...]:
 
 
 def read_header(header: xml.Element, ns: str) -> Incoming:
-    """With empty content, or None if it says that the record is deleted."""
+    """The header's record, with empty content, or None if it says that the record is deleted."""
     _, _, _, identifier_tag, datestamp_tag, set_tag = _tags(ns)
     identifier = datestamp = ""
     sets = []
     for child in header:
-        tag, text = child.tag, xml.text_of(child) if len(child) else (child.text or "").strip()
+        tag = child.tag
+        text = xml.text_of(child) if len(child) else (child.text or "").strip()
         if tag == identifier_tag:
             identifier = identifier or text
         elif tag == datestamp_tag:

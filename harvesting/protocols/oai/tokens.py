@@ -11,8 +11,12 @@ NEXT_LINK = re.compile(r"""<[^<>]*?[?&]resumptionToken=([^&<>]+)[^<>]*>[^,<]*\br
 
 
 def elements(root: xml.Element, body: xml.Element, ns: str) -> list[xml.Element]:
-    """In the list or beside it, or in its last record, and in any namespace or case. Never in a record's content."""
-    record, header = ns + "record", ns + "header"
+    """The token elements, in the list or beside it, or in its last record, and in any namespace or case.
+
+    Never in a record's content.
+    """
+    record = ns + "record"
+    header = ns + "header"
     places = [body, root, *body.findall(record)[-1:], *body.findall(header)[-1:]]
     return [
         child
@@ -28,7 +32,7 @@ def size_in(holders: Iterable[xml.Element]) -> int | None:
 
 
 def guess(root: xml.Element, found: list[xml.Element], headers: Mapping[str, str], sent: str) -> str:
-    """For a reply whose token elements have no text: a token in an attribute, or in a Link header.
+    """The token in an attribute or in a Link header, for a reply whose token elements have no text.
 
     <request> should only repeat the token that was sent, but some servers put the next one there.
     """

@@ -65,11 +65,11 @@ class Walk:
 
     @property
     def is_shortcut(self) -> bool:
-        """It relies on dates where the harvest need not."""
+        """Whether it relies on dates where the harvest need not."""
         return not self.is_whole and self.is_dated
 
     def params(self, prefix: str, set_spec: str, unit: int) -> dict[str, str]:
-        """Those that begin its list."""
+        """The parameters that begin its list."""
         bounds = {
             name: dates.spell(at, unit) for name, at in (("from", self.low), ("until", self.high)) if at is not None
         }

@@ -38,7 +38,8 @@ class FieldTally:
         self.values += len(values)
         self.counts.update({value[:LONGEST_VALUE] for value in values})
         if len(self.counts) > self.room:
-            self.counts, self.has_forgotten = Counter(dict(self.counts.most_common(self.room // 2))), True
+            self.counts = Counter(dict(self.counts.most_common(self.room // 2)))
+            self.has_forgotten = True
 
     def as_json(self, name: str, among: int, shown: int) -> dict[str, Any]:
         commonest = sorted(self.counts.items(), key=lambda item: (-item[1], item[0]))[:shown]
@@ -53,7 +54,7 @@ class FieldTally:
 
 
 def contents_of(dataset: Dataset, sample: int | None, on_progress: Callable[[int], object]) -> dict[str, Any]:
-    """From every live record, or from about `sample` that are spread evenly."""
+    """What the records contain, from every live record, or from about `sample` that are spread evenly."""
     mapper, read = Mapper(dataset.custom_fields), 0
     fields = {name: FieldTally(20_000) for name in (*FIELD_NAMES, *dataset.custom_fields) if name != "text"}
     elements: dict[str, FieldTally] = {}
@@ -72,7 +73,8 @@ def contents_of(dataset: Dataset, sample: int | None, on_progress: Callable[[int
                     (elements.get(name) or elements.setdefault(name, FieldTally(600))).add(values)
                 else:
                     has_more_elements = True
-        on_progress(read := read + len(batch))
+        read = read + len(batch)
+        on_progress(read)
     return {
         "read": read,
         "is_sample": sample is not None and sample < dataset.record_count,

@@ -43,7 +43,8 @@ def figures_of(
 
 def _notes(source: Source) -> list[str]:
     """Why the figures may not be the whole truth."""
-    last, notes = source.last_harvest, inputs.waits(source)
+    last = source.last_harvest
+    notes = inputs.waits(source)
     if last is None:
         notes.append("It has not been harvested yet.")
     elif last.is_running:

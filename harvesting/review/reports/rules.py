@@ -54,7 +54,8 @@ def _excerpt(dataset: Dataset, identifier: str) -> str:
     key = key_of(dataset.pk, identifier)
     if dataset.withholdings.filter(key=key).exists():
         return ""
-    if failed := dataset.failed_records.filter(key=key).first():
+    failed = dataset.failed_records.filter(key=key).first()
+    if failed:
         content = bytes(failed.raw)
     else:
         content = unpack(Record.objects.filter(key=key).values_list("packed", flat=True).first() or b"")

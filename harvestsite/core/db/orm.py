@@ -15,7 +15,7 @@ def save_fields(row: Model, **changes: Any) -> None:
 
 
 def run_sql(sql: str, values: Sequence[Any] | None = None) -> list[tuple[Any, ...]]:
-    """For a statement that the ORM has no words for. Returns its rows, if it gives any."""
+    """Run a statement that the ORM has no words for, and give any rows."""
     with connection.cursor() as cursor:
         cursor.execute(sql, values)
         return list(cursor.fetchall()) if cursor.description else []

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 def in_parts(items: Iterable[T]) -> Iterator[list[T]]:
-    """In place of `itertools.batched`, which came with Python 3.12."""
+    """The items in parts, in place of `itertools.batched`, which came with Python 3.12."""
     remaining = iter(items)
     while part := list(islice(remaining, PART)):
         yield part

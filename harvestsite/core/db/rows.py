@@ -87,7 +87,8 @@ def _equalities(model: type[Model], names: tuple[str, ...], joiner: str) -> str:
 def update(model: type[Model], changes: Mapping[str, Any], **where: Any) -> int:
     """`model.objects.filter(**where).update(**changes)`, for conditions of plain equality."""
     connection = _connection()
-    assignments, conditions = _equalities(model, tuple(changes), ", "), _equalities(model, tuple(where), " AND ")
+    assignments = _equalities(model, tuple(changes), ", ")
+    conditions = _equalities(model, tuple(where), " AND ")
     values = _prepare(model, changes, connection) + _prepare(model, where, connection)
     return driver.run(connection, f"UPDATE {model._meta.db_table} SET {assignments} WHERE {conditions}", values)[0]
 
@@ -102,7 +103,8 @@ def save(row: Model, **changes: Any) -> None:
 
 @cache
 def _reader(model: type[Model], vendor: str) -> tuple[str, list[str], list[tuple[int, driver.Converter, Any]]]:
-    connection, fields = _connection(), model._meta.concrete_fields
+    connection = _connection()
+    fields = model._meta.concrete_fields
     converters = [
         (index, convert, column)
         for index, field in enumerate(fields)
@@ -115,7 +117,8 @@ def first(model: type[Row], sql: str, values: Values) -> Row | None:
     """The row that a statement gives, where `{columns}` stands for all of the model's. Later ones are dropped."""
     connection = _connection()
     columns, names, converters = _reader(model, connection.vendor)
-    if not (found := driver.run(connection, sql.replace("{columns}", columns), values)[1]):
+    found = driver.run(connection, sql.replace("{columns}", columns), values)[1]
+    if not found:
         return None
     row = list(found[0][: len(names)])
     for index, convert, column in converters:
@@ -130,14 +133,16 @@ def get(model: type[Row], *, lock: bool = False, **where: Any) -> Row:
     # NO KEY lets others go on inserting rows that refer to this one. SQLite's transaction is a lock already.
     locking = " FOR NO KEY UPDATE" if lock and connection.vendor == "postgresql" else ""
     sql = f"SELECT {{columns}} FROM {model._meta.db_table} WHERE {_equalities(model, tuple(where), ' AND ')}{locking}"
-    if (found := first(model, sql, _prepare(model, where, connection))) is None:
+    found = first(model, sql, _prepare(model, where, connection))
+    if found is None:
         raise model.DoesNotExist(f"No {model.__name__} has {where}.")  # type: ignore[attr-defined]
     return found
 
 
 def create(row: Row) -> Row:
     """`row.save()` for a new row with an automatic id."""
-    connection, values = _connection(), _values_of(row)
+    connection = _connection()
+    values = _values_of(row)
     sql = f"{_insertion(type(row), tuple(values))} RETURNING id"
     [(row.pk,)] = driver.run(connection, sql, _prepare(type(row), values, connection))[1]
     row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
@@ -148,7 +153,9 @@ def insert_new(instances: Sequence[Model]) -> int:
     """Insert rows of one model, passing over those that are there already. Returns how many were new."""
     if not instances:
         return 0
-    model, connection, values = type(instances[0]), _connection(), list(map(_values_of, instances))
+    model = type(instances[0])
+    connection = _connection()
+    values = list(map(_values_of, instances))
     sql = f"{_insertion(model, tuple(values[0]))} ON CONFLICT DO NOTHING"
     return execute_many(sql, [_prepare(model, each, connection) for each in values])
 

@@ -19,5 +19,6 @@ STALLED = """
 
 
 def end_stalled_sessions() -> None:
-    if ended := run_sql(STALLED, [max(settings.LEASE_SECONDS, 5)]):
+    ended = run_sql(STALLED, [max(settings.LEASE_SECONDS, 5)])
+    if ended:
         logger.warning("Ended %d database sessions whose workers fell silent while they held locks", len(ended))

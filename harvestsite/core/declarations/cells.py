@@ -33,7 +33,7 @@ def from_cell(setting: Setting, text: str) -> Any:
         return setting.unset
     with blaming(setting.name):
         if setting.kind is dict:
-            return pairs_in(text.splitlines())
+            return pairs_in(text.splitlines(), setting.pair)
         if setting.kind is bool:
             return _switch(text)
         if setting.kind is not str:

@@ -14,12 +14,16 @@ from harvestsite.core.web.admin.wording import plain
 class PairsField(forms.CharField):
     """Texts by name, one pair a line."""
 
+    def __init__(self, shape: str, **options: Any) -> None:
+        super().__init__(**options)
+        self.shape = shape
+
     def prepare_value(self, value: Any) -> Any:
         return pairs_text(value) if isinstance(value, Mapping) else value
 
     def clean(self, value: Any) -> dict[str, str]:
         try:
-            return pairs_in(super().clean(value).splitlines())
+            return pairs_in(super().clean(value).splitlines(), self.shape)
         except InvalidInput as error:
             raise forms.ValidationError(plain(error)) from None
 
@@ -32,9 +36,11 @@ def form_field(setting: Setting, *, is_filled_in: bool = True) -> forms.Field:
     if setting.choices:
         return forms.ChoiceField(choices=list(setting.choices.items()), **shared)
     if setting.kind is dict:
-        shared["help_text"] = f"{setting.help} One a line, as name = value."
+        shared["help_text"] = f"{setting.help} One a line, as {setting.pair}."
         return PairsField(
-            widget=forms.Textarea({"rows": 3, "placeholder": setting.example, "spellcheck": "false"}), **shared
+            setting.pair,
+            widget=forms.Textarea({"rows": 3, "placeholder": setting.example, "spellcheck": "false"}),
+            **shared,
         )
     kinds: dict[type, type[forms.Field]] = {str: forms.CharField, int: forms.IntegerField, float: forms.FloatField}
     field = kinds[setting.kind](initial=setting.unset if is_filled_in else None, **shared)

@@ -36,6 +36,8 @@ class Setting:
     section: str = ""
     """The heading under which forms and `--help` list it."""
     example: str = ""
+    pair: str = "name = value"
+    """For a dict: how to write one entry."""
     flag: str = ""
     """Its flag, if that is not made of its name."""
     off_flag: str = ""

@@ -33,11 +33,11 @@ class Damaged(ValueError):
 
 
 class TooDemanding(ValueError):
-    """It may be sound, but unpacking it would take more than `MOST_MEMORY`."""
+    """A file that may be sound, but would take more than `MOST_MEMORY` to unpack."""
 
 
 def method_of(head: bytes) -> str:
-    """Empty unless the first ten bytes are those of a method in `SIGNATURES`."""
+    """How a file is compressed. Empty unless the first ten bytes are those of a method in `SIGNATURES`."""
     return next((method for method, signature in SIGNATURES.items() if signature.match(head)), "")
 
 
@@ -57,13 +57,15 @@ def decompress(method: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
                 raise TooDemanding(f"its {method} window is over the limit of {MOST_MEMORY >> 20} MB") from None
             raise Damaged(f"its {method} data is garbled ({error})") from None
         while not (data := data.lstrip(b"\0\r\n")):  # padding
-            if not (data := next(chunks, b"")):
+            data = next(chunks, b"")
+            if not data:
                 return
 
 
 def inflate64(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Deflate64, which Windows uses for large files in a zip. It has no checksum of its own."""
-    stream, file = Inflater(), as_file(chunks)
+    stream = Inflater()
+    file = as_file(chunks)
     buffer = bytearray(_FEED)  # the same one each time, since the library never lets go of what it is given
     while not stream.eof and (size := file.readinto(buffer)):
         try:
@@ -85,7 +87,8 @@ def as_file(chunks: Iterator[bytes]) -> io.BufferedReader:
 
 class _Chunks(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self.chunks, self.rest = filter(None, chunks), memoryview(b"")
+        self.chunks = filter(None, chunks)
+        self.rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True
@@ -98,7 +101,8 @@ class _Chunks(io.RawIOBase):
 
 
 def _more(chunks: Iterator[bytes], method: str) -> bytes:
-    if data := next(chunks, b""):
+    data = next(chunks, b"")
+    if data:
         return data
     raise Damaged(f"its {method} data ends early")
 
@@ -106,7 +110,8 @@ def _more(chunks: Iterator[bytes], method: str) -> bytes:
 def _gzip(data: bytes, chunks: Iterator[bytes]) -> OneStream:
     stream = zlib.decompressobj(zlib.MAX_WBITS | 32)  # or zlib
     while True:
-        if plain := stream.decompress(data, CHUNK):
+        plain = stream.decompress(data, CHUNK)
+        if plain:
             yield plain
         if stream.eof:
             return stream.unused_data
@@ -116,7 +121,8 @@ def _gzip(data: bytes, chunks: Iterator[bytes]) -> OneStream:
 def _bounded(method: str, begin: Callable[[], Any], data: bytes, chunks: Iterator[bytes]) -> OneStream:
     stream = begin()
     while True:
-        if plain := stream.decompress(data, CHUNK):
+        plain = stream.decompress(data, CHUNK)
+        if plain:
             yield plain
         if stream.eof:
             return bytes(stream.unused_data)

@@ -61,7 +61,7 @@ def marked(head: bytes) -> str:
 
 
 def glance(head: bytes, encoding: str = "") -> str:
-    """For telling what kind of file this is, and never for its content: what cannot be read is U+FFFD."""
+    """Rough text, for telling what kind of file this is, and never for its content: what cannot be read is U+FFFD."""
     return head.decode(marked(head) or encoding or "utf-8", "replace").lstrip("\ufeff")
 
 
@@ -86,11 +86,13 @@ def decode(chunks: Iterable[bytes], encoding: str = "", *, charset: str = "", er
     stated = marked(head) or encoding
     charset = "" if stated or labelled(charset) == "utf-8" else labelled(charset)
     encoding = stated or charset or "utf-8"
-    decoder, number = codecs.getincrementaldecoder(encoding)(errors), 1
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
+    number = 1
     for block in chain([head], blocks, [b""]):
         if charset and not block.isascii():
             if is_utf_8_after_all(block, charset):
-                encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")(errors)
+                encoding = "utf-8"
+                decoder = codecs.getincrementaldecoder("utf-8")(errors)
             charset = ""
         try:
             text = decoder.decode(block, final=not block)
@@ -102,7 +104,8 @@ def decode(chunks: Iterable[bytes], encoding: str = "", *, charset: str = "", er
 
 def with_plain_line_ends(texts: Iterable[str]) -> Iterator[str]:
     """Each line end as a line feed, and without the Ctrl-Z with which DOS ends a file."""
-    newlines, held = io.IncrementalNewlineDecoder(None, translate=True), ""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    held = ""
     for text in texts:
         text = held + newlines.decode(text)
         held = "\x1a" if text.endswith("\x1a") else ""
@@ -111,7 +114,7 @@ def with_plain_line_ends(texts: Iterable[str]) -> Iterator[str]:
 
 
 def in_blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """None is empty, and they split no line or element text of ordinary length."""
+    """The content in blocks. None is empty, and they split no line or element text of ordinary length."""
     held = bytearray()
     for chunk in chunks:
         held += chunk

@@ -34,5 +34,5 @@ def thousands(number: float | None) -> str:
 
 @register.filter
 def percent(share: float) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """A share in percent. Only all is 100%, and only none is 0%."""
     return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.001), 0.999):.1%}"

@@ -7,7 +7,10 @@ from django.http import HttpRequest
 
 
 def client_of(request: HttpRequest) -> str:
-    """Each proxy appends the address that it saw. What stands before those is the client's own word."""
+    """The client's address.
+
+    Each proxy appends the address that it saw. What stands before those is the client's own word.
+    """
     hops = [*request.headers.get("X-Forwarded-For", "").split(","), request.META.get("REMOTE_ADDR", "")]
     hops = [hop.strip() for hop in hops if hop.strip()] or [""]
     for text in (hops[-min(settings.PROXIES + 1, len(hops))], hops[-1]):

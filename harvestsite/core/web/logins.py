@@ -19,13 +19,16 @@ from django.shortcuts import render
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
+from harvestsite.core.adapters.django.http import unwrapped
 from harvestsite.core.text import duration, printable
 from harvestsite.core.web.clients import client_of
 
 logger = logging.getLogger(__name__)
 NAMES_AN_ADDRESS = 6
 """An address may fail as often as this many names may."""
-COOKIE, KNOWN, KNOWN_SECONDS = "known_browser", "known:", 400 * 86400
+COOKIE = "known_browser"
+KNOWN = "known:"
+KNOWN_SECONDS = 400 * 86400
 
 
 def address_of(request: HttpRequest) -> str | None:
@@ -33,7 +36,10 @@ def address_of(request: HttpRequest) -> str | None:
 
 
 def counted_as(request: HttpRequest, credentials: dict[str, Any] | None) -> str:
-    """Not the name itself, which is sometimes a password that was typed in the wrong place."""
+    """What a failed login is counted under.
+
+    Not the name itself, which is sometimes a password that was typed in the wrong place.
+    """
     name = _digest(str((credentials or {}).get("username") or ""))
     browser = request.get_signed_cookie(COOKIE, "", salt=name, max_age=KNOWN_SECONDS)
     return f"{KNOWN}{browser}" if browser else name
@@ -62,15 +68,10 @@ def refusal(request: HttpRequest, *_: Any) -> HttpResponse:
     return response
 
 
-def _own(request: Any) -> Any:
-    """The middleware does not see what is set on DRF's wrapper."""
-    return getattr(request, "_request", request)
-
-
 class LockoutBackend(AxesStandaloneBackend):
     def authenticate(self, request: Any, **credentials: Any) -> None:
         if request is not None:  # a script on the host
-            super().authenticate(_own(request), **credentials)
+            super().authenticate(unwrapped(request), **credentials)
 
 
 class Handler(AxesDatabaseHandler):
@@ -85,7 +86,8 @@ class Handler(AxesDatabaseHandler):
         return max(own, int(at_address["n"]) // NAMES_AN_ADDRESS)
 
     def user_login_failed(self, sender: Any, credentials: dict[str, Any], request: Any = None, **_: Any) -> None:
-        if (request := _own(request)) is None:
+        request = unwrapped(request)
+        if request is None:
             return
         # Axes would store the query and the form, and for that read an upload of any size.
         bare: Any = HttpRequest()

@@ -68,7 +68,7 @@ def withdraw(node: Node) -> None:
 
 
 def live_nodes() -> list[Node]:
-    """Empty if Redis cannot be reached."""
+    """The nodes that have announced themselves lately. Empty if Redis cannot be reached."""
     try:
         client().zremrangebyscore(NODES_KEY, 0, _clock() - NODE_SILENCE_SECONDS)
         return [Node(**json.loads(entry)) for entry in client().zrange(NODES_KEY, 0, -1)]

@@ -17,12 +17,13 @@ from harvestsite.core.work import broker
 KEY = "harvestsite:full-disk"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 DATABASES_WORDS = ("disk is full", "disk i/o error", "no space left", "disk quota", "disk space")
-LEAST_FREE, LEAST_FREE_SHARE = 100 * 1024**2, 0.02
+LEAST_FREE = 100 * 1024**2
+LEAST_FREE_SHARE = 0.02
 WAY_OUT = "Make room on it, and the work goes on by itself."
 
 
 def refusal_in(error: BaseException) -> str:
-    """In words, if the error is a disk's refusal to take more. Otherwise empty."""
+    """A disk's refusal to take more, in words. Empty for any other error."""
     if isinstance(error, OSError) and error.errno in NO_ROOM:
         return f"A disk of {socket.gethostname()} is full: {error.strerror}. {WAY_OUT}"
     if isinstance(error, OperationalError) and any(words in str(error).lower() for words in DATABASES_WORDS):
@@ -32,7 +33,8 @@ def refusal_in(error: BaseException) -> str:
 
 def report(error: BaseException) -> None:
     """The word lasts until the work has had time to meet the same again."""
-    if refusal := refusal_in(error):
+    refusal = refusal_in(error)
+    if refusal:
         with suppress(RedisError):
             broker.client().set(KEY, refusal, px=int(1000 * (settings.LEASE_SECONDS + 3 * settings.TICK_SECONDS)))
 
@@ -44,7 +46,9 @@ def withdraw_report() -> None:
 
 
 def trouble() -> str:
-    """This host's own disks, and then what the workers have met on theirs or on the database server's."""
+    """What is wrong with the disks: this host's own disks, and then what the workers have met on theirs or on the
+    database server's.
+    """
     for folder in _folders():
         with suppress(OSError):
             usage = shutil.disk_usage(folder)

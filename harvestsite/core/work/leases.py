@@ -78,7 +78,7 @@ class Lease(Generic[Row]):
         self.is_released = True
 
     def put_off(self) -> None:
-        """For a row that keeps killing workers and cannot fail. Others get their turn before it is tried again."""
+        """Delay a row that keeps killing workers and cannot fail. Others get their turn before it is tried again."""
         logger.error("Every worker that took %s died. Is memory short?", self.row)
         with rows.one_statement():
             self.release(due_at=timezone.now() + timedelta(minutes=settings.RETRY_INTERVAL_MINUTES))
@@ -113,7 +113,8 @@ def claim(
     if row is None:
         yield None
         return
-    with _renewer.renewing(lease := Lease(row, is_cancellable=is_cancellable)):
+    lease = Lease(row, is_cancellable=is_cancellable)
+    with _renewer.renewing(lease):
         yield lease
 
 
@@ -137,8 +138,10 @@ class _Renewer:
 
     def run(self) -> None:
         while True:
-            time.sleep(pause := settings.LEASE_RENEWAL_SECONDS)
-            if due := [lease for lease, since in self.held.copy().items() if time.monotonic() - since > pause / 2]:
+            pause = settings.LEASE_RENEWAL_SECONDS
+            time.sleep(pause)
+            due = [lease for lease, since in self.held.copy().items() if time.monotonic() - since > pause / 2]
+            if due:
                 with _one_at_a_time(pause / 2):
                     self.renew(due)
 
@@ -182,7 +185,7 @@ def watch_tasks() -> None:
     """Once, in a process that runs tasks."""
 
     def give_up(spinning: watchdog.Watched) -> None:
-        """It would spin again, so its next claim fails it."""
+        """Give a row up. It would spin again, so its next claim fails it."""
         for lease in list(_renewer.held):
             if lease.watched is spinning:
                 with suppress(Error):

@@ -26,7 +26,8 @@ _thread = threading.local()
 
 def note_work() -> None:
     """Count the CPU that this thread has used since it last called `note_work` or `begin_work`."""
-    before, _thread.used = _thread.used, time.thread_time()
+    before = _thread.used
+    _thread.used = time.thread_time()
     with _Unreported.lock:
         _Unreported.seconds += _thread.used - before
         if time.monotonic() - _Unreported.since < REPORT_EVERY_SECONDS:

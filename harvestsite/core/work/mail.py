@@ -45,7 +45,8 @@ def deliver(mail_id: int) -> None:
         if lease.keeps_killing_workers:
             lease.release(error="Every worker that tried to send this mail died.")
             return
-        if error := _send(mail):
+        error = _send(mail)
+        if error:
             logger.warning("Could not send the mail %r: %s", mail.subject, error)
             again = now + timedelta(seconds=backoff.pause(mail.failures + 1, settings.PAGE_RETRY_SECONDS))
             due_at = again if now - mail.created_at < GIVE_UP_AFTER else None
@@ -63,7 +64,8 @@ def _send(mail: Mail) -> str:
     """
     waiting = [address for address in mail.recipients if address not in mail.delivered]
     envelopes = [[address] for address in waiting] if ".smtp." in settings.EMAIL_BACKEND else [waiting]
-    refusals, headers = [], {"To": ", ".join(mail.recipients)}
+    refusals = []
+    headers = {"To": ", ".join(mail.recipients)}
     try:
         with get_connection() as connection:
             for envelope in envelopes:
@@ -82,7 +84,7 @@ def _send(mail: Mail) -> str:
 
 
 def unsent() -> QuerySet[Mail]:
-    """Those that someone has not got, until a week after they were given up."""
+    """The mails that someone has not got, until a week after they were given up."""
     return Mail.objects.filter(sent_at=None, created_at__gt=timezone.now() - 2 * GIVE_UP_AFTER).exclude(error="")
 
 

@@ -23,7 +23,8 @@ class Command(base.Command):
         parser.parse_args = parser.parse_intermixed_args  # type: ignore[method-assign]  # ids may follow a flag
 
     def handle(self, *, name: str, ids: list[str], all: bool, lift: bool, limit: int, json: bool, **_: Any) -> None:
-        source, ids = Source.named(name), list(map(printable, ids))
+        source = Source.named(name)
+        ids = list(map(printable, ids))
         if not (ids or all or lift):
             _list(source, limit, as_json=json)
             return
@@ -31,10 +32,12 @@ class Command(base.Command):
             raise InvalidInput("Give either identifiers or --all.")
         named = source.dataset.failed_records.filter(Q(identifier__in=ids) | Q(identifier="", position__in=ids))
         found = {str(record): record.pk for record in named.defer("raw")}
-        if missing := [each for each in ids if each not in found]:
+        missing = [each for each in ids if each not in found]
+        if missing:
             raise NotFound(f"{source} has no failed record {some_of(missing)}.")
         changed = controls.acknowledge(source, None if all else list(found.values()), lift=lift, actor=base.actor())
-        base.say(f"{count(changed, 'failed record')} of {source}: {'no longer ' * lift}acknowledged.")
+        state = "no longer acknowledged" if lift else "acknowledged"
+        base.say(f"{count(changed, 'failed record')} of {source}: {state}.")
         if json:
             base.print_json({"state": "completed", "dataset": name, "changed": changed})
 

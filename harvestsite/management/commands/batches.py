@@ -32,7 +32,8 @@ class Command(base.Command):
                 raise InvalidInput("Give the batch's id.")
             _list(options, as_json=json)
             return
-        if not isinstance(batch := batches.identified(id), Batch):
+        batch = batches.identified(id)
+        if not isinstance(batch, Batch):
             raise InvalidInput(f"That is a job. `harvestsite jobs {id}` shows it.")
         if delete:
             base.confirm(f"This gives up {batch.payload_filename}, and removes its upload.", is_given=options["yes"])

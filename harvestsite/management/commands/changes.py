@@ -34,10 +34,8 @@ class Command(base.Command):
             diff = harvest_changes.diff_of(harvest, id)
             base.print_json(diff) if json else _show_diff(diff)
             return
-        limit, sample = (
-            limit or (LISTED_AS_JSON if json else LISTED),
-            None if options["exact"] else harvest_changes.SAMPLE,
-        )
+        limit = limit or (LISTED_AS_JSON if json else LISTED)
+        sample = None if options["exact"] else harvest_changes.SAMPLE
         changes = harvest_changes.changes_of(harvest, options["kind"], options["cursor"], limit, sample=sample)
         base.print_json(changes) if json else _show(changes, options["kind"])
 
@@ -55,7 +53,8 @@ def _show(changes: dict[str, Any], kind: str) -> None:
     print(f"Harvest {changes['harvest']} of {changes['dataset']} ({what}{changes['state']}): {counts}.")
     if changes["suspect"]:
         print(printable(f"Suspect: {changes['suspect']}"))
-    if elements := changes["elements"]:
+    elements = changes["elements"]
+    if elements:
         print(f"\n{'GAINED':>9}  {'LOST':>9}  {'CHANGED':>9}  ELEMENT OR KEY")
         for each in elements:
             print(f"{each['gained']:>9,}  {each['lost']:>9,}  {each['changed']:>9,}  {one_line(each['name'])}")

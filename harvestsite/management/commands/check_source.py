@@ -61,6 +61,6 @@ def _lines(report: Report) -> list[str]:
         lines += [
             "",
             f"Sample: {report.sample.identifier}",
-            content[:SAMPLE_CHARACTERS] + "…" * (len(content) > SAMPLE_CHARACTERS),
+            content[:SAMPLE_CHARACTERS] + "…" if len(content) > SAMPLE_CHARACTERS else content,
         ]
     return lines + [f"Warning: {Notice.of(warning)}" for warning in report.warnings]

@@ -70,7 +70,8 @@ class Command(base.Command):
             changes["title"] = options["title"]
         asked.applied_to(name, derived_settings.saved(name))  # a slip is named before any worker starts
         with running_stack() as stack:
-            last = (source := derived_settings.saved(name)) and source.last_harvest
+            source = derived_settings.saved(name)
+            last = source and source.last_harvest
             harvest = controls.derive(name, asked, changes, full=options["full"], actor=base.actor())
             if harvest == last and inputs.is_behind(harvest.dataset.source):
                 base.say("An earlier run is not finished yet. This one follows it.")

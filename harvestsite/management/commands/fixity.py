@@ -23,16 +23,19 @@ class Command(BaseCommand):
         objects = inventory.stored_objects()
         if options["arks"]:
             objects = objects.filter(pk__in=[inventory.find_object(ark).pk for ark in options["arks"]])
-        if name := options["profile"]:
+        name = options["profile"]
+        if name:
             if not Profile.objects.filter(name=one_line(name)).exists():
                 raise NotFound(f"No profile is named {name!r}.")
             objects = objects.filter(profile__name=name)
-        ids, damaged = list(objects.order_by("pk").values_list("pk", flat=True)), []
+        ids = list(objects.order_by("pk").values_list("pk", flat=True))
+        damaged = []
         with Progress() as progress:
             for done, pk in enumerate(ids):
                 stored = StoredObject.objects.get(pk=pk)
                 progress.show(f"Checking {stored} ({done + 1:,} of {len(ids):,})", done, len(ids))
-                if problems := fixity.check_object(stored):
+                problems = fixity.check_object(stored)
+                if problems:
                     damaged.append({"ark": stored.ark, "object_path": stored.path, "problems": problems})
                     for problem in () if options["json"] else problems:
                         print(f"{stored}: {one_line(problem, 3000)}")

@@ -97,7 +97,8 @@ def _bounds(options: dict[str, Any], changes: dict[str, Any]) -> tuple[datetime 
     """From the flags, or else from an OAI-PMH request that was pasted whole."""
     _, pasted = take_parameters(str(changes.get("url", "")), {"verb", "from", "until"})
     pasted = pasted if "verb" in pasted and changes.get("type", "oai-pmh") == "oai-pmh" else {}
-    start, until = options["start"] or pasted.get("from"), options["until"] or pasted.get("until")
+    start = options["start"] or pasted.get("from")
+    until = options["until"] or pasted.get("until")
     return (
         timetable.bound(start, is_end=False) if start else None,
         timetable.bound(until, is_end=True) if until else None,

@@ -42,7 +42,8 @@ class Command(base.Command):
 
     def handle(self, *, name: str | None, **options: Any) -> None:
         self.as_json = options["json"]
-        dataset, declared = Dataset.named(name) if name else Dataset(), configuration.ordinary()
+        dataset = Dataset.named(name) if name else Dataset()
+        declared = configuration.ordinary()
         changes = read_flags(declared, options, configuration.values_of(dataset, declared))
         is_preview = options["preview"] is not None
         acts = options["reindex"] or options["retry_skipped"]
@@ -107,7 +108,8 @@ class Command(base.Command):
                 print(f"{index.dataset}  {f'{index.label} {index.url}'.strip()}: {counts} ({index.state})")
             for skip in skipped:
                 print(f"Skipped in {skip['dataset']}: {one_line(skip['id'])}: {skip['error']}")
-            if (unlisted := sum(index.skipped for index in indexes) - len(skipped)) > 0:
+            unlisted = sum(index.skipped for index in indexes) - len(skipped)
+            if unlisted > 0:
                 base.say(f"{count(unlisted, 'more record')} skipped. The admin lists them all.")
         for warning in warnings:
             base.say(warning)

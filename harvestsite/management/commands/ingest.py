@@ -50,7 +50,8 @@ class Command(BaseCommand):
             raise InvalidInput("Write --digest as ALG:HEX, such as sha256:9f86d0….")
         if path.is_dir() and (options["digest"] or options["type"] not in ("", PayloadType.CONTAINER)):
             raise InvalidInput(f"{path} is a folder, which takes no --digest and no other --type than container.")
-        elements, folder = parse_elements(options["dc"]), DepositFolder(path) if path.is_dir() else None
+        elements = parse_elements(options["dc"])
+        folder = DepositFolder(path) if path.is_dir() else None
         path = path.resolve() if path.name in ("", "..") else path
         payload = folder.packed() if folder else _open(path)
         profile = _profile(options["profile"])

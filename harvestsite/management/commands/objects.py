@@ -27,14 +27,16 @@ class Command(base.Command):
             if not Profile.objects.filter(name=one_line(profile)).exists():
                 raise NotFound(f"No profile is named {profile!r}.")
             found = found.filter(profile__name=profile)
-        if text := printable(text).strip():
+        text = printable(text).strip()
+        if text:
             found = found.filter(inventory.has_file(text) | inventory.is_known_as(text) | Q(title__icontains=text))
         total = found.count()
         shown = [objects.as_json(stored) for stored in found[: min(limit, total)]]
         if options["json"]:
             base.print_json({"total": total, "objects": shown})
         for each in () if options["json"] else shown:
-            state = f"v{each['version']}{' withdrawn' * bool(each['withdrawn_at'])}"
+            state = f"v{each['version']} withdrawn" if each["withdrawn_at"] else f"v{each['version']}"
             cells = (each["ark"], each["profile"], state, "; ".join(each["local_ids"]), each["title"] or "")
             print("\t".join(map(one_line, cells)))
-        base.say(f"{count(total, 'object')} found." + f" --limit {total} shows all." * (total > len(shown)))
+        hint = f" --limit {total} shows all." if total > len(shown) else ""
+        base.say(f"{count(total, 'object')} found.{hint}")

@@ -26,7 +26,8 @@ class Command(base.Command):
         self.add_json_argument(parser)
 
     def handle(self, *, name: str, resend: bool, stop: bool, json: bool, **options: Any) -> None:
-        dataset, asked = Dataset.named(name), read_flags([PREFIX, ID_TEMPLATE], options)
+        dataset = Dataset.named(name)
+        asked = read_flags([PREFIX, ID_TEMPLATE], options)
         if stop and (asked or resend):
             raise InvalidInput("--stop takes no --prefix, --id-template or --resend.")
         if stop:
@@ -49,7 +50,8 @@ class Command(base.Command):
 def _describe(now: dict[str, Any], *, has_template: bool) -> None:
     prefixes = " and ".join(each["prefix"] for each in now["formats"])
     base.say(f"{now['dataset']} is public, as {prefixes}, with {count(now['sets'], 'set')}.")
-    if sample := now["sample_id"]:
+    sample = now["sample_id"]
+    if sample:
         is_own = has_template and not sample.startswith(now["id_template"].partition("{id}")[0])
         base.say(f"Its identifiers look like {sample}" + (" (one that is a URI stays as it is)." if is_own else ""))
     if not settings.PUBLIC_URL:

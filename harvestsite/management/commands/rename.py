@@ -20,7 +20,8 @@ class Command(base.Command):
 
     def handle(self, *, name: str, new_name: str, yes: bool, json: bool, **_: Any) -> None:
         dataset = Dataset.named(name)
-        if consequences := renaming.consequences(dataset):
+        consequences = renaming.consequences(dataset)
+        if consequences:
             base.confirm(" ".join(consequences), is_given=yes)
         with using_redis(required=False):
             renaming.rename(dataset, new_name, actor=base.actor())

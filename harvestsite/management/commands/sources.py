@@ -46,7 +46,8 @@ class Command(base.Command):
         with using_redis(required=False):
             outcome = importing.import_rows(table, actor=base.actor(), folder=folder, dry_run=options["dry_run"])
         outcome.warnings += warnings
-        if action == "import" and (others := Dataset.objects.count() - len(table) + _unsaved(outcome, options)):
+        others = Dataset.objects.count() - len(table) + _unsaved(outcome, options)
+        if action == "import" and others:
             outcome.warnings.append(f"{count(others, 'dataset')} not in the table stayed as before.")
         _report(outcome, options)
 
@@ -66,9 +67,11 @@ def _read(options: dict[str, Any]) -> tuple[list[Row], list[str], Path]:
     """With the folder that relative paths in it start from."""
     how = {name: options[name] for name in ("encoding", "separator", "sheet")}
     if options["file"] != "-":
-        return *files.read(path := Path(options["file"]), **how), path.parent
+        path = Path(options["file"])
+        return *files.read(path, **how), path.parent
     with tempfile.TemporaryDirectory() as scratch:
-        with (path := Path(scratch, "stdin")).open("wb") as copy:
+        path = Path(scratch, "stdin")
+        with path.open("wb") as copy:
             shutil.copyfileobj(sys.stdin.buffer, copy)
         return *files.read(path, **how), Path()
 
@@ -79,9 +82,11 @@ def _given(words: list[str]) -> list[Row]:
     patterns = [word for word in words if "=" not in word]
     if not (given and patterns) or "name" in given:
         raise InvalidInput("Give names, and settings such as every=1d. `harvestsite rename` changes a name.")
-    known, names = list(Dataset.objects.values_list("name", flat=True)), []
+    known = list(Dataset.objects.values_list("name", flat=True))
+    names = []
     for pattern in patterns:
-        if fitting := [name for name in known if fnmatchcase(name, pattern)]:
+        fitting = [name for name in known if fnmatchcase(name, pattern)]
+        if fitting:
             names += fitting
         elif set(pattern) & set("*?["):
             raise NotFound(f"No dataset's name fits {pattern!r}.")
@@ -96,7 +101,8 @@ def _report(outcome: importing.ImportResult, options: dict[str, Any]) -> None:
     else:
         lines = [f"{name}: added" for name in outcome.added]
         lines += [f"{name}: {importing.describe(changed)}" for name, changed in outcome.changed.items()]
-        print(*map(printable, lines), sep="\n", end="\n" * bool(lines), flush=True)
+        for line in lines:
+            print(printable(line), flush=True)
     for warning in outcome.warnings:
         base.say(f"Warning: {warning}")
     tally = f"{len(outcome.added):,} added, {len(outcome.changed):,} changed, {len(outcome.unchanged):,} unchanged."

@@ -50,7 +50,8 @@ def _news(dataset: Dataset) -> str:
     source: Source | None = getattr(dataset, "source", None)
     if source is None or (last := source.last_harvest) is None:
         return "not harvested yet" if source else "deposits"
-    if retry := status.retry_of(source):
+    retry = status.retry_of(source)
+    if retry:
         return str(retry["message"])
     news = status.progress_line(last) if last.is_running else f"{last.state} at {when(last.finished_at)}"
     suspect = f"; harvest {source.suspect_harvest.number} is suspect" if source.suspect_harvest else ""
@@ -87,11 +88,13 @@ def _describe(dataset: Dataset) -> None:
             ("Last attempt", when(source.last_attempt_at if source.error else None)),
         ]
         lines.append(("Note", harvests.suggested_command(last)))
-        if known := dataset.failed_records.exclude(acknowledged_at=None).count():
+        known = dataset.failed_records.exclude(acknowledged_at=None).count()
+        if known:
             lines.append(("Acknowledged", count(known, "failed record")))
         gaps = [last.error] if last.state == HarvestState.INCOMPLETE and not source.error else []
         lines += [("Warning", warning) for warning in [*last.warnings, *gaps, *checkpoints.pending_warnings(source)]]
-        if suspect := source.suspect_harvest:
+        suspect = source.suspect_harvest
+        if suspect:
             lines += [("Suspect", suspect.suspect), ("Note", Notice(suspects.ways_out(suspect)))]
         lines.append(("Held", status.held_line(source)))
         if source.unlisted:

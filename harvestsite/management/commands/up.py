@@ -24,5 +24,6 @@ class Command(RoleCommand):
         return {}
 
     def on_start(self, address: str) -> None:
-        say(place := f"Harvestsite is at {address}/  (Ctrl-C stops it)")
+        place = f"Harvestsite is at {address}/  (Ctrl-C stops it)"
+        say(place)
         self.way_in = [place, create_first_admin() or "`harvestsite changepassword admin` sets a new password."]

@@ -32,7 +32,8 @@ class Command(base.Command):
     def handle(
         self, *, name: str, ids: list[str], reason: str, in_advance: bool, lift: bool, json: bool, **_: Any
     ) -> None:
-        dataset, actor = Dataset.named(name), base.actor()
+        dataset = Dataset.named(name)
+        actor = base.actor()
         if not (ids or reason or in_advance or lift):
             _list(dataset, as_json=json)
             return

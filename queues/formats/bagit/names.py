@@ -15,7 +15,8 @@ def find_bags(paths: Collection[str]) -> list[str]:
     marks: dict[str, set[str]] = {}
     for path in paths:
         name = path.rpartition("/")[2]
-        if (manifest := MANIFEST.fullmatch(name)) or name in (DECLARATION, INFO):
+        manifest = MANIFEST.fullmatch(name)
+        if manifest or name in (DECLARATION, INFO):
             mark = ("tags" if manifest[1] else "manifest") if manifest else name
             marks.setdefault(path.removesuffix(name), set()).add(mark)
     if not marks:
@@ -42,17 +43,20 @@ class Names:
         return decode_path(written, self.escapes) if "%" in written else written
 
     def find(self, written: str, flaw: Flaw) -> str | None:
-        if (path := self.meant(written)) in self.paths:
+        path = self.meant(written)
+        if path in self.paths:
             return path
         for reading, oddity in self._readings(written):
             if reading in self.paths:
                 flaw(oddity)
                 return reading
-            if found := self._by_spelling.get(spelling(reading)):
+            found = self._by_spelling.get(spelling(reading))
+            if found:
                 flaw("spells accents in another Unicode form than the files' names")
                 return found
         for reading, _ in self._readings(written):
-            if found := self._by_case.get(spelling(reading).casefold()):
+            found = self._by_case.get(spelling(reading).casefold())
+            if found:
                 flaw("has paths whose capitals differ from the files' names")
                 return found
         return None
@@ -61,7 +65,8 @@ class Names:
         escaping = "does not write % and line ends in paths as its version of BagIt does"
         for path, oddity in ((self.meant(written), ""), (written, escaping), (decode_path(written), escaping)):
             yield path, oddity
-            yield (plain := tidied(path)), "has paths that begin with * or ./, or have backslashes"
+            plain = tidied(path)
+            yield plain, "has paths that begin with * or ./, or have backslashes"
             yield plain.rstrip(), "has spaces after paths"
             yield f"{plain}\r", escaping  # a Mac's icon, whose name's end was taken for the line's
 
@@ -75,5 +80,5 @@ class Names:
 
 
 def tidied(path: str) -> str:
-    """Without what md5sum, find and Windows add."""
+    """A path without what md5sum, find and Windows add."""
     return path.removeprefix("*").replace("\\", "/").removeprefix("./")

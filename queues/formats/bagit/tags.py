@@ -32,10 +32,8 @@ def read_declaration(raw: bytes, flaw: Flaw) -> Declaration:
     if not _DECLARATION.fullmatch(raw):
         flaw("should be exactly the lines 'BagIt-Version: M.N' and 'Tag-File-Character-Encoding: NAME'")
     text = decoding.glance(raw)
-    version, encoding = (
-        found[1] if (found := re.search(rf"{label}[ \t]*+:[ \t]*+([\w.:-]{{1,40}})", text, re.IGNORECASE)) else ""
-        for label in ("BagIt-Version", "Tag-File-Character-Encoding")
-    )
+    version = _declared(text, "BagIt-Version")
+    encoding = _declared(text, "Tag-File-Character-Encoding")
     if version and version not in VERSIONS:
         flaw(f"names the unknown version {version!r}")
     codec = decoding.codec_named(encoding or "utf-8")
@@ -60,7 +58,8 @@ def read_manifest(lines: list[str], digits: int, flaw: Flaw) -> Iterator[tuple[s
     """Each path as it is written, with its digest."""
     for number, line in _filled(lines, flaw):
         # Passing over a garbled line could pass over a missing file.
-        if not (match := _ENTRY.fullmatch(line)) or len(match[1]) != digits:
+        match = _ENTRY.fullmatch(line)
+        if not match or len(match[1]) != digits:
             raise InvalidInput(f"Line {number} is not {digits} hexadecimal digits and a path: {one_line(line, 200)!r}.")
         yield match[2], match[1].lower()
 
@@ -68,7 +67,8 @@ def read_manifest(lines: list[str], digits: int, flaw: Flaw) -> Iterator[tuple[s
 def read_fetch(lines: list[str], flaw: Flaw) -> Iterator[tuple[str, str, int | None]]:
     """Each path as it is written, with its URL and its stated size."""
     for number, line in _filled(lines, flaw):
-        if not (match := _HOLE.fullmatch(line)):  # the line is not quoted, since its URL may hold a password
+        match = _HOLE.fullmatch(line)
+        if not match:  # the line is not quoted, since its URL may hold a password
             raise InvalidInput(f"Line {number} is not a URL, a size or '-', and a path.")
         yield match[3], match[1], None if match[2] == "-" else int(match[2])
 
@@ -88,7 +88,8 @@ def read_info(lines: list[str], flaw: Flaw) -> dict[str, list[str]]:
             flaw("has a line that is not 'Label: value'")
     info: dict[str, list[str]] = {}
     for label, parts in pairs:
-        if value := " ".join(filter(None, parts)):
+        value = " ".join(filter(None, parts))
+        if value:
             info.setdefault(label, []).append(value)
     return info
 
@@ -107,3 +108,8 @@ def _filled(lines: list[str], flaw: Flaw) -> Iterator[tuple[int, str]]:
             flaw("has comments")
         elif line.strip():
             yield number, line
+
+
+def _declared(text: str, label: str) -> str:
+    found = re.search(rf"{label}[ \t]*+:[ \t]*+([\w.:-]{{1,40}})", text, re.IGNORECASE)
+    return found[1] if found else ""

@@ -52,7 +52,10 @@ class _Manifest:
 
 
 class Bag:
-    """Each method raises `InvalidInput` for a bag that is damaged, naming the files. `warnings` grows meanwhile."""
+    """A bag to verify.
+
+    Each method raises `InvalidInput` for a bag that is damaged, naming the files. `warnings` grows meanwhile.
+    """
 
     def __init__(self, folder: str, contents: Contents, largest_manifest: int, most_lines: int) -> None:
         self.folder, self.contents, self.largest_manifest = folder, contents, largest_manifest
@@ -71,7 +74,8 @@ class Bag:
 
     def info(self) -> dict[str, list[str]]:
         """What bag-info.txt says, or the package-info.txt of the drafts before 0.96."""
-        if name := next((name for name in (INFO, "package-info.txt") if name in self.contents.sizes), None):
+        name = next((name for name in (INFO, "package-info.txt") if name in self.contents.sizes), None)
+        if name:
             try:
                 return tags.read_info(self._lines(name, LARGEST_INFO), partial(self._flaw, name))
             except InvalidInput as error:
@@ -82,7 +86,8 @@ class Bag:
         """What fetch.txt lists and the bag lacks. Nothing is fetched that no manifest vouches for."""
         if FETCH not in self.contents.sizes:
             return []
-        present, holes = Names(self.contents.sizes, self.declared.version), {}
+        present = Names(self.contents.sizes, self.declared.version)
+        holes = {}
         digests = {
             tidied(present.meant(written)).rstrip(" \t"): Digest(manifest.algorithm, value)
             for manifest in self._manifests()
@@ -103,18 +108,22 @@ class Bag:
 
     def verify(self) -> str:
         """Call it once the holes are filled. Returns what was verified, as a sentence."""
-        sizes, manifests = self.contents.sizes, self._manifests()
-        names, problems = Names(sizes, self.declared.version), list[str]()
+        sizes = self.contents.sizes
+        manifests = self._manifests()
+        names = Names(sizes, self.declared.version)
+        problems = list[str]()
         payload = {path for path in sizes if path.startswith(PAYLOAD)}
         if DECLARATION not in sizes:
             problems.append(f"{self._shown(DECLARATION)} is missing.")
         listed = {manifest.name: self._check(manifest, names, problems) for manifest in manifests}
-        if of_payload := {manifest.name: listed[manifest.name] for manifest in manifests if not manifest.is_of_tags}:
+        of_payload = {manifest.name: listed[manifest.name] for manifest in manifests if not manifest.is_of_tags}
+        if of_payload:
             problems += self._extras(payload, of_payload)
         else:
             problems.append("It has no manifest of its payload in a known algorithm, such as manifest-sha512.txt.")
-        if problems := list(dict.fromkeys(problems)):
-            more = f" And {len(problems) - MOST_PROBLEMS_NAMED:,} more." * (len(problems) > MOST_PROBLEMS_NAMED)
+        problems = list(dict.fromkeys(problems))
+        if problems:
+            more = f" And {len(problems) - MOST_PROBLEMS_NAMED:,} more." if len(problems) > MOST_PROBLEMS_NAMED else ""
             raise _damaged(" ".join(problems[:MOST_PROBLEMS_NAMED]) + more)
         self._check_sizes(payload.intersection(set().union(*of_payload.values())))
         kind = f"BagIt {self.declared.version}".rstrip() + (f" in {self.folder}" if self.folder else "")
@@ -124,23 +133,28 @@ class Bag:
         manifests, room = [], self.most_lines
         for name in sorted(name for name in self.contents.sizes if MANIFEST.fullmatch(name)):
             kind, _, stated = name.lower().removesuffix(".txt").partition("-")
-            if not (algorithm := _ALGORITHMS.get(re.sub("[-_]", "", stated))):
+            algorithm = _ALGORITHMS.get(re.sub("[-_]", "", stated))
+            if not algorithm:
                 self._flaw(name, "was not checked, since its algorithm is unknown")
                 continue
             digits = 2 * hashlib.new(algorithm, usedforsecurity=False).digest_size
             with self._reading(name) as flaw:
                 entries = list(tags.read_manifest(self._lines(name, self.largest_manifest), digits, flaw))
-                if (room := room - len(entries)) < 0:
+                room = room - len(entries)
+                if room < 0:
                     raise InvalidInput(f"The manifests have more than the limit of {self.most_lines:,} lines.")
             manifests.append(_Manifest(name, algorithm, kind == "tagmanifest", entries))
         return manifests
 
     def _check(self, manifest: _Manifest, names: Names, problems: list[str]) -> set[str]:
         """Returns the files that the manifest lists."""
-        flaw, listed = partial(self._flaw, manifest.name), set()
+        flaw = partial(self._flaw, manifest.name)
+        listed = set()
         for written, stated in manifest.entries:
-            if (path := names.find(written, flaw)) is None:
-                if (name := written.rpartition("/")[2]) in _THUMBNAILS:  # archivers leave them out
+            path = names.find(written, flaw)
+            if path is None:
+                name = written.rpartition("/")[2]
+                if name in _THUMBNAILS:  # archivers leave them out
                     flaw(f"lists a {name} that is not there")
                 else:
                     problems.append(f"{self._shown(tidied(names.meant(written)))} is missing.")

@@ -11,7 +11,7 @@ from queues.formats.listing import ListedFile
 
 
 def tag_files(payload: Sequence[ListedFile], description: Description, version: int) -> dict[str, bytes]:
-    """By name. The paths of the payload are below data/."""
+    """A bag's tag files, by name. The paths of the payload are below data/."""
     info = [
         ("Bagging-Date", f"{datetime.now(UTC):%Y-%m-%d}"),
         ("Bag-Software-Agent", f"Harvestsite {VERSION}"),

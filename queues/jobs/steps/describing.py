@@ -24,10 +24,12 @@ class DescribedDeposit:
 def describe(job: Job, workspace: Workspace, files: list[WorkingFile]) -> DescribedDeposit:
     form = Description.from_elements((name, value) for name, each in job.batch.dublin_core.items() for value in each)
     stated = Description(job.creator, job.title, job.date, job.ark, tuple(job.local_ids)).over(form)
-    description, warnings = _with_erc(replace(stated, elements=form.elements), workspace, files), []
+    description = _with_erc(replace(stated, elements=form.elements), workspace, files)
+    warnings = []
     for name, read in ((DEPOSITORS_DC, read_dublin_core), (DEPOSITORS_DATACITE, read_datacite)):
         try:
-            if (raw := read_own_file(workspace, files, name)) is not None:
+            raw = read_own_file(workspace, files, name)
+            if raw is not None:
                 description = description.over(read(raw), adding=True)
         except InvalidInput as error:  # unlike the ERC, it has no say in which object this is
             warnings.append(f"{name} is stored, but was not read. {error}")

@@ -26,7 +26,8 @@ def download(lease: Lease[Job]) -> Done:
     payload = Payload(lease)
     sealed = payload.workspace.sealed()
     files = _gather(payload) if sealed is None else sealed
-    verified, warnings = _stated_digests(payload), list[str]()
+    verified = _stated_digests(payload)
+    warnings = list[str]()
     if job.payload_type == PayloadType.CONTAINER:
         bags = Bags(payload.workspace, files, lease.check)
         with payload.opened():
@@ -35,7 +36,8 @@ def download(lease: Lease[Job]) -> Done:
         warnings = bags.warnings() + _about_empty_folders(payload, files)
     if files != sealed:
         payload.workspace.seal(files)
-    size, verification = sum(file.size for file in files), one_line(" ".join(verified), 2000)
+    size = sum(file.size for file in files)
+    verification = one_line(" ".join(verified), 2000)
     changes = {"space_needed": size, "warnings": job.with_warnings(warnings), "verification": verification}
     reason = f"Checked {count(len(files), 'file')}, {size:,} bytes. {verification}".rstrip()
     return Done(JobState.PROCESSING, reason, changes | {"verified_at": timezone.now() if verified else None})
@@ -47,7 +49,8 @@ def _stated_digests(payload: Payload) -> list[str]:
     said = [f"{job.payload_filename}, against its stated {job.digest_type} digest."] if job.digest_value else []
     if job.payload_type == PayloadType.OBJECT_MANIFEST:
         rows = payload.manifest_rows()
-        if stated := sum(row.digest is not None for row in rows):
+        stated = sum(row.digest is not None for row in rows)
+        if stated:
             said.append(f"{stated:,} of {count(len(rows), 'file')}, against the manifest's digests.")
     return said
 

@@ -68,7 +68,8 @@ def _find(job: Job, ark: str, known: list[LocalId]) -> StoredObject | None:
 
 
 def _create(job: Job, ark: str) -> StoredObject:
-    profile, ark = job.profile, identifiers.without_hyphens(ark)
+    profile = job.profile
+    ark = identifiers.without_hyphens(ark)
     if ark:
         _refuse_if_mistyped(ark)
     minted = identifiers.mint(profile.shoulder) if profile.minter == Minter.LOCAL else None

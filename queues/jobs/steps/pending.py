@@ -17,5 +17,8 @@ def check_hold(lease: Lease[Job]) -> Done:
 
 
 def is_on_hold(profile: Profile) -> bool:
-    """In the transaction that holds a batch or a job. Lifting the hold waits for its end, and so finds that row."""
+    """Whether the profile is on hold.
+
+    Ask in the transaction that holds a batch or a job: lifting the hold waits for its end, and so finds that row.
+    """
     return Profile.objects.select_for_update(no_key=True).filter(pk=profile.pk, on_hold=True).exists()

@@ -36,7 +36,8 @@ class Written:
 def process(lease: Lease[Job]) -> Done:
     job = lease.row
     workspace = Workspace(job.working_directory)
-    if (files := workspace.sealed()) is None:
+    files = workspace.sealed()
+    if files is None:
         raise HarvestsiteError(
             f"The working folder {workspace.folder} is gone. Restore it, or submit the deposit again."
         )
@@ -110,7 +111,8 @@ def _about_damage(stored: StoredObject, repaired: list[str]) -> list[str]:
     warnings = []
     if repaired:
         warnings.append(f"This deposit replaced files that were damaged in storage: {some_of(repaired)}.")
-    if remaining := fixity.problems_besides(stored.fixity_problems, repaired):
+    remaining = fixity.problems_besides(stored.fixity_problems, repaired)
+    if remaining:
         warnings.append(f"The object has damage that this deposit does not mend. {remaining[0]}")
     return warnings
 

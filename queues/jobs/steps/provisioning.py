@@ -32,7 +32,8 @@ class Disk:
 def working_disk() -> Disk:
     usage = shutil.disk_usage(settings.INGEST_WORK_DIR)
     size = usage.used + usage.free  # as `df` counts it, without the blocks that are kept for root
-    if (percent := settings.INGEST_DISK_THRESHOLD_PERCENT) is None:
+    percent = settings.INGEST_DISK_THRESHOLD_PERCENT
+    if percent is None:
         return Disk(usage.used, max(size - RESERVE, 0), "the working disk less a reserve of 1 GB")
     return Disk(usage.used, int(size * percent / 100), f"{percent:g}% of the working disk")
 

@@ -56,7 +56,8 @@ def record(lease: Lease[Job]) -> Done:
             file.version_id = version.pk
         rows.insert_new(files)
         # A job that is resumed after a later version was recorded must not put its older record back.
-        if (stored := rows.get(StoredObject, lock=True, id=job.stored_object_id)).head < number:
+        stored = rows.get(StoredObject, lock=True, id=job.stored_object_id)
+        if stored.head < number:
             rows.update(StoredObject, {"head": number, "title": job.title}, id=job.stored_object_id)
             if not stored.withdrawn_at:
                 store_records(dataset, records, HarvestContext())

@@ -22,7 +22,9 @@ def for_each(
     """The results and the expected errors, each in the order of the items. Any other error stops all, and is raised."""
     results: dict[int, Result] = {}
     errors: dict[int, HarvestsiteError] = {}
-    todo, lock, stop = enumerate(items), threading.Lock(), threading.Event()
+    todo = enumerate(items)
+    lock = threading.Lock()
+    stop = threading.Event()
     errors_in_a_row = 0
 
     def drain() -> None:
@@ -30,7 +32,8 @@ def for_each(
         try:
             while not stop.is_set() and errors_in_a_row < MOST_ERRORS_IN_A_ROW:
                 with lock:
-                    if (entry := next(todo, None)) is None:
+                    entry = next(todo, None)
+                    if entry is None:
                         return
                 try:
                     results[entry[0]] = work(entry[1])
@@ -42,7 +45,8 @@ def for_each(
             stop.set()
             raise
 
-    if (threads := min(len(items), settings.INGEST_CONNECTIONS)) <= 1:
+    threads = min(len(items), settings.INGEST_CONNECTIONS)
+    if threads <= 1:
         drain()
     else:
         with ThreadPoolExecutor(threads) as pool:

@@ -23,14 +23,15 @@ from queues.storage.ocfl import Inventory
 
 
 def line_up(jobs: Iterable[Job]) -> None:
-    """In the transaction that makes them."""
+    """Put jobs in line, in the transaction that makes them."""
     turns = (turn for job in jobs for turn in _turns(job, _first_names(job)))
     Turn.objects.bulk_create(turns, batch_size=1000)
 
 
 def wait_before_downloading(job: Job) -> None:
     """Or the job could fill the working disk, and then wait for one that needs the room."""
-    if names := _names(job.ark, job.local_ids):
+    names = _names(job.ark, job.local_ids)
+    if names:
         names = _with_other_names(job, names)
         _wait_for_batches(job, names)
         _wait_for_namesakes(job, names)
@@ -65,7 +66,7 @@ def take(lease: Lease[Job], description: Description) -> bool:
 
 
 def leave(job_id: str) -> None:
-    """In a transaction."""
+    """Leave the line, in a transaction."""
     line.remove(job_id)
     wake_those_behind(job_id)
 
@@ -86,7 +87,7 @@ def refuse_if_overtaken(job: Job, current: Inventory) -> None:
 
 
 def behind_a_hold(jobs: QuerySet[Job]) -> QuerySet[Job]:
-    """Those that wait for a deposit that only a person can release."""
+    """The jobs that wait for a deposit that only a person can release."""
     batches = Batch.objects.filter(state=BatchState.HELD).values("pk")
     held_jobs = Job.objects.filter(state=JobState.HELD).values("pk")
     return jobs.filter(Q(waits_for__in=batches) | Q(waits_for__in=held_jobs), waits_for__isnull=False)
@@ -126,13 +127,16 @@ def _wait_for_batches(job: Job, names: set[str]) -> None:
 
 
 def _wait_for_unnamed(job: Job) -> None:
-    if earlier := line.unnamed_before(job):
+    earlier = line.unnamed_before(job)
+    if earlier:
         raise Wait(f"Waiting for the earlier job {earlier}, whose files may be for the same object.", earlier)
 
 
 def _wait_for_namesakes(job: Job, names: set[str]) -> None:
-    if nearest := line.namesake_before(job, names, [*RUNNING_JOBS, JobState.HELD]):
-        if held := line.namesake_before(job, names, [JobState.HELD]):
+    nearest = line.namesake_before(job, names, [*RUNNING_JOBS, JobState.HELD])
+    if nearest:
+        held = line.namesake_before(job, names, [JobState.HELD])
+        if held:
             raise _wait_for_held(held)
         raise Wait(f"Waiting for the earlier job {nearest}, which is for the same object.", nearest)
 

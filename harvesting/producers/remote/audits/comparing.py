@@ -63,12 +63,15 @@ def complete(harvest: Harvest, protocol: Protocol, reading: Reading) -> None:
 
 def audit(harvest: Harvest, protocol: Protocol, step: Step, reading: Reading) -> Findings:
     """For an audit's list. What is wanted is fetched later, when it is known how much that is."""
-    standings, start = _standings(harvest, reading.headers), harvest.started_at.timestamp()
+    standings = _standings(harvest, reading.headers)
+    start = harvest.started_at.timestamp()
     wanted = [header for header, _, stands in standings if stands in (Standing.NEW, Standing.DIFFERS)]
     # What has changed since the harvest began is the next increment's, and no sign of a fault.
     news = sum(stands == Standing.NEW and (moment(header.datestamp) or 0) < start for header, _, stands in standings)
     notes = _notes_of(reading)
-    notes.wanted, notes.news, notes.page_size = len(wanted), news, len(standings)
+    notes.wanted = len(wanted)
+    notes.news = news
+    notes.page_size = len(standings)
     if step.number or reading.follow or notes.listed is not None:  # or it is only a look at the first page
         disputed = (header for header, _, stands in standings if stands == Standing.DISPUTED)
         reading.follow += filter(None, (singles.step_for(protocol, header, is_check=True) for header in disputed))

@@ -36,7 +36,7 @@ def is_due(source: Source) -> bool:
 
 
 def needs_full_harvest(source: Source) -> bool:
-    """In place of a sweep, which would not show this source's edits."""
+    """Whether a full harvest is due in place of a sweep, which would not show this source's edits."""
     return bool(source.audit_every) and source.hides_edits and is_due(source)
 
 
@@ -88,7 +88,9 @@ class Audit:
         return [step] if step else []
 
     def _after(self, sweep: Listing) -> list[Step]:
-        sizes, rounds, position = self._sizes(sweep), self._listing(MEND), {"listing": sweep.chain}
+        sizes = self._sizes(sweep)
+        rounds = self._listing(MEND)
+        position = {"listing": sweep.chain}
         if sizes and sweep.listed is not None and sizes[-1] <= sweep.listed < sizes[0] and not self._listing(RECOUNT):
             return list(filter(None, [self.protocol.listing(RECOUNT, is_whole=False)]))
         if any(notes.wanted for notes in sweep.notes) and not (rounds and any(notes.is_last for notes in rounds.notes)):
@@ -146,7 +148,8 @@ class Audit:
             verdict.warnings.append(f"{difference}. Its lists keep disagreeing, so it is swept only once a day.")
         elif first_page and not is_due(source):
             save_fields(source, size_misses=0, sweep_not_before=None)
-        if sample := self._listing(SAMPLE):
+        sample = self._listing(SAMPLE)
+        if sample:
             edited = [notes.edited for notes in sample.notes if notes.edited]
             sampling.remember(source, has_found_an_edit=bool(edited))
             if edited:
@@ -156,7 +159,9 @@ class Audit:
                 verdict.warnings.append(sample.error.prefaced("The audit could not compare any records' content:"))
 
     def _conclude_sweep(self, sweep: Listing, verdict: Verdict) -> None:
-        source, listed, sizes = self.source, sweep.listed, self._sizes(sweep)
+        source = self.source
+        listed = sweep.listed
+        sizes = self._sizes(sweep)
         was_suspected = self.first_page is not None and self.first_page is not sweep
         rounds = self._listing(MEND)
         wanted = rounds.notes[0].wanted if rounds else 0
@@ -181,9 +186,11 @@ class Audit:
 
     def _judge_end(self, sweep: Listing, listed: int, verdict: Verdict) -> bool:
         """Whether the list fell short. Only one that did not can show what is no longer listed."""
-        tally, sizes = self._listing(TALLY), self._sizes(sweep)
+        tally = self._listing(TALLY)
+        sizes = self._sizes(sweep)
         assert tally is not None
-        unlisted, examples = tally.notes[0].unlisted, some_of(tally.notes[0].examples)
+        unlisted = tally.notes[0].unlisted
+        examples = some_of(tally.notes[0].examples)
         announced = min(sizes[:1] + self._sizes(self._listing(RECOUNT)), default=0)
         is_short = listed < announced
         is_cut = any(notes.unfollowed or notes.ended_abruptly for notes in sweep.notes) and not announced

@@ -46,7 +46,7 @@ class Findings:
 
 
 def of(harvest: Harvest, chain: str) -> Iterator[Findings]:
-    """Those of the listing with that name, a few pages at a time."""
+    """The findings of the listing with that name, a few pages at a time."""
     pages = harvest.pages.filter(kind=AUDIT, chain__startswith=chain, findings__isnull=False).order_by("id")
     ids = list(pages.values_list("id", flat=True))
     for start in range(0, len(ids), PAGES_AT_A_TIME):

@@ -38,7 +38,7 @@ def step_for(source: Source, protocol: Protocol, page_size: int) -> Step | None:
 
 
 def place_for(turn: int, pages: int) -> int:
-    """Each page once, in an order that soon reaches every part of a long list."""
+    """The page to sample next: each page once, in an order that soon reaches every part of a long list."""
     stride = next(stride for stride in count(round(GOLDEN * pages)) if math.gcd(stride, pages) == 1)
     return (turn + 1) * stride % pages
 
@@ -52,7 +52,8 @@ def read(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
     rows = live.values_list("identifier", "datestamp")[offset : offset + size]
     wanted = [Incoming(identifier, b"", datestamp) for identifier, datestamp in rows]
     items = protocol.sample(wanted) if wanted else []
-    reading, came = _compared(harvest, items), {item.identifier for item in items}
+    reading = _compared(harvest, items)
+    came = {item.identifier for item in items}
     missing = [header.identifier for header in wanted if header.identifier not in came]
     if 2 * len(missing) > len(wanted) and reading.notes == Notes():
         stride = math.ceil(len(missing) / SINGLES)

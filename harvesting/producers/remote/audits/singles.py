@@ -11,21 +11,23 @@ PHANTOM = "The source lists some identifiers for which it has no record."
 
 
 def header_of(position: Json) -> Incoming | None:
-    if not (said := position.get("header")):
+    said = position.get("header")
+    if not said:
         return None
     return Incoming(position["identifier"], None if said["is_deleted"] else b"", said["datestamp"], tuple(said["sets"]))
 
 
 def step_for(protocol: Protocol, header: Incoming, *, is_check: bool = False) -> Step | None:
     """A check is no failure if the source turns out not to have the record."""
-    if (step := protocol.recovery_for(header.identifier)) is None:
+    step = protocol.recovery_for(header.identifier)
+    if step is None:
         return None
     position = step.position | {"header": header.as_header(), "is_check": is_check}
     return replace(step, chain=f"check of {step.chain}" if is_check else step.chain, position=position)
 
 
 def is_final(step: Step) -> bool:
-    """It asks for a record by name, and not for whichever stands at some place."""
+    """Whether the step asks for a record by name, and not for whichever stands at some place."""
     return step.kind == RECOVERY and "place" not in step.position
 
 

@@ -85,7 +85,8 @@ def _no_table(document: Document, head: str, openings: dict[str, list[Row]], tas
         next(task.text(document, RESAVE))
     if regularity(best) or task.separator or task.header_row:
         return tables.no_header(best, document.name, task)
-    start, hint = one_line(head, 80), phrase("If it is a table, set {separator} and {id_path}.")
+    start = one_line(head, 80)
+    hint = phrase("If it is a table, set {separator} and {id_path}.")
     return StandIn(f"{document.name} is plain text that begins {start!r}.", EXPORT, hint).quoting(start)
 
 

@@ -13,7 +13,8 @@ LONGEST = 99_999
 
 _TOO_LONG = re.compile(rb"[1-9][0-9]{5,8}(?=[a-z]{2}.{5}[0-9]{5})")
 _DIRECTORY = re.compile(rb"(?:...[0-9 ]{9})*", re.S)
-_TAGS, _STARTS = re.compile("(...).{9}"), re.compile(".{7}(.{5})")
+_TAGS = re.compile("(...).{9}")
+_STARTS = re.compile(".{7}(.{5})")
 _NOT_PRINTABLE = bytes(byte if 0x20 <= byte < 0x7F else 0x20 for byte in range(256))
 _SUBFIELD = re.compile("\x1f(.?)", re.S)
 _PLAIN = string.ascii_letters + string.digits
@@ -39,12 +40,15 @@ class Parts(NamedTuple):
 
 def split(raw: bytes) -> Parts:
     """Fields are found by their terminators. The directory's lengths are all wrong once a file has been recoded."""
-    if length := _TOO_LONG.match(raw):  # its sixth digit would shift the whole leader
+    length = _TOO_LONG.match(raw)
+    if length:  # its sixth digit would shift the whole leader
         raw = b"%d%b" % (LONGEST, raw[length.end() :])
     base = raw.find(FIELD_END, LEADER_LENGTH) + 1
     if not base:
         raise Unreadable("is damaged: its leader or its directory cannot be read.")
-    leader, directory, data = _printable(raw[:LEADER_LENGTH]), raw[LEADER_LENGTH : base - 1], raw[base:]
+    leader = _printable(raw[:LEADER_LENGTH])
+    directory = raw[LEADER_LENGTH : base - 1]
+    data = raw[base:]
     if directory and not data.endswith(FIELD_END):
         data += FIELD_END
     if len(directory) != 12 * data.count(FIELD_END) or not _DIRECTORY.fullmatch(directory):
@@ -58,7 +62,8 @@ def _printable(raw: bytes) -> str:
 
 
 def _in_order(data: bytes, starts: list[str]) -> bytes:
-    if starts == (ordered := sorted(starts)) or len(data) > LONGEST:
+    ordered = sorted(starts)
+    if starts == ordered or len(data) > LONGEST:
         return data
     if len(set(starts)) != len(starts):
         raise Unreadable("is damaged: its directory does not agree with its fields.")
@@ -95,7 +100,7 @@ def control_number(tags: list[str], text: str) -> str:
 
 
 def guess_control_number(raw: bytes) -> str:
-    """In a record that cannot be read, if its first field is a plain 001."""
+    """The control number in a record that cannot be read, if its first field is a plain 001."""
     found = re.match(rb".{24}001[0-9]{4}00000[^\x1e]*\x1e([ -~]+)\x1e", raw, re.S)
     return found[1].decode().strip() if found else ""
 
@@ -126,7 +131,8 @@ def _ordinary_fields(tags: list[str], text: str) -> str:
 
 def _any_field(tag: str, field: str) -> str:
     before, *subfields = field.split("\x1f")
-    is_control, is_named = tag.startswith("00"), not tag.isdecimal()
+    is_control = tag.startswith("00")
+    is_named = not tag.isdecimal()
     if (is_control and len(before) > 2) or (not subfields and (is_control or is_named)):
         return f'<controlfield tag="{_quoted(tag)}">{_escaped(" ".join([before, *subfields]))}</controlfield>'
     first, second = map(_quoted, before.ljust(2)[:2])

@@ -96,7 +96,9 @@ class Cursor:
             size += len(text)
         if size:
             self.line += self.text.count("\n", 0, self.at)
-            self.text, self.passed, self.at = "".join([self.text[self.at :], *more]), self.offset, 0
+            self.text = "".join([self.text[self.at :], *more])
+            self.passed = self.offset
+            self.at = 0
         # The parser never sees more values than one record may have.
         if size and (end := end_of_most_values(self.text)):
             if end <= held:

@@ -213,7 +213,8 @@ class _Reader:
                 identifier = record.get(path) if isinstance(record, dict) else None
                 if type(identifier) is not str or not identifier.isprintable():
                     identifier = printable(dotted.text_at(record, path) or marc.field_in_json(record, path))
-                if identifier := identifier.strip():
+                identifier = identifier.strip()
+                if identifier:
                     return Incoming(identifier, content)
         if self.without_id is None:
             self.without_id = {} if record is None else record

@@ -98,7 +98,8 @@ class MarcReader:
         return self._not_utf8(parts, position)
 
     def _not_utf8(self, parts: Parts, position: str) -> str:
-        encoding, says_unicode = self.task.encoding, parts.leader[9] == "a"
+        encoding = self.task.encoding
+        says_unicode = parts.leader[9] == "a"
         if not encoding and says_unicode and _UTF8_LETTER.search(parts.data):
             raise Unreadable("is damaged: it has bytes that are not UTF-8.")
         try:
@@ -164,7 +165,8 @@ def _records(document: Document, task: FileReading) -> Iterator[bytes]:
             if record:
                 yield record
         held.append(rest)
-        if (size := size + len(rest)) > task.record_bytes:
+        size = size + len(rest)
+        if size > task.record_bytes:
             raise task.too_long(document.name)
     if b"".join(held).strip(PADDING + b" "):
         raise DamagedFile(f"{document.name} is cut off: its last MARC record has no end.")

@@ -42,7 +42,8 @@ def decode(data: bytes) -> Decoded:
         has_odd_escape = UNKNOWN in text or any(found["odd"] is not None for found in _ESCAPE.finditer(data))
         return Decoded(text, has_odd_escape)
     if b"&#x" in data:
-        text, beyond_ascii = _by_subfield(data), data.decode("latin-1")
+        text = _by_subfield(data)
+        beyond_ascii = data.decode("latin-1")
     else:  # nearly all is ASCII, and the rest is the same few letters again and again
         parts = _NOT_ASCII.split(data.decode("latin-1"))
         beyond_ascii = " ".join(parts[1::2])

@@ -72,10 +72,12 @@ def formatter(code: str, is_1904: bool) -> Callable[[str], str]:
     if _is_date(tokens):
         is_duration = any(token.startswith("[") and _TIME_UNIT.fullmatch(token) for token in tokens)
         plain = general if is_duration else partial(_plain_date, is_1904)
-        shown, is_understood = partial(_date, tokens, is_1904), _is_date_understood(tokens)
+        shown = partial(_date, tokens, is_1904)
+        is_understood = _is_date_understood(tokens)
     else:
         plain, is_duration = general, False
-        shown, is_understood = partial(_number, tokens), _is_number_understood(tokens)
+        shown = partial(_number, tokens)
+        is_understood = _is_number_understood(tokens)
     if has_conditions or not is_understood:
         return plain
     # A second section is for negative numbers, and a third for zero. They may say anything, such as "BC".
@@ -149,7 +151,8 @@ def _number(tokens: list[str], value: str) -> str:
     whole = whole.lstrip("0").rjust(before.count("0"), "0")
     fraction = fraction.rstrip("0").ljust(after.count("0"), "0")
     if "," in before[places[0] :]:
-        whole, before = f"{int(whole or 0):,}", [*before[: places[0]], "#"]
+        whole = f"{int(whole or 0):,}"
+        before = [*before[: places[0]], "#"]
     shown: list[str] = []
     for at, token in reversed(list(enumerate(before))):
         if token in _DIGITS:
@@ -172,14 +175,16 @@ def _moment(days: float, is_1904: bool, per_second: int = 1) -> datetime | None:
 
 def _plain_date(is_1904: bool, value: str) -> str:
     days = float(value)
-    if not (moment := _moment(days, is_1904, per_second=1000)):
+    moment = _moment(days, is_1904, per_second=1000)
+    if not moment:
         return general(value)
     text = moment.isoformat(timespec="milliseconds").removesuffix(".000")
     return text.partition("T")[2] if 0 < days < 1 else iso_date(text)
 
 
 def _date(tokens: list[str], is_1904: bool, value: str) -> str:
-    if not (moment := _moment(float(value), is_1904)):
+    moment = _moment(float(value), is_1904)
+    if not moment:
         return general(value)
     seconds = round(float(value) * 86400)
     units = [token.lower() for token in tokens if _TIME_UNIT.fullmatch(token)]

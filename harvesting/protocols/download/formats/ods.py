@@ -14,8 +14,11 @@ from harvestsite.core.reading.compression import chunks_of
 
 OFFICE, TABLE, TEXT = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text"))
 CELLS = (f"{TABLE}table-cell", f"{TABLE}covered-table-cell")
-PARAGRAPH, COLUMNS, TYPE = f"{TEXT}p", f"{TABLE}number-columns-repeated", f"{OFFICE}value-type"
-ROWS_SPANNED, MANIFEST = f"{TABLE}number-rows-spanned", "META-INF/manifest.xml"
+PARAGRAPH = f"{TEXT}p"
+COLUMNS = f"{TABLE}number-columns-repeated"
+TYPE = f"{OFFICE}value-type"
+ROWS_SPANNED = f"{TABLE}number-rows-spanned"
+MANIFEST = "META-INF/manifest.xml"
 SPACES = {f"{TEXT}s": " ", f"{TEXT}tab": "\t", f"{TEXT}line-break": "\n"}
 _SHEET = re.compile(rb"[<:]table\s")
 
@@ -25,7 +28,7 @@ class Workbook(Book):
     """In the row being read. A few bytes can stand for any number."""
 
     def has_one_sheet(self) -> bool:
-        """By a search of the bytes, which saves parsing them twice."""
+        """Whether there is only one sheet, by a search of the bytes, which saves parsing them twice."""
         found, tail = 0, b""
         with self.zipped.open("content.xml") as stream:
             for chunk in chunks_of(stream):
@@ -45,10 +48,13 @@ class Workbook(Book):
         return any(entry.find("{*}encryption-data") is not None for entry in entries)
 
     def _all_rows(self, hidden: set[str]) -> Iterator[tuple[tuple[int, str, str], xml.Element]]:
-        number, sheet, key = 0, None, (0, "", "")
+        number = 0
+        sheet = None
+        key = (0, "", "")
         for element in self.elements("content.xml", "table-row", "table-properties"):
             if element.tag == f"{TABLE}table-row":
-                if (table := next(element.iterancestors(f"{TABLE}table"), None)) is not sheet and table is not None:
+                table = next(element.iterancestors(f"{TABLE}table"), None)
+                if table is not sheet and table is not None:
                     number, sheet = number + 1, table
                     key = number, table.get(f"{TABLE}name", ""), table.get(f"{TABLE}style-name", "")
                 yield key, element
@@ -62,11 +68,13 @@ class Workbook(Book):
             place = self.spaces = 0
             for cell in row.iterchildren(*CELLS):
                 copies = max(int(cell.get(COLUMNS, 1)), 1)
-                if text := self._text(cell):
+                text = self._text(cell)
+                if text:
                     if place + copies > MOST_COLUMNS:
                         raise self.damaged(f"row {number} has more than {MOST_COLUMNS:,} columns")
                     cells += [""] * (place - len(cells)) + [text] * copies
-                    if spanned := cell.get(ROWS_SPANNED):
+                    spanned = cell.get(ROWS_SPANNED)
+                    if spanned:
                         merged.add(place, number + int(spanned) - 1, text)
                 place += copies
             copies = int(row.get(f"{TABLE}number-rows-repeated", 1))
@@ -85,16 +93,19 @@ class Workbook(Book):
         if kind is None or kind == "string":
             return text or cell.get(f"{OFFICE}string-value", "")
         # What the cell shows will do, unless it has lost the century or a long number's digits.
-        if date := cell.get(f"{OFFICE}date-value"):
+        date = cell.get(f"{OFFICE}date-value")
+        if date:
             return text if date[:4] in text else number_formats.iso_date(date)
-        if (value := cell.get(f"{OFFICE}value")) and (not text or "E+" in text or "###" in text):
+        value = cell.get(f"{OFFICE}value")
+        if value and (not text or "E+" in text or "###" in text):
             return number_formats.general(value)
         return text or cell.get(f"{OFFICE}boolean-value", "").upper() or cell.get(f"{OFFICE}time-value", "")
 
     def _paragraph(self, element: xml.Element) -> str:
         parts = [element.text or ""]
         for child in element:
-            if space := SPACES.get(str(child.tag)):
+            space = SPACES.get(str(child.tag))
+            if space:
                 copies = max(int(child.get(f"{TEXT}c", 1)), 0)
                 self.spaces += copies
                 if self.spaces > tables.LONGEST_ROW:

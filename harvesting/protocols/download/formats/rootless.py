@@ -13,7 +13,7 @@ _LONGEST_OPENER, _LONGEST_PROLOG = 10, 1024**2
 
 
 def wrapped(texts: Iterator[str]) -> Iterator[bytes]:
-    """In UTF-8. The entities that the first document declares hold for all."""
+    """The documents under one root, in UTF-8. The entities that the first document declares hold for all."""
     head = next(texts, "")
     doctype = DOCTYPE.match(head, max(head.find("<!DOCTYPE"), 0))
     if doctype and not START_TAG.search(head[: doctype.start()]):
@@ -41,7 +41,8 @@ def _without_prologs(text: str, texts: Iterator[str]) -> Iterator[str]:
             else:
                 kept.append(text[at : opener.start()])
                 at = opener.start()
-                if prolog := DECLARATION.match(text, at) or DOCTYPE.match(text, at):
+                prolog = DECLARATION.match(text, at) or DOCTYPE.match(text, at)
+                if prolog:
                     at = prolog.end()
                     continue
                 if more is not None and len(text) - at < _LONGEST_PROLOG:

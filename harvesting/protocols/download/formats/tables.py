@@ -121,14 +121,14 @@ class _Table:
         self.id_name = _name(header.cells[self.column])
 
     def identifier(self, cells: list[str]) -> str:
-        """Gives a short row its missing cells."""
+        """The row's id. It also gives a short row its missing cells."""
         if len(cells) < len(self.keys):
             cells += [""] * (len(self.keys) - len(cells))
         identifier = self.kbart.title(cells) if self.kbart else cells[self.column].strip()
         return identifier if identifier.isprintable() else " ".join(printable(identifier).split())
 
     def is_header_again(self, cells: list[str]) -> bool:
-        """As where files were joined."""
+        """Whether a row repeats the header, as where files were joined."""
         cell = cells[self.column]
         return self.id_name in cell and _name(cell) == self.id_name and _names(cells) == self.header.names
 
@@ -159,7 +159,8 @@ class _Kbart:
 
     def title(self, cells: list[str]) -> str:
         for place in self.titles:
-            if title := cells[place].strip():
+            title = cells[place].strip()
+            if title:
                 return title
         return ""
 
@@ -191,7 +192,8 @@ def _keys(cells: list[str]) -> tuple[list[str], list[bool]]:
     while names and not names[-1]:
         names.pop()
     keys: dict[str, None] = {}
-    taken, copies = set(names), dict[str, int]()
+    taken = set(names)
+    copies = dict[str, int]()
     for place, name in enumerate(names, 1):
         key = base = name or f"column {place}"
         while key in keys or (key != name and key in taken):

@@ -109,7 +109,8 @@ def read(book: Book, spend: Callable[[int], None]) -> Iterator[Item]:
                 opening = _opening(rows)
                 if not opening:
                     raise Unfit(f"{document.name} is a workbook whose sheet {sheet.name!r} is empty.")
-                if not (header := tables.find_header(opening, task)):
+                header = tables.find_header(opening, task)
+                if not header:
                     raise tables.no_header(opening, document.name, task)
                 below = chain((row for row in opening if row[0] > header.number), rows)
                 place = f" of sheet {sheet.name}" if len(chosen) > 1 else ""
@@ -165,7 +166,8 @@ def _opening(rows: Iterator[Row]) -> list[Row]:
 
 def _bounded(rows: Iterator[Row], book: Book, spend: Callable[[int], object]) -> Iterator[Row]:
     for row in rows:
-        if (size := sum(map(len, row[1]))) > tables.LONGEST_ROW:
+        size = sum(map(len, row[1]))
+        if size > tables.LONGEST_ROW:
             raise book.too_long()
         spend(size + len(row[1]))
         yield row

@@ -71,7 +71,8 @@ class Workbook(Book):
     def _texts(self) -> "_Texts":
         texts = _Texts(self.task.scratch)
         for item in self._part("sharedStrings", "si"):
-            if len(text := _rich_text(item)) > LONGEST_ROW:
+            text = _rich_text(item)
+            if len(text) > LONGEST_ROW:
                 texts.close()
                 raise self.too_long()
             texts.add(text)
@@ -82,7 +83,8 @@ class Workbook(Book):
         """By a cell's style, what shows its number."""
         settings = [element.get("date1904") for element in self.elements("xl/workbook.xml", "workbookPr")]
         is_1904 = bool({"1", "true"}.intersection(settings))
-        codes, used = dict(number_formats.BUILT_IN), list[int]()
+        codes = dict(number_formats.BUILT_IN)
+        used = list[int]()
         for element in self._part("styles", "numFmt", "xf", "dxf"):
             parent = element.getparent()
             within = "" if parent is None else xml.local_name(parent)
@@ -98,7 +100,9 @@ class Workbook(Book):
 
         They are listed after the rows, so a search of the bytes saves parsing those twice.
         """
-        merged, count, rest = defaultdict(list), 0, b""
+        merged = defaultdict(list)
+        count = 0
+        rest = b""
         if part not in self.zipped.files:
             raise self.damaged(f"it lacks {part}")
         with self.zipped.open(part) as stream:
@@ -113,7 +117,8 @@ class Workbook(Book):
         return merged
 
     def _rows(self, part: str) -> Iterator[Row]:
-        beginning, merged = self._merged(part), Merged()
+        beginning = self._merged(part)
+        merged = Merged()
         number, value_tag = 0, ""
         for row in self.elements(part, "row", "sheetData"):
             if not str(row.tag).endswith("row"):  # the links and rules that follow may be many
@@ -147,7 +152,8 @@ class Workbook(Book):
                 continue
             elif kind == "s":
                 text = text_at(int(value))
-                if (size := size + len(text)) > LONGEST_ROW:  # each cell may make its own copy of one long text
+                size = size + len(text)
+                if size > LONGEST_ROW:  # each cell may make its own copy of one long text
                     raise self.too_long()
             elif kind is None or kind == "n":
                 text = formats.get(cell.get("s", "0"), general)(value)

@@ -68,7 +68,8 @@ class RecordPath:
 class IdPath:
     def __init__(self, text: str) -> None:
         text = text.removesuffix("/text()").removeprefix("./")
-        if field := marc.FIELD.fullmatch(text):
+        field = marc.FIELD.fullmatch(text)
+        if field:
             text = f"*[@tag='{field[1]}']" + (f"/subfield[@code='{field[2]}']" if field[2] else "")
         self.steps = (
             [] if text in (".", "text()") else _steps(text, "@id, header/identifier or controlfield[@tag='001']")
@@ -86,7 +87,7 @@ class IdPath:
         return next(filter(None, map(xml.text_of, found)), "")
 
     def guess(self, text: str) -> str:
-        """In a record that is not well-formed. Only a path of one plain step can be followed there."""
+        """The path's value in a record that is not well-formed. Only a path of one plain step can be followed there."""
         if len(self.steps) != 1 or self.steps[0].key:
             return ""
         name = re.escape(self.steps[0].name)

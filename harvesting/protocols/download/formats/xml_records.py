@@ -130,14 +130,18 @@ class XmlReader:
 
     def _note(self, element: xml.Element, document: str) -> None:
         """What a saved AdLib, OAI-PMH or SRU reply says about itself."""
-        name, parent, task = xml.local_name(element), element.getparent(), self.task
-        within, text = "" if parent is None else xml.local_name(parent), xml.text_of(element)
+        name = xml.local_name(element)
+        parent = element.getparent()
+        task = self.task
+        within = "" if parent is None else xml.local_name(parent)
+        text = xml.text_of(element)
         if (within, name) in TOTALS and _is_count(text):
             task.announced = max(task.announced, int(text))
             task.says_it_is_empty |= not int(text) and not self.record_path
         elif (within, name) == ("ListRecords", "resumptionToken"):
             self.has_next_page = bool(text)
-            if _is_count(size := element.get("completeListSize", "").strip()):
+            size = element.get("completeListSize", "").strip()
+            if _is_count(size):
                 task.announced = max(task.announced, int(size))
         elif name == "ListRecords":
             task.has_next_page |= self.has_next_page
@@ -153,18 +157,21 @@ class XmlReader:
             task.warn_of_file(f"{document} holds the server's remark: {one_line(text)}")
 
     def _item(self, element: xml.Element, position: str) -> Item:
-        if broken := xml.broken_record(element):
+        broken = xml.broken_record(element)
+        if broken:
             return self._broken(element, broken, position)
         fallback = ""
         # With both paths given, the record is exactly the element that they name.
         if not (self.record_path and self.id_path) and (data := _sru_data(element)) is not None:
             fallback = xml.text_of(element.find("{*}recordIdentifier"))
-            if (inner := _payload(data)) is None or xml.local_name(inner) == "diagnostic":
+            inner = _payload(data)
+            if inner is None or xml.local_name(inner) == "diagnostic":
                 reason = one_line(" ".join(data.itertext())) or "nothing"
                 return BadRecord(
                     f"In place of the record, the server sent: {reason}", fallback, position, xml.serialise(element)
                 )
-            element, fallback = inner, fallback or xml.text_of(inner.find("{*}identifier"))
+            element = inner
+            fallback = fallback or xml.text_of(inner.find("{*}identifier"))
         if not self.task.offered:
             self.task.offered = [f"@{name.rpartition('}')[2]}" for name in map(str, element.keys())]
             self.task.offered += dict.fromkeys(map(xml.local_name, element.iterchildren("*")))
@@ -186,7 +193,8 @@ class XmlReader:
             return BadRecord(broken.error, self.id_path.guess(broken.text), position, broken.text.encode())
         if oai.RAW_IDENTIFIER.search(broken.text):
             return oai.read_record(element, f"{{{oai.NAMESPACE}}}", position)
-        if number := _RAW_001.search(broken.text):
+        number = _RAW_001.search(broken.text)
+        if number:
             return BadRecord(broken.error, number[1].strip(), position, broken.text.encode())
         return adlib.read_record(element, position)
 
@@ -211,7 +219,8 @@ def _sru_data(record: xml.Element) -> xml.Element | None:
 
 def _payload(data: xml.Element) -> xml.Element | None:
     """SRU has the record as an element, or escaped as a string. Around several elements, the wrapper is kept."""
-    if elements := list(data.iterchildren("*")):
+    elements = list(data.iterchildren("*"))
+    if elements:
         return elements[0] if len(elements) == 1 else data
     try:
         return etree.fromstring(re.sub(r"\A<\?xml\s[^>]*>", "", xml.text_of(data)).encode(), xml.strict_parser())

@@ -6,7 +6,7 @@ from celery.backends.redis import RedisBackend
 
 
 class ChordCounter(RedisBackend):
-    """Nobody waits for a result, so it subscribes to none.
+    """A result backend that only counts. Nobody waits for a result, so it subscribes to none.
 
     Celery's own subscribes to every member and callback that a process sends. That costs round trips, and while Redis
     is away each subscription that is dropped logs a traceback and says that the application must be restarted.

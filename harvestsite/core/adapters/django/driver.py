@@ -22,7 +22,8 @@ def run(connection: Any, sql: str, values: Sequence[Any], *, many: bool = False)
         connection.ensure_connection()
     with connection.wrap_database_errors:
         if connection.vendor == "sqlite":
-            driver, sql = connection.connection, _for_sqlite(sql)
+            driver = connection.connection
+            sql = _for_sqlite(sql)
             cursor = driver.executemany(sql, values) if many else driver.execute(sql, values)
         else:
             cursor, sql = connection.cursor_for(sql)

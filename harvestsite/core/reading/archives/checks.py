@@ -39,7 +39,9 @@ class ArchiveLimits:
 
 
 def member_path(name: str) -> str:
-    """As `safe_path`, but for the one control character that nobody chose: a Mac ends a folder's icon with it."""
+    """A member's path, as `safe_path`, but for the one control character that nobody chose: a Mac ends a folder's icon
+    with it.
+    """
     return safe_path(name[:-1]) + "\r" if _MAC_ICON.search(name) else safe_path(name)
 
 

@@ -42,7 +42,7 @@ class Archive:
         self._folders: list[str] = []
 
     def members(self) -> Iterator[Member]:
-        """Its files. Damage may show only after the last, so trust none until the iteration ends."""
+        """The archive's files. Damage may show only after the last, so trust none until the iteration ends."""
         return self._zip_members() if _head(self.path).startswith(ZIP_SIGNATURES) else self._tar_members()
 
     def folders(self) -> list[str]:
@@ -69,7 +69,8 @@ class Archive:
         self._folders = []
         with self.path.open("rb") as file:
             chunks = compression.chunks_of(file)
-            if method := compression.method_of(_head(self.path)):
+            method = compression.method_of(_head(self.path))
+            if method:
                 chunks = compression.decompress(method, chunks)
             for entry in tar_entries(chunks, self.name_encoding, on_padding=budget.spend):
                 if entry.is_folder:

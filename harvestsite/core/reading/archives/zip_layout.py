@@ -32,7 +32,8 @@ class _End(NamedTuple):
 
 
 def check_nothing_is_hidden(file: IO[bytes], zipped: zipfile.ZipFile) -> None:
-    end, listed = _read_end(file), len(zipped.infolist())
+    end = _read_end(file)
+    listed = len(zipped.infolist())
     # The stated number may be too low, since without Zip64 it starts again after 65,535.
     if listed < end.entries:
         raise DamagedArchive(
@@ -45,7 +46,8 @@ def check_nothing_is_hidden(file: IO[bytes], zipped: zipfile.ZipFile) -> None:
     # A tool that replaces a file in a zip may leave the old one between the others.
     names = {info.orig_filename for info in zipped.infolist()}
     for raw in _names_between_files(file, zipped):
-        if names.isdisjoint([name := raw.decode("utf-8", "replace"), raw.decode("cp437")]):
+        name = raw.decode("utf-8", "replace")
+        if names.isdisjoint([name, raw.decode("cp437")]):
             raise DamagedArchive(f"The zip holds {name[:200]!r}, which its table of contents leaves out. {_WAY_OUT}")
 
 

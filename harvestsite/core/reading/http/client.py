@@ -58,7 +58,8 @@ class Client:
     def stream(
         self, method: str, url: str, *, headers: Mapping[str, str] | None = None, content: bytes | None = None
     ) -> Iterator[Stream]:
-        target, credentials = parse_url(url), self.credentials
+        target = parse_url(url)
+        credentials = self.credentials
         if target.userinfo:
             credentials = replace(credentials, username=target.username, password=target.password)
             target = target.copy_with(userinfo=b"")
@@ -110,7 +111,8 @@ class Client:
         return httpx.Request(method, url, headers=headers, content=content, extensions={"timeout": timeout})
 
     def _redirected(self, url: httpx.URL, response: httpx.Response, home: httpx.URL) -> httpx.URL:
-        status, location = response.status_code, response.headers.get("location")
+        status = response.status_code
+        location = response.headers.get("location")
         if not location:
             raise Refused(
                 f"The server answered {status}, a redirect, without saying where to.", url=str(url), status=status
@@ -119,8 +121,10 @@ class Client:
             target = parse_url(str(url.join(location))).copy_with(userinfo=b"", fragment=None)
         except (httpx.InvalidURL, ValueError, Misconfigured):
             raise Refused("The server redirects to something that is not a web address.", url=str(url)) from None
-        if (secrets := self.credentials).query:  # servers copy the query, and so the password, into Location
-            pairs, is_abroad = target.query.decode().split("&"), origin_of(target) != origin_of(home)
+        secrets = self.credentials
+        if secrets.query:  # servers copy the query, and so the password, into Location
+            pairs = target.query.decode().split("&")
+            is_abroad = origin_of(target) != origin_of(home)
             kept = [p for p in pairs if not (secrets.is_copied_in(p) or (is_abroad and secrets.is_quoted_in(p)))]
             target = target.copy_with(query="&".join(kept).encode() or None)
         return target

@@ -18,10 +18,10 @@ def _config() -> ClientConfig:
 
 
 def operator_client(credentials: Credentials | None = None) -> Client:
-    """For URLs that an operator set, which may be on a private network."""
+    """A client for URLs that an operator set, which may be on a private network."""
     return Client(_config(), credentials, trusted=True)
 
 
 def depositor_client() -> Client:
-    """For URLs from a depositor, which reach only public addresses and the allowed networks."""
+    """A client for URLs from a depositor, which reach only public addresses and the allowed networks."""
     return Client(_config(), trusted=False)

@@ -44,14 +44,18 @@ class Cookies:
             attributes = {key.strip().lower(): text.strip() for key, _, text in (part.partition("=") for part in rest)}
             path = attributes.get("path", "")[:LONGEST_COOKIE]
             path = path if path.startswith("/") else _path_of(url).rpartition("/")[0] or "/"
-            key, new = f"{origin_of(url)}\n{path}\n{name}", None if _has_expired(attributes, headers) else value
+            key = f"{origin_of(url)}\n{path}\n{name}"
+            new = None if _has_expired(attributes, headers) else value
             if self.values.get(key) != new:
                 self.update({key: new})
                 self.news[key] = new
 
     def header_for(self, url: httpx.URL, given: str = "") -> str:
-        """With the cookies of a `given` header, where the server has not replaced them."""
-        origin, asked = origin_of(url), _path_of(url)
+        """The Cookie header for a request, with the cookies of a `given` header, where the server has not replaced
+        them.
+        """
+        origin = origin_of(url)
+        asked = _path_of(url)
         held = [(*key.splitlines(), value) for key, value in self.values.items()]
         pairs = [
             (name, value)
@@ -67,7 +71,8 @@ def _path_of(url: httpx.URL) -> str:
 
 
 def _has_expired(attributes: Mapping[str, str], headers: httpx.Headers) -> bool:
-    if re.fullmatch(r"-?[0-9]{1,18}", age := attributes.get("max-age", "")):
+    age = attributes.get("max-age", "")
+    if re.fullmatch(r"-?[0-9]{1,18}", age):
         return int(age) <= 0
     expires = http_date(attributes.get("expires"))
     return expires is not None and expires <= (http_date(headers.get("date")) or datetime.now(UTC))

@@ -34,7 +34,8 @@ def retry_after(headers: Mapping[str, str]) -> float | None:
     text = headers.get("retry-after", "").strip()
     if re.fullmatch(r"\d+(\.\d*)?", text, re.ASCII):
         return min(float(text), LONGEST_WAIT)
-    if until := http_date(text):
+    until = http_date(text)
+    if until:
         now = http_date(headers.get("date"))
         return min(max(until.timestamp() - (now.timestamp() if now else time.time()), 0), LONGEST_WAIT)
     return None

@@ -39,7 +39,8 @@ class Barred(Refused):
 
 def refuse_if_barred(status: int, headers: Mapping[str, str], head: bytes, url: str, user_agent: str) -> None:
     """`head` is the start of the body, as far as that is known."""
-    if (maker := _maker(status, headers, head[:HEAD_BYTES])) is None:
+    maker = _maker(status, headers, head[:HEAD_BYTES])
+    if maker is None:
         return
     message = (
         f"A firewall or bot check{maker and f' ({maker})'} answered {status} with a challenge or a refusal. "

@@ -64,7 +64,8 @@ class Guard:
         except (OSError, UnicodeError) as error:
             is_unknown = isinstance(error, socket.gaierror) and error.errno == socket.EAI_NONAME
             raise LookupFailed(host, is_unknown_host=is_unknown) from error
-        if allowed := [address for address in found if self.allows(address)]:
+        allowed = [address for address in found if self.allows(address)]
+        if allowed:
             return allowed
         if _plain(found[0]).is_link_local:
             raise Misconfigured(f"{host} has a link-local address ({found[0]}), and those are never requested.")

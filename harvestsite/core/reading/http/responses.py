@@ -12,11 +12,14 @@ from harvestsite.core.reading.http import failures, firewalls, waits
 
 
 class TooLarge(Refused):
-    """For a page. It may be a file."""
+    """A reply that is too large for a page. It may be a file."""
 
 
 def charset_of(headers: httpx.Headers) -> str:
-    """Empty unless the reply is a kind of text: some servers add their default to any type."""
+    """The charset that a reply declares.
+
+    Empty unless the reply is a kind of text: some servers add their default to any type.
+    """
     found = re.search(r"(?:text/|xml|json|csv).*charset=\"?([\w.:-]+)", headers.get("content-type", "")[:200], re.I)
     return found[1] if found else ""
 
@@ -56,7 +59,8 @@ class Stream:
         """The body as it was sent, whatever its Content-Encoding. Temporary if it is cut short."""
         pieces = self._pieces()
         if "html" in self.headers.get("content-type", ""):  # or a bot check's page would be taken for the file
-            self._look_at(head := self._head(pieces))
+            head = self._head(pieces)
+            self._look_at(head)
             yield head
         yield from pieces
 
@@ -100,7 +104,8 @@ class Stream:
     def _within(self, max_bytes: int, seconds: float) -> Iterator[bytes]:
         deadline, size = time.monotonic() + seconds, 0
         for chunk in self._decoded(self._pieces()):
-            if (size := size + len(chunk)) > max_bytes:
+            size = size + len(chunk)
+            if size > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
                 raise TooLarge(f"The reply is larger than {limit}.", url=self.url)
             if time.monotonic() > deadline:

@@ -55,9 +55,11 @@ def proxy_for(scheme: str, host: str, port: int) -> str | None:
 
 def send(request: httpx.Request, guard: Guard, ca_bundle: str) -> tuple[httpx.Response, str | None]:
     """The open response, and the address that it came from if that is known."""
-    scheme, host = request.url.scheme, request.url.raw_host.decode()
+    scheme = request.url.scheme
+    host = request.url.raw_host.decode()
     port = request.url.port or DEFAULT_PORTS[scheme]
-    proxy, address = proxy_for(scheme, host, port), None
+    proxy = proxy_for(scheme, host, port)
+    address = None
     if proxy:
         # The proxy makes the connection, so all that can be checked is our own look-up. Behind a proxy there may be
         # no name service; only an operator's URL goes out unchecked then.

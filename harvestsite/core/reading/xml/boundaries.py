@@ -28,7 +28,8 @@ class BrokenRecord(NamedTuple):
 
 def broken_record(element: etree._Element) -> BrokenRecord | None:
     """What the element stands in for, if it is a stand-in."""
-    if (error := element.get(MARK)) is None:
+    error = element.get(MARK)
+    if error is None:
         return None
     try:
         return BrokenRecord(error, base64.b64decode(element.text or "").decode())
@@ -42,7 +43,8 @@ def set_aside_broken(
     """The document with a stand-in for each outermost element named `record` that `parse` refuses."""
     doctype = next(pieces).text
     yield doctype
-    tags, entities = tags_named(record), entities_of(doctype)
+    tags = tags_named(record)
+    entities = entities_of(doctype)
     prefixes = set(PREFIX_DECLARATION.findall(doctype))
 
     def fault(text: str) -> str:
@@ -63,7 +65,8 @@ def set_aside_broken(
             yield text
             continue
         repairs.add(REPAIR)
-        if swallowed := _swallowed(text, tags):
+        swallowed = _swallowed(text, tags)
+        if swallowed:
             yield from (_stand_in(part, fault(part)) if is_one else part for part, is_one in swallowed)
         else:
             yield _stand_in(text, error)
@@ -102,12 +105,15 @@ def _split(pieces: Iterable[Piece], tags: re.Pattern[str], limit: int, record: s
             depth += -1 if tag["end"] else 1
             if not depth:
                 yield "".join([*held, text[at : tag.end()]]), True
-                held, size, at = [], 0, tag.end()
+                held = []
+                size = 0
+                at = tag.end()
         if not depth:
             yield text[at:], False
             continue
         held.append(text[at:])
-        if (size := size + len(text) - at) > limit:
+        size = size + len(text) - at
+        if size > limit:
             break
     if depth:
         raise Unrepairable(f"has a <{record}> that never ends")

@@ -28,7 +28,8 @@ def _declared(head: bytes) -> str:
     declaration = DECLARATION.search(text)
     if not declaration or {name.lower() for name in START_TAG.findall(text, 0, declaration.start())} - PAGE_TAGS:
         return ""
-    return found[1] if (found := ENCODING.search(declaration[0])) else ""
+    found = ENCODING.search(declaration[0])
+    return found[1] if found else ""
 
 
 @lru_cache(maxsize=32)
@@ -56,7 +57,8 @@ def decode(chunks: Iterator[bytes], charset: str, repairs: set[str], *, is_serve
     """Stray bytes are read in `charset`. Without one, a server's are Windows-1252, and anyone else's `Undecodable`."""
     head, chunks = peek(chunks, HEAD)
     declared = "" if decoding.marked(head) else _declared(head)
-    encoding, charset = decoding.labelled(declared), decoding.labelled(charset)
+    encoding = decoding.labelled(declared)
+    charset = decoding.labelled(charset)
     table = _as_libxml2_reads(declared) if declared and encoding != "utf-8" else {}
     if not encoding and sum(byte > 0x7F for byte in table) > 64:
         return (chunk.decode("latin-1").translate(table) for chunk in chunks)

@@ -58,7 +58,8 @@ def sniff(head: bytes) -> Sniffed:
 
 def _is_web_page(text: str, root: re.Match[str] | None) -> bool:
     """The root decides, since EAD, TEI and JATS have a `head` or a `body` too."""
-    if not (page := PAGE_TAG.search(text)):
+    page = PAGE_TAG.search(text)
+    if not page:
         return False
     if root is None or page.start() < root.start():
         return True

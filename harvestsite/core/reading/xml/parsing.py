@@ -29,7 +29,7 @@ class TextAfterRoot(MalformedXml):
 
 
 class ExplodingXml(Refused):
-    """Its entities or its nesting expand without reasonable bound."""
+    """XML whose entities or nesting expand without reasonable bound."""
 
 
 class NothingOutside(etree.Resolver):
@@ -56,7 +56,7 @@ def parse_strictly(document: bytes) -> Element:
 
 
 def local_name(element: Element) -> str:
-    """Empty for a comment or a processing instruction."""
+    """A tag without its namespace. Empty for a comment or a processing instruction."""
     return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
 
 
@@ -93,7 +93,7 @@ def readings(
 
 
 def is_hostile(error: etree.XMLSyntaxError) -> bool:
-    """No repair helps against entities that expand without bound."""
+    """Whether the error is from entities that expand without bound, against which no repair helps."""
     return (error.msg or "").startswith(("Maximum entity", "Detected an entity reference loop"))
 
 
@@ -131,13 +131,15 @@ def parse_page(
             pieces.extend(reading)
             element = parse_strictly(b"".join(pieces))
         except etree.XMLSyntaxError as error:
-            failure, offset = error, places.offset_of(error, b"".join(pieces), body)
+            failure = error
+            offset = places.offset_of(error, b"".join(pieces), body)
             if is_hostile(error):
                 break
         except NoRoot:
             return None
         except (Unrepairable, Undecodable) as error:
-            failure, offset = error, _offset_within(b"".join(pieces), body, is_cut_off=isinstance(error, CutOff))
+            failure = error
+            offset = _offset_within(b"".join(pieces), body, is_cut_off=isinstance(error, CutOff))
             break
         else:
             return (element, sorted(done)) if local_name(element) == root else None

@@ -51,7 +51,8 @@ class Sections:
         """0 if the opener is a stray one, and None if more text might close it."""
         text, start = self.text, opener.end()
         if opener[0] == "<!--":
-            if comment := COMMENT.match(text, opener.start()):
+            comment = COMMENT.match(text, opener.start())
+            if comment:
                 return comment.end()
             return 0 if text.find("--", start, -1) >= 0 and text.find("<", start) >= 0 else None
         closer = CLOSERS[opener[0]]
@@ -64,10 +65,12 @@ class Sections:
 
 def gather(texts: Iterator[str], size: int, start: str = "") -> tuple[str, bool]:
     """`start` and more, to at least `size` characters, and whether the texts ran out first."""
-    parts, length = [start], len(start)
+    parts = [start]
+    length = len(start)
     for text in texts:
         parts.append(text)
-        if (length := length + len(text)) >= size:
+        length = length + len(text)
+        if length >= size:
             return "".join(parts), False
     return "".join(parts), True
 
@@ -78,7 +81,9 @@ def cut(texts: Iterator[str], limit: int) -> Iterator[Piece]:
     while not is_last:
         # What is pending is read again only once it has grown by a share of itself.
         pending, is_last = gather(texts, len(pending) + min(len(pending), limit // 4), pending)
-        sections, at, seen = Sections(pending), 0, 0
+        sections = Sections(pending)
+        at = 0
+        seen = 0
         while opener := OPENER.search(pending, seen):
             end = sections.end_of(opener)
             if end is None and not is_last and len(pending) - opener.start() <= limit:

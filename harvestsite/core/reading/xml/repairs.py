@@ -39,7 +39,10 @@ def entities_of(doctype: str) -> set[str]:
 
 
 def repair(texts: Iterator[str], root: str, limit: int, repairs: set[str]) -> Iterator[Piece]:
-    """Its DOCTYPE, which may be empty, and then the root element. `root` is that one's local name, if it is known."""
+    """A mended document's DOCTYPE, which may be empty, and its root element.
+
+    `root` is that one's local name, if it is known.
+    """
     head, _ = gather(texts, PROLOG)
     start, root, doctype = surroundings.find_root(head, root, repairs)
     entities, is_nested = entities_of(doctype), False
@@ -75,7 +78,8 @@ def _reference(match: re.Match[str], entities: set[str], repairs: set[str]) -> s
         return _characters(match[0], repairs)
     if match["name"] in entities:
         return match[0]
-    if (name := match["name"] or match["unended"]) and f"{name};" in html5:
+    name = match["name"] or match["unended"]
+    if name and f"{name};" in html5:
         repairs.add(HTML_ENTITY)
         return "".join(f"&#{ord(character)};" for character in html5[f"{name};"])
     repairs.add(BARE_AMPERSAND)

@@ -67,13 +67,15 @@ def _mend(error: UnicodeError) -> tuple[str, int]:
         repairs.add(LOST_REPAIR)
         return "\ufffd", error.end
     if error.encoding == "utf-8":
-        if halves := _HALVES.match(raw, start):
+        halves = _HALVES.match(raw, start)
+        if halves:
             repairs.add(HALVES_REPAIR)
             pair = halves[0].decode("utf-8", "surrogatepass")
             return pair.encode("utf-16", "surrogatepass").decode("utf-16"), halves.end()
         if raw.startswith(_JAVA_NUL, start):
             return "\0", start + len(_JAVA_NUL)
-        if cut := _CUT.match(raw, start):
+        cut = _CUT.match(raw, start)
+        if cut:
             repairs.add(LOST_REPAIR)
             return "\ufffd", cut.end()
     if encoding in SUPERSETS and (character := _one_character(raw, start, SUPERSETS[encoding])):

@@ -95,7 +95,8 @@ def _records(
             element.clear()
             while path and element.getprevious() is not None:
                 del path[-1][0]
-        if (unspent := unspent + len(chunk)) > limit:
+        unspent = unspent + len(chunk)
+        if unspent > limit:
             size = f"{limit / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
             raise NoRecordInSight(f"{name} goes on for more than {size} without a whole record.")
 

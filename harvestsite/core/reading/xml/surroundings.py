@@ -44,7 +44,10 @@ def find_root(head: str, root: str, repairs: set[str]) -> Root:
     """`root` is its local name, or empty if any will do."""
     declaration = DECLARATION.search(head)
     declared_at = declaration.start() if declaration else 0
-    sections, at, has_notice, may_have_doctype = Sections(head), 0, False, True
+    sections = Sections(head)
+    at = 0
+    has_notice = False
+    may_have_doctype = True
     doctypes: dict[str, str] = {}
     while found := MARKUP.search(head, at):
         has_notice = has_notice or bool(head[at : found.start()].strip())
@@ -65,7 +68,8 @@ def find_root(head: str, root: str, repairs: set[str]) -> Root:
             doctypes[doctype[1]], end = doctype[0], doctype.end()
         else:
             may_have_doctype = False  # each that fails may have been read to the end
-        at, has_notice = end or found.end(), has_notice or not end
+        at = end or found.end()
+        has_notice = has_notice or not end
     raise NoRoot("is not XML")
 
 

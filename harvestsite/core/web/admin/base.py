@@ -39,7 +39,7 @@ def require(request: HttpRequest, permission: str) -> None:
 
 
 def first_error(form: forms.BaseForm) -> str:
-    """For an answer that does not show the form."""
+    """A form's first error, for an answer that does not show the form."""
     for name, errors in form.errors.items():
         return f"{form[name].label}: {errors[0]}" if name in form.fields else str(errors[0])
     return ""
@@ -76,7 +76,8 @@ class ConsoleAdmin(ThemedAdmin):
     def row_or_404(self, request: HttpRequest, object_id: str) -> Any:
         if not self.has_view_permission(request):
             raise PermissionDenied
-        if (row := self.get_object(request, unquote(object_id))) is None:
+        row = self.get_object(request, unquote(object_id))
+        if row is None:
             raise Http404
         return row
 
@@ -143,8 +144,10 @@ class ConsoleAdmin(ThemedAdmin):
         row = self.row_or_404(request, object_id)
         if request.method != "POST" and not action.asks:
             return HttpResponseNotAllowed(["POST"])
-        rows, page = self.get_queryset(request).filter(pk=row.pk), url_of(row)
-        if question := self.ask_or_act(request, action, rows, back=page):
+        rows = self.get_queryset(request).filter(pk=row.pk)
+        page = url_of(row)
+        question = self.ask_or_act(request, action, rows, back=page)
+        if question:
             return question
         if not rows.exists():
             return redirect(reverse(f"admin:{self.url_name('changelist')}"))

@@ -43,13 +43,14 @@ class HasNeededPermissions(BasePermission):
         if action in (None, "metadata"):
             return True  # the route lacks the method, and says so
         needed = getattr(view, "needs", {}).get(action, "").split()
-        if missing := [name for name in needed if not request.user.has_perm(name)]:
+        missing = [name for name in needed if not request.user.has_perm(name)]
+        if missing:
             raise exceptions.PermissionDenied(f"This needs the permission {' and '.join(missing)}.")
         return bool(needed)
 
 
 class HasAnyPermission(BasePermission):
-    """For the API's description, which is for whoever can use some part of it."""
+    """The permission for the API's description, which is for whoever can use some part of it."""
 
     message = "This account has no permissions yet."
 

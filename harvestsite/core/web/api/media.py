@@ -25,7 +25,8 @@ def accept_chunked(request: HttpRequest) -> None:
         stream, length = meta["wsgi.input"], 1  # its parser only asks whether there is a body, and has its own limit
     else:
         body = meta["wsgi.input"].read(settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 1)
-        stream, length = io.BytesIO(body), len(body)
+        stream = io.BytesIO(body)
+        length = len(body)
     replace_body(request, stream, length)
 
 
@@ -47,13 +48,16 @@ class JsonParser(parsers.JSONParser):
 
 
 class AnyAccept(DefaultContentNegotiation):
-    """Each route has one kind of reply, so `Accept: text/csv` on an export is no reason to refuse it."""
+    """Takes any Accept header.
+
+    Each route has one kind of reply, so `Accept: text/csv` on an export is no reason to refuse it.
+    """
 
     def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> tuple[Any, str]:
         return renderers[0], renderers[0].media_type
 
 
 def attachment(blocks: Iterable[bytes], filename: str, media_type: str) -> StreamingHttpResponse:
-    """Always a download, so that no browser runs what was harvested."""
+    """A streamed reply. It is always a download, so that no browser runs what was harvested."""
     headers = {"Content-Disposition": content_disposition_header(True, filename)}
     return StreamingHttpResponse(blocks, content_type=media_type, headers=headers)

@@ -76,7 +76,8 @@ class KeysetPagination(BasePagination):
 
 
 def _after(queryset: QuerySet[Any], order: Sequence[str], key: Sequence[str]) -> QuerySet[Any]:
-    later, same = Q(), Q()
+    later = Q()
+    same = Q()
     for column, value in zip(order, key, strict=True):
         name = column.removeprefix("-")
         later |= same & Q(**{f"{name}__{'gt' if name == column else 'lt'}": value})

@@ -24,11 +24,13 @@ REFUSALS = {
 
 class ApiSchema(AutoSchema):
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
-        if (operation := super().get_operation(*args, **kwargs)) is None:
+        operation = super().get_operation(*args, **kwargs)
+        if operation is None:
             return None
         view: Any = self.view
         operation["summary"] = operation["description"].partition(". ")[0].removesuffix(".").replace("`", "")
-        if needs := view.needs.get(view.action, "").split():
+        needs = view.needs.get(view.action, "").split()
+        if needs:
             operation["description"] += f"\n\nNeeds `{'` and `'.join(needs)}`."
         content = {"application/json": {"schema": self.resolve_serializer(ErrorSerializer, "response").ref}}
         left_out = {"409": self.method == "GET", "415": "requestBody" not in operation}

@@ -32,7 +32,8 @@ class ViewSet(viewsets.GenericViewSet[Any]):
 
     def get_object(self) -> Any:
         """A list's filters do not apply to one row. What is not the user's to see is not there."""
-        queryset, value = self.get_queryset(), self.kwargs[self.lookup_url_kwarg or self.lookup_field]
+        queryset = self.get_queryset()
+        value = self.kwargs[self.lookup_url_kwarg or self.lookup_field]
         try:
             return queryset.get(**{self.lookup_field: value})
         except queryset.model.DoesNotExist:

@@ -48,7 +48,7 @@ class Permits:
             self._take()
 
     def make_way(self) -> None:
-        """For long work: let those that are waiting go first."""
+        """Let the threads that are waiting go first. Long work calls it."""
         if self.queue:
             with self.given_up():
                 pass
@@ -56,7 +56,8 @@ class Permits:
     def _take(self) -> None:
         """First come, first served. Only the first in the queue watches the clock."""
         with self.lock:
-            self.queue.append(mine := threading.Condition(self.lock))
+            mine = threading.Condition(self.lock)
+            self.queue.append(mine)
             while (wait := self._wait_for(mine)) != 0:
                 mine.wait(wait)
             self.queue.popleft()

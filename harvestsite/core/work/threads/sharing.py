@@ -18,7 +18,8 @@ class _Process:
 
 def begin(permits: int) -> None:
     """Once, in a process that will run pages in threads."""
-    _Process.permits, _Process.room = Permits(permits), Room(settings.IN_FLIGHT_BYTES, settings.HOME / "run")
+    _Process.permits = Permits(permits)
+    _Process.room = Room(settings.IN_FLIGHT_BYTES, settings.HOME / "run")
 
 
 def working() -> AbstractContextManager[None]:
