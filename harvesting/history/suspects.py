@@ -72,10 +72,10 @@ def _release(source: Source) -> None:
 def ways_out(harvest: Harvest) -> Phrase:
     """The commands that settle a suspect harvest. The console has buttons for them."""
     name = harvest.dataset.name
-    which = f"--harvest {harvest.number}"
+    number = harvest.number
     return command(
-        f"`harvestsite changes {name} {which}` shows what it did, `harvestsite undo {name} {which}` takes it back, "
-        f"and `harvestsite accept {name}` passes it on."
+        f"`harvestsite changes {name} --harvest {number}` shows what it did, "
+        f"`harvestsite undo {name} --harvest {number}` takes it back, and `harvestsite accept {name}` passes it on."
     )
 
 

@@ -19,7 +19,7 @@ from harvesting.protocols.replies import unexpected
 from harvesting.steps import LIST, BadRecord, Item, Json, Notes, PageLog, Reading, Stale, Step, Verdict
 from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.errors import RemoteError
-from harvestsite.core.notices import Notice, command
+from harvestsite.core.notices import Notice, command, flag_of
 from harvestsite.core.reading import xml
 from harvestsite.core.reading.http import Response
 from harvestsite.core.reading.http.client import with_query
@@ -132,7 +132,7 @@ class Holdings(Protocol):
         verdict = Verdict(mark={"created": self.facts.created})
         if self.options["ignore_counts"]:
             return verdict
-        other_way = "--no-offset-is-page" if self.options["offset_is_page"] else "--offset-is-page"
+        other_way = flag_of("no_offset_is_page" if self.options["offset_is_page"] else "offset_is_page")
         hint = command(
             f"The server may count offsets the other way: try {other_way}.",
             elsewhere="The server may count offsets the other way: try changing {offset_is_page}.",

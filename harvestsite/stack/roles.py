@@ -13,7 +13,6 @@ from django.conf import settings
 
 from harvestsite.celery import app
 from harvestsite.core import tasks
-from harvestsite.core.adapters import kombu
 from harvestsite.core.adapters.celery.pool import use_system_temp_folder
 from harvestsite.core.work import leases, messages
 from harvestsite.core.work.messages import Queue
@@ -47,7 +46,6 @@ def _pages(number: int, threads: int, processes: int) -> None:
 
 def _work(name: str, queues: list[Queue], slots: int, pool: str = "prefork") -> None:
     warnings.simplefilter("ignore", SecurityWarning)  # about root, which matters for pickle; our messages are JSON
-    kombu.never_restore_at_shutdown()
     use_system_temp_folder()
     with open(os.devnull, "w") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), 1)  # or each worker would print Celery's advice on Ctrl-C, which does not hold here

@@ -12,10 +12,3 @@ def oldest_headers(redis: Any, queue: str) -> dict[str, Any] | None:
     """The headers of the message that has waited longest. None if the queue is empty."""
     message = redis.lindex(queue, -1)
     return json.loads(message)["headers"] if message else None
-
-
-def never_restore_at_shutdown() -> None:
-    """The tick sends lost messages again. Kombu would try to as well, and with Redis away would dump them in a file."""
-    from kombu.transport import virtual
-
-    virtual.QoS.restore_at_shutdown = False

@@ -44,7 +44,7 @@ def test_an_envelope_leaves_each_element_in_its_own_namespace(content, tag):
 )
 def test_a_derived_id_leads_back_to_the_inputs(identifier, dataset, text):
     made = text.replace("{dataset}", dataset).replace("{id}", identifier)
-    assert IdTemplate.checked(text).origins(dataset, [made]) == {made: identifier}
+    assert IdTemplate.checked(text).ids_in(dataset, [made]) == {made: identifier}
 
 
 def test_text_that_was_typed_declares_the_encoding_that_it_is_stored_in():
