@@ -82,6 +82,8 @@ class Limits:
     snapshot_seconds: float = 6 * 3600
     check_wanted: Callable[[], None] = lambda: None
     """Raises once the work has been cancelled or taken over. Long transfers call it as they go."""
+    confirm_wanted: Callable[[], None] = lambda: None
+    """The same, but it asks the database. Call it before a request that changes something at the source."""
 
 
 @dataclass(frozen=True)

@@ -166,12 +166,16 @@ class Holdings(Protocol):
             raise unexpected(response, "a snapshot's status")
         return Status(name, printable(str(fields.get("created") or "")), int(total))
 
+    def _build_snapshot(self, **params: str) -> None:
+        self.limits.confirm_wanted()  # a worker that froze must not destroy the snapshot that its successor is loading
+        self._request("POST", "holdings", **params)
+
     def _order_snapshot(self, status: Status) -> Reading:
         is_loaded = status.created == (self.scope.mark or {}).get("created")
         if status.name == "completed" and status.is_fresh and not is_loaded:
             return self._plan(status)
         if status.name != "in progress":
-            self._request("POST", "holdings")
+            self._build_snapshot()
         old = None if status.name == "in progress" else [status.name, status.created]
         position = {"since": datetime.now(UTC).isoformat(), "old": old}
         return Reading(follow=[Step(POLL, POLL, 0, position, delay=self.limits.poll_seconds)], phase=BUILDING)
@@ -196,7 +200,7 @@ class Holdings(Protocol):
         late = f"had not built the snapshot after {duration(waited)} (HARVESTSITE_SNAPSHOT_DEADLINE_MINUTES)"
         if "forced_at" in step.position:
             raise Stale(f"The server {late}, although a new one was forced.", url=self.url)
-        self._request("POST", "holdings", force="true")
+        self._build_snapshot(force="true")
         position = {"since": datetime.now(UTC).isoformat(), "old": None, "forced_at": step.number + 1}
         poll = Step(POLL, POLL, step.number + 1, position, delay=self.limits.poll_seconds)
         return Reading(follow=[poll], warnings=[f"The source {late}, so a new one was forced."])

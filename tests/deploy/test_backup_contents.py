@@ -12,11 +12,12 @@ from tests.support.site import Site
 pytestmark = [pytest.mark.e2e, pytest.mark.once]
 EVERY_ROW = """
 import json
+import msgspec
 from django.apps import apps
 for label in '%s'.split():
     for row in apps.get_model(label).objects.order_by("pk").values():
         plain = {name: bytes(value) if isinstance(value, memoryview) else value for name, value in row.items()}
-        print(label, json.dumps(plain, default=str, sort_keys=True))
+        print(label, json.dumps(plain, default=msgspec.to_builtins, sort_keys=True))
 """
 TABLES = "harvesting.FailedRecord harvesting.FailedReply harvesting.Harvest"
 

@@ -7,7 +7,7 @@ from django.utils import timezone
 from harvesting import controls
 from harvesting.models import Harvest, Page, Source
 from harvestsite import health
-from harvestsite.core.db import rows
+from harvestsite.core.adapters.django import driver
 from harvestsite.core.work import broker, ticks
 from harvestsite.demo.oai import OaiSource
 
@@ -21,7 +21,7 @@ def test_the_tick_makes_as_many_statements_for_many_running_harvests_as_for_few(
             harvest.pump.messages.clear()
         raw = []
         with monkeypatch.context() as patch, CaptureQueriesContext(connection) as made:
-            patch.setattr(rows, "_run", lambda *args, run=rows._run, **more: raw.append(args) or run(*args, **more))
+            patch.setattr(driver, "run", lambda *args, run=driver.run, **more: raw.append(args) or run(*args, **more))
             ticks.run_tick()
         return len(made) + len(raw)
 

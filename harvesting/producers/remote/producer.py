@@ -49,7 +49,9 @@ class RemoteProducer(Producer):
 
     def read(self, claimed: ClaimedPage) -> Reading:
         protocol = self.protocol = protocol_for(self.source, self.harvest)
-        protocol.limits = replace(protocol.limits, check_wanted=claimed.lease.check)
+        protocol.limits = replace(
+            protocol.limits, check_wanted=claimed.lease.check, confirm_wanted=claimed.lease.update
+        )
         claimed.secrets = protocol.http.credentials
         reading = with_new_facts(protocol, lambda: read_page(claimed, protocol))
         reading.can_ask = protocol.has_recovery

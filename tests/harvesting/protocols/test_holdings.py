@@ -3,7 +3,9 @@ import json
 import pytest
 
 from harvesting import controls
+from harvesting.models import Page
 from harvesting.producers.remote.connecting import check_source
+from harvesting.protocols.holdings import Holdings
 from harvestsite.demo.holdings import HoldingsSource
 from harvestsite.demo.server import Reply
 from tests.harvesting.damage import asked, counts, status
@@ -146,3 +148,17 @@ def test_a_size_that_changes_during_the_load_deletes_nothing(harvest, source):
 def test_check_builds_no_snapshot(harvest, source):
     assert check_source(harvest.configure(source, **HOLDINGS)).details["snapshot"] == "none"
     assert source.snapshots == 0
+
+
+def test_a_worker_whose_page_was_taken_over_orders_no_snapshot(harvest, source, monkeypatch):
+    ask = Holdings._status
+
+    def freeze_past_the_lease(protocol):
+        answer = ask(protocol)
+        Page.objects.update(lease_token="another worker's")
+        return answer
+
+    monkeypatch.setattr(Holdings, "_status", freeze_past_the_lease)
+    harvest.start(source, **HOLDINGS)
+    harvest.pump.run()
+    assert (len(source.requests), source.snapshots) == (1, 0)
