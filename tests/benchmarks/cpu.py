@@ -30,6 +30,7 @@ def run_with_timers():
     os.environ["DJANGO_SETTINGS_MODULE"] = "harvestsite.settings"
     django.setup()
     from harvesting.engine import runner, storing
+    from harvesting.producers.remote.producer import RemoteProducer
     from harvestsite.cli import main
     from harvestsite.core.reading.http import Client
 
@@ -55,7 +56,7 @@ def run_with_timers():
 
     time_calls(runner, "run_page", PAGE)
     time_calls(Client, "get", "HTTP")
-    time_calls(runner, "_ask", "Parsing the page, and cutting out its records")
+    time_calls(RemoteProducer, "read", "Parsing the page, and cutting out its records")
     time_calls(storing, "pack", "Digests and compression")
     time_calls(storing, "_store_batch", "Comparing, writing and committing records")
     time_calls(Task, "add_to_chord", "Sending the next page's message into the chord")

@@ -29,7 +29,7 @@ from tests.support.site import Site
 
 LOAD = """
 import json
-from datasets.incoming import Incoming
+from datasets.records.incoming import Incoming
 from datasets.models import Dataset
 from tests.support.storing import save_records
 samples, pk = json.load(open("samples.json")), Dataset.named("d").pk
@@ -67,11 +67,11 @@ for n, wanted in enumerate(json.load(open("loop.json"))):
 """
 FEW_CHANGES = """
 import json, time
-from datasets.incoming import Incoming
+from datasets.records.incoming import Incoming
 from datasets.models import Dataset
 from datasets.signals import records_settled
 from tests.support.storing import save_records
-from harvesting.deriving import inputs
+from harvesting.producers.derived import inputs
 from harvesting.models import Source
 samples, pk = json.load(open("samples.json")), Dataset.named("d").pk
 numbers = range({edition}, {count}, {count} // 100)

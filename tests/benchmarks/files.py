@@ -47,9 +47,9 @@ READER = """
 import json, sys, time, django
 django.setup()
 from pathlib import Path
-from harvesting.sources.base import Limits
-from harvesting.sources.download import Download
-from harvestsite.core.http.configured import operator_client
+from harvesting.protocols.base import Limits
+from harvesting.protocols.download import Download
+from harvestsite.core.reading.http.configured import operator_client
 path = Path(sys.argv[1])
 options = {option.name: option.default for option in Download.declared} | json.loads(sys.argv[2])
 protocol = Download(path.as_uri(), options, operator_client(None), Limits(path.parent / "scratch", [path]))

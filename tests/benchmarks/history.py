@@ -23,7 +23,7 @@ from tests.support.site import ROOT, Site
 WITHOUT_INDEX = """
 from datetime import timedelta
 from django.utils import timezone
-from datasets.indexing import targets
+from datasets.outlets.indexing import targets
 from datasets.models import Dataset, Index
 targets.align(Dataset.objects.get_or_create(name="d")[0].pk)
 Index.objects.update(not_before=timezone.now() + timedelta(days=1))
@@ -45,7 +45,7 @@ WITHOUT_VERSIONS = """
 import django, os
 os.environ["DJANGO_SETTINGS_MODULE"] = "harvestsite.settings"
 django.setup()
-from datasets import bulk
+from datasets.db import bulk
 from harvestsite.cli import main
 bulk.keep_versions = lambda *args: None
 main()

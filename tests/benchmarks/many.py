@@ -34,7 +34,7 @@ print(found["end"].timestamp(), found["added"])
 """
 INDEX_AGAIN = """
 import time
-from datasets.indexing import controls
+from datasets.outlets.indexing import controls
 from datasets.models import Dataset, Index
 began = time.monotonic()
 controls.reindex(dataset := Dataset.named("d"))

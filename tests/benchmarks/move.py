@@ -8,7 +8,7 @@ from tests.faults.servers import PostgreSQL
 from tests.support.site import Site, create_database
 
 FILL = """
-from datasets.incoming import Incoming
+from datasets.records.incoming import Incoming
 from datasets.models import Dataset
 from tests.support.storing import save_records
 from harvestsite.demo.files import dump_item

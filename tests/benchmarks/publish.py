@@ -26,8 +26,8 @@ START = 1_577_836_800
 """2020-01-01."""
 LOAD = """
 from unittest import mock
-from datasets.incoming import Incoming
-from datasets.publishing import controls, stamps
+from datasets.records.incoming import Incoming
+from datasets.outlets.oai import controls, stamps
 from tests.support.storing import save_records
 from harvesting.models import Source
 from harvestsite.demo.oai import OaiSource
@@ -62,7 +62,7 @@ Catalogue.objects.update(position=0)
 """
 LAST_PAGE = """
 from datasets.models import Publication
-from datasets.publishing import stamps, tokens
+from datasets.outlets.oai import stamps, tokens
 publication = Publication.objects.get(dataset__name="d")
 after = publication.stamped - SIZE
 stamp = stamps.stamp_of(publication, after)

@@ -100,7 +100,7 @@ def nodes(options):
             site.up()
             for _ in range(count - 1):
                 site.start("worker")
-            census = "from harvestsite.core import broker; print(sum(node.slots for node in broker.live_nodes()))"
+            census = "from harvestsite.core.work import broker; print(sum(node.slots for node in broker.live_nodes()))"
             wait_for(lambda count=count, census=census: site.python(census) == str(8 * count))
             time.sleep(2)  # for the last node's pool to start
             site.python(START.format(urls=[source.url for source in sources]))
