@@ -3,10 +3,9 @@ import pytest
 from harvestsite.demo.oai import OaiSource
 from tests.harvesting.damage import status
 from tests.harvesting.history.stubs import gut
+from tests.support.http import Reply, Scripted
 from tests.support.releases import running_release
 from tests.support.site import Site
-
-pytestmark = pytest.mark.once
 
 
 @pytest.fixture
@@ -63,6 +62,7 @@ def test_a_stored_schedule_of_1_capital_m_goes_on_as_minutes(site):
         site.run("sources", "set", "d", "url=http://127.0.0.1/oai", "every=1d", check=True)
         update = "from harvesting.models import Source; Source.objects.update(every='15M', audit_every='90 ms')"
         site.run("shell", "-c", update, check=True)
+    site.run("migrate", check=True)
     site.run("sources", "set", "d", "connections=1", check=True)
     assert {"15m", "90m"} <= set(site.run("sources", "export", check=True).stdout.splitlines()[1].split(","))
 
@@ -72,6 +72,7 @@ def test_stored_errors_say_the_same_and_their_remedies_become_data(site, serve):
     source.break_on(source.id(25), status(500))
     with running_release(site, "b5fb742"):
         before = site.json("harvest", source.url, "--name", "d")["error"]
+    site.run("migrate", check=True)
     assert "With --continue-on-error, " in before
 
     assert site.json("status", "d")["error"] == before
@@ -85,8 +86,19 @@ def test_an_undo_goes_back_to_the_inputs_that_a_release_kept_by_name(site, serve
             site.json("harvest", serve(OaiSource(size)).url, "--name", name)
         site.json("derive", "hub", "--input", "a")
         site.json("derive", "hub", "--input", "b")
+    site.run("migrate", check=True)
 
     site.run("rename", "a", "first", "--yes", check=True)
     assert site.json("status", "hub")["inputs"] == ["b"]
     site.json("undo", "hub", "--harvest", 2)
     assert (site.json("status", "hub")["inputs"], len(site.records("hub"))) == (["first"], 3)
+
+
+def test_a_paused_solr_still_says_why(site, serve):
+    solr = serve(Scripted(lambda request: Reply(status=401)))
+    with running_release(site, "b5fb742"):
+        site.run("harvest", serve(OaiSource(3)).url, "--name", "d", "--solr", f"{solr.url}/solr/core")
+        before = site.python("from datasets.models import Index; print(Index.objects.get(target='solr').message)")
+    site.run("migrate", check=True)
+    assert "401" in before
+    assert before in site.run("status", "--problems").stdout
