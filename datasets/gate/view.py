@@ -14,7 +14,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from datasets.db import aside
 from datasets.db.sized import packed_if_small
 from datasets.history.states import State, changed_between, versions_at
-from datasets.models import Dataset, Placeholder, Record, RecordVersion, Withholding
+from datasets.models import Dataset, Placeholder, Record, RecordVersion, withholding
 from harvestsite.core.db.parts import in_parts
 from harvestsite.core.errors import Conflict
 
@@ -148,7 +148,7 @@ class View:
         return Placeholder.objects.filter(dataset_id=self.dataset_id, position__gt=after, position__lte=self.end)
 
     def _leaves_live(self) -> Q:
-        return was_live("record", self.change) & ~Q(Exists(Withholding.objects.filter(key=OuterRef("record__key"))))
+        return was_live("record", self.change) & ~Q(withholding.is_withheld("record__key"))
 
     def _has_moved(self) -> bool:
         found = Dataset.objects.filter(pk=self.dataset_id).values_list("last_change", "history_start").first()
@@ -179,7 +179,7 @@ class View:
         for pk, position, sets in placeholders.values_list("record", "position", "sets"):
             entry = found.get(pk) or OutgoingRecord(pk, position, identifiers[pk], sets, None)
             found[pk] = entry._replace(position=position)
-        is_withheld = Exists(Withholding.objects.filter(key=OuterRef("key")))
+        is_withheld = withholding.is_withheld()
         for pk in Record.objects.filter(is_withheld, pk__in=found).values_list("pk", flat=True):
             found[pk] = found[pk]._replace(state=None)
         self._has_moved()  # pruning may have passed meanwhile

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.db.models import Exists, F, OuterRef, QuerySet
 
 from datasets.history.states import State, changed_between, states_at, versions_at, withheld_states
-from datasets.models import Record, RecordVersion, Withholding
+from datasets.models import Record, RecordVersion, withholding
 from harvestsite.core.errors import InvalidInput
 
 ADDED, CHANGED, DELETED = KINDS = ("added", "changed", "deleted")
@@ -97,9 +97,7 @@ class Span:
             record_ids = [pk for pk, *_ in found]
             after = withheld_states(record_ids, self.through) | states_at(record_ids, self.through)
             gone = Record.objects.filter(pk__in=set(record_ids) - set(after))
-            withheld = set(
-                gone.filter(Exists(Withholding.objects.filter(key=OuterRef("key")))).values_list("pk", flat=True)
-            )
+            withheld = set(gone.filter(withholding.is_withheld()).values_list("pk", flat=True))
             for pk, identifier, *state in found:
                 before = State(*state)
                 yield Pair(identifier, before, before if pk in withheld else after.get(pk))

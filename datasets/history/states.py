@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
 from datasets.db import aside
-from datasets.models import Dataset, Record, RecordVersion, WithheldVersion, Withholding
+from datasets.models import Dataset, Record, RecordVersion, WithheldVersion, withholding
 from datasets.records.incoming import Incoming, unpack, unpack_about
 from harvestsite.core.errors import Conflict
 
@@ -78,7 +78,7 @@ def reversal_of(dataset: Dataset, change: int) -> Reversal:
     was_live = Q(Exists(was)) | Q(Exists(kept))
     differs = Q(Exists(was.exclude(digest=OuterRef("digest")))) | Q(Exists(kept.exclude(digest=OuterRef("digest"))))
     changed = changed_between(dataset.pk, change, dataset.last_change)
-    counts = changed.exclude(Exists(Withholding.objects.filter(key=OuterRef("key")))).aggregate(
+    counts = changed.exclude(withholding.is_withheld()).aggregate(
         restored=Count("pk", filter=Q(deleted=False) & differs),
         brought_back=Count("pk", filter=Q(deleted=True) & was_live),
         removed=Count("pk", filter=Q(deleted=False) & ~was_live),

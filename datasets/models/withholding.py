@@ -85,3 +85,8 @@ class WithheldVersion(models.Model):
 
     def __str__(self) -> str:
         return f"Change {self.change}"
+
+
+def is_withheld(key: str = "key") -> models.Exists:
+    """The condition that a row's record is withheld. `key` is the path from the row to the record's key."""
+    return models.Exists(Withholding.objects.filter(key=models.OuterRef(key)))
