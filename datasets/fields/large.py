@@ -46,8 +46,8 @@ def abridged_tree(content: bytes) -> Element:
             room = (SHORT_TEXT if used - length > ROOM_FOR_TEXT else LONGEST_TEXT) - length
             if not is_dropping and room >= 0 and opened:
                 builder.data(event if len(event) <= room else event[:room] + CUT)
-                used = used + min(len(event), room + 1)
-                length = length + min(len(event), room + 1)
+                used += min(len(event), room + 1)
+                length += min(len(event), room + 1)
             continue
         length = 0
         if event is None:

@@ -49,8 +49,8 @@ def elements_of(span: Span, most: int | None) -> Elements:
         for name in old.keys() | new.keys():
             if old.get(name) != new.get(name):
                 counts[name]["gained" if name not in old else "lost" if name not in new else "changed"] += 1
-        compared = compared + 1
-        size = size + sum(map(len, contents))
+        compared += 1
+        size += sum(map(len, contents))
         if most and size > MOST_BYTES:
             break
     scale = span.replaced().count() / looked_at if looked_at else 1

@@ -22,7 +22,8 @@ def first_slot(source: Source) -> datetime | None:
     step = timetable.interval(source.every)
     near = Source.objects.filter(next_harvest_at__range=(now + step - MOMENT, now + step + MOMENT))
     is_crowded = near.exclude(pk=source.pk)[CROWD - 1 : CROWD].exists()
-    return now + step * (1 - int(source.pk) * GOLDEN % 1 * is_crowded)
+    earlier = int(source.pk) * GOLDEN % 1 if is_crowded else 0
+    return now + step * (1 - earlier)
 
 
 def next_slot(source: Source) -> datetime | None:

@@ -75,6 +75,6 @@ def measure(folder: Path) -> tuple[int, int]:
     """How many stored and working files a backup holds, and their size."""
     files = size = 0
     for path in (path for part in (STORE, WORK) for path in (folder / part).rglob("*") if path.is_file()):
-        files = files + 1
-        size = size + path.stat().st_size
+        files += 1
+        size += path.stat().st_size
     return files, size

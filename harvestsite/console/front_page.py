@@ -86,7 +86,8 @@ def _problems(request: HttpRequest, kind: str, listed: list[Problem], firsts: di
             is_group = len(problem.datasets) > 1
             names = ["retry_alike"] if is_group else BUTTONS.get(kind, ())
             buttons = review_buttons(request, dataset) if kind == "suspect" else []
-            row = {"problem": problem, "dataset": dataset, "names": some_of(problem.datasets.values(), 5) * is_group}
+            members = some_of(problem.datasets.values(), 5) if is_group else ""
+            row = {"problem": problem, "dataset": dataset, "names": members}
             row["links"] = [] if is_group or kind in ("suspect", "held", "resting") else remedies(request, dataset)
             rows.append(row | {"buttons": buttons + _admin(Dataset).buttons(request, dataset, names)})
     sizes = [len(problem.datasets) for problem in listed]

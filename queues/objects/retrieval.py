@@ -107,11 +107,12 @@ class Copy:
                 yield VersionFile(name, len(raw), [raw])
             if not payload:
                 yield VersionFile(PAYLOAD, 0, [])
+        top = PAYLOAD if self.is_bag else ""
         for file in self.files:
-            yield VersionFile(PAYLOAD * self.is_bag + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
+            yield VersionFile(top + file.path.removeprefix(PRODUCER), file.size, self._counted(file))
         if empty_folders.LIST in self._system:
             for folder in empty_folders.read(self._read(empty_folders.LIST)):
-                yield VersionFile(f"{PAYLOAD * self.is_bag}{folder}/", 0, [])
+                yield VersionFile(f"{top}{folder}/", 0, [])
 
     def _read(self, path: str) -> bytes:
         return b"".join(checked_chunks(self.stored, self.folder, self._system[path]))

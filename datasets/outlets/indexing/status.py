@@ -99,8 +99,8 @@ def _status(dataset: Dataset, index: Index) -> IndexStatus:
     skips = _valid(SkippedRecord.objects.filter(index_id=index.pk or 0))
     counted = skips.values_list("retry", "record__deleted").annotate(Count("pk"))
     kinds = Counter({(is_retried, is_deleted): number for is_retried, is_deleted, number in counted})
-    changes = changes + kinds[True, False]
-    deletions = deletions + kinds[True, True]
+    changes += kinds[True, False]
+    deletions += kinds[True, True]
     skipped = kinds[False, False]
     is_behind = index.position < view.end or changes + deletions > 0
     is_failing = is_behind and index.failures > 0

@@ -96,7 +96,7 @@ class RecordList:
                 after = position_of[entry.id]
                 if until is None or entry.datestamp <= until:
                     kept.append(entry)
-                size = size + len(entry.content)
+                size += len(entry.content)
                 if size > (MAPPED_PAGE_BYTES if is_mapped else PAGE_BYTES):
                     break
             else:

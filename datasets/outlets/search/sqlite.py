@@ -24,7 +24,7 @@ def pack(runs: Iterable[list[str]]) -> tuple[str, bytes]:
         # Later words are taken once each: they are found, but not as part of a phrase.
         words = run if size < ROOM_FOR_PHRASES else [word for word in dict.fromkeys(run) if word not in seen]
         parts.append(" ".join(words))
-        size = size + len(parts[-1].encode())
+        size += len(parts[-1].encode())
         if size > SHORT:
             seen.update(words)
             if len(seen) > MOST_DISTINCT_WORDS:

@@ -52,7 +52,7 @@ def protocol_for(source: Source, harvest: Harvest | None = None, *, for_requests
 
 def with_new_facts(protocol: Protocol, act: Callable[[], R]) -> R:
     """Call one of the protocol's methods, and note in its reading which facts that has changed."""
-    before = copy(protocol.facts)
+    before = copy(protocol.facts)  # shallow, so a protocol must replace a fact that is a dict, not change it
     reading = act()
     if reading:
         reading.facts = changed_fields(protocol.facts, before)

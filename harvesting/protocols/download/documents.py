@@ -166,7 +166,7 @@ def lines_of(texts: Iterator[str], limit: int, too_long: Exception) -> Iterator[
             held, size = [], 0
             yield lines
         held.append(rest)
-        size = size + len(rest)
+        size += len(rest)
         if size > limit:
             raise too_long
     yield ["".join(held)]

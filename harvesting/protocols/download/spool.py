@@ -160,7 +160,7 @@ def _receive(stream: Stream, part: "_Part", limits: Limits) -> Iterator[bytes]:
     try:
         for chunk in stream.raw():
             limits.check_wanted()
-            size = size + len(chunk)
+            size += len(chunk)
             _check_size(size, limits, stream.url)
             if size // CHUNK != (size - len(chunk)) // CHUNK and shutil.disk_usage(limits.scratch).free < DISK_RESERVE:
                 raise Refused(f"The disk that holds {limits.scratch} is too full for the file.", url=stream.url)

@@ -124,7 +124,7 @@ class Unpacker:
             offset = 0
             for chunk in chunks():
                 self.check_wanted()
-                offset = offset + len(chunk)
+                offset += len(chunk)
                 if offset > furthest:
                     new, furthest = offset - furthest, offset
                     if is_packed:

@@ -73,7 +73,7 @@ def contents_of(dataset: Dataset, sample: int | None, on_progress: Callable[[int
                     (elements.get(name) or elements.setdefault(name, FieldTally(600))).add(values)
                 else:
                     has_more_elements = True
-        read = read + len(batch)
+        read += len(batch)
         on_progress(read)
     return {
         "read": read,

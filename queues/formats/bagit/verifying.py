@@ -140,7 +140,7 @@ class Bag:
             digits = 2 * hashlib.new(algorithm, usedforsecurity=False).digest_size
             with self._reading(name) as flaw:
                 entries = list(tags.read_manifest(self._lines(name, self.largest_manifest), digits, flaw))
-                room = room - len(entries)
+                room -= len(entries)
                 if room < 0:
                     raise InvalidInput(f"The manifests have more than the limit of {self.most_lines:,} lines.")
             manifests.append(_Manifest(name, algorithm, kind == "tagmanifest", entries))

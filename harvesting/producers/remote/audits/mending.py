@@ -63,7 +63,7 @@ def tally(harvest: Harvest, protocol: Protocol, step: Step) -> Reading:
     examples: list[int] = []
     while rows := list(live.filter(change__gt=after).values_list("id", "seen_in", "change")[:ROWS_AT_A_TIME]):
         gone = [row for row, met, _ in rows if met != harvest.number and not listed[row // BLOCK] >> row % BLOCK & 1]
-        unlisted = unlisted + len(gone)
+        unlisted += len(gone)
         examples = (examples + gone)[:EXAMPLES]
         after = rows[-1][2]
         _take_breath(protocol)

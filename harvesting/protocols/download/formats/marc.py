@@ -165,7 +165,7 @@ def _records(document: Document, task: FileReading) -> Iterator[bytes]:
             if record:
                 yield record
         held.append(rest)
-        size = size + len(rest)
+        size += len(rest)
         if size > task.record_bytes:
             raise task.too_long(document.name)
     if b"".join(held).strip(PADDING + b" "):

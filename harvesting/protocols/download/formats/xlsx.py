@@ -152,7 +152,7 @@ class Workbook(Book):
                 continue
             elif kind == "s":
                 text = text_at(int(value))
-                size = size + len(text)
+                size += len(text)
                 if size > LONGEST_ROW:  # each cell may make its own copy of one long text
                     raise self.too_long()
             elif kind is None or kind == "n":

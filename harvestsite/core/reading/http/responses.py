@@ -104,7 +104,7 @@ class Stream:
     def _within(self, max_bytes: int, seconds: float) -> Iterator[bytes]:
         deadline, size = time.monotonic() + seconds, 0
         for chunk in self._decoded(self._pieces()):
-            size = size + len(chunk)
+            size += len(chunk)
             if size > max_bytes:
                 limit = f"{max_bytes / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
                 raise TooLarge(f"The reply is larger than {limit}.", url=self.url)

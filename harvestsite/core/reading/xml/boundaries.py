@@ -112,7 +112,7 @@ def _split(pieces: Iterable[Piece], tags: re.Pattern[str], limit: int, record: s
             yield text[at:], False
             continue
         held.append(text[at:])
-        size = size + len(text) - at
+        size += len(text) - at
         if size > limit:
             break
     if depth:

@@ -69,7 +69,7 @@ def gather(texts: Iterator[str], size: int, start: str = "") -> tuple[str, bool]
     length = len(start)
     for text in texts:
         parts.append(text)
-        length = length + len(text)
+        length += len(text)
         if length >= size:
             return "".join(parts), False
     return "".join(parts), True

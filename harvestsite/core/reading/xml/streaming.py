@@ -95,7 +95,7 @@ def _records(
             element.clear()
             while path and element.getprevious() is not None:
                 del path[-1][0]
-        unspent = unspent + len(chunk)
+        unspent += len(chunk)
         if unspent > limit:
             size = f"{limit / 1024**2:g} MB (HARVESTSITE_MAX_PAGE_MB)"
             raise NoRecordInSight(f"{name} goes on for more than {size} without a whole record.")
