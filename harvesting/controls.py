@@ -28,8 +28,8 @@ from harvestsite.core.times import when
 STATE_WORDS = {
     DatasetState.IDLE: "is idle",
     DatasetState.HARVESTING: "is being harvested",
-    DatasetState.RETRYING: "is in retry mode",
-    DatasetState.ERROR: "has a blocking error",
+    DatasetState.RETRYING: "is waiting to try again",
+    DatasetState.ERROR: "is stopped by an error",
 }
 
 
@@ -65,7 +65,7 @@ def start_unattended(source: Source, request: HarvestRequest) -> Harvest:
     """One of many, as a schedule would start it: this overrules neither a server's wait nor a person."""
     with locked(source) as source:
         if source.dataset.state == DatasetState.ERROR:
-            raise Conflict(Notice.of(source.error or "").prefaced("It has a blocking error."))
+            raise Conflict(Notice.of(source.error or "").prefaced("It is stopped by an error."))
         if source.is_resting:
             raise Conflict("It has been paused since an undo.")
         wait = source.last_harvest.not_before if source.last_harvest and source.retry_at else None

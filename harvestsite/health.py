@@ -55,7 +55,7 @@ def check_health() -> Health:
     elif not any("workers" in node.roles for node in health.nodes):
         health.problems["workers"] = "No worker is running."
     elif not any("beat" in node.roles for node in health.nodes):
-        health.problems["beat"] = "Beat is not running."
+        health.problems["beat"] = "The scheduler (beat) is not running."
     try:
         health.last_tick = ticks.last_tick()
         waits = {model: longest_wait(model) for model in leases.leased_models()}
@@ -67,9 +67,9 @@ def check_health() -> Health:
         return health
     silence = timezone.now() - health.last_tick if health.last_tick else None
     if silence is None:
-        health.problems["beat"] = "The tick has not run yet. Is beat running?"
+        health.problems["beat"] = "The scheduler (beat) has not run yet."
     elif silence > timedelta(seconds=3 * settings.TICK_SECONDS + 5):
-        health.problems["beat"] = f"The tick last ran {duration(silence.total_seconds())} ago. Is beat running?"
+        health.problems["beat"] = f"The scheduler (beat) last ran {duration(silence.total_seconds())} ago."
     stalled = max(waits.values())
     if stalled > settings.STALL_SECONDS:
         health.problems["queue"] = f"Work has waited {duration(stalled)} for a worker."

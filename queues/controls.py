@@ -90,14 +90,14 @@ def resume_job(job: Job, actor: str) -> None:
     with _locked(job.batch, job):
         if job.state != JobState.FAILED:
             raise Conflict(f"The job is {job.state}. Only a failed job can be resumed.")
-        if not _resume(_only(job), actor):
-            raise Conflict("The job failed for good, because its payload is unusable. Submit a mended one.")
+        if not _resume(job.batch, _only(job), actor):
+            raise Conflict("The job failed for good, because its file is unusable. Deposit a corrected one.")
 
 
 def resume_batch(batch: Batch, actor: str) -> int:
     """Resumes every job of the batch that can be resumed. Returns how many."""
     with _locked(batch):
-        resumed = _resume(batch.jobs.all(), actor)
+        resumed = _resume(batch, batch.jobs.all(), actor)
         if not resumed:
             raise Conflict("The batch has no failed job that can be resumed.")
     return resumed
@@ -108,7 +108,7 @@ def update_report(batch: Batch, actor: str) -> None:
     with _locked(batch):
         transitions.move_batch(batch, BatchState.UPDATE_REPORTING, actor, "Asked for an updated report.")
         if not batch.jobs.exists():
-            raise Conflict("The batch's payload was unusable, so it has no jobs. Submit a mended one.")
+            raise Conflict("The batch's file was unusable, so it has no jobs. Deposit a corrected one.")
         _refuse_while_running(batch)
         finisher.conclude(batch)
 
@@ -154,7 +154,7 @@ def _release(jobs: QuerySet[Job], actor: str) -> int:
     return len(transitions.move_jobs(jobs, JobState.ESTIMATING, actor, "Released.", due_at=timezone.now()))
 
 
-def _resume(jobs: QuerySet[Job], actor: str) -> int:
+def _resume(batch: Batch, jobs: QuerySet[Job], actor: str) -> int:
     dispatch.fill_slots_after(0)
     # This also takes a job from a worker that is still announcing its failure.
     changes = AT_REST | {"due_at": timezone.now(), "retry_count": F("retry_count") + 1, "failures": 0}
@@ -163,6 +163,9 @@ def _resume(jobs: QuerySet[Job], actor: str) -> int:
     for last, step in RESUMES_AT.items():
         failed = jobs.filter(state=JobState.FAILED, last_successful_state=last)
         resumed += len(transitions.move_jobs(failed, step, actor, "Resumed.", **changes))
+    if resumed:  # its error quotes a failure that is over
+        since = "Jobs have been resumed since its report. Update the report once they have ended."
+        Batch.objects.filter(pk=batch.pk, state=BatchState.FAILED).update(error_message=since)
     return resumed
 
 

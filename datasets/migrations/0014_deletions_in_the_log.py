@@ -10,6 +10,7 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AlterModelOptions(name="logline", options={"default_permissions": (), "verbose_name_plural": "log"}),
         migrations.AlterField(
             model_name="logline",
             name="dataset",

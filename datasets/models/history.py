@@ -60,6 +60,7 @@ class LogLine(models.Model):
 
     class Meta:
         default_permissions = ()
+        verbose_name_plural = "log"
 
     def __str__(self) -> str:
         return self.text

@@ -15,7 +15,6 @@ from harvesting.engine import timetable
 from harvesting.engine.request import HarvestRequest
 from harvesting.history import spans
 from harvesting.models import Harvest, Source
-from harvesting.models.harvest import Review
 from harvesting.review import harvest_changes, problems
 from harvestsite.core.errors import Conflict, InvalidInput, NotFound
 from harvestsite.core.web.admin.actions import Action, Button
@@ -123,7 +122,7 @@ def can_accept(dataset: Dataset) -> bool:
 
 
 def can_undo(harvest: Harvest) -> bool:
-    return harvest.dataset.state in AT_REST and harvest.review != Review.UNDONE and not spans.why_unknown(harvest)
+    return harvest.dataset.state in AT_REST and not spans.why_unknown(harvest) and not spans.is_taken_back(harvest)
 
 
 def undo(harvest: Harvest, actor: str) -> None:

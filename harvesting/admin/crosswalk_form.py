@@ -41,7 +41,9 @@ class CrosswalkForm(forms.Form):
         label="Parameters", required=False, widget=forms.Textarea({"rows": 2}), help_text="One a line, as name=text."
     )
     envelope = forms.BooleanField(
-        required=False, help_text="Pass each record inside an OAI-PMH record, with its header."
+        label="With the OAI-PMH header",
+        required=False,
+        help_text="For a stylesheet that expects a whole OAI-PMH record, and not only its metadata.",
     )
     require = forms.ChoiceField(
         label="Keep out what is not ready for",

@@ -31,10 +31,11 @@ def _acknowledging(name: str, label: str, icon: str, done: str, *, lift: bool) -
 
 
 class AcknowledgedFilter(admin.SimpleListFilter):
-    title = parameter_name = "acknowledged"
+    title = "acknowledgement"
+    parameter_name = "acknowledged"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
-        return [("yes", "Yes"), ("no", "No")]
+        return [("yes", "Acknowledged"), ("no", "Not acknowledged")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[FailedRecord]) -> QuerySet[FailedRecord]:
         return queryset.filter(acknowledged_at__isnull=self.value() == "no") if self.value() else queryset

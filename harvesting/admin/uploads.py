@@ -22,6 +22,7 @@ from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.scope import visible
 from harvestsite.core.web.admin.base import ConsoleAdmin, require
 from harvestsite.core.web.admin.markup import url_of
+from harvestsite.core.web.admin.wording import plain
 
 PICKED = ("id_path", "sheet", "encoding")
 
@@ -33,7 +34,7 @@ class FileForm(forms.Form):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        limit = {"data-most-bytes": controls.most_bytes(), "data-too-large": controls.too_large()}
+        limit = {"data-most-bytes": controls.most_bytes(), "data-too-large": plain(controls.too_large())}
         self.fields["file"].widget.attrs |= limit
 
 

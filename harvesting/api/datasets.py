@@ -15,6 +15,7 @@ from harvesting.api.fields import DatasetSerializer, SourceSerializer
 from harvesting.api.filters import DatasetFilter
 from harvesting.api.serializers import NameSerializer, RenamedSerializer, SourceCheckSerializer, StatusSerializer
 from harvesting.configuration import drafts, renaming, saving
+from harvesting.configuration.table import differences
 from harvesting.models import Source
 from harvesting.producers.remote.connecting import check_source
 from harvesting.protocols.base import Report
@@ -65,10 +66,10 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         changes = read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
             raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
-        if changes.keys() - {"title", *(setting.name for setting in dataset_settings.ordinary())}:
-            saving.configure(name, changes, actor=self.actor)
-        else:  # a dataset of deposits has these too
-            with transaction.atomic():
+        with transaction.atomic(), differences.logged(name, self.actor):
+            if changes.keys() - {"title", *(setting.name for setting in dataset_settings.ordinary())}:
+                saving.configure(name, changes, actor=self.actor)
+            else:  # a dataset of deposits has these too
                 saving.save_dataset(dataset, changes)
                 dataset_settings.configure(dataset, changes, actor=self.actor)
         return Response(DatasetSerializer(self.get_object()).data)

@@ -11,25 +11,26 @@ SCHEDULE, ERRORS, RETRIES = SECTIONS = ("Times", "Errors and politeness", "Retri
 KINDS = {"BooleanField": bool, "IntegerField": int, "FloatField": float}
 
 
-def column(name: str, section: str, **how: Any) -> Setting:
-    """The setting that a field of `Source` holds. The field gives its label, help and default, and checks it."""
+def column(name: str, label: str, section: str, **how: Any) -> Setting:
+    """The setting that a field of `Source` holds. The field gives its help and default, and checks it."""
     field: Any = Source._meta.get_field(name)
     kind = KINDS.get(field.get_internal_type(), str)
     default = kind() if field.null else kind(field.get_default())
-    return Setting(name, field.verbose_name.capitalize(), field.help_text, default, field.null, section=section, **how)
+    return Setting(name, label, field.help_text, default, field.null, section=section, **how)
 
 
-ERROR_THRESHOLD = column("error_threshold", ERRORS, metavar="PERCENT", unit="%")
+ERROR_THRESHOLD = column("error_threshold", "Error threshold", ERRORS, metavar="PERCENT", unit="%")
 OF_A_SERVER = (
-    column("connections", ERRORS),
-    column("pause_seconds", ERRORS, metavar="SECONDS"),
-    column("continue_on_error", ERRORS),
+    column("connections", "Connections", ERRORS),
+    column("pause_seconds", "Pause between requests", ERRORS, metavar="SECONDS"),
+    column("continue_on_error", "Continue on error", ERRORS),
     ERROR_THRESHOLD,
-    column("every", SCHEDULE, metavar="DURATION"),
-    column("crontab", SCHEDULE, metavar="'M H DOM MON DOW'"),
-    column("full_every", SCHEDULE),
+    column("every", "Every", SCHEDULE, metavar="DURATION"),
+    column("crontab", "At set times", SCHEDULE, metavar="'M H DOM MON DOW'"),
+    column("full_every", "Full harvests", SCHEDULE),
     column(
         "audit_every",
+        "Check for missed changes",
         SCHEDULE,
         metavar="DURATION",
         when_blank="it is never checked",
@@ -38,11 +39,13 @@ OF_A_SERVER = (
     ),
 )
 OF_RETRIES = (
-    column("retry_interval_minutes", RETRIES, metavar="MINUTES", when_blank="the site's setting"),
-    column("retry_backoff", RETRIES, metavar="FACTOR"),
-    column("max_attempts", RETRIES),
-    column("mail_after", RETRIES),
-    column("mail_to", RETRIES, metavar="ADDRESSES", when_blank="the site's operators"),
+    column(
+        "retry_interval_minutes", "Wait before a retry", RETRIES, metavar="MINUTES", when_blank="the site's setting"
+    ),
+    column("retry_backoff", "Lengthen the waits", RETRIES, metavar="FACTOR"),
+    column("max_attempts", "Give up after", RETRIES),
+    column("mail_after", "Mail after", RETRIES),
+    column("mail_to", "Mail to", RETRIES, metavar="ADDRESSES", when_blank="the site's operators"),
 )
 RUNNING = (*OF_A_SERVER, *OF_RETRIES)
 """How a source's harvests are run."""

@@ -124,8 +124,8 @@ class _Run:
         if isinstance(death, TimedOut):
             return Violation(
                 "The time limit was reached",
-                f"The record took longer than {self.seconds:g} s. "
-                "Look for a template without end, or raise HARVESTSITE_CROSSWALK_SECONDS.",
+                f"The record took longer than {self.seconds:g} s (HARVESTSITE_CROSSWALK_SECONDS). "
+                "Look for a template without end.",
             )
         if isinstance(death, OutOfMemory):
             return Violation(

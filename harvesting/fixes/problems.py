@@ -18,6 +18,7 @@ from harvesting.models import RecordRemark
 from harvesting.producers.derived.derivation import SHARED_ID
 from harvesting.steps import RemarkKind
 from harvestsite.core.db.parts import in_parts
+from harvestsite.core.notices import VARIABLES
 from harvestsite.core.text import one_line
 
 HOW_TO_WRITE = {
@@ -48,7 +49,7 @@ class Problem:
 
 def for_a_provider(text: str) -> str:
     """A message without our flags, commands, settings and folders."""
-    first, *rest = re.split(r"(?<=[.!?])\s+", re.sub(r" \(HARVESTSITE_\w+\)", "", PATH.sub("", one_line(text, 2000))))
+    first, *rest = re.split(r"(?<=[.!?])\s+", VARIABLES.sub("", PATH.sub("", one_line(text, 2000))))
     first = re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda flag: flag[1].replace("-", " "), first)
     return " ".join([first, *(sentence for sentence in rest if not OURS.search(sentence))])
 

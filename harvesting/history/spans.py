@@ -1,5 +1,7 @@
 """A harvest's place in its dataset's history, and how much of that history must be kept."""
 
+import math
+
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Min, Q
@@ -45,6 +47,16 @@ def why_unknown(harvest: Harvest) -> str:
         f"that brought history. Versions are kept for {settings.KEEP_VERSIONS_DAYS:g} days "
         "(HARVESTSITE_KEEP_VERSIONS_DAYS)."
     )
+
+
+def is_taken_back(harvest: Harvest) -> bool:
+    """By an undo that has ended, and has not been undone in turn. An undo takes back all since the one it names."""
+    later = harvest.dataset.harvests.filter(number__gt=harvest.number, state=HarvestState.COMPLETED)
+    back_to = math.inf
+    for number, undoes in later.exclude(undoes=None).order_by("-number").values_list("number", "undoes"):
+        if undoes and number < back_to:
+            back_to = undoes
+    return back_to <= harvest.number
 
 
 def span_of(harvest: Harvest) -> Span:

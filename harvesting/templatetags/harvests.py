@@ -45,7 +45,7 @@ def kind(harvest: Harvest) -> str:
         return "new ids"
     if harvest.only_failed:
         return "failed records only"
-    return "bounded" if harvest.is_bounded else "full" if harvest.is_full else "increment"
+    return "between dates" if harvest.is_bounded else "full" if harvest.is_full else "update"
 
 
 @register.filter

@@ -29,7 +29,7 @@ COMMANDS: dict[str, str] = {
 SUCCESSOR = (
     f"SELECT {{columns}} FROM {Harvest._meta.db_table} WHERE dataset_id = %s AND number = %s AND replaces_id = %s"
 )
-NEEDS_A_STACK = "This needs a running stack: `harvestsite up`, or `worker` and `beat`."
+NEEDS_A_STACK = "This needs Harvestsite to be running: `harvestsite up`, or `worker` and `beat`."
 
 
 class EndedHarvest(NamedTuple):
@@ -51,7 +51,7 @@ def follow(stack: Stack, harvest: Harvest) -> EndedHarvest:
     except KeyboardInterrupt:
         source = Source.objects.get(pk=harvest.dataset_id)
         again = f"`harvestsite {COMMANDS[harvest.producer]} {source}` resumes it."
-        way_on = "It goes on in the running stack." if has_lasting_stack() else again
+        way_on = "It goes on in the background." if has_lasting_stack() else again
         say(f"Interrupted; what was stored stays. {way_on} `harvestsite cancel {source}` ends it.")
         sys.exit(130)
     except Harvest.DoesNotExist:

@@ -33,7 +33,7 @@ def run(sources: Callable[[], Iterable[Source]], start: Callable[[Source], Harve
         try:
             ended = _wait(stack, started, skipped, as_json=as_json)
         except KeyboardInterrupt:
-            way_on = "They go on in the running stack." if has_lasting_stack() else "The same command resumes them."
+            way_on = "They go on in the background." if has_lasting_stack() else "The same command resumes them."
             say(f"Interrupted; what was stored stays. {way_on}")
             sys.exit(130)
         is_unattended = not has_lasting_stack()

@@ -22,7 +22,7 @@ WAYS_OUT = {
     "held": "`harvestsite changes {0}` shows it; then `accept {0}`, `undo {0}` or another harvest.",
     "incomplete": "`harvestsite acknowledge {0}` lists any failed records.",
     "rule": "`harvestsite fields {0}` shows the rules and the unused columns. `--accept` says that it is right so.",
-    "resting": "`harvestsite retry {0} --clear` ends the rest.",
+    "resting": "`harvestsite retry {0} --clear` resumes its schedule.",
     "failed_batch": "`harvestsite batches {0}` shows its jobs; then `resume {0}`.",
     "held_batch": "`harvestsite release {0}` lets it go on.",
     "damaged_object": "`harvestsite fixity {0}` mends it from a replica, or with `--repair-from` from a backup.",

@@ -111,7 +111,7 @@ def _batches(request: HttpRequest) -> dict[str, Any]:
     batches = _admin(Batch).get_queryset(request)
     return {
         "can_submit": _admin(Batch).has_add_permission(request),
-        "failed": _with_buttons(request, batches.filter(state=BatchState.FAILED), "resume"),
+        "failed": _with_buttons(request, batches.filter(state=BatchState.FAILED), "resume", "update_report"),
         "held": _with_buttons(request, batches.filter(state=BatchState.HELD), "release"),
         "can_lift_hold": request.user.has_perm("queues.change_profile"),
         "ingesting": _first(batches.filter(state__in=set(BatchState) - {*ENDED, BatchState.HELD})),

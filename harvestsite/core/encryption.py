@@ -35,7 +35,7 @@ def decrypt(token: str) -> dict[str, Any]:
             "The stored credentials were encrypted with another secret key.",
             about(
                 "password",
-                "Give every host the same HARVESTSITE_SECRET_KEY, list the earlier key in "
-                "HARVESTSITE_OLD_SECRET_KEYS, or enter them again.",
+                "Enter them again, or have every host given that key "
+                "(HARVESTSITE_SECRET_KEY, HARVESTSITE_OLD_SECRET_KEYS).",
             ),
         ) from None

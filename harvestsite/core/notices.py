@@ -1,13 +1,18 @@
 """What we tell a person, as data: a code, a cause, remedies, and the address or record that it is about.
 
 The command line, the console and the API are doors. A sentence that names a setting or a command differs between
-them, so it is kept as a `Phrase` until a door words it. All other words are plain text, and read the same everywhere.
+them, so it is kept as a `Phrase` until a door words it. All other words are plain text, and read the same everywhere,
+but for the site's variables: a message names those in brackets, as in "(HARVESTSITE_MAX_FILES)", so that it is whole
+without them for those who cannot set any.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from string import Formatter
 from typing import NamedTuple
+
+VARIABLES = re.compile(r" \(HARVESTSITE_\w+(?:, HARVESTSITE_\w+)*\)")
 
 
 class Door(NamedTuple):
@@ -16,6 +21,7 @@ class Door(NamedTuple):
     name_of: Callable[[str], str]
     """What it calls a setting."""
     has_commands: bool = False
+    has_variables: bool = True
 
 
 def flag_of(setting: str) -> str:
@@ -131,6 +137,8 @@ class Notice:
         if remedies and cause and not cause.rstrip("”\"')").endswith((".", "!", "?", "…", ":")):
             cause += "."  # a server's own words may lack it
         text = " ".join(filter(None, [cause, *remedies]))
+        if not door.has_variables:
+            text = VARIABLES.sub("", text)
         url = self.url.replace(" ", "%20")
         if with_url and url.startswith(("http://", "https://")) and url not in text:
             return f"{text} ({url})"

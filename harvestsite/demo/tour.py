@@ -135,7 +135,7 @@ def _news(source: Source) -> str:
     if harvest is None:
         return ""
     if source.dataset.state == DatasetState.RETRYING:
-        return f"attempt #{source.failures} failed, and retry mode will resume it by itself."
+        return f"attempt #{source.failures} failed, and will be tried again by itself."
     if harvest.is_running:
         return "a page stays bad, so its records are fetched one by one." if harvest.recoveries_submitted else ""
     doubt = " It is suspect: the console shows what changed, and can undo it." if harvest.suspect else ""

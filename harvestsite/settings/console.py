@@ -4,6 +4,7 @@ CONSOLE_APPS = [
     "harvestsite.console.apps.ConsoleConfig",
     "harvestsite.console.apps.ThemeConfig",
     "harvestsite.console.apps.AdminConfig",
+    "django_ace",  # for its copy of the Ace editor
 ]
 
 _TEAL = {

@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from harvestsite.core.text import count, one_line
 from harvestsite.core.web.admin import markup
 from harvestsite.core.web.admin.actions import Action
+from harvestsite.core.web.admin.wording import plain
 from queues import controls
 from queues.admin.base import SubmissionAdmin
 from queues.models import Job
@@ -73,7 +74,9 @@ class JobAdmin(SubmissionAdmin):
     def outcome(self, job: Job) -> str:
         stored = f"{job.ark}, version {job.version}" if job.version else ""
         stored += f", with {count(len(job.warnings), 'warning')}" if stored and job.warnings else ""
-        return markup.live(job, "outcome", markup.wrapped(job.error_message or job.resource_to_provision or stored))
+        return markup.live(
+            job, "outcome", markup.wrapped(plain(job.error_message or job.resource_to_provision) or stored)
+        )
 
     @admin.display(description="Profile")
     def profile_name(self, job: Job) -> str:

@@ -50,10 +50,11 @@ class FixityFilter(admin.SimpleListFilter):
 
 
 class WithdrawnFilter(admin.SimpleListFilter):
-    title = parameter_name = "withdrawn"
+    title = "withdrawal"
+    parameter_name = "withdrawn"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("yes", "Yes"), ("no", "No")]
+        return [("yes", "Withdrawn"), ("no", "Not withdrawn")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[StoredObject]) -> QuerySet[StoredObject]:
         return queryset.filter(withdrawn_at__isnull=self.value() == "no") if self.value() else queryset

@@ -68,9 +68,14 @@ class ProfileAdmin(DepositAdmin):
     filter_horizontal = ("depositors",)
     change_form_template = "queues/profile.html"
     fieldsets = (
-        (None, {"fields": ("name", "dataset", "depositors", "priority")}),
-        ("Identifiers", {"fields": ("minter", "shoulder", "target_template")}),
-        ("Reports", {"fields": ("callback_url", "notification_format", "mail_recipients")}),
+        (None, {"fields": ("name", "depositors", "shoulder", "mail_recipients")}),
+        (
+            "Advanced",
+            {
+                "classes": ("collapse",),
+                "fields": ("dataset", "priority", "minter", "target_template", "callback_url", "notification_format"),
+            },
+        ),
     )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Profile]:
@@ -80,7 +85,7 @@ class ProfileAdmin(DepositAdmin):
         """A callback's URL may hold a secret, which is only for those who may change it."""
         if not obj or request.user.has_perm(CHANGE):
             return self.fieldsets
-        return ((None, {"fields": ("name", "dataset_name", "priority")}), self.fieldsets[1])
+        return ((None, {"fields": ("name", "dataset_name", "priority", "minter", "shoulder", "target_template")}),)
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         return lookup == "on_hold__exact"

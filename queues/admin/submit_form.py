@@ -4,11 +4,21 @@ from typing import Any
 from django import forms
 from django.conf import settings
 
+from harvestsite.core.web.admin.wording import plain
 from queues.formats.digests import HEX_LENGTHS
 from queues.intake.uploads import too_large
 from queues.models import PayloadType, Profile
 
 USUAL = ("file", "profile", "title", "creator", "date", "local_ids")
+
+KINDS = {
+    PayloadType.FILE: "One file, to store as it is",
+    PayloadType.CONTAINER: "A zip or tar archive, to unpack",
+    PayloadType.OBJECT_MANIFEST: "A manifest of one object's files",
+    PayloadType.SINGLE_FILE_BATCH_MANIFEST: "A manifest of files, each an object",
+    PayloadType.CONTAINER_BATCH_MANIFEST: "A manifest of archives, each an object",
+    PayloadType.BATCH_MANIFEST: "A manifest of manifests, each an object",
+}
 
 
 class SubmitForm(forms.Form):
@@ -19,7 +29,7 @@ class SubmitForm(forms.Form):
     )
     profile = forms.ModelChoiceField(Profile.objects.none(), empty_label=None)
     payload_type = forms.ChoiceField(
-        label="Type", required=False, choices=[("", "Recognise it automatically"), *PayloadType.choices]
+        label="Kind of file", required=False, choices=[("", "Recognise it automatically"), *KINDS.items()]
     )
     local_ids = forms.CharField(
         required=False,
@@ -55,7 +65,7 @@ class SubmitForm(forms.Form):
         profile: Any = self.fields["profile"]
         profile.queryset = Profile.objects.writable_by(user)
         # The server can only refuse an upload by cutting it off, which a browser shows as a broken page.
-        limit = {"data-most-bytes": settings.INGEST_MAX_UPLOAD_BYTES, "data-too-large": too_large()}
+        limit = {"data-most-bytes": settings.INGEST_MAX_UPLOAD_BYTES, "data-too-large": plain(too_large())}
         self.fields["file"].widget.attrs |= limit
         self.fields["digest_type"].widget.attrs["data-lengths"] = json.dumps(HEX_LENGTHS)
 

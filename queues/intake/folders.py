@@ -64,11 +64,11 @@ class DepositFolder:
                 else:
                     raise InvalidInput(f"{name!r} is not an ordinary file. Move it away.")
             if len(self.files) > settings.INGEST_MAX_FILES:
-                raise InvalidInput("It has more files than HARVESTSITE_MAX_FILES allows.")
+                raise InvalidInput("It has more files than this site takes (HARVESTSITE_MAX_FILES).")
         if not self.files:
             raise InvalidInput("It has no files.")
         if sum(seen.st_size for _, seen in self.files.values()) > settings.INGEST_MAX_UPLOAD_BYTES:
-            raise InvalidInput("It is larger than HARVESTSITE_MAX_UPLOAD_GB allows. Raise that, or split the folder.")
+            raise InvalidInput("It is larger than this site takes (HARVESTSITE_MAX_UPLOAD_GB). Split the folder.")
 
 
 def _content(source: str, seen: os.stat_result) -> Iterator[bytes]:

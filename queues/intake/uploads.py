@@ -20,7 +20,7 @@ def too_large() -> str:
 
 
 def not_saved(error: OSError) -> HarvestsiteError:
-    return HarvestsiteError(f"The payload could not be saved in the working folder: {error.strerror}.")
+    return HarvestsiteError(f"The upload could not be saved in the working folder: {error.strerror}.")
 
 
 class Upload(UploadedFile):

@@ -40,7 +40,9 @@ class Bags:
             ManifestLine(0, hole.url, bag.folder + hole.path, hole.digest) for bag in self.bags for hole in bag.holes()
         ]
         if len(self.paths) + len(rows) > settings.INGEST_MAX_FILES:
-            raise InvalidInput("With what fetch.txt lists, it has more files than HARVESTSITE_MAX_FILES allows.")
+            raise InvalidInput(
+                "With what fetch.txt lists, it has more files than this site takes (HARVESTSITE_MAX_FILES)."
+            )
         paths = PathSet()
         for path in [*self.paths, *(row.name for row in rows)] if rows else ():
             paths.add(path)

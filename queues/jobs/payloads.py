@@ -26,7 +26,7 @@ _CHECK_DISK_EVERY = 64 * 1024**2
 
 def read_manifest(path: Path, stated_type: str) -> checkm.Manifest:
     if path.stat().st_size > settings.INGEST_MAX_MANIFEST_BYTES:
-        raise InvalidInput("The manifest is larger than HARVESTSITE_MAX_MANIFEST_MB allows. Split it.")
+        raise InvalidInput("The manifest is larger than this site takes (HARVESTSITE_MAX_MANIFEST_MB). Split it.")
     manifest = checkm.parse(path.read_bytes(), settings.INGEST_MAX_FILES)
     if stated_type and stated_type != manifest.payload_type:
         raise InvalidInput(f"Its #%profile makes it of the type {manifest.payload_type}, not {stated_type}.")
@@ -101,7 +101,7 @@ class Payload:
             before = self.written
             self.written += len(chunk)
             if self.written > settings.INGEST_MAX_OBJECT_BYTES:
-                raise InvalidInput("The deposit is larger than HARVESTSITE_MAX_OBJECT_GB allows.")
+                raise InvalidInput("The deposit is larger than this site takes (HARVESTSITE_MAX_OBJECT_GB).")
             # The disk gate knew only the estimate, and the database may be on this disk too.
             due = before // _CHECK_DISK_EVERY != self.written // _CHECK_DISK_EVERY
             if due and shutil.disk_usage(self.workspace.folder).free < 4 * _CHECK_DISK_EVERY:

@@ -45,7 +45,10 @@ def target_of(template: str, description: Description) -> str:
 
 def _post(path: str, elements: list[tuple[str, str]]) -> str:
     if not settings.EZID_URL:
-        raise Misconfigured("The profile mints with EZID. Set HARVESTSITE_EZID_URL, _EZID_USERNAME and _EZID_PASSWORD.")
+        raise Misconfigured(
+            "The profile's ARKs are made by EZID, and this site has no account there "
+            "(HARVESTSITE_EZID_URL, HARVESTSITE_EZID_USERNAME, HARVESTSITE_EZID_PASSWORD)."
+        )
     credentials = Credentials(settings.EZID_USERNAME, settings.EZID_PASSWORD)
     response = operator_client(credentials).request(
         "POST",

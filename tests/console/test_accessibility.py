@@ -4,12 +4,14 @@ With SCREENSHOTS set to a folder, each page is saved there, for a person to look
 """
 
 import os
+import re
 from ipaddress import ip_network
 from pathlib import Path
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from django.core.files.uploadedfile import SimpleUploadedFile
+from lxml import html
 from playwright.sync_api import expect
 
 from datasets.outlets.oai.controls import publish
@@ -133,6 +135,16 @@ def test_no_page_has_a_fault(pages, new_page, width, theme):
     page.goto("/admin/")
     faults |= faults_of(page, "login")
     assert not faults, "\n".join(f"{name}: {' '.join(fault.split())}" for fault, name in faults.items())
+
+
+def test_no_page_speaks_our_private_language(pages, console):
+    def words_on(url):
+        page = html.fromstring(console.get(url, headers=AS_A_BROWSER).content.decode())
+        return " ".join(page.xpath("//body//text()[not(ancestor::script or ancestor::style or ancestor::textarea)]"))
+
+    ours = r"HARVESTSITE_|SOLR_URL|\s--[a-z]|`harvestsite|(?i:tombstone|retry mode|blocking error|increment|minter)"
+    found = {name: re.findall(ours, words_on(url)) for name, url in pages.items()}
+    assert not {name: words for name, words in found.items() if words}
 
 
 def test_the_api_is_tried_from_its_own_page(new_page):

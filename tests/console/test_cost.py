@@ -40,7 +40,7 @@ def test_the_front_page_names_what_needs_a_person(console):
     crowd.fill(5, 45)
     page = text(console.get("/admin/"))
     for expected in (
-        "1Harvesting 1In retry mode 1Blocking errors 15Failed batches 10Held batches",
+        "1Harvesting 1Retrying 1Stopped by an error 15Failed batches 10Held batches",
         "dataset-2 Retrying Harvest failed, next retry in 60 minutes (attempt #2)",
         "dataset-3 Error It answered 502.",
         "dataset-4 Incomplete",

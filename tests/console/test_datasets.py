@@ -39,7 +39,7 @@ def test_a_pasted_request_gives_the_name_the_options_and_the_secrets(console):
     ("changes", "field", "message"),
     [
         ({"url": "ftp://127.0.0.1"}, "url", "is not a web address"),
-        ({"url": "file:///etc/hostname", "type": "download"}, "url", "HARVESTSITE_FILE_ROOTS"),
+        ({"url": "file:///etc/hostname", "type": "download"}, "url", "a folder that this site may read"),
         ({"type": "adlib"}, "adlib-database", "needs “Database”"),
         ({"type": "holdings", "holdings-customer": "c"}, "api_key", "needs an API key."),
         ({"every": "often"}, "every", "is not an interval"),

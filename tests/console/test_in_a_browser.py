@@ -194,6 +194,12 @@ def test_from_the_overview_through_a_diff_to_undo(page, serve, installation):
     expect(page.get_by_role("listitem").filter(has_text="paused since an undo")).to_have_count(0)
 
 
+def write_in_the_editor(page, text):
+    page.locator(".ace_content").click()
+    page.keyboard.press("Control+a")
+    page.keyboard.insert_text(text)
+
+
 def test_a_crosswalk_is_edited_previewed_and_applied(page, serve, installation):
     site, _ = installation
     source = serve(OaiSource(40))
@@ -208,7 +214,14 @@ def test_a_crosswalk_is_edited_previewed_and_applied(page, serve, installation):
     press(page, "Save the draft and try it")
     expect(page.locator("#output")).to_contain_text("<titleInfo>")
 
-    page.get_by_label("The file's text").fill(sheet_text())
+    write_in_the_editor(page, "\n" * 70 + "<a>\n<b></a>" + "\n" * 70)
+    press(page, "Save the draft and try it")
+    expect(page.get_by_role("button", name="Error, read annotations row 72")).to_be_attached()
+    page.get_by_role("button", name="Go to line 72").click()
+    page.keyboard.type("x")
+    assert "\nx<b></a>" in page.locator("[name=text]").input_value()
+
+    write_in_the_editor(page, sheet_text())
     page.get_by_text("Upload", exact=True).click()
     page.get_by_label("Stylesheet", exact=True).set_input_files({"name": "a.zip", "mimeType": "", "buffer": b"PK"})
     expect(page.get_by_label("Main file")).to_have_value("")

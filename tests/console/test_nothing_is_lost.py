@@ -5,7 +5,7 @@ from io import BytesIO
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Group, Permission, User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 from rest_framework.authtoken.models import Token
@@ -21,7 +21,9 @@ from harvestsite.demo.oai import OaiSource
 from harvestsite.demo.server import Reply
 from queues.models import Batch, Profile, StoredObject
 from tests.console.pages import download, text, tree
+from tests.harvesting.damage import always, status
 from tests.harvesting.producers.derived.hub import put
+from tests.queues.payloads import Files, manifest
 
 LOG = "/admin/datasets/logline/"
 
@@ -32,7 +34,9 @@ def opened(client, url):
 
 
 def sent_by(reply):
-    [form] = tree(reply).xpath("//form[@method='post'][contains(@class,'hs-form') or @enctype or @id='profile_form']")
+    [form] = tree(reply).xpath(
+        "//form[@method='post'][contains(@class,'hs-form') or @enctype or contains(@id,'_form')]"
+    )
     values = {}
     for name, value in form.form_values():
         values.setdefault(name, []).append(value.removeprefix("\n"))
@@ -250,3 +254,70 @@ def test_an_id_clash_leads_to_the_id_column(console, harvest, serve):
     assert harvest().state == "failed"
     remedies = tree(console.get(url_of(harvest.dataset))).xpath("//a/@href[contains(., 'remedy=')]")
     assert [each.partition("?")[2] for each in remedies] == ["remedy=id_path"]
+
+
+def test_an_old_page_of_a_group_keeps_a_new_permission(console):
+    group = Group.objects.create(name="readers")
+    old = opened(console, url_of(group))
+    group.permissions.add(Permission.objects.get(codename="view_dataset"))
+    console.post(url_of(group), old | {"name": "viewers"})
+    assert Group.objects.get(permissions__codename="view_dataset", name="viewers") == group
+
+
+def test_an_old_page_of_permissions_does_not_give_back_what_was_taken_away(console):
+    user = User.objects.create_superuser("someone", password="a long secret")
+    url = url_of(user, "permissions")
+    assert user.password[-20:] not in console.get(url).content.decode()
+    old = opened(console, url)
+    User.objects.filter(pk=user.pk).update(is_superuser=False)
+    console.post(url, old | {"first_name": "Some"})
+    user.refresh_from_db()
+    assert (user.first_name, user.is_superuser, user.check_password("a long secret")) == ("Some", False, True)
+
+
+def test_the_log_has_old_and_new_values_from_the_api(console, source):
+    changes = {"every": "1d", "url": "http://u:hush@127.0.0.1:9/new"}
+    assert console.patch("/api/datasets/books/", changes, "application/json").status_code == 200
+    log = text(console.get(LOG))
+    assert "every from the default to '1d'" in log
+    assert log.count("127.0.0.1:9/new") == 1
+    assert "hush" not in log
+
+
+def test_a_failure_is_not_told_once_its_job_has_completed(console, ingest, serve):
+    server = serve(Files())
+    batch = ingest.batch(manifest("single-file-batch", f"{server.url}/a"))
+    job = batch.jobs.get()
+    assert "404 Not Found" in text(console.get("/admin/"))
+    assert "Deposit a corrected file" in text(console.get(url_of(job)))
+    server.files["a"] = b"A"
+    console.post(url_of(job, "resume"))
+    ingest.finish()
+    assert "Every job has now completed" in text(console.get(url_of(batch)))
+    assert "404 Not Found" not in text(console.get("/admin/"))
+    assert url_of(batch, "update_report").encode() in console.get("/admin/").content
+
+
+def test_an_old_error_is_not_shown_for_a_corrected_address(console, harvest, serve):
+    server = serve(OaiSource(1))
+    server.fault = always(status(502))
+    harvest(server)
+    assert "502 Bad Gateway" in text(console.get(url_of(harvest.dataset)))
+    configure("d", {"url": f"{server.url}/other"})
+    [notice] = tree(console.get(url_of(harvest.dataset))).xpath("//p[contains(., 'settings have been changed')]")
+    assert "502 Bad Gateway" not in notice.text_content()
+
+
+def test_an_undone_harvest_offers_no_undo_until_that_is_undone(console, harvest, serve, pump):
+    server = serve(OaiSource(2))
+    harvest(server)
+    server.put(0, "Changed")
+    second = harvest()
+    button = url_of(second, "undo").encode()
+    assert button in console.get(url_of(second)).content
+    console.post(url_of(second, "undo"), {"confirmed": "yes"})
+    pump.run()
+    assert button not in console.get(url_of(second)).content
+    console.post(url_of(harvest.dataset.harvests.get(number=3), "undo"), {"confirmed": "yes"})
+    pump.run()
+    assert button in console.get(url_of(second)).content

@@ -279,4 +279,20 @@ def test_a_firewall_that_says_when_to_come_back_is_obeyed(serve):
 def test_a_bundle_of_authorities_is_advised_only_where_none_is_set(bundle, is_advised):
     with pytest.raises(Unreachable) as caught, failures.translated("url", 1, bundle):
         raise httpcore.ConnectError("[SSL: CERTIFICATE_VERIFY_FAILED] unable to get local issuer certificate")
-    assert ("set HARVESTSITE_CA_BUNDLE" in str(caught.value)) == is_advised
+    assert ("HARVESTSITE_CA_BUNDLE" in str(caught.value)) == is_advised
+
+
+@pytest.mark.parametrize(
+    ("said", "meant"),
+    [
+        ("[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: certificate has expired (_ssl.c:992)", "expired"),
+        ("[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: Hostname mismatch (_ssl.c:992)", "another name"),
+        ("[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: self-signed certificate", "not signed by"),
+        ("[SSL: WRONG_VERSION_NUMBER] wrong version number (_ssl.c:992)", "secure connection (wrong version number)"),
+    ],
+)
+def test_a_failed_secure_connection_is_told_in_plain_words(said, meant):
+    with pytest.raises(Unreachable) as caught, failures.translated("url", 1):
+        raise httpcore.ConnectError(said)
+    assert meant in str(caught.value)
+    assert "ssl" not in str(caught.value).lower()

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import to_builtins
 
-from harvestsite.core.notices import API, COMMAND_LINE, Notice, about, command, phrase
+from harvestsite.core.notices import API, COMMAND_LINE, VARIABLES, Notice, about, command, phrase
 from harvestsite.core.stored import load
 from harvestsite.core.web.admin.wording import CONSOLE, gist
 from tests.support.site import ROOT
@@ -120,3 +120,19 @@ def test_the_apps_spell_out_a_flag_or_a_command_only_for_the_command_line():
             if is_text and id(node) not in passed_over and re.search(r"(^|\s)--[a-z]|`harvestsite ", node.value):
                 spelled_out.append(f"{path}:{node.lineno}: {node.value}")
     assert not spelled_out, "\n".join(spelled_out)
+
+
+def test_a_message_names_the_sites_variables_only_in_brackets_which_the_console_drops():
+    notice = Notice("It is too large (HARVESTSITE_MAX_FILES, HARVESTSITE_MAX_OBJECT_GB).")
+    assert notice.worded(CONSOLE) == "It is too large."
+    assert notice.worded(API) == str(notice) == notice.cause
+    named = []
+    for path, tree in sources("harvesting", "datasets", "queues", "harvestsite/core/reading"):
+        for_commands = {id(node) for call in calls(tree, "command") for node in ast.walk(call.args[0])}
+        texts = (node for node in ast.walk(tree) if isinstance(node, ast.Constant) and id(node) not in for_commands)
+        named += [
+            f"{path}: {node.value}"
+            for node in texts
+            if re.search(r"HARVESTSITE_\w", VARIABLES.sub("", str(node.value)))
+        ]
+    assert not named

@@ -15,6 +15,13 @@ def test_up_becomes_healthy_prints_a_login_once_and_leaves_nothing_behind(site):
     assert "Traceback" not in site.logs()
 
 
+def test_up_on_port_0_prints_the_port_that_it_got(site):
+    site.start("up", "--port", 0)
+    wait_for(lambda: "Harvestsite is at" in site.logs(), "the address")
+    address = site.logs().partition("Harvestsite is at")[2].split()[0]
+    assert httpx.get(f"{address}admin/login/", trust_env=False, timeout=60).status_code == 200
+
+
 def test_beat_keeps_ticking_from_its_row_in_the_database(site):
     site.up()
     code = "from harvestsite.core.work.ticks import last_tick; print(last_tick())"

@@ -54,5 +54,7 @@ def _warnings(publication: Publication) -> list[str]:
     if publication.dataset.is_holding and publication.dataset.state != DatasetState.HARVESTING:
         warnings.append("Its latest changes are held back. Clients get it as it was before them.")
     if not settings.OAI_ADMIN_EMAIL:
-        warnings.append("The repository names no one to write to. Set HARVESTSITE_CONTACT to a mail address.")
+        warnings.append(
+            "The repository names no one to write to. Whoever runs this site can set a contact (HARVESTSITE_CONTACT)."
+        )
     return warnings

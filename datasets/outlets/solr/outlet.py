@@ -22,6 +22,7 @@ from harvestsite.core.db.orm import save_fields
 from harvestsite.core.declarations.setting import Setting
 from harvestsite.core.encryption import encrypt
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, blaming
+from harvestsite.core.notices import command
 from harvestsite.core.work.leases import Lease
 
 logger = logging.getLogger(__name__)
@@ -41,7 +42,7 @@ class SolrOutlet(IndexOutlet):
             "solr_url",
             "Solr core",
             "The core to keep current. A user:password@ in its URL is stored encrypted, and not shown again.",
-            when_blank="the site's SOLR_URL, if any",
+            when_blank="the site's own core, if it has one",
             section="Solr",
             example="http://localhost:8983/solr/core",
             flag="--solr",
@@ -116,7 +117,7 @@ class SolrOutlet(IndexOutlet):
         given = _apply(dataset, changes, more_fields)
         url = self.url_of(dataset)
         if not url:
-            raise InvalidInput("No Solr is set. Give a core's URL, for the dataset or in SOLR_URL.")
+            raise InvalidInput("No Solr is set. Give a core's URL.", command("SOLR_URL gives one to every dataset."))
         index = dataset.indexes.filter(url=url).first() if dataset.pk else None
         credentials = given or (index.credentials if index else "")
         return check_core(

@@ -12,7 +12,7 @@ from typing import Any
 from django.db import transaction
 
 from datasets.models import Dataset
-from harvesting.configuration.table import applying, rows
+from harvesting.configuration.table import applying, differences, rows
 from harvesting.configuration.table.columns import Row
 from harvestsite.core import encryption
 from harvestsite.core.errors import HarvestsiteError, InvalidInput, Misconfigured
@@ -26,8 +26,8 @@ TABLE = Door(lambda setting: setting, has_commands=True)
 @dataclass
 class ImportResult:
     added: list[str] = field(default_factory=list)
-    changed: dict[str, dict[str, tuple[str, str]]] = field(default_factory=dict)
-    """By dataset and column, the text before and after."""
+    changed: dict[str, differences.Changed] = field(default_factory=dict)
+    """By dataset."""
     unchanged: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -69,14 +69,14 @@ def _import(row: Row, outcome: ImportResult, actor: str, folder: Path | None) ->
     before, secrets = _state(name)
     outcome.warnings += [f"{name}: {text}" for text in applying.apply(row, before, actor=actor, folder=folder)]
     after, new_secrets = _state(name)
-    changed = {column: (before[column], text) for column, text in after.items() if before and before[column] != text}
+    changed = differences.between(before, after)
     if before and secrets != new_secrets:
         changed["credentials"] = (before["credentials"], "new")
     if not before:
         outcome.added.append(name)
     elif changed:
         outcome.changed[name] = changed
-        Dataset.objects.get(name=name).log.create(actor=actor, text=f"Changed {describe(changed)}.")
+        differences.log(name, changed, actor)
     else:
         outcome.unchanged.append(name)
         transaction.set_rollback(True)
@@ -92,13 +92,6 @@ def _state(name: str) -> tuple[Row, list[Any]]:
         return rows.row_of(dataset), list(map(encryption.decrypt, stored))
     except Misconfigured:  # the secret key has changed
         return rows.row_of(dataset), stored
-
-
-def describe(changed: dict[str, tuple[str, str]]) -> str:
-    def shown(text: str) -> str:
-        return repr(one_line(text, 120)) if text else "the default"
-
-    return "; ".join(f"{column} from {shown(before)} to {shown(after)}" for column, (before, after) in changed.items())
 
 
 def _fault(row: Row, error: HarvestsiteError) -> str:

@@ -57,7 +57,7 @@ class Adlib(Protocol):
         Setting(
             "time_zone",
             "Time zone",
-            "The server's. Without it, increments overlap by a day.",
+            "The server's. Without it, updates overlap by a day.",
             validate=search.zone_named,
         ),
         Setting(

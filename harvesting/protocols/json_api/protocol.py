@@ -54,7 +54,7 @@ class JsonApi(Protocol):
         Setting(
             "since_param",
             "Since parameter",
-            "For increments: the parameter that takes a date, such as since or fq=modified:[{} TO *].",
+            "For updates: the parameter that takes a date, such as since or fq=modified:[{} TO *].",
             validate=addresses.check_since,
         ),
         Setting(

@@ -40,8 +40,8 @@ IDENTIFY = "identify"
 class OaiPmh(OaiBase):
     label = "OAI-PMH"
     declared = (
-        Setting("prefix", "Format", "The metadataPrefix to harvest.", "oai_dc", selects=True),
-        Setting("set", "Set", "Harvest only this setSpec.", selects=True),
+        Setting("prefix", "Format", "The metadata format to ask for, by its OAI-PMH prefix.", "oai_dc", selects=True),
+        Setting("set", "Set", "Harvest only this collection of the server, by its code.", selects=True),
         OVERLAP,
         IGNORE_COUNTS,
     )

@@ -1,9 +1,10 @@
 """Accounts, groups and API tokens. Django's own form of an account stays, for permissions that no role gives."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group, Permission, User
@@ -26,6 +27,7 @@ from harvestsite.core.errors import Conflict, HarvestsiteError
 from harvestsite.core.text import some_of
 from harvestsite.core.web.admin import markup
 from harvestsite.core.web.admin.base import ThemedAdmin, require
+from harvestsite.core.web.admin.editing import EditForm, Texts
 from harvestsite.core.web.admin.wording import plain
 
 CHANGE = "auth.change_user"
@@ -56,7 +58,20 @@ def _keeping_an_administrator(view: View) -> View:
     return guarded
 
 
+class GroupForm(EditForm, forms.ModelForm):  # type: ignore[type-arg]
+    pass
+
+
+class PermissionsForm(EditForm, UserChangeForm):  # type: ignore[misc]
+    @cached_property
+    def saved_values(self) -> dict[str, Texts]:
+        """Without the password's hash, which must not be written into the page."""
+        return {name: texts for name, texts in super().saved_values.items() if name != "password"}
+
+
 class PermissionsAdmin(ThemedAdmin):
+    change_form_template = "console/edit.html"
+
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """Offers only the permissions that some page or endpoint asks for."""
         field: Any = super().formfield_for_manytomany(db_field, request, **kwargs)
@@ -68,6 +83,7 @@ class PermissionsAdmin(ThemedAdmin):
 
 @admin.register(Group)
 class GroupAdmin(PermissionsAdmin):
+    form = GroupForm
     search_fields = ordering = ("name",)
     filter_horizontal = ("permissions",)
 
@@ -78,7 +94,7 @@ class GroupAdmin(PermissionsAdmin):
 
 @admin.register(User)
 class AccountAdmin(auth_admin.UserAdmin, PermissionsAdmin):  # type: ignore[type-arg]
-    form = UserChangeForm
+    form = PermissionsForm
     change_password_form = AdminPasswordChangeForm
     change_list_template = "console/list.html"
     add_label = "Add an account"

@@ -19,5 +19,7 @@ def path_under(roots: Iterable[Path], url: str) -> Path:
     """The file that the URL names, if it lies under one of the roots once links are resolved."""
     path = path_of(url).resolve()
     if not any(path.is_relative_to(root) for root in roots):
-        raise Misconfigured(f"The file is not under a folder listed in HARVESTSITE_FILE_ROOTS: {url}", url=url)
+        raise Misconfigured(
+            f"The file is not in a folder that this site may read (HARVESTSITE_FILE_ROOTS): {url}", url=url
+        )
     return path

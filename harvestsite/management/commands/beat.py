@@ -6,7 +6,7 @@ from harvestsite.stack import foreground, roles
 
 
 class Command(RoleCommand):
-    help = "Run celery-beat, whose tick starts schedules and retries and brings back dropped work."
+    help = "Run the scheduler, celery-beat, which starts schedules and retries and brings back dropped work."
 
     def handle(self, **_: Any) -> None:
         foreground.serve(roles.beat(), on_start=lambda: say("Beat is running."))

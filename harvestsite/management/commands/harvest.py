@@ -9,6 +9,7 @@ from datasets import configuration as dataset_settings
 from harvesting import controls
 from harvesting.configuration import saving, sets
 from harvesting.configuration.source_settings import RUNNING
+from harvesting.configuration.table import differences
 from harvesting.engine import timetable
 from harvesting.engine.request import HarvestRequest
 from harvesting.models import DERIVED, Source
@@ -32,7 +33,7 @@ class Command(base.Command):
         add_source_arguments(parser, nargs="?")
 
         group = parser.add_argument_group("many at once")
-        group.add_argument("--all", action="store_true", help="every source, but those blocked or resting")
+        group.add_argument("--all", action="store_true", help="every source, but those that are stopped or paused")
         group.add_argument(
             "--each-set",
             action="append",
@@ -71,7 +72,8 @@ class Command(base.Command):
             _harvest_sets(changes, request, options)
         name = saved.dataset.name if saved else options["name"] or saving.name_for(changes)
         with running_stack() as stack:
-            with transaction.atomic():  # nothing is saved unless all of it can be
+            # Nothing is saved unless all of it can be.
+            with transaction.atomic(), differences.logged(name, base.actor()):
                 source = saving.configure(name, changes, actor=base.actor())
                 harvest = controls.start_harvest(source, request)
             outcome = harvests.follow(stack, harvest)

@@ -16,6 +16,7 @@ from datasets.models import Dataset
 from datasets.outlets.indexing import controls, status, waiting
 from datasets.outlets.search.catching_up import catch_up
 from datasets.outlets.solr.outlet import SolrOutlet
+from harvesting.configuration.table import differences
 from harvestsite.cli import base
 from harvestsite.cli.followers import wait_for_followers
 from harvestsite.cli.progress import Progress
@@ -131,7 +132,8 @@ def _settings() -> list[Setting]:
 def _bring_up_to_date(datasets: list[Dataset], changes: dict[str, Any], options: dict[str, Any]) -> None:
     with running_stack() as stack, Progress() as progress:
         for dataset in datasets:
-            configuration.configure(dataset, changes, actor=base.actor())
+            with differences.logged(dataset.name, base.actor()):
+                configuration.configure(dataset, changes, actor=base.actor())
             if options["reindex"]:
                 controls.reindex(dataset)
             if options["retry_skipped"]:

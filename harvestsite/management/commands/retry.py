@@ -9,16 +9,18 @@ from harvestsite.stack.on_demand import has_lasting_stack, running_stack
 
 
 class Command(base.Command):
-    help = "Control a dataset that is in retry mode or has a blocking error, or retry its failed records."
+    help = "Try a failed harvest again, stop retrying it, clear its error, or retry the dataset's failed records."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("name", metavar="NAME")
         action = parser.add_mutually_exclusive_group(required=True)
         action.add_argument("--now", action="store_true", help="start the next attempt at once")
-        action.add_argument("--stop", action="store_true", help="stop retrying: it becomes a blocking error")
-        action.add_argument("--clear", action="store_true", help="clear the error, or end the rest after an undo")
+        action.add_argument("--stop", action="store_true", help="stop retrying, until a person clears the error")
+        action.add_argument(
+            "--clear", action="store_true", help="clear the error, or resume the schedule after an undo"
+        )
         action.add_argument("--failed-records", action="store_true", help="fetch just the failed records again")
-        parser.add_argument("--wait", action="store_true", help="wait for the end even if a stack is running")
+        parser.add_argument("--wait", action="store_true", help="wait for the end even if `up` or a worker is running")
         self.add_json_argument(parser)
 
     def handle(self, *, name: str, stop: bool, clear: bool, now: bool, wait: bool, json: bool, **_: Any) -> None:

@@ -9,7 +9,7 @@ from django.core.management.base import CommandParser
 
 from datasets.models import Dataset
 from harvesting.configuration import sheets
-from harvesting.configuration.table import columns, files, importing, rows
+from harvesting.configuration.table import columns, differences, files, importing, rows
 from harvesting.configuration.table.columns import Row
 from harvestsite.cli import base
 from harvestsite.cli.output import write_file
@@ -96,7 +96,7 @@ def _report(outcome: importing.ImportResult, options: dict[str, Any]) -> None:
         base.print_json({"state": "completed", "dry_run": options["dry_run"], **asdict(outcome)})
     else:
         lines = [f"{name}: added" for name in outcome.added]
-        lines += [f"{name}: {importing.describe(changed)}" for name, changed in outcome.changed.items()]
+        lines += [f"{name}: {differences.describe(changed)}" for name, changed in outcome.changed.items()]
         for line in lines:
             print(printable(line), flush=True)
     for warning in outcome.warnings:

@@ -10,7 +10,7 @@ from queues.objects import withdrawal
 
 
 class Command(base.Command):
-    help = "Withdraw a mistaken deposit: its record becomes a tombstone, and its files are hidden. Storage keeps it."
+    help = "Withdraw a mistaken deposit: its record is deleted, and its files are hidden. Storage keeps it."
 
     def add_arguments(self, parser: CommandParser) -> None:
         objects.add_naming_arguments(parser)

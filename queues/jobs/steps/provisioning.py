@@ -48,7 +48,8 @@ def refuse_what_cannot_fit(job: Job, disk: Disk) -> None:
     if job.space_needed > disk.limit:
         raise HarvestsiteError(
             f"The job needs {_size(job.space_needed)} and could never fit: the limit is {_size(disk.limit)}, "
-            f"{disk.rule}. Give HARVESTSITE_WORK_DIR a larger disk, or raise HARVESTSITE_DISK_THRESHOLD_PERCENT."
+            f"{disk.rule}. Whoever runs this site can give deposits more room "
+            "(HARVESTSITE_WORK_DIR, HARVESTSITE_DISK_THRESHOLD_PERCENT)."
         )
 
 

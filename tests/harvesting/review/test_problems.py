@@ -99,7 +99,7 @@ def test_another_record_at_an_acknowledged_place_is_new(harvest, tmp_path):
 
 def test_starting_all_overrules_neither_a_blocking_error_nor_a_server(harvest, serve):
     source = serve(OaiSource(1))
-    for damage, reason in [(status(401), "blocking error"), (status(503, retry_after="7200"), "left alone")]:
+    for damage, reason in [(status(401), "stopped by an error"), (status(503, retry_after="7200"), "left alone")]:
         source.fault = always(damage)
         harvest(source)
         with pytest.raises(Conflict, match=reason):

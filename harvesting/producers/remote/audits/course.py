@@ -21,11 +21,11 @@ from harvestsite.core.notices import Notice, phrase
 from harvestsite.core.stored import load
 from harvestsite.core.text import count, some_of
 
-SIZE, SWEEP, RECOUNT = "audit size", "audit sweep", "audit recount"
+SIZE, SWEEP, RECOUNT = "audit size", "comparing all identifiers", "audit recount"
 MOST_MISSES = 3
 """A source whose size has differed at this many increments in a row is swept only once in `REST`."""
 REST = timedelta(days=1)
-ONLY_FULL_DELETES = phrase("An increment deletes nothing by absence; a harvest with {full} does.")
+ONLY_FULL_DELETES = phrase("An update keeps such records; a harvest with {full} deletes them.")
 LONG_LIST = 1000
 """From this size on, a look at the latest changes is worth a request if it may spare a sweep."""
 
@@ -123,7 +123,7 @@ class Audit:
     def _difference(self, first_page: Listing) -> str:
         """In words, or empty if the copy is as expected."""
         if first_page.news:
-            return f"The source lists at least {count(first_page.news, 'record')} that the increment did not give"
+            return f"The source lists at least {count(first_page.news, 'record')} that the update did not give"
         expected = expectation.size(self.source)
         for size in self._sizes(first_page):
             # Records may have come in between the size and the look at the latest changes.
@@ -147,7 +147,7 @@ class Audit:
         if self.sweep:
             self._conclude_sweep(self.sweep, verdict)
         elif first_page and first_page.error:
-            verdict.warnings.append(first_page.error.prefaced("The increment could not be audited:"))
+            verdict.warnings.append(first_page.error.prefaced("The update could not be audited:"))
         elif first_page and (difference := self._difference(first_page)):
             verdict.warnings.append(f"{difference}. Its lists keep disagreeing, so it is swept only once a day.")
         elif first_page and not is_due(source):
@@ -177,7 +177,7 @@ class Audit:
             if was_suspected:
                 verdict.gaps.append(reason.prefaced("The source's list is not what the copy expects."))
             else:
-                verdict.warnings.append(reason.prefaced("The increment could not be audited."))
+                verdict.warnings.append(reason.prefaced("The update could not be audited."))
             misses = MOST_MISSES
         else:
             is_short = self._judge_end(sweep, listed, verdict)

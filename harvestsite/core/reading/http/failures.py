@@ -19,6 +19,7 @@ from harvestsite.core.text import one_line
 LONGEST_WAIT = 30 * 86400
 CHECK_CREDENTIALS = about("password", "Check the credentials.")
 CHECK_ADDRESS = about("url", "Check the address.")
+CERTIFICATE_FAULTS = {"expired": "has expired", "mismatch": "is for another name", "not yet valid": "is not valid yet"}
 
 
 def http_date(text: str | None) -> datetime | None:
@@ -71,25 +72,30 @@ def translated(url: str, timeout: float, ca_bundle: str = "") -> Iterator[None]:
 
 def _unreachable(error: Exception, url: str, ca_bundle: str) -> Unreachable:
     reason = re.sub(r"^\[Errno -?\d+\] ", "", str(error)) or "timed out"
-    cause = f"Could not connect: {one_line(reason)}."
     lookup = error.__cause__ if isinstance(error, httpx.ConnectError) else error
-    if not isinstance(lookup, LookupFailed):
-        return Unreachable(cause, _remedy_for(reason, ca_bundle), url=url)
-    unreachable = Unreachable(
-        cause, about("url", "Check the spelling of the address, and this machine's network."), url=url
-    )
-    unreachable.is_unknown_host = lookup.is_unknown_host
-    return unreachable
+    if isinstance(lookup, LookupFailed):
+        remedy = about("url", "Check the spelling of the address, and this machine's network.")
+        unreachable = Unreachable(f"Could not connect: {one_line(reason)}.", remedy, url=url)
+        unreachable.is_unknown_host = lookup.is_unknown_host
+        return unreachable
+    cause, way_out = _in_plain_words(reason, ca_bundle)
+    return Unreachable(f"Could not connect: {cause}.", way_out, url=url)
 
 
-def _remedy_for(reason: str, ca_bundle: str) -> Words:
-    """What to do about a failed connection, by the words of the system or of OpenSSL."""
+def _in_plain_words(reason: str, ca_bundle: str) -> tuple[str, Words]:
+    """Why a connection failed, and what to do about it, from the words of the system or of OpenSSL."""
     if "CERTIFICATE_VERIFY_FAILED" in reason:
-        if re.search("expired|mismatch|not yet valid", reason):
-            return "Only the server's staff can mend its certificate."
+        for sign, fault in CERTIFICATE_FAULTS.items():
+            if sign in reason:
+                return f"the server's certificate {fault}", "Only the server's staff can mend it."
+        cause = "the server's certificate is not signed by an authority that this site trusts"
         if ca_bundle:
-            return f"Its authority is not among those in {ca_bundle}."
-        return "If its certificate comes from your own authority, set HARVESTSITE_CA_BUNDLE."
+            return cause, f"Its authority is not among those in {ca_bundle}."
+        return cause, "If the authority is your own, whoever runs this site can add it (HARVESTSITE_CA_BUNDLE)."
     if "SSL" in reason:
-        return about("url", "Check whether the address should begin with http:// instead.")
-    return about("url", "Check the host and port, and that the server is running.")
+        # OpenSSL's name for the fault is what the server's staff will ask for.
+        named = re.search(r"\[SSL: (\w+)\]", reason)
+        detail = f" ({named[1].replace('_', ' ').lower()})" if named else ""
+        remedy = about("url", "Check whether the address should begin with http:// instead.")
+        return f"the server did not agree on a secure connection{detail}", remedy
+    return one_line(reason), about("url", "Check the host and port, and that the server is running.")

@@ -70,7 +70,8 @@ class Guard:
         if _plain(found[0]).is_link_local:
             raise Misconfigured(f"{host} has a link-local address ({found[0]}), and those are never requested.")
         raise Misconfigured(
-            f"{host} has a private address ({found[0]}). An operator can allow it in HARVESTSITE_ALLOWED_NETWORKS."
+            f"{host} has a private address ({found[0]}). "
+            "Whoever runs this site can allow it (HARVESTSITE_ALLOWED_NETWORKS)."
         )
 
 

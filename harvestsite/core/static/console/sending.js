@@ -50,6 +50,7 @@
       if (isRefused) for (const input of fileInputs(form)) fresh.elements[input.name]?.replaceWith(input);
       const answer = fresh.closest(".hs-page");
       form.closest(".hs-page").replaceWith(answer);
+      dispatchEvent(new Event("hs-replaced"));
       edited.delete(form);
       edited.add(fresh);
       (isRefused ?? answer).scrollIntoView();

@@ -1,4 +1,4 @@
-"""How the console words a notice: a setting by its label, and never a flag or a command."""
+"""How the console words a notice: a setting by its label, and never a flag, a command or a variable."""
 
 from harvestsite.core.errors import HarvestsiteError
 from harvestsite.core.notices import Door, Notice, Words, worded
@@ -12,7 +12,7 @@ def label_of(setting: str) -> str:
     return LABELS.get(setting) or setting.replace("_", " ").capitalize()
 
 
-CONSOLE = Door(lambda setting: f"“{label_of(setting)}”")
+CONSOLE = Door(lambda setting: f"“{label_of(setting)}”", has_variables=False)
 
 
 def plain(said: HarvestsiteError | Notice | Words | None) -> str:
