@@ -122,7 +122,7 @@ def _harvests(sources: list[Source]) -> Iterator[Metric]:
 
     yield each("harvests_total", "Harvests started.", "harvest_count")
     yield each("harvest_failures", "Failed attempts since the last success.", "failures")
-    yield each("next_retry_timestamp_seconds", "When the next attempt is due, in retry mode.", "retry_at")
+    yield each("next_retry_timestamp_seconds", "When a failed harvest is next tried.", "retry_at")
     suspect = {source.dataset.name: source.suspect_harvest_id is not None for source in sources}
     yield _metric("suspect", "1 while a suspect harvest is neither accepted nor undone.", suspect, "dataset")
     yield each("schedule_resting", "1 while the schedule waits after an undo.", "is_resting")

@@ -58,7 +58,7 @@ class PublicationViewSet(DatasetRoutes):
     @extend_schema(request=None)
     @action(["POST"], detail=True, url_path="stop-publishing")
     def stop(self, request: Request, name: str) -> Response:
-        """End that. If it is published again, its identifiers, datestamps and tokens still hold."""
+        """Stop serving it. If it is published again, its identifiers, datestamps and tokens still hold."""
         dataset = self.get_object()
         controls.stop(dataset, actor=self.actor)
         return _status(dataset, request)

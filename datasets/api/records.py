@@ -48,7 +48,7 @@ class RecordViewSet(DatasetRoutes):
     @extend_schema(parameters=[PageQuery], responses={200: serializers.ChangePageSerializer, 409: ErrorSerializer})
     @action(detail=True)
     def changes(self, request: Request, name: str) -> Response:
-        """Every record that has changed since the cursor, tombstones included, oldest change first."""
+        """Every record that has changed since the cursor, deleted ones included, oldest change first."""
         limit, cursor = page_query(request)
         page = reading.changes_page(self.get_object(), cursor, limit)
         return Response(serializers.ChangePageSerializer(self._linked(page)).data)
@@ -60,7 +60,7 @@ class RecordViewSet(DatasetRoutes):
     @extend_schema(parameters=[serializers.RecordQuery], responses=serializers.MappedRecordSerializer)
     @action(detail=True)
     def record(self, request: Request, name: str) -> Response:
-        """One record or tombstone, with its mapped fields and its state in each index."""
+        """One record, live or deleted, with its mapped fields and its state in each index."""
         return self._record(read(serializers.RecordQuery, request.query_params)["id"])
 
     @extend_schema(
@@ -70,7 +70,7 @@ class RecordViewSet(DatasetRoutes):
     )
     @record.mapping.post
     def record_by_body(self, request: Request, name: str) -> Response:
-        """The same, for an identifier that is too long for a URL. It changes nothing."""
+        """One record whose identifier is too long for a URL. It changes nothing."""
         return self._record(read(serializers.RecordQuery, request.data)["id"])
 
     @extend_schema(parameters=[serializers.RecordQuery], responses=serializers.RecordVersionSerializer(many=True))

@@ -33,7 +33,7 @@ class RecordSerializer(Serializer):
     id = serializers.CharField(source="identifier")
     datestamp = serializers.CharField(help_text="As the source gave it.")
     sets = texts()
-    content = serializers.CharField(help_text="XML, or JSON for a holding. Empty for a tombstone.")
+    content = serializers.CharField(help_text="XML, or JSON for a holding. Empty if it is deleted.")
     about = texts(help_text="What the source says about the record: each `about` container, as XML.")
     deleted = serializers.BooleanField()
     change = serializers.IntegerField(help_text="Rises within the dataset with every change.")

@@ -31,7 +31,14 @@ LEAVE_OUT = _rule(
     "component",
     flag="--leave-out",
 )
-OWN_TABLES = _rule("tables", "Own lookup table", "The dataset's own table, by its mark.", "mark", "", flag="--table")
+OWN_TABLES = _rule(
+    "tables",
+    "Own lookup table",
+    "The dataset's own lookup table, by the digest that the table of settings gives.",
+    "mark",
+    "",
+    flag="--table",
+)
 SHARED_TABLES = _rule(
     "shared_tables",
     "Shared lookup table",

@@ -103,7 +103,7 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
     @starts
     @action(["POST"], detail=True, url_path="retry-now")
     def retry_now(self, request: Request, name: str) -> Response:
-        """Start the next attempt at once, in retry mode or after a blocking error."""
+        """Try a failed harvest again at once."""
         return _shown(controls.retry_now(self.get_source()), 202)
 
     @starts
@@ -124,14 +124,14 @@ class ControlViewSet(ErrorFiles, DatasetRoutes):
     @gives_status
     @action(["POST"], detail=True, url_path="stop-retrying")
     def stop_retrying(self, request: Request, name: str) -> Response:
-        """Turn retry mode into a blocking error."""
+        """Stop retrying, until the error is cleared."""
         controls.stop_retrying(self.get_source())
         return Response(StatusSerializer(self.get_object()).data)
 
     @gives_status
     @action(["POST"], detail=True, url_path="clear-error")
     def clear_error(self, request: Request, name: str) -> Response:
-        """Return from retry mode or a blocking error to idle."""
+        """Clear the error, or resume the schedule after an undo."""
         controls.clear_error(self.get_source())
         return Response(StatusSerializer(self.get_object()).data)
 

@@ -1,4 +1,7 @@
-"""Django's settings, one module a topic. Every value that an operator can change comes from the environment."""
+"""Django's settings, one module a topic. Every value that an operator can change comes from the environment.
+
+The docstring after the line that reads a variable is its entry in the manual.
+"""
 
 from .api import *  # noqa: F403
 from .broker import *  # noqa: F403

@@ -28,7 +28,7 @@ SPECTACULAR_SETTINGS = {
     "VERSION": VERSION,
     "TAGS": [
         {"name": name}
-        for name in ("datasets", "harvests", "records", "indexing", "profiles", "batches", "jobs", "objects")
+        for name in ("datasets", "harvests", "records", "fields", "indexing", "profiles", "batches", "jobs", "objects")
     ],
     "SCHEMA_PATH_PREFIX": "/api",
     "COMPONENT_SPLIT_REQUEST": True,

@@ -10,12 +10,19 @@ from django.core.exceptions import ImproperlyConfigured
 from . import environment as env
 
 LEASE_SECONDS = env.number("LEASE_SECONDS", 60, least=0.1)
+"""How soon a dead worker's work is taken over."""
 LEASE_RENEWAL_SECONDS = env.number("LEASE_RENEWAL_SECONDS", LEASE_SECONDS / 4, least=0.01)
+"""How often a worker says that it is alive. By default four times a lease."""
 TICK_SECONDS = env.number("TICK_SECONDS", 10, least=0.05)
+"""How often beat looks for work that is due or dropped."""
 WORKERS = env.integer("WORKERS", 8, least=1)
+"""Processes on each host for deposits, indexing, local files, derived datasets and undos."""
 CONNECTIONS = env.integer("CONNECTIONS", 64, least=1)
+"""Requests that a host keeps open at once, to all sources together."""
 IN_FLIGHT_BYTES = int(env.number("IN_FLIGHT_MB", 32, least=1) * env.MEGABYTE)
+"""The replies that a process holds in memory. Others wait on disk."""
 STALL_SECONDS = env.number("STALL_SECONDS", 5 * LEASE_SECONDS, least=0.1)
+"""`/healthz` fails once work has waited this long. By default five leases."""
 
 
 def _socket() -> Path:
@@ -27,6 +34,7 @@ def _socket() -> Path:
 
 
 _url = os.environ.get("REDIS_URL", "").strip()
+"""Such as `redis://:PASSWORD@HOST:6379/0`, or `rediss://`. Without it, a private Redis is started."""
 if _url and not _url.startswith(("redis://", "rediss://", "unix://")):
     raise ImproperlyConfigured("REDIS_URL must look like redis://:PASSWORD@HOST:6379/0.")
 if _url.startswith("rediss://") and "ssl_cert_reqs" not in _url:

@@ -46,6 +46,7 @@ def _sqlite(name: str) -> dict[str, Any]:
 
 
 _url = os.environ.get("DATABASE_URL", "").strip()
+"""Such as `postgresql://USER:PASSWORD@HOST/NAME`. Without it, the database is SQLite in the home."""
 DATABASES = {"default": _from_url(_url) if _url else _sqlite(str(HOME / "harvestsite.sqlite3"))}
 DATABASES["default"] |= {"CONN_MAX_AGE": 300, "CONN_HEALTH_CHECKS": True}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

@@ -53,3 +53,4 @@ def path(name: str, default: Path | str) -> Path:
 
 
 HOME = path("HOME", "var")
+"""The folder for the SQLite database, the secret key, logs, mail and stored objects."""

@@ -11,7 +11,9 @@ AUTHENTICATION_BACKENDS = [
 ]
 PASSWORD_RESET_TIMEOUT = 7 * 86400
 AXES_FAILURE_LIMIT = env.integer("LOGIN_ATTEMPTS", 5, least=1)
+"""Wrong passwords before a name must wait."""
 AXES_COOLOFF_TIME = timedelta(seconds=env.number("LOGIN_PAUSE_SECONDS", 120, least=1))
+"""How long it waits."""
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False  # or a script with an old password would never be let in again
 AXES_RESET_ON_SUCCESS = True
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]

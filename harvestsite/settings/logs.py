@@ -6,6 +6,7 @@ from typing import Any
 from . import environment as env
 
 LOG_LEVEL = env.text("LOG_LEVEL", "INFO").upper()
+"""Logs go to stderr. The workers of a single command write to `logs/` in the home."""
 if LOG_LEVEL not in logging.getLevelNamesMapping():
     raise env.refuse("LOG_LEVEL", "DEBUG, INFO, WARNING or ERROR")
 

@@ -7,14 +7,18 @@ from django.core.exceptions import ImproperlyConfigured
 from . import environment as env
 
 DEFAULT_FROM_EMAIL = SERVER_EMAIL = env.text("MAIL_FROM", "harvestsite@localhost")
+"""The sender of mail."""
 OPERATOR_MAIL = env.items("MAIL_TO", "operator@localhost")
+"""The operators, separated by commas. A mail that is not taken is tried again for a week."""
 EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"
 EMAIL_FILE_PATH = env.HOME / "mail"
 EMAIL_TIMEOUT = 30
 
-if env.text("SMTP_URL"):
+_server = env.text("SMTP_URL")
+"""`smtp://`, `smtp+tls://` or `smtps://USER:PASSWORD@HOST:PORT`. Without it, mail goes to files in the home."""
+if _server:
     try:
-        _url = urlsplit(env.text("SMTP_URL"))
+        _url = urlsplit(_server)
         _default_port = {"smtp": 25, "smtp+tls": 587, "smtps": 465}[_url.scheme]
         EMAIL_PORT = _url.port or _default_port
     except (KeyError, ValueError):

@@ -15,7 +15,9 @@ HOME = env.HOME
 DEBUG = False
 # Lazy, so that `help` and the like do not create a home.
 SECRET_KEY = env.text("SECRET_KEY") or lazy(home.secret_key, str)(HOME)
+"""Signs sessions and encrypts credentials. Every host needs the same. By default one is made in the home."""
 SECRET_KEY_FALLBACKS = env.items("OLD_SECRET_KEYS")
+"""Earlier keys, separated by commas, that still decrypt."""
 
 INSTALLED_APPS = [
     "harvestsite",
@@ -68,6 +70,7 @@ AUTH_PASSWORD_VALIDATORS = [
 USE_I18N = False
 USE_TZ = True
 TIME_ZONE = env.text("TIME_ZONE", "UTC")
+"""For schedules, and for times on screen."""
 if Path("/usr/share/zoneinfo").exists() and not Path("/usr/share/zoneinfo", TIME_ZONE).is_file():
     raise env.refuse("TIME_ZONE", "a zone such as Europe/Amsterdam")
 
@@ -76,12 +79,15 @@ STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 
 PUBLIC_URL = env.text("PUBLIC_URL").rstrip("/")
+"""The site's address. With `https://`, cookies are secure and `X-Forwarded-Proto` is trusted."""
 _public = urlsplit(PUBLIC_URL)
 if PUBLIC_URL and not (_public.scheme in ("http", "https") and _public.hostname):
     raise env.refuse("PUBLIC_URL", "an address such as https://harvest.example.org")
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.items("ALLOWED_HOSTS"), *filter(None, [_public.hostname])]
+"""Host names beside loopback and the public address, separated by commas."""
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if PUBLIC_URL else []
 PROXIES = env.integer("PROXIES", int(_public.scheme == "https"))
+"""How many proxies append to `X-Forwarded-For`. By default 1 with an `https://` address, and else 0."""
 if _public.scheme == "https":  # behind a proxy that ends TLS
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True

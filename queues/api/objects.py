@@ -113,7 +113,7 @@ class ObjectViewSet(ReadableViewSet):
     @extend_schema(request=WithdrawalSerializer)
     @action(["POST"], detail=True)
     def withdraw(self, request: Request, pk: str) -> Response:
-        """Make its record a tombstone, and hide its files from depositors. Storage keeps it."""
+        """Delete its record, and hide its files from depositors. Storage keeps it."""
         stored = self.get_object()
         withdrawal.withdraw(stored, self.actor, **read(WithdrawalSerializer, request.data))
         return Response(ObjectSerializer(stored).data)

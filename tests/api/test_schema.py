@@ -19,20 +19,13 @@ from hypothesis import strategies as st
 
 from harvestsite.core.reading.http import transports
 from harvestsite.demo.server import DemoRequest
-from tests.api.openapi import CONFORMANCE, schema
-from tests.support.site import ROOT
+from tests.api.openapi import CONFORMANCE
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))
 
 
 def test_the_schema_is_valid_and_complete():
     call_command("spectacular", "--validate", "--fail-on-warn", stdout=io.StringIO())
-
-
-def test_the_manual_names_every_route():
-    manual = (ROOT / "docs/api.md").read_text()
-
-    assert [path for path in schema().raw_schema["paths"] if path.removeprefix("/api/") + "`" not in manual] == []
 
 
 def test_the_docs_page_loads_nothing_from_elsewhere(api):

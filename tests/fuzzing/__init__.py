@@ -1,1 +1,1 @@
-"""Coverage-guided fuzzing of our own readers. docs/repairs.md has the command."""
+"""Coverage-guided fuzzing of our own readers. docs/contributing.md has the command."""

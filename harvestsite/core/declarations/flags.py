@@ -28,7 +28,8 @@ def _help(setting: Setting) -> str:
     if setting.kind is dict:
         text = f"{setting.help} May be repeated. {setting.metavar.partition('=')[0]}={setting.blank_word} removes one."
     elif setting.unset:
-        text = f"{setting.help} Default: {setting.unset}."
+        default = "on" if setting.kind is bool else f"{setting.unset:g}" if setting.kind is float else setting.unset
+        text = f"{setting.help} Default: {default}."
     else:
         text = setting.explained("Default")
     return text.replace("%", "%%")

@@ -1,5 +1,6 @@
 """Adds to each operation of the OpenAPI schema what all have in common: its permissions, and how it can be refused."""
 
+import re
 from typing import Any
 
 from drf_spectacular import authentication
@@ -28,7 +29,7 @@ class ApiSchema(AutoSchema):
         if operation is None:
             return None
         view: Any = self.view
-        operation["summary"] = operation["description"].partition(". ")[0].removesuffix(".").replace("`", "")
+        operation["summary"] = re.split(r"\.\s", operation["description"])[0].removesuffix(".").replace("`", "")
         needs = view.needs.get(view.action, "").split()
         if needs:
             operation["description"] += f"\n\nNeeds `{'` and `'.join(needs)}`."
