@@ -54,7 +54,7 @@ class SourceForm(EditForm, forms.Form):
         help_text="Paste any request to the source: its options and secrets are taken out of it.",
     )
     name = forms.CharField(required=False, help_text="Blank: made from the address.")
-    title = forms.CharField(required=False, help_text="A longer name, for people.")
+    title = forms.CharField(required=False, help_text="Usually the institution's name.")
     username = forms.CharField(required=False, widget=SecretInput, help_text="For Basic auth.")
     password = forms.CharField(required=False, widget=SecretInput, strip=False)
     api_key = forms.CharField(label="API key", required=False, widget=SecretInput, help_text="Sent as x-api-key.")

@@ -11,7 +11,8 @@ from harvestsite.core.work.mail import send_mail
 
 def blocked(source: Source) -> None:
     way_out = (
-        f"No harvest is scheduled or retried until someone starts one, or runs `harvestsite retry {source} --clear`."
+        "No harvest is scheduled or retried until someone starts one, presses “Clear error” in the console, "
+        f"or runs `harvestsite retry {source} --clear`."
     )
     _send(source, "needs attention", source.error, way_out)
 
@@ -37,7 +38,8 @@ def suspect(source: Source, harvest: Harvest) -> None:
 
 
 def _send(source: Source, news: str, *paragraphs: object) -> None:
-    link = f"\nConsole: {settings.PUBLIC_URL}/admin/" if settings.PUBLIC_URL else ""
+    page = f"{settings.PUBLIC_URL}/admin/datasets/dataset/{source.pk}/change/"
+    link = f"\nConsole: {page}" if settings.PUBLIC_URL else ""
     about = f"Dataset: {source}\nSource:  {source.address}{link}"
     send_mail(
         f"The harvest of {source} {news}", "\n\n".join([*map(str, paragraphs), about]) + "\n", source.mail_addresses

@@ -315,3 +315,47 @@ def test_the_action_bar_leaves_the_last_row_free(page, installation):
     }""",
         timeout=10_000,
     )
+
+
+def open_dataset(page, name, tab):
+    page.goto(f"/admin/datasets/dataset/?q={name}")
+    page.get_by_role("link", name=name).click()
+    page.get_by_role("navigation", name=name).get_by_role("link", name=tab, exact=True).click()
+
+
+def test_two_tabs_keep_each_others_work_and_the_log_tells_of_it(page, serve, installation):
+    site, context = installation
+    site.run("harvest", serve(OaiSource(2)).url, "--name", "tabbed", check=True)
+    open_dataset(page, "tabbed", "Settings")
+    with context.new_page() as other:
+        open_dataset(other, "tabbed", "Settings")
+        other.get_by_label("Schedule", exact=True).select_option(label="Weekly")
+        press(other, "Save")
+        expect(other.get_by_text("Saved: tabbed.")).to_be_visible()
+    page.get_by_label("Title").fill("Tab Museum")
+    page.get_by_role("button", name="Save", exact=True).dblclick()
+    expect(page.get_by_text("Saved: tabbed.")).to_have_count(1)
+    open_dataset(page, "tabbed", "Settings")
+    expect(page.get_by_label("Schedule", exact=True).locator(":checked")).to_have_text("Weekly")
+
+    page.get_by_role("link", name="Rename…").click()
+    page.get_by_label("New name").fill("retabbed")
+    page.get_by_label("New name").press("Enter")
+    expect(page.get_by_role("heading", name="retabbed", level=1)).to_be_visible()
+    page.goto("/admin/datasets/logline/?q=retabbed")
+    expect(page.get_by_text("from blank to “Tab Museum”")).to_have_count(1)
+
+
+def test_a_likely_pair_is_decided_by_keyboard(page, installation, tmp_path):
+    site, _ = installation
+    rows = [f"{n},Tides of the Irish Sea,Moss,1931,{press}\n" for n, press in enumerate(["Harbour", "Lantern Books"])]
+    (tmp_path / "tides.csv").write_text("".join(["id,title,creator,date,publisher\n", *rows]))
+    site.json("harvest", tmp_path / "tides.csv", "--name", "tides")
+    site.json("duplicates", "tides")
+    open_dataset(page, "tides", "Duplicates")
+    expect(page.get_by_text("1 likely pair to decide")).to_be_visible()
+    page.keyboard.press("s")
+    expect(page.get_by_text("Nothing is in doubt.")).to_be_visible()
+    assert [group["certain"] for group in site.json("duplicates", "tides")["groups"]] == [True]
+    page.keyboard.press("u")
+    expect(page.get_by_text("1 likely pair to decide")).to_be_visible()

@@ -34,9 +34,7 @@ def test_every_flag_of_ours_that_the_manual_names_exists():
     a_command = rf"(?:\./run |harvestsite |`)(?:{'|'.join(COMMANDS)})"
     unknown = set()
     for page in (page for page in MANUAL if page.name not in FOR_DEVELOPERS):
-        ours = re.findall(
-            rf"`(--[^`]*)`|(?:\./run |harvestsite |`)(?:{'|'.join(COMMANDS)}) ([^`\n]*)", page.read_text()
-        )
+        ours = re.findall(rf"`(--[^`]*)`|{a_command} ([^`\n]*)", page.read_text())
         named = set(re.findall(r"--[a-z-]*[a-z](?![\w-])", str(ours)))
         unknown |= {f"{page.name}: {flag}" for flag in named - flags}
     assert not unknown

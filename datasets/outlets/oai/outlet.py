@@ -20,8 +20,8 @@ from harvestsite.core.work.ticks import for_a_moment, requeue
 PREFIX = Setting(
     "prefix",
     "Prefix",
-    "For the stored format.",
-    when_blank="as it is, or at first its source's or its usual one",
+    "The name by which harvesters ask for the records' own format, such as mods.",
+    when_blank="the present one, or else the usual one",
     metavar="P",
 )
 ID_TEMPLATE = Setting(

@@ -28,7 +28,7 @@ class Command(base.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--name", help="the dataset's; default: made from the address")
-        parser.add_argument("--title", help="a longer name, for people")
+        parser.add_argument("--title", help="usually the institution's name")
         self.add_json_argument(parser)
         add_source_arguments(parser, nargs="?")
 
