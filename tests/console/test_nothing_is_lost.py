@@ -206,6 +206,13 @@ def test_the_log_has_old_and_new_values_and_who_deleted_a_dataset_but_no_secret(
     assert "Connections" not in text(console.get(LOG, {"q": "deleted the"}))
 
 
+def test_the_log_finds_a_renamed_dataset_s_past_by_its_new_name(console, source):
+    url = url_of(source.dataset, "settings")
+    console.post(url, opened(console, url) | {"connections": "5"})
+    console.post(url_of(source.dataset, "rename"), {"confirmed": "yes", "name": "volumes"})
+    assert "Changed “Connections”" in text(console.get(LOG, {"q": "volumes"}))
+
+
 def test_the_log_tells_of_accounts_only_those_who_may_see_them(console, staff):
     user = User.objects.create_user("someone")
     console.post(url_of(user), opened(console, url_of(user)) | {"email": "someone@example.org", "role": "viewer"})

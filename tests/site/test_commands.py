@@ -89,7 +89,7 @@ def test_a_failure_leaves_a_retry_that_beat_alone_carries_out(site, serve):
     source.break_on(source.id(250), lambda reply: Reply(status=500))
     result = site.run("harvest", source.url, "--name", "d", "--retry-interval-minutes", 0.03, "--mail-after", 1)
     assert result.returncode == 1
-    assert "(attempt #1). This needs a running stack" in result.stderr
+    assert "(attempt #1). This needs Harvestsite to be running" in result.stderr
     assert "has failed 1 time" in site.mails()[0]
     source.fault = None
     site.up()

@@ -6,15 +6,23 @@ from django.contrib import admin
 from django.contrib.admin.models import LogEntry
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
-from django.db.models import Q
+from django.db.models import Case, OuterRef, Q, Subquery, TextField, When
+from django.db.models.functions import Cast, Coalesce
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
 
-from datasets.models import LogLine
+from datasets.models import Dataset, LogLine
 from harvestsite.core.scope import is_site_staff
 from harvestsite.core.web.admin.base import ConsoleAdmin
 
 LINES_A_PAGE = 50
+_dataset = Dataset.objects.alias(id_as_text=Cast("pk", TextField())).filter(id_as_text=OuterRef("object_id"))
+PRESENT_NAME = Coalesce(
+    Case(When(content_type__model="dataset", then=Subquery(_dataset.values("name")))),
+    "object_repr",
+    output_field=TextField(),
+)
+"""An entry has the name that its row had then, by which a renamed dataset would not be found."""
 
 
 @admin.register(LogLine)
@@ -30,9 +38,8 @@ class LogAdmin(ConsoleAdmin):
             raise PermissionDenied
         words = request.GET.get("q", "").strip()
         of_datasets = _lines(LogLine.objects.all(), words, "at", "actor", "dataset__name", "text")
-        in_console = _lines(
-            _entries_for(request), words, "action_time", "user__username", "object_repr", "change_message"
-        )
+        entries = _entries_for(request).annotate(subject=PRESENT_NAME)
+        in_console = _lines(entries, words, "action_time", "user__username", "subject", "change_message")
         both = of_datasets.union(in_console, all=True).order_by("-at")
         page = Paginator(both, LINES_A_PAGE).get_page(request.GET.get("page"))
         lines = [
