@@ -39,8 +39,9 @@ class IndexPages(ConsoleAdmin):
             form = SettingsForm(outlet.settings, outlet.values(dataset), request.POST if is_sent else None)
             if self._save(dataset, form):
                 later = SettingsForm(outlet.settings, outlet.values(self.row_or_404(request, object_id)))
-                self.log_change(request, dataset, form.changes_to(later) or f"Saved the {outlet.label} settings.")
-                messages.success(request, f"Saved the {outlet.label} settings.")
+                saved = f"Saved the {outlet.label} settings."
+                self.log_change(request, dataset, form.changes_to(later, otherwise=saved))
+                messages.success(request, saved)
                 return redirect(request.path)
             if outlet.settings:
                 outlet_forms.append((outlet, form))

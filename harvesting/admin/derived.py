@@ -48,7 +48,7 @@ class DerivedPages(SourcePages):
         form = DerivedForm(source, request.POST or None)
         if _saved(request, form, runs=bool(source.harvest_count and form.is_valid() and form.chooses_otherwise)):
             later = DerivedForm(self.row_or_404(request, object_id).source)
-            self.log_change(request, dataset, form.changes_to(later) or "Changed nothing.")
+            self.log_change(request, dataset, form.changes_to(later))
             return redirect(url_of(dataset))
         buttons = self.buttons(request, dataset, ["rename", "delete"])
         return self.render(request, "harvesting/derived/settings.html", dataset, form=form, buttons=buttons)

@@ -67,7 +67,7 @@ class SourcePages(ConsoleAdmin):
                 dataset.save(update_fields=["title"])  # the other columns are the workers'
         if is_saved:
             later = _settings_form(self.row_or_404(request, object_id))
-            self.log_change(request, dataset, form.changes_to(later) or "Changed nothing.")
+            self.log_change(request, dataset, form.changes_to(later))
             return self._after_saving(request, dataset)
         context = {
             "check_url": url_of(dataset, "check"),

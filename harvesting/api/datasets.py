@@ -66,7 +66,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
         changes = read(DatasetSerializer, request.data)
         if changes.pop("name", name) != name:
             raise InvalidInput("A dataset's name cannot be changed here. Post to its rename/ route.", field="name")
-        with transaction.atomic(), differences.logged(name, self.actor):
+        with transaction.atomic(), differences.logged(name, changes, self.actor):
             if changes.keys() - {"title", *(setting.name for setting in dataset_settings.ordinary())}:
                 saving.configure(name, changes, actor=self.actor)
             else:  # a dataset of deposits has these too
@@ -76,7 +76,7 @@ class DatasetViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, DatasetRo
 
     def destroy(self, request: Request, name: str) -> Response:
         """Delete the dataset with its records and history. 409 while it runs, is an input, or has a profile."""
-        controls.delete(self.get_object(), actor=request.user.get_username())
+        controls.delete(self.get_object(), actor=self.actor)
         return Response(status=204)
 
     @extend_schema(request=NameSerializer, responses=RenamedSerializer)

@@ -116,7 +116,7 @@ class ProfileAdmin(DepositAdmin):
     def construct_change_message(self, request: HttpRequest, form: Any, formsets: Any, add: bool = False) -> Any:
         if add:
             return "Added."
-        return form.changes_to(type(form)(instance=Profile.objects.get(pk=form.instance.pk))) or "Changed nothing."
+        return form.changes_to(type(form)(instance=Profile.objects.get(pk=form.instance.pk)))
 
     def change_view(
         self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None

@@ -5,7 +5,6 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.core.paginator import Paginator
-from django.db.models import Min
 from django.http import HttpRequest
 
 from harvestsite.core.scope import visible
@@ -69,7 +68,7 @@ class ReplicaAdmin(ConsoleAdmin):
         return markup.live(replica, "state", markup.joined(markup.badge(status["state"]), " ", counts))
 
     def oldest_check(self, replica: Replica) -> str:
-        return markup.when(replica.copies.exclude(checked_at=None).aggregate(at=Min("checked_at"))["at"])
+        return markup.when(controls.status_of(replica)["oldest_check"])
 
     def page_context(self, request: HttpRequest, row: Replica) -> dict[str, Any]:
         damaged = row.copies.filter(

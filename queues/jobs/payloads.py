@@ -15,7 +15,6 @@ from harvestsite.core.reading.http.configured import depositor_client
 from harvestsite.core.work.leases import Lease
 from queues.formats import addresses, checkm
 from queues.formats.digests import Digest
-from queues.jobs.transitions import confirm
 from queues.models import Job, PayloadType
 from queues.storage import durable
 from queues.storage.workspace import WorkingFile, Workspace
@@ -51,7 +50,7 @@ class Payload:
         self.lease, self.job = lease, lease.row
         self.workspace = Workspace(self.job.working_directory)
         self.workspace.create()
-        self.workspace.drop_unfinished(lambda: confirm(lease))
+        self.workspace.drop_unfinished(lease.confirm)
         self.fetched = self.workspace.noted()
         self.written = sum(file.size for file in self.fetched.values())
         self._rows: list[checkm.ManifestLine] = []

@@ -51,12 +51,6 @@ def _check(start: str, end: JobState) -> None:
         raise Conflict(f"The job is {start}, so it cannot become {end}.")
 
 
-def confirm(lease: Lease[Job]) -> None:
-    """Raises `LeaseLost` unless the database says that the job is still this worker's."""
-    with rows.one_statement():
-        lease.update()
-
-
 def entry(row: Batch | Job, start: str, actor: str, reason: str) -> Transition:
     """The unsaved log entry for the move that the row has just made."""
     batch_id, job_id = (row.batch_id, row.pk) if isinstance(row, Job) else (row.pk, None)

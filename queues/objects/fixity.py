@@ -30,9 +30,11 @@ def check_file(file: StoredFile) -> str | None:
     """Reads one file now. None if it is intact; otherwise its object is marked as damaged."""
     stored = file.version.stored_object
     fault = fault_in(Primary(store()).read(f"{folder_of(str(stored))}/{file.content_path}"), file.sha512)
-    if fault:
-        note_damage(stored, f"{file.content_path} {fault}.")
-    return f"{file.content_path} {fault}." if fault else None
+    if not fault:
+        return None
+    problem = f"{file.content_path} {fault}."
+    note_damage(stored, problem)
+    return problem
 
 
 def check_object(

@@ -104,6 +104,6 @@ def rows_of_version(
         job_id=inventory.job_of(number),
         file_count=len(files),
         size=sum(file.size for file in files),
-        created_at=datetime.fromisoformat(inventory.data["versions"][f"v{number}"]["created"]),
+        created_at=datetime.fromisoformat(inventory.created(number)),
     )
     return version, files

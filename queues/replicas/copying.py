@@ -47,7 +47,7 @@ def refresh(copy_id: int, roots: Sequence[Root] = (), check: Callable[[], object
             return None
         contents = copies.contents_of(stored, with_log=True)
         mender = copies.mender_for(contents, target, roots, copy.version, partial(_both, lease.check, check))
-        mender.confirm = lambda: _confirm(lease)
+        mender.confirm = lease.confirm
         is_whole_read = copy.wants_check or bool(copy.problems) or not copy.version
         try:
             if target.absence:
@@ -67,11 +67,6 @@ def refresh(copy_id: int, roots: Sequence[Root] = (), check: Callable[[], object
 def _both(first: Callable[[], object], second: Callable[[], object]) -> None:
     first()
     second()
-
-
-def _confirm(lease: Lease[ObjectCopy]) -> None:
-    with transaction.atomic():
-        lease.update()
 
 
 def _save(lease: Lease[ObjectCopy], mender: Mender, *, is_whole_read: bool) -> None:

@@ -77,7 +77,7 @@ class Rebuilder:
             if stored.head > head:
                 copies.note_new_version(stored.pk)
                 record = found.read(stored.head, DUBLIN_CORE) or _described(found, stored.head).dublin_core()
-                created = inventory.data["versions"][f"v{stored.head}"]["created"].replace("+00:00", "Z")
+                created = inventory.created(stored.head).replace("+00:00", "Z")
                 incoming = Incoming(ark, None if stored.withdrawn_at else record, created)
                 store_records(Dataset.locked(dataset.pk), pack([incoming]), HarvestContext())
         return stored
@@ -115,7 +115,7 @@ class Rebuilder:
             profile=profile,
             minter=log.get("minter", profile.minter if is_minted else ""),
         )
-        first = datetime.fromisoformat(found.inventory.data["versions"]["v1"]["created"])
+        first = datetime.fromisoformat(found.inventory.created(1))
         StoredObject.objects.filter(pk=stored.pk).update(created_at=first)
         return stored
 

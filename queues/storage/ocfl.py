@@ -51,6 +51,10 @@ class Inventory:
         """A version's message ends with its job's id."""
         return str(self.data["versions"][f"v{version}"]["message"].rpartition(" ")[2])
 
+    def created(self, version: int) -> str:
+        """When a version was stored, in ISO 8601."""
+        return str(self.data["versions"][f"v{version}"]["created"])
+
     def version_by(self, job_id: str) -> int | None:
         """The version that this job stored, if it has."""
         return next((version for version in range(1, self.head + 1) if self.job_of(version) == job_id), None)

@@ -300,6 +300,7 @@ def test_a_failure_is_not_told_once_its_job_has_completed(console, ingest, serve
     server.files["a"] = b"A"
     console.post(url_of(job, "resume"))
     ingest.finish()
+    assert job.pk in text(console.get(LOG, {"q": "resume"}))
     assert "Every job has now completed" in text(console.get(url_of(batch)))
     assert "404 Not Found" not in text(console.get("/admin/"))
     assert url_of(batch, "update_report").encode() in console.get("/admin/").content

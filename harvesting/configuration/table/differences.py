@@ -1,6 +1,6 @@
 """What has changed in a dataset's settings, by the columns of the table."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from datasets.cleaning.settings import RULES
@@ -36,9 +36,12 @@ def log(name: str, changed: Changed, actor: str) -> None:
 
 
 @contextmanager
-def logged(name: str, actor: str) -> Iterator[None]:
-    """Write into the dataset's log which settings are changed within, with their old and new values."""
-    before = _row(name)
+def logged(name: str, asked: Collection[str], actor: str) -> Iterator[None]:
+    """Write into the dataset's log which settings are changed within, with their old and new values.
+
+    `asked` names those that a person gave. Most commands give none, and then nothing is read.
+    """
+    before = _row(name) if asked else {}
     yield
     changed = between(before, _row(name)) if before else {}
     changed = {column: texts for column, texts in changed.items() if column not in LOGGED_WHEN_SAVED}

@@ -172,7 +172,7 @@ class AccountAdmin(auth_admin.UserAdmin, PermissionsAdmin):  # type: ignore[type
                 refuse(form, error)
             else:
                 later = AccountForm(None, User.objects.get(pk=user.pk))
-                self.log_change(request, user, form.changes_to(later) or "Changed nothing.")
+                self.log_change(request, user, form.changes_to(later))
                 messages.success(request, f"Saved the account {user}.")
                 return redirect("admin:auth_user_changelist")
         return self._page(request, "console/account.html", title=user.username, original=user, form=form)

@@ -6,7 +6,7 @@ from django.contrib import admin
 from django.contrib.admin.models import LogEntry
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
-from django.db.models import Case, OuterRef, Q, Subquery, TextField, When
+from django.db.models import BigIntegerField, Case, OuterRef, Q, Subquery, TextField, When
 from django.db.models.functions import Cast, Coalesce
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
@@ -16,7 +16,8 @@ from harvestsite.core.scope import is_site_staff
 from harvestsite.core.web.admin.base import ConsoleAdmin
 
 LINES_A_PAGE = 50
-_dataset = Dataset.objects.alias(id_as_text=Cast("pk", TextField())).filter(id_as_text=OuterRef("object_id"))
+# Only a dataset's entries reach the cast: a batch's id is no number.
+_dataset = Dataset.objects.filter(pk=Cast(OuterRef("object_id"), BigIntegerField()))
 PRESENT_NAME = Coalesce(
     Case(When(content_type__model="dataset", then=Subquery(_dataset.values("name")))),
     "object_repr",

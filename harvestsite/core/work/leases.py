@@ -72,6 +72,11 @@ class Lease(Generic[Row]):
         for name, value in changes.items():
             setattr(self.row, name, value)
 
+    def confirm(self) -> None:
+        """Raises `LeaseLost` unless the database says that the row is still this worker's."""
+        with rows.one_statement():
+            self.update()
+
     def release(self, *, due_at: datetime | None = None, **changes: Any) -> None:
         """Give the row back: at rest, or due again at `due_at`."""
         self.update(**AT_REST | {"due_at": due_at} | changes)

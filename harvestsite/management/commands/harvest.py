@@ -73,7 +73,7 @@ class Command(base.Command):
         name = saved.dataset.name if saved else options["name"] or saving.name_for(changes)
         with running_stack() as stack:
             # Nothing is saved unless all of it can be.
-            with transaction.atomic(), differences.logged(name, base.actor()):
+            with transaction.atomic(), differences.logged(name, changes, base.actor()):
                 source = saving.configure(name, changes, actor=base.actor())
                 harvest = controls.start_harvest(source, request)
             outcome = harvests.follow(stack, harvest)

@@ -132,7 +132,7 @@ def _settings() -> list[Setting]:
 def _bring_up_to_date(datasets: list[Dataset], changes: dict[str, Any], options: dict[str, Any]) -> None:
     with running_stack() as stack, Progress() as progress:
         for dataset in datasets:
-            with differences.logged(dataset.name, base.actor()):
+            with differences.logged(dataset.name, changes, base.actor()):
                 configuration.configure(dataset, changes, actor=base.actor())
             if options["reindex"]:
                 controls.reindex(dataset)

@@ -12,7 +12,6 @@ from queues.jobs.steps import turns
 from queues.jobs.steps.describing import DescribedDeposit, describe
 from queues.jobs.steps.identity import acquire_object
 from queues.jobs.steps.outcomes import Done
-from queues.jobs.transitions import confirm
 from queues.models import Job, Minter, Operation, StoredObject
 from queues.models.inventory import store
 from queues.models.profile import ON_TEST_SHOULDER
@@ -46,7 +45,7 @@ def process(lease: Lease[Job]) -> Done:
     stored = acquire_object(lease, said.description)
     if stored.head:
         _mend_what_is_built_on(stored, lease)
-    with writing(store(), job.ark, lambda: confirm(lease)) as writer:
+    with writing(store(), job.ark, lease.confirm) as writer:
         written = _written_before(job, writer.current) or _write(job, said.description, stored, files, writer)
     warnings = said.warnings + written.warnings
     # A job that is resumed after a later version was stored must not put its older description back.

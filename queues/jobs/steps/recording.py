@@ -28,7 +28,7 @@ def record(lease: Lease[Job]) -> Done:
     manifest = store().read(inventory, number, MANIFEST)
     listed = listing.read(manifest) | {MANIFEST: listing.ListedFile(MANIFEST, "", len(manifest), "text/plain")}
     version, files = rows_of_version(cast(int, job.stored_object_id), inventory, number, listed)
-    created = inventory.data["versions"][f"v{number}"]["created"]
+    created = inventory.created(number)
     records = pack([Incoming(job.ark, store().read(inventory, number, DUBLIN_CORE), created.replace("+00:00", "Z"))])
 
     def save() -> None:

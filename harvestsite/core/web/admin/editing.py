@@ -59,12 +59,16 @@ class EditForm(forms.BaseForm):
         sent = {name: _texts(self[name].data) for name in newer}
         merged = self.data.copy()
         for name, texts in newer.items():
-            if sent[name] == shown[name]:
-                merged.setlist(self.add_prefix(name), texts) if texts else merged.pop(self.add_prefix(name), None)
+            if sent[name] != shown[name]:
+                continue
+            if texts:
+                merged.setlist(self.add_prefix(name), texts)
+            else:
+                merged.pop(self.add_prefix(name), None)
         self.data = merged
         return [name for name, texts in newer.items() if sent[name] not in (shown[name], texts)]
 
-    def changes_to(self, later: "EditForm") -> str:
+    def changes_to(self, later: "EditForm", otherwise: str = "Changed nothing.") -> str:
         """For the log. `later` is made after saving, when any secret has been taken out of an address."""
         said = []
         for name, field in self.fields.items():
@@ -73,7 +77,7 @@ class EditForm(forms.BaseForm):
                 said.append(f"Changed “{self[name].label}”{values}.")
             elif name in self.unlogged and field.has_changed(self[name].initial, self[name].data):
                 said.append(f"Changed “{self[name].label}”.")
-        return " ".join(said)
+        return " ".join(said) or otherwise
 
     def in_words(self, name: str) -> str:
         field, texts = self.fields[name], self.saved_values[name]
